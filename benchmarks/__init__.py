@@ -1,0 +1,1 @@
+"""Speed and memory measurements. Run `make bench`, or `python -m benchmarks --help`."""

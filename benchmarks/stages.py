@@ -1,0 +1,91 @@
+"""The cost of one stage, against a bare pair of FFTW transforms."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyfftw
+
+from benchmarks.timing import Figure, duration, race, size_label
+from psiserve_numerics.arrays import Complex
+from psiserve_numerics.report import Sample
+from psiserve_numerics.run import Run
+from psiserve_numerics.spec import read_spec
+from psiserve_numerics.team import available_cores
+
+SS6 = {"name": "ss6", "step": 1e-3}
+IFC = {"name": "ifc"}
+
+
+class Discard:
+    def add_snapshot(self, t: float, psi: Complex) -> None:
+        pass
+
+    def add_sample(self, sample: Sample) -> None:
+        pass
+
+
+def endless_run(
+    points: list[int], method: object, equation: dict[str, Any], threads: int | None = None
+) -> Run:
+    spec = {
+        "grid": {"points": points, "length": 20},
+        "equation": equation,
+        "initial": {"psi": "exp(-r**2/2) + 0.01"},
+        "time": {"end": 1e4},
+        "method": method,
+        "output": {"snapshots": 2, "diagnostics": 1},
+    }
+    run = Run(read_spec(spec), Discard(), threads or available_cores())
+    while run.summary().steps < 2:
+        run.advance()
+    return run
+
+
+def stages_per_step(run: Run) -> int:
+    before = run.summary().evaluations
+    run.advance()
+    return run.summary().evaluations - before
+
+
+def bare_pair(points: list[int], threads: int, in_place: bool) -> Callable[[], None]:
+    # The field stays zero, which costs the same and cannot overflow.
+    a = pyfftw.empty_aligned(points, np.complex128, n=64)
+    b = a if in_place else pyfftw.empty_aligned(points, np.complex128, n=64)
+    options = {"axes": range(len(points)), "threads": threads, "flags": ["FFTW_MEASURE"]}
+    forward = pyfftw.FFTW(a, b, **options)
+    inverse = pyfftw.FFTW(b, a, direction="FFTW_BACKWARD", **options)
+    a[...] = 0
+
+    def pair() -> None:
+        forward.execute()
+        inverse.execute()
+
+    return pair
+
+
+def against_fftw(points: list[int], runs: dict[str, tuple[Run, float]]) -> Iterator[Figure]:
+    """Each run's time per stage over that of the best pair: any thread count, in place or not."""
+    pairs = {
+        f"pair {threads} {in_place}": bare_pair(points, threads, in_place)
+        for threads in {1, available_cores()}
+        for in_place in (True, False)
+    }
+    stages = {name: stages_per_step(run) for name, (run, _) in runs.items()}
+    times = race(pairs | {name: run.advance for name, (run, _) in runs.items()})
+    pair = min(times[name] for name in pairs)
+    for name, (_, limit) in runs.items():
+        stage = times[name] / stages[name]
+        detail = f"{duration(stage)} against {duration(pair)}"
+        yield Figure(f"{name}, {size_label(points)}", stage / pair, "×", limit, detail=detail)
+
+
+def measure() -> Iterator[Figure]:
+    contact = {"contact": -1}
+    for points in ([2048], [1024] * 2, [128] * 3):
+        splitting, ifc = (2.0, 3.0) if len(points) == 1 else (1.3, 2.0)
+        runs = {
+            "Splitting stage": (endless_run(points, SS6, contact), splitting),
+            "`ifc` evaluation": (endless_run(points, IFC, contact), ifc),
+        }
+        yield from against_fftw(points, runs)

@@ -1,0 +1,62 @@
+"""The commands that run the service or a part of it."""
+
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from psiserve_worker.settings import Settings
+
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 picks a free one.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(help="Where jobs are kept.  [default: PSISERVE_DATA_DIR, or psiserve-data]"),
+]
+
+
+def _settings(data_dir: Path | None) -> "Settings":
+    from psiserve_worker.settings import Settings
+
+    if data_dir is not None:
+        os.environ["PSISERVE_DATA_DIR"] = str(data_dir)
+    return Settings()
+
+
+def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
+    """Run the API, a worker and an embedded broker, until Ctrl-C."""
+    from psiserve_service.stack.supervisor import Stack
+    from psiserve_worker.logs import configure_logging
+
+    configure_logging()
+    settings = _settings(data_dir)
+    with suppress(KeyboardInterrupt), Stack(settings, host, port) as stack:
+        print(f"psiserve is at {stack.url} and keeps its data in {settings.data_dir}", flush=True)
+        print("Press Ctrl-C to stop.", flush=True)
+        while True:
+            time.sleep(1)
+            stack.restart_dead_parts()
+
+
+def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
+    """Run the API alone, against the Redis at PSISERVE_BROKER_URL."""
+    from psiserve_service.__main__ import serve_api
+    from psiserve_service.listener import listen, url_of
+
+    settings = _settings(data_dir)
+    settings.require_broker_url()
+    with suppress(KeyboardInterrupt), listen(host, port) as listener:
+        print(f"psiserve is at {url_of(listener)}", flush=True)
+        serve_api(settings, listener)
+
+
+def worker(data_dir: DataDir = None) -> None:
+    """Run a worker alone, against the Redis at PSISERVE_BROKER_URL."""
+    from psiserve_worker.__main__ import work
+
+    _settings(data_dir)
+    work()

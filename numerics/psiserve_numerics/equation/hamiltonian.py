@@ -1,0 +1,99 @@
+"""The potential part of the equation, as the steppers and the diagnostics use it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from psiserve_numerics import kernels
+from psiserve_numerics.arrays import Complex, Real
+from psiserve_numerics.equation.external import ExternalPotential
+from psiserve_numerics.equation.term import Coupling, Term
+from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.formulas import Scope
+
+_Kernel = Callable[[Complex, Real, float, float, float], float]
+
+
+class Hamiltonian:
+    """V = contact·|ψ|² + the other terms, on one grid.
+
+    The contact term is no `Term`: the kernels add it while they have |ψ|² in a register.
+    """
+
+    def __init__(self, equation: EquationSpec, scope: Scope, fourier: Fourier) -> None:
+        self.fourier = fourier
+        self.evaluations = 0
+        self._first, self._last = sorted((scope.start, scope.end))
+        self.contact = Coupling("equation.contact", scope.parse(equation.contact or 0.0, "time"))
+        self._terms: list[Term] = []
+        if equation.potential is not None:
+            program = scope.parse(equation.potential, "space")
+            self._terms.append(ExternalPotential(program, fourier))
+        self.depends_on_time = self.contact.depends_on_time or any(
+            term.depends_on_time for term in self._terms
+        )
+        # Where a slab's potentials are summed; without terms they stay zero.
+        tail = fourier.grid.shape[1:]
+        self._sums = [tiles(fourier.slabs, tail, np.float64) for _ in fourier.lanes]
+        # In 1D a stage lasts microseconds, so what never changes is looked up only once.
+        self._fixed: tuple[Real, float] | None = None
+        if fourier.is_1d and not self.depends_on_time:
+            potential = self._potential(fourier.lanes[0], 0, fourier.scratch.slabs[0])
+            self._fixed = potential, self.contact(scope.start)
+
+    def kick(self, field: Mixed, t: float, time: float) -> None:
+        """ψ ← exp(−i·time·V(t))·ψ"""
+        self._act(field, t, kernels.kick, time)
+
+    def apply(self, field: Mixed, t: float, offset: float) -> float:
+        """ψ ← (V(t) + offset)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""
+        return self._act(field, t, kernels.apply_potential, offset) / self.fourier.grid.size
+
+    def energies(self, psi: Blocked, t: float) -> dict[str, float]:
+        """The energy of each `Term`."""
+        self._set_time(t)
+        by_slab = self.fourier.over_slabs(
+            lambda lane, n: [term.energy(lane, n, psi.blocks[n]) for term in self._terms]
+        )
+        return {
+            term.energy_name: sum(parts) * self.fourier.grid.cell_volume
+            for term, *parts in zip(self._terms, *by_slab, strict=True)
+        }
+
+    def _set_time(self, t: float) -> float:
+        """Returns the contact coupling."""
+        # A stage can fall outside the run, where a formula need not be defined.
+        if self.depends_on_time:
+            t = min(max(t, self._first), self._last)
+        for term in self._terms:
+            term.set_time(t)
+        return self.contact(t)
+
+    def _potential(self, lane: Lane, n: int, psi: Complex) -> Real:
+        total = self._sums[lane.number][n]
+        if not self._terms:
+            return total
+        potential = self._terms[0].potential(lane, n, psi)
+        for term in self._terms[1:]:
+            potential = np.add(potential, term.potential(lane, n, psi), out=total)
+        return potential
+
+    def _act(self, field: Mixed, t: float, kernel: _Kernel, amount: float) -> float:
+        self.evaluations += 1
+        if self._fixed:
+            potential, contact = self._fixed
+            return kernel(field.slabs[0], potential, contact, amount, 1.0)
+        return self._act_by_slab(field, kernel, self._set_time(t), amount)
+
+    def _act_by_slab(self, field: Mixed, kernel: _Kernel, contact: float, amount: float) -> float:
+        fourier = self.fourier
+
+        def work(lane: Lane, n: int) -> float:
+            slab, psi = field.slabs[n], lane.slab_tiles[n]
+            lane.to_real(slab, psi)
+            result = kernel(psi, self._potential(lane, n, psi), contact, amount, fourier.slab_scale)
+            lane.from_real(psi, slab)
+            return result
+
+        return sum(fourier.over_slabs(work))

@@ -1,0 +1,1 @@
+"""Formulas: parsed against a fixed vocabulary and evaluated with NumPy, never run as Python."""

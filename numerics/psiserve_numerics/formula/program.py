@@ -1,0 +1,94 @@
+"""A parsed formula: a postfix program, which can be evaluated in part ahead of time."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from psiserve_numerics.arrays import Array
+from psiserve_numerics.formula.operations import Operation
+
+Value = float | complex | Array
+# Buffers for intermediate results, by stack depth, shape and whether they are complex.
+Scratch = dict[tuple[int, tuple[int, ...], bool], Array]
+
+
+@dataclass(frozen=True)
+class Call:
+    """Replace the top of the stack by the result of an operation."""
+
+    operation: Operation
+    is_complex: bool
+
+
+# A string pushes the variable of that name; a value pushes itself.
+Instruction = Call | str | Value
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    code: tuple[Instruction, ...]
+    is_complex: bool
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset(step for step in self.code if isinstance(step, str))
+
+    def bind(self, values: Mapping[str, Value], largest: float = math.inf) -> "Program":
+        """Substitute `values` and compute every part that has at most `largest` elements."""
+        stack: list[list[Any]] = []
+        with np.errstate(all="ignore"):
+            for step in self.code:
+                if not isinstance(step, Call):
+                    stack.append([values.get(step, step) if isinstance(step, str) else step])
+                    continue
+                operands = stack[-step.operation.arity :]
+                del stack[-step.operation.arity :]
+                known = [c[0] for c in operands if len(c) == 1 and not isinstance(c[0], str)]
+                if len(known) == len(operands) and np.broadcast(*known).size <= largest:
+                    stack.append([step.operation.apply(*known)])
+                else:
+                    stack.append([s for code in operands for s in code] + [step])
+        return Program(tuple(stack[0]), self.is_complex)
+
+    def evaluate(self, values: Mapping[str, Value]) -> Array:
+        """The value, in the smallest shape that broadcasting gives. It may be inf or NaN."""
+        return np.asarray(self.bind(values).code[0])
+
+    def evaluate_rows(
+        self, rows: slice, shape: tuple[int, ...], scratch: Scratch, values: Mapping[str, Array]
+    ) -> Array:
+        """The value on a block of `shape`: `rows` of the first axis of the bound arrays.
+
+        The result is contiguous and valid until `scratch` is used again. Nothing is allocated
+        once `scratch` has served a block of this shape.
+        """
+
+        def buffer(is_complex: bool) -> Array:
+            key = (len(stack), shape, is_complex)
+            if key not in scratch:
+                scratch[key] = np.empty(shape, complex if is_complex else float)
+            return scratch[key]
+
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self.code:
+                if isinstance(step, Call):
+                    operands = stack[-step.operation.arity :]
+                    del stack[-step.operation.arity :]
+                    stack.append(step.operation.apply(*operands, out=buffer(step.is_complex)))
+                elif isinstance(step, str):
+                    stack.append(values[step])
+                elif isinstance(step, np.ndarray) and step.ndim and step.shape[0] > 1:
+                    stack.append(step[rows])
+                else:
+                    stack.append(step)
+        result = stack.pop()
+        if isinstance(result, np.ndarray) and result.shape == shape and result.flags.c_contiguous:
+            return result
+        spread = buffer(self.is_complex)
+        np.copyto(spread, result)
+        return spread

@@ -1,0 +1,57 @@
+"""Cuts the text of a formula into numbers, names and signs."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, cast
+
+Kind = Literal["number", "name", "sign", "end"]
+
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?(?:[ij](?!\w))?)
+      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*)
+      | (?P<sign>\*\*|\.[*/^]|[<>=!~]=|[-+*/^(),<>−×·≤≥])""",
+    re.VERBOSE,
+)
+
+# How MATLAB and word processors write our signs.
+_SPELLINGS = {
+    **{"^": "**", ".^": "**", ".*": "*", "./": "/", "~=": "!="},
+    **{"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="},
+}
+
+
+class FormulaError(ValueError):
+    """A formula cannot be read. The message points at the place."""
+
+    @classmethod
+    def at(cls, text: str, position: int, message: str) -> "FormulaError":
+        excerpt = text[position : position + 12]
+        place = f"at character {position + 1} ({excerpt!r})" if excerpt else "at the end"
+        return cls(f"{place}: {message}")
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: Kind
+    text: str
+    position: int
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens of `text`, closed by one of kind `end`."""
+    tokens = []
+    position = 0
+    while position < len(text):
+        if text[position].isspace():
+            position += 1
+            continue
+        match = _TOKEN.match(text, position)
+        if match is None or match.lastgroup is None:
+            raise FormulaError.at(
+                text, position, "use only numbers, names, + - * / **, comparisons and ( )"
+            )
+        word = match[match.lastgroup]
+        word = _SPELLINGS.get(word, word).replace("−", "-")
+        tokens.append(Token(cast(Kind, match.lastgroup), word, position))
+        position = match.end()
+    return [*tokens, Token("end", "", len(text))]

@@ -1,0 +1,77 @@
+"""The periodic grid and its conventions."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from psiserve_numerics.arrays import Real
+
+AXES = ("x", "y", "z")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One to three axes. Point j of an axis lies at (j − N//2)·L/N, so 0 is always a point."""
+
+    points: tuple[int, ...]
+    length: tuple[float, ...]
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[: len(self.points)]
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.points)
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        """`points` filled up with ones: inside the numerics every field has three axes."""
+        nx, ny, nz = (*self.points, 1, 1)[:3]
+        return nx, ny, nz
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return tuple(length / n for n, length in zip(self.points, self.length, strict=True))
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.length)
+
+    @property
+    def cell_volume(self) -> float:
+        return self.volume / self.size
+
+    def coordinates(self, axis: int) -> Real:
+        if axis >= len(self.points):
+            return np.zeros(1)
+        n = self.points[axis]
+        return (np.arange(n, dtype=float) - n // 2) * self.length[axis] / n
+
+    def mode_numbers(self, axis: int) -> Real:
+        """0, 1, …, −2, −1, in the order of the FFT."""
+        n = self.shape[axis]
+        return np.fft.ifftshift(np.arange(n, dtype=float) - n // 2)
+
+    def wavenumbers(self, axis: int) -> Real:
+        """Angular wave numbers; the Nyquist limit is πN/L."""
+        if axis >= len(self.points):
+            return np.zeros(1)
+        return self.mode_numbers(axis) * (2 * math.pi / self.length[axis])
+
+    def mesh(self) -> dict[str, Real]:
+        """The coordinates by name, shaped to broadcast over a field."""
+        return {name: along(axis, self.coordinates(axis)) for axis, name in enumerate(self.axes)}
+
+    def describe_point(self, index: tuple[int, ...]) -> str:
+        return ", ".join(
+            f"{name} = {self.coordinates(axis)[index[axis]]:.6g}"
+            for axis, name in enumerate(self.axes)
+        )
+
+
+def along(axis: int, values: Real) -> Real:
+    """`values` shaped to lie along one of three axes."""
+    return values.reshape([-1 if other == axis else 1 for other in range(3)])

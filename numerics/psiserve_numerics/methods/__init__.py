@@ -1,0 +1,1 @@
+"""Time integration: coefficients as data, two engines, and step control."""

@@ -1,0 +1,93 @@
+"""Step control: which steps a stepper takes on its way to the next snapshot."""
+
+import math
+from abc import ABC, abstractmethod
+
+from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
+
+_SAFETY = 0.9
+_MOST_GROWTH = 3.0
+_MOST_SHRINKAGE = 0.1
+
+
+def count_steps(interval: float, longest: float) -> int:
+    """The fewest equal steps within `longest`, allowing for rounding: 1/0.1 is 10 steps."""
+    return max(1, math.ceil(abs(interval) / longest * (1 - 1e-9)))
+
+
+def step_factor(error: float, tolerance: float, power: int) -> float:
+    """By how much to change a step whose error, falling as its `power`, was `error`."""
+    if not error < math.inf:
+        return _MOST_SHRINKAGE
+    ideal = _SAFETY * (tolerance / max(error, 1e-300)) ** (1 / power)
+    return min(max(ideal, _MOST_SHRINKAGE), _MOST_GROWTH)
+
+
+class Control(ABC):
+    """The clock and the counts of one integration."""
+
+    def __init__(self, stepper: Stepper, start: float) -> None:
+        self.stepper = stepper
+        self.t = start
+        self.last_step = 0.0
+        self.steps = 0
+        self.rejected_steps = 0
+
+    @abstractmethod
+    def advance(self, target: float) -> bool:
+        """Try one step towards `target` and say whether it was taken. The last lands exactly."""
+
+
+class FixedSteps(Control):
+    def __init__(self, stepper: Stepper, start: float, longest: float) -> None:
+        super().__init__(stepper, start)
+        self._longest = longest
+        self._remaining = 0
+
+    def advance(self, target: float) -> bool:
+        if self._remaining == 0:
+            self._remaining = count_steps(target - self.t, self._longest)
+            self.last_step = (target - self.t) / self._remaining
+        self.stepper.step(self.t, self.last_step)
+        self.steps += 1
+        self._remaining -= 1
+        self.t = target - self._remaining * self.last_step
+        return True
+
+
+class AdaptiveSteps(Control):
+    """Keeps each step's estimated error within the tolerance, and its length within `longest`."""
+
+    def __init__(
+        self, stepper: EmbeddedStepper, start: float, tolerance: float, first: float, longest: float
+    ) -> None:
+        super().__init__(stepper, start)
+        self._embedded = stepper
+        self._tolerance = tolerance
+        self._longest = longest
+        self._proposal = first
+
+    def advance(self, target: float) -> bool:
+        proposal = min(self._proposal, self._longest)
+        count = count_steps(target - self.t, proposal)
+        arrival = target if count == 1 else self.t + (target - self.t) / count
+        h = arrival - self.t
+        error = self._embedded.attempt(self.t, h)
+        self._proposal = abs(h) * step_factor(error, self._tolerance, self._embedded.error_power)
+        if not error <= self._tolerance:
+            self.rejected_steps += 1
+            if self._proposal < 4 * math.ulp(max(abs(self.t), abs(target))):
+                raise SimulationError(
+                    "diverged",
+                    f"At t = {self.t:.6g} no step is short enough to meet the tolerance. Check "
+                    "that the equation stays finite there, or raise method.tolerance.",
+                )
+            return False
+        self._embedded.accept()
+        if self._proposal > 2 * abs(h):
+            # A step cut short by a snapshot says little about the next one.
+            self._proposal = max(self._proposal, proposal)
+        self.t, self.last_step = arrival, h
+        self.steps += 1
+        return True

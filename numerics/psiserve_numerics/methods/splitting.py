@@ -1,0 +1,91 @@
+"""The splitting engine: alternating exact flows of the kinetic and the potential part."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from psiserve_numerics import kernels
+from psiserve_numerics.arrays import Complex
+from psiserve_numerics.equation.hamiltonian import Hamiltonian
+from psiserve_numerics.fourier import Lane, Mixed
+from psiserve_numerics.methods.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
+
+
+def _perform(
+    hamiltonian: Hamiltonian, field: Mixed, moves: Sequence[Move], t: float, h: float, owed: float
+) -> None:
+    """Make the `moves` of a step from `t`, lengthening the first by `owed`."""
+    kick, drift = hamiltonian.kick, hamiltonian.fourier.drift
+    for is_kick, weight, clock in moves:
+        if is_kick:
+            kick(field, t + clock * h, weight * h + owed)
+        else:
+            drift(field, weight * h + owed)
+        owed = 0.0
+
+
+class SplitStepper:
+    """A symmetric splitting, in place on one field.
+
+    A step ends with the kind of move that the next begins with, so the last move stays owed and
+    is merged into that one.
+    """
+
+    def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
+        self._hamiltonian = hamiltonian
+        *self._moves, self._closing = scheme.moves
+        self._field = hamiltonian.fourier.mixed_field()
+        self._t = 0.0
+        self._owed = 0.0
+
+    def load(self, psi: Complex, t: float) -> None:
+        self._hamiltonian.fourier.real_to_mixed(psi, self._field)
+        self._t, self._owed = t, 0.0
+
+    def step(self, t: float, h: float) -> None:
+        _perform(self._hamiltonian, self._field, self._moves, t, h, self._owed)
+        self._t, self._owed = t + h, self._closing.weight * h
+
+    def read(self, field: Mixed) -> None:
+        self._hamiltonian.fourier.copy(self._field, field)
+        if self._owed:
+            evaluations = self._hamiltonian.evaluations
+            _perform(self._hamiltonian, field, [self._closing], self._t, 0.0, self._owed)
+            self._hamiltonian.evaluations = evaluations
+
+
+class EmbeddedSplitStepper(SplitStepper):
+    """rkn4 beside a companion of order 3; both start from the last accepted state."""
+
+    error_power = RKN4_COMPANION.order + 1
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        super().__init__(hamiltonian, SPLITTINGS["rkn4"])
+        main, companion = SPLITTINGS["rkn4"].moves, RKN4_COMPANION.moves
+        shared = next(n for n, move in enumerate(companion) if move != main[n])
+        self._shared, self._main, self._companion = main[:shared], main[shared:], companion[shared:]
+        self._trial = hamiltonian.fourier.mixed_field()
+
+    def attempt(self, t: float, h: float) -> float:
+        hamiltonian, fourier = self._hamiltonian, self._hamiltonian.fourier
+        trial, other = self._trial, fourier.scratch
+        fourier.copy(self._field, trial)
+        _perform(hamiltonian, trial, self._shared, t, h, self._owed)
+        fourier.copy(trial, other)
+        _perform(hamiltonian, trial, self._main, t, h, 0.0)
+        _perform(hamiltonian, other, self._companion, t, h, 0.0)
+
+        def norms(lane: Lane, n: int) -> tuple[float, float]:
+            tile = lane.slab_tiles[n]
+            np.copyto(tile, trial.slabs[n])
+            whole = kernels.squared_norm(tile)
+            np.subtract(tile, other.slabs[n], out=tile)
+            return kernels.squared_norm(tile), whole
+
+        difference, whole = map(sum, zip(*fourier.over_slabs(norms), strict=True))
+        return math.sqrt(difference / whole)
+
+    def accept(self) -> None:
+        self._field, self._trial = self._trial, self._field
+        self._owed = 0.0

@@ -1,0 +1,32 @@
+"""What step control needs from an engine."""
+
+from typing import Protocol
+
+from psiserve_numerics.arrays import Complex
+from psiserve_numerics.fourier import Mixed
+
+
+class Stepper(Protocol):
+    """Holds a field and advances it."""
+
+    def load(self, psi: Complex, t: float) -> None:
+        """Start from the real-space field `psi` at time `t`."""
+
+    def step(self, t: float, h: float) -> None:
+        """Advance from `t` to `t + h`."""
+
+    def read(self, field: Mixed) -> None:
+        """Copy the current field out. Reading never changes what is computed next."""
+
+
+class EmbeddedStepper(Stepper, Protocol):
+    """A stepper that can estimate a step's error before committing to it."""
+
+    # The estimate falls as the step to this power.
+    error_power: int
+
+    def attempt(self, t: float, h: float) -> float:
+        """Compute a step without taking it, and return its estimated relative L2 error."""
+
+    def accept(self) -> None:
+        """Take the step last attempted."""

@@ -1,0 +1,142 @@
+"""What all parts of a spec share: strictness, field types, and errors that give a remedy."""
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal, NoReturn
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from psiserve_numerics.errors import FieldProblem
+
+Location = tuple[str | int, ...]
+
+
+def refuse(*problems: tuple[Location, str]) -> NoReturn:
+    """From inside a validator, blame fields below the one being validated."""
+    details = [
+        InitErrorDetails(
+            type=PydanticCustomError("invalid", "{message}", {"message": message}),
+            loc=location,
+            input=None,
+        )
+        for location, message in problems
+    ]
+    raise ValidationError.from_exception_data("Spec", details)
+
+
+def choices(given: object, valid: Iterable[str]) -> str:
+    """Advice for a word that is not among the valid ones."""
+    names = list(valid)
+    close = difflib.get_close_matches(str(given).lower()[:100], names, 1)
+    guess = f"did you mean {close[0]!r}? " if close else ""
+    return f"{guess}valid here: {', '.join(names)}"
+
+
+def field_problems(error: ValidationError) -> list[FieldProblem]:
+    problems = []
+    for detail in error.errors(include_url=False):
+        message = detail["msg"].removeprefix("Value error, ")
+        path = ".".join(printable(str(part)) for part in detail["loc"])
+        problems.append(FieldProblem(path, printable(message[0].lower() + message[1:])))
+    return problems
+
+
+def printable(text: str) -> str:
+    """JSON can carry lone surrogates and NUL, which UTF-8 and PostgreSQL cannot."""
+    return text.encode(errors="replace").decode().replace("\0", "?")
+
+
+class Part(BaseModel):
+    """A frozen part of a spec, which refuses fields that it does not know."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _suggest_names(cls, data: Any, validate: Callable[[Any], Any]) -> Any:
+        if not isinstance(data, Mapping | cls):
+            refuse(((), f"expected an object with the fields {', '.join(cls.model_fields)}"))
+        try:
+            return validate(data)
+        except ValidationError as error:
+            problems: list[tuple[Location, str]] = []
+            for detail in error.errors():
+                location, message = detail["loc"], detail["msg"]
+                if detail["type"] == "extra_forbidden":
+                    message = f"unknown field; {choices(location[0], cls.model_fields)}"
+                elif detail["type"] == "missing":
+                    about = cls.model_fields[str(location[0])].description or ""
+                    message = f"this field is required. {about}".strip()
+                problems.append((location, message))
+            refuse(*problems)
+
+
+def tagged(key: str, default: str, parts: Mapping[str, type[Part]]) -> BeforeValidator:
+    """Validate as the part that the field `key` names, so that errors keep plain paths."""
+
+    def pick(data: Any) -> Part:
+        if isinstance(data, Part):
+            data = data.model_dump()
+        if not isinstance(data, Mapping):
+            refuse(((), f'expected an object, such as {{"{key}": "{default}", …}}'))
+        given = data.get(key, default)
+        tag = _lower_case(given)
+        if not isinstance(tag, str) or tag not in parts:
+            refuse(((key,), f"unknown {key} {given!r:.50}; {choices(given, parts)}"))
+        return parts[tag].model_validate({**data, key: tag})
+
+    return BeforeValidator(pick)
+
+
+def one_of(names: Iterable[str]) -> BeforeValidator:
+    """Accept a word from a registry, in any letter case."""
+    valid = list(names)
+
+    def check(given: Any) -> Any:
+        if _lower_case(given) not in valid:
+            raise ValueError(f"unknown value {given!r:.50}; {choices(given, valid)}")
+        return _lower_case(given)
+
+    return BeforeValidator(check, json_schema_input_type=Literal[*valid])
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+def _number_or_text(value: Any) -> float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
+        return float(value)
+    raise ValueError('expected a finite number, or a formula in quotes such as "0.5*x**2"')
+
+
+def _plain_text(text: str) -> str:
+    if printable(text) != text:
+        raise ValueError("remove the NUL or half character from this text")
+    return text
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_boolean)]
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
+PLAIN_TEXT = AfterValidator(_plain_text)

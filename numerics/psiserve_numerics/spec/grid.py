@@ -1,0 +1,47 @@
+"""The `grid` part of a spec."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from psiserve_numerics.grid import Grid
+from psiserve_numerics.spec.base import Part, Positive, Whole, refuse
+
+
+def _not_tiny(length: float) -> float:
+    if length < 1e-50:
+        raise ValueError("too small to compute with; use units in which the box is nearer to 1")
+    return length
+
+
+class GridSpec(Part):
+    """A periodic box centred on the origin."""
+
+    points: tuple[Annotated[Whole, Field(ge=4, le=2**30)], ...]
+    """The number of points on each of one to three axes, such as [256, 192]."""
+    length: tuple[Annotated[Positive, Field(le=1e50), AfterValidator(_not_tiny)], ...]
+    """The side of the box: one number, or one for each axis."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spread_numbers(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        given = {name: data[name] for name in ("points", "length") if name in data}
+        lists = {n: list(v) for n, v in given.items() if isinstance(v, list | tuple | np.ndarray)}
+        axes = min(3, max([1, *map(len, lists.values())]))
+        return {**data, **{name: [value] * axes for name, value in given.items()}, **lists}
+
+    @model_validator(mode="after")
+    def _one_length_per_axis(self) -> Self:
+        if not 1 <= len(self.points) <= 3:
+            refuse((("points",), "give at least 1 and at most 3 axes"))
+        if len(self.length) != len(self.points):
+            message = f"give one number, or {len(self.points)} to match the axes of points"
+            refuse((("length",), message))
+        return self
+
+    def build(self) -> Grid:
+        return Grid(self.points, self.length)

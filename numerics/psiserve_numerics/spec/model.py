@@ -1,0 +1,76 @@
+"""The whole spec, and the checks that span its parts."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StringConstraints, ValidationError, model_validator
+
+from psiserve_numerics.errors import SpecError
+from psiserve_numerics.formula.operations import RESERVED
+from psiserve_numerics.spec.base import PLAIN_TEXT, Location, Number, Part, field_problems, refuse
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.formulas import Scope
+from psiserve_numerics.spec.grid import GridSpec
+from psiserve_numerics.spec.initial import Initial
+from psiserve_numerics.spec.method import IntegratingFactor, Method
+from psiserve_numerics.spec.output import OutputSpec, TimeSpec
+
+Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
+
+
+class Spec(Part):
+    """A simulation. Only `grid`, `initial` and `time.end` are required."""
+
+    name: Annotated[str, StringConstraints(max_length=500), PLAIN_TEXT] | None = None
+    """A label for people."""
+    tags: Annotated[tuple[Tag, ...], Field(max_length=100)] = ()
+    """Labels to list jobs by."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Named numbers for the formulas."""
+    grid: GridSpec
+    """The box, such as {"points": [256], "length": 40}."""
+    equation: EquationSpec = EquationSpec()
+    initial: Initial
+    """The field at the start, such as {"psi": "exp(-r**2/2)"}."""
+    time: TimeSpec
+    """The span of the run, such as {"end": 1}."""
+    method: Method = IntegratingFactor()
+    output: OutputSpec = OutputSpec()
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        problems: list[tuple[Location, str | None]] = [
+            (("parameters", name), _problem_with_name(name)) for name in self.parameters
+        ]
+        scope = scope_of(self)
+        for field, part in (("equation", self.equation), ("initial", self.initial)):
+            problems += [((field, *u.location), scope.problem_with(u)) for u in part.formulas()]
+        problems.append((("output", "snapshots"), self.output.problem_with(self.time)))
+        step = getattr(self.method, "step", None)
+        if step is not None and step < self.time.rounding:
+            problems.append((("method", "step"), "too short to move the clock; use a longer step"))
+        if found := [(location, message) for location, message in problems if message]:
+            refuse(*found)
+        return self
+
+
+def _problem_with_name(name: str) -> str | None:
+    if name in RESERVED:
+        return f"formulas already use the name {name!r}; choose another, such as '{name}0'"
+    if not name.isidentifier():
+        return "a name has only letters, digits and _, and does not start with a digit"
+    return None
+
+
+def scope_of(spec: Spec) -> Scope:
+    return Scope(spec.grid.build().axes, spec.parameters, spec.time.start, spec.time.end)
+
+
+def read_spec(data: Spec | Mapping[str, Any]) -> Spec:
+    """Validate `data` and fill in the defaults. Raises `SpecError`."""
+    if isinstance(data, Spec):
+        return data
+    try:
+        return Spec.model_validate(data)
+    except ValidationError as error:
+        raise SpecError(field_problems(error)) from None

@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Installs psiserve outside the checkout and runs an example there.
+# With no argument it installs a freshly built wheel; with `git`, the checkout's HEAD by URL.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+if [ "${1:-wheel}" = git ]; then
+    source="git+file://$root"
+else
+    "$root/.venv/bin/python" -m build --wheel --outdir "$work" "$root" >/dev/null
+    source=$(echo "$work"/psiserve-*.whl)
+fi
+"$root/.venv/bin/python" -m venv venv
+venv/bin/pip install --quiet --constraint "$root/constraints.txt" "$source"
+
+venv/bin/psiserve examples soliton-collision >spec.json
+venv/bin/psiserve run spec.json --out result.zarr
+venv/bin/python - <<'PYTHON'
+import xarray
+
+data = xarray.open_zarr("result.zarr")
+assert data.attrs["status"] == "succeeded" and data.psi.shape == (101, 1024), data
+assert abs(data.mass - 4).max() < 1e-5, data.mass.values
+PYTHON
+echo "psiserve runs from ${1:-wheel}"

@@ -1,0 +1,1 @@
+"""The HTTP API, and the supervisor behind `psiserve serve`. Not a public Python API."""

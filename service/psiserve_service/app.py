@@ -1,0 +1,60 @@
+"""Assembles the FastAPI app."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from pydantic.json_schema import models_json_schema
+
+from psiserve_numerics.spec import Spec
+from psiserve_service.backend import Backend
+from psiserve_service.problems import Problem, answer_errors_with_problems
+from psiserve_service.routes import catalogue, jobs, results
+from psiserve_worker.broker import Broker
+from psiserve_worker.ledger.database import connect
+from psiserve_worker.ledger.jobs import Jobs
+from psiserve_worker.reconciler import reconciling
+from psiserve_worker.settings import Settings
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds the models that the routes read or write by hand."""
+        document = super().openapi()
+        _, schemas = models_json_schema(
+            [(model, "validation") for model in (Spec, Problem)],
+            ref_template="#/components/schemas/{model}",
+        )
+        document["components"]["schemas"].update(schemas["$defs"])
+        return document
+
+
+def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI:
+    """`shutting_down` tells replies that are being held to end."""
+    broker = Broker(settings)
+    engine = connect(settings)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with reconciling(engine, settings, broker):
+            yield
+        broker.close()
+        engine.dispose()
+
+    app = _Api(
+        title="psiserve",
+        summary="Simulation as a service for Schrödinger-like equations",
+        version=version("psiserve"),
+        lifespan=lifespan,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.backend = Backend(settings, Jobs(engine), broker, shutting_down)
+    answer_errors_with_problems(app)
+    for routes in (jobs, results, catalogue):
+        app.include_router(routes.router)
+    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    return app

@@ -1,0 +1,53 @@
+"""What the routes work with: the ledger, the broker and the data folder."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Path, Query, Request
+from starlette.concurrency import run_in_threadpool
+
+from psiserve_worker.broker import Broker
+from psiserve_worker.ledger.jobs import Jobs
+from psiserve_worker.settings import Settings
+from psiserve_worker.store.reader import StoreReader
+
+_State = TypeVar("_State")
+
+
+@dataclass(frozen=True)
+class Backend:
+    settings: Settings
+    jobs: Jobs
+    broker: Broker
+    shutting_down: Callable[[], bool]
+
+    def store(self, job_id: str) -> StoreReader:
+        return StoreReader(self.settings.job_folder(self.jobs.get(job_id).id))
+
+    async def watch(self, read: Callable[[], _State], seconds: float) -> AsyncIterator[_State]:
+        """Yield `read()` at least once, and then until the time is up or the server stops.
+
+        The pause grows with the time waited, so it delays news by a few percent at most.
+        """
+        began = time.monotonic()
+        while True:
+            yield await run_in_threadpool(read)
+            waited = time.monotonic() - began
+            if waited >= seconds or self.shutting_down():
+                return
+            await asyncio.sleep(min(max(waited / 25, 0.008), 0.25, seconds - waited))
+
+
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+BackendOf = Annotated[Backend, Depends(_backend)]
+Id = Annotated[str, Path(pattern=r"^[\w-]{1,64}$", examples=["0f8fad5bd9cb469fa16570867728950e"])]
+Wait = Annotated[
+    float, Query(ge=0, le=3600, description="Hold the reply until the end, or for these seconds.")
+]

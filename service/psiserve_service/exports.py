@@ -1,0 +1,63 @@
+"""Results in the formats that the routes offer."""
+
+import csv
+import io
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from psiserve_numerics.arrays import Real
+from psiserve_numerics.grid import AXES
+from psiserve_worker.store.reader import StoreReader
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([header, *rows])
+    return text.getvalue()
+
+
+def diagnostics_csv(diagnostics: Mapping[str, Real]) -> str:
+    """A variable with a value for each axis becomes the columns `name_x`, `name_y`, …"""
+    columns: dict[str, list[float]] = {}
+    for name, values in diagnostics.items():
+        if values.ndim == 1:
+            columns[name] = values.tolist()
+        else:
+            columns |= {f"{name}_{AXES[n]}": along.tolist() for n, along in enumerate(values.T)}
+    return as_csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def snapshot_npy(store: StoreReader, index: int) -> Iterator[bytes]:
+    header = io.BytesIO()
+    about = {"descr": store.psi.dtype.str, "fortran_order": False, "shape": store.psi.shape[1:]}
+    np.lib.format.write_array_header_1_0(header, about)
+    yield header.getvalue()
+    for piece in store.snapshot_pieces(index):
+        yield piece.tobytes()
+
+
+class _Pipe(io.RawIOBase):
+    """Holds what the zip writer has produced until it is sent."""
+
+    def __init__(self) -> None:
+        self._pending: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._pending.append(bytes(data))
+        return len(data)
+
+    def drain(self) -> bytes:
+        pending, self._pending = self._pending, []
+        return b"".join(pending)
+
+
+def store_zip(store: StoreReader) -> Iterator[bytes]:
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w") as archive:
+        for key, data in store.files():
+            archive.writestr(key, data)
+            yield pipe.drain()
+    yield pipe.drain()

@@ -1,0 +1,1 @@
+"""The routes, a small router for each subject."""

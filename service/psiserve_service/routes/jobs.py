@@ -1,0 +1,122 @@
+"""Creating, watching, cancelling and deleting jobs."""
+
+import math
+import time
+from collections.abc import AsyncIterator
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, BackgroundTasks, Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
+
+from psiserve_numerics.spec import read_spec
+from psiserve_service.backend import BackendOf, Id, Wait
+from psiserve_service.bodies import Body, documented_body
+from psiserve_service.documents import read_document
+from psiserve_service.examples import example_specs
+from psiserve_service.problems import documented
+from psiserve_worker.folder import remove_tree
+from psiserve_worker.ledger.records import ACTIVE, DeletedError, JobRecord, Status
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(422))
+ONE_JOB = documented(404, 410)
+
+_KEEP_ALIVE_SECONDS = 15
+
+
+class Job(JobRecord):
+    """A simulation and its state."""
+
+    links: dict[str, str]
+    """Paths on this server: self, events, cancel, zarr, diagnostics, snapshot and download."""
+
+    @classmethod
+    def of(cls, record: JobRecord) -> "Job":
+        path = f"/v1/jobs/{record.id}"
+        names = ("events", "cancel", "zarr", "diagnostics", "download")
+        links = {"self": path, "snapshot": f"{path}/snapshots/-1"}
+        return cls.model_construct(**dict(record), links=links | {n: f"{path}/{n}" for n in names})
+
+
+class JobPage(BaseModel):
+    jobs: list[Job]
+    next: str | None
+
+
+@router.post("", status_code=202, openapi_extra=documented_body("Spec", example_specs()))
+def create_job(body: Body, backend: BackendOf, response: Response, later: BackgroundTasks) -> Job:
+    """Validate a spec and queue it."""
+    job = Job.of(backend.jobs.create(read_spec(read_document(body))))
+    later.add_task(backend.broker.publish, job.id)
+    response.headers["Location"] = job.links["self"]
+    return job
+
+
+@router.get("")
+def list_jobs(
+    backend: BackendOf,
+    status: Status | None = None,
+    tag: Annotated[str | None, Query(pattern=r"^[^\x00]{1,100}$")] = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    cursor: Annotated[
+        str | None, Query(pattern=r"^[0-9]{1,9}$", description="The `next` of the page before.")
+    ] = None,
+) -> JobPage:
+    """List jobs, newest first."""
+    records, following = backend.jobs.page(status, tag, limit, int(cursor) if cursor else None)
+    return JobPage(jobs=list(map(Job.of, records)), next=str(following) if following else None)
+
+
+@router.get("/{id}", responses=ONE_JOB)
+async def get_job(id: Id, backend: BackendOf, wait: Wait = 0) -> Job:
+    async for record in backend.watch(partial(backend.jobs.get, id), wait):
+        if record.status not in ACTIVE:
+            break
+    return Job.of(record)
+
+
+@router.get(
+    "/{id}/events",
+    response_class=StreamingResponse,
+    responses={**ONE_JOB, 200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+)
+async def job_events(id: Id, backend: BackendOf) -> Response:
+    """Server-sent events: `progress` with the status, progress and warnings whenever they change,
+    then `end` with the whole job, or `deleted`."""
+    read = partial(backend.jobs.get, id)
+    await run_in_threadpool(read)
+
+    async def events() -> AsyncIterator[str]:
+        sent, sent_at = "", 0.0
+        try:
+            async for record in backend.watch(read, math.inf):
+                news = record.model_dump_json(include={"status", "progress", "warnings"})
+                if news != sent or time.monotonic() > sent_at + _KEEP_ALIVE_SECONDS:
+                    sent, sent_at = news, time.monotonic()
+                    yield f"event: progress\ndata: {news}\n\n"
+                if record.status not in ACTIVE:
+                    yield f"event: end\ndata: {Job.of(record).model_dump_json()}\n\n"
+                    return
+        except DeletedError:
+            yield "event: deleted\ndata: {}\n\n"
+
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events(), media_type="text/event-stream", headers=headers)
+
+
+@router.post("/{id}/cancel", responses=ONE_JOB)
+def cancel_job(id: Id, backend: BackendOf) -> Job:
+    """Stop a job and keep what it has stored. A running job ends after its current step; one that
+    has ended stays as it is."""
+    backend.jobs.cancel(id)
+    return Job.of(backend.jobs.get(id))
+
+
+@router.delete("/{id}", status_code=204, responses=ONE_JOB)
+def delete_job(id: Id, backend: BackendOf) -> None:
+    """Remove a job and its data, stopping it if need be."""
+    job = backend.jobs.get(id)
+    backend.jobs.delete(job.id)
+    remove_tree(backend.settings.job_folder(job.id))

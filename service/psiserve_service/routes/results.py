@@ -1,0 +1,64 @@
+"""A job's results, which can be read while it runs."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Path, Response
+from fastapi.responses import JSONResponse, StreamingResponse
+
+from psiserve_service import exports
+from psiserve_service.backend import BackendOf, Id
+from psiserve_service.problems import documented
+from psiserve_worker.store.reader import read_key
+
+router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 410, 422))
+
+_BYTES = "application/octet-stream"
+
+
+def offers(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI entry of a reply that is a file."""
+    return {200: {"content": {kind: {"schema": {"type": "string"}} for kind in media_types}}}
+
+
+def attachment(filename: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{filename}"'}
+
+
+@router.get("/zarr/{key:path}", response_class=Response, responses=offers(_BYTES))
+@router.head("/zarr/{key:path}", include_in_schema=False)
+def zarr_key(
+    id: Id, key: Annotated[str, Path(examples=["zarr.json"])], backend: BackendOf
+) -> Response:
+    """One key of the Zarr store. Give `xarray.open_zarr` the URL that ends in `/zarr`."""
+    data = read_key(backend.settings.job_folder(backend.jobs.get(id).id), key)
+    return Response(data, media_type=_BYTES, headers={"Cache-Control": "no-store"})
+
+
+@router.get(
+    "/diagnostics",
+    response_model=dict[str, list[float] | list[list[float]]],
+    responses=offers("text/csv"),
+)
+def diagnostics(id: Id, backend: BackendOf, format: Literal["json", "csv"] = "json") -> Response:
+    """One list for each variable, with a value for each sample."""
+    series = backend.store(id).diagnostics()
+    if format == "csv":
+        return Response(exports.diagnostics_csv(series), media_type="text/csv")
+    return JSONResponse({name: values.tolist() for name, values in series.items()})
+
+
+@router.get("/snapshots/{n}", response_class=Response, responses=offers(_BYTES))
+def snapshot(id: Id, n: int, backend: BackendOf, format: Literal["npy"] = "npy") -> Response:
+    """One field, indexed [x, y, z]. Snapshot 0 is the initial state and −1 the latest."""
+    store = backend.store(id)
+    index = store.snapshot_index(n)
+    headers = attachment(f"psi-{index}.{format}")
+    return StreamingResponse(exports.snapshot_npy(store, index), media_type=_BYTES, headers=headers)
+
+
+@router.get("/download", response_class=Response, responses=offers("application/zip"))
+def download(id: Id, backend: BackendOf) -> Response:
+    """The whole store as a zip. Unpacked, it is a folder that `xarray.open_zarr` reads."""
+    content = exports.store_zip(backend.store(id))
+    headers = attachment(f"{id}.zarr.zip")
+    return StreamingResponse(content, media_type="application/zip", headers=headers)

@@ -1,0 +1,106 @@
+"""The order of every method and of every embedded estimate, measured."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from physics import ACCURATE_METHODS, FIXED_METHODS, integrate, measured_order
+from psiserve_numerics import Spec, simulate
+from psiserve_numerics.equation.hamiltonian import Hamiltonian
+from psiserve_numerics.fourier import Fourier
+from psiserve_numerics.methods.lawson import LawsonStepper
+from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
+from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.spec.model import scope_of
+
+# The RKN schemes owe their order to a commutator that vanishes only on a grid that resolves ψ.
+X = (np.arange(64) - 32) * 4 * np.pi / 64
+K = 0.5
+PSI = np.exp(0.5 * np.cos(K * X) + 1j * np.sin(K * X))
+
+# An equation, and its potential written again for SciPy.
+EQUATIONS = {
+    "steady": (
+        {"contact": 1, "potential": "cos(x/2 + 1)"},
+        lambda t, density: density + np.cos(K * X + 1),
+    ),
+    "driven": (
+        {"contact": "1 + sin(2*t)/2", "potential": "cos(x/2 + 1 - 2*t)"},
+        lambda t, density: (1 + np.sin(2 * t) / 2) * density + np.cos(K * X + 1 - 2 * t),
+    ),
+}
+
+
+def spec(equation, method="ifc", end=2.0):
+    return {
+        "grid": {"points": [64], "length": 4 * np.pi},
+        "equation": EQUATIONS[equation][0],
+        "initial": {"psi": "exp(0.5*cos(x/2) + i*sin(x/2))"},
+        "time": {"end": end},
+        "method": method,
+        "output": {"snapshots": 2, "diagnostics": 1},
+    }
+
+
+@cache
+def answer(equation, end=2.0):
+    return integrate(PSI, [4 * np.pi], EQUATIONS[equation][1], end)
+
+
+@pytest.mark.parametrize("equation", EQUATIONS)
+@pytest.mark.parametrize("name", FIXED_METHODS)
+def test_order(name, equation):
+    method, order = FIXED_METHODS[name]
+
+    def error_with(steps):
+        result = simulate(spec(equation, {**method, "step": 1 / steps}))
+        return abs(result.psi[-1] - answer(equation)).max()
+
+    # A scheme tuned for a small leading term shows part of the next order above rounding.
+    assert order - 0.3 < measured_order(error_with) < order + 1.2
+
+
+def loaded(equation, make):
+    parsed = Spec(**spec(equation))
+    stepper = make(Hamiltonian(parsed.equation, scope_of(parsed), Fourier(parsed.grid.build(), 1)))
+    stepper.load(PSI.reshape(-1, 1, 1), 0.3)
+    return stepper
+
+
+ESTIMATES = [(name, n) for name, t in TABLEAUX.items() for n in range(len(t.estimates))]
+
+
+@pytest.mark.parametrize("equation", EQUATIONS)
+@pytest.mark.parametrize(("name", "n"), ESTIMATES)
+def test_order_of_each_embedded_solution(name, n, equation):
+    stepper = loaded(equation, lambda h: LawsonStepper(h, TABLEAUX[name], gauge=True))
+    power = measured_order(lambda count: stepper.estimates(0.3, 1 / count)[n], floor=1e-17)
+    assert power == pytest.approx(TABLEAUX[name].estimates[n].order + 1, abs=0.2)
+
+
+@pytest.mark.parametrize("equation", EQUATIONS)
+@pytest.mark.parametrize("name", [*TABLEAUX, "ssa"])
+def test_step_control_assumes_the_right_power(name, equation):
+    if name == "ssa":
+        stepper = loaded(equation, EmbeddedSplitStepper)
+    else:
+        stepper = loaded(equation, lambda h: LawsonStepper(h, TABLEAUX[name], gauge=True))
+    power = measured_order(lambda count: stepper.attempt(0.3, 1 / count), floor=1e-17)
+    assert power == pytest.approx(stepper.error_power, abs=0.2)
+
+
+@pytest.mark.parametrize("equation", EQUATIONS)
+def test_order_of_ssa(equation):
+    results = [simulate(spec(equation, {"name": "ssa", "tolerance": t})) for t in (1e-6, 1e-8)]
+    coarse, fine = (abs(result.psi[-1] - answer(equation)).max() for result in results)
+    order = np.log(coarse / fine) / np.log(results[1].summary.steps / results[0].summary.steps)
+    assert order == pytest.approx(4, abs=0.3)
+
+
+@pytest.mark.parametrize("end", [0.5, -0.5])
+@pytest.mark.parametrize("equation", EQUATIONS)
+@pytest.mark.parametrize("name", ACCURATE_METHODS)
+def test_all_methods_give_the_same_field_and_phase(name, equation, end):
+    result = simulate(spec(equation, ACCURATE_METHODS[name], end))
+    assert abs(result.psi[-1] - answer(equation, end)).max() < 1e-7

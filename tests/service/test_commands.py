@@ -1,0 +1,107 @@
+"""Starting and stopping, from the command line."""
+
+import json
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import xarray
+import yaml
+from numpy.testing import assert_allclose
+
+from physics import exact_soliton, soliton
+from psiserve_service.stack.embedded_broker import broker_command
+from serving import (
+    PSISERVE,
+    Service,
+    alive,
+    endless,
+    environment,
+    free_port,
+    psiserve,
+    running,
+    until,
+)
+
+
+def test_ctrl_c_leaves_no_process_and_loses_no_job(tmp_path):
+    with Service(tmp_path, slots=1) as first:
+        paths = [first.submit(endless()), first.submit(soliton())]
+        first.wait_for_snapshots(paths[0], 2)
+        family = first.descendants()
+        assert len(family) >= 4
+        first.process.send_signal(signal.SIGINT)
+        assert first.process.wait(60) == 0
+        until(lambda: not alive(family), seconds=2)
+    with Service(tmp_path) as second:
+        assert second.job(paths[1], wait=100)["status"] == "succeeded"
+        until(lambda: second.job(paths[0])["attempts"] == 2)
+
+
+def test_api_and_worker_run_against_an_outside_redis(tmp_path):
+    port = free_port()
+    server = shutil.which("redis-server") or broker_command(tmp_path)[0]
+    settings = {"broker_url": f"redis://127.0.0.1:{port}/0", "slots": 1}
+    redis = [server, "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    with Service(tmp_path, "api", **settings) as api:
+        path = api.submit(soliton())
+        assert "broker" in api.http.get("/readyz").json()["detail"]
+        with (
+            running(redis, stdout=subprocess.DEVNULL),
+            running([*PSISERVE, "worker"], env=environment(data_dir=tmp_path, **settings)),
+        ):
+            assert api.job(path, wait=100)["status"] == "succeeded"
+
+
+def test_run_starts_a_service_of_its_own(tmp_path):
+    (tmp_path / "spec.json").write_text(json.dumps(soliton()))
+    result = psiserve("run", "spec.json", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "100%" in result.stderr
+    (folder,) = (tmp_path / "results").iterdir()
+    assert folder.name in result.stdout
+    data = xarray.open_zarr(folder)
+    assert_allclose(data.psi[-1], exact_soliton(data.x, 1), atol=1e-6)
+
+
+def test_run_reports_a_failed_job_and_keeps_what_it_stored(service, tmp_path):
+    spec = soliton(end=100, method={"name": "ifc", "step": 1})
+    (tmp_path / "spec.json").write_text(json.dumps(spec))
+    result = psiserve("run", "spec.json", "--url", service.url, "--out", "kept", cwd=tmp_path)
+    assert result.returncode == 1
+    assert "diverged" in result.stderr
+    assert xarray.open_zarr(tmp_path / "kept").attrs["status"] == "failed"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "code", "words"),
+    [
+        (["run", "absent.json"], {}, 2, "absent.json: No such file"),
+        (["run", "bad.json"], {}, 2, "time: this field is required"),
+        (["run", "soliton", "--out", "."], {}, 2, "already exists"),
+        (["run", "soliton", "--url", "127.0.0.1:{free}"], {}, 3, "Cannot reach"),
+        (["worker"], {}, 3, "PSISERVE_BROKER_URL"),
+        (["serve", "--port", "{taken}"], {}, 3, "--port"),
+        (["serve"], {"slots": "many"}, 2, "PSISERVE_SLOTS"),
+    ],
+)
+def test_mistakes_get_a_message_and_no_traceback(
+    service, tmp_path, arguments, settings, code, words
+):
+    (tmp_path / "bad.json").write_text("{}")
+    ports = {"free": free_port(), "taken": service.url.rsplit(":", 1)[1]}
+    result = psiserve(*(word.format(**ports) for word in arguments), cwd=tmp_path, **settings)
+    assert (result.returncode, "Traceback" in result.stderr) == (code, False), result.stderr
+    assert words in result.stderr
+
+
+def test_the_compose_file_refers_only_to_what_it_defines():
+    """Its schema cannot check this."""
+    compose = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())
+    for service in compose["services"].values():
+        assert set(service.get("depends_on", ())) <= set(compose["services"])
+        assert {v.split(":")[0] for v in service.get("volumes", ())} <= set(compose["volumes"])
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+        assert service["healthcheck"]["test"][0] == "CMD"

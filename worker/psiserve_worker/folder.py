@@ -1,0 +1,71 @@
+"""A job's folder, as one attempt writes to it."""
+
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from psiserve_worker.ledger.records import LeaseLostError
+
+
+class AttemptFolder:
+    """Replaces files atomically, and only while no later attempt has begun.
+
+    Each file is drafted in the attempt's own staging folder and renamed into place. A new attempt
+    removes the staging folders before it, so a worker that wakes after losing its lease has
+    nothing to rename and nowhere to write.
+    """
+
+    def __init__(self, path: Path, attempt: int) -> None:
+        self.path = path
+        self._staging = path / f"attempt-{attempt}"
+        self._unsynced: set[Path] = {path, path.parent}
+        self._staging.mkdir(parents=True, exist_ok=True)
+        for other in path.glob("attempt-*"):
+            number = int(other.name.removeprefix("attempt-"))
+            if number > attempt:
+                raise LeaseLostError(path.name)
+            if number < attempt:
+                remove_tree(other)
+
+    def make_folders(self, names: Iterable[str]) -> None:
+        for name in names:
+            (self.path / name).mkdir(exist_ok=True)
+
+    def write(self, name: str, *pieces: bytes | memoryview, durable: bool = False) -> None:
+        """A durable write is on disk before it replaces the old file."""
+        draft, target = self._staging / "draft", self.path / name
+        try:
+            with draft.open("wb") as file:
+                file.writelines(pieces)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            draft.replace(target)
+        except FileNotFoundError:
+            raise LeaseLostError(self.path.name) from None
+        self._unsynced |= {target.parent} if durable else {target, target.parent}
+
+    def sync(self) -> None:
+        """Put on disk everything written so far."""
+        for path in sorted(self._unsynced, reverse=True):
+            with suppress(FileNotFoundError):
+                descriptor = os.open(path, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
+        self._unsynced.clear()
+
+    def close(self) -> None:
+        remove_tree(self._staging)
+
+
+def remove_tree(path: Path) -> None:
+    """Renaming first takes the folder from a writer in one step."""
+    doomed = path.with_name(f"removed-{path.name}")
+    shutil.rmtree(doomed, ignore_errors=True)
+    with suppress(FileNotFoundError):
+        path.rename(doomed)
+    shutil.rmtree(doomed, ignore_errors=True)

@@ -1,0 +1,10 @@
+"""A container's health check: exits with 0 if this host's worker is in touch with the broker."""
+
+import socket
+import sys
+
+from psiserve_worker.broker import Broker
+from psiserve_worker.settings import Settings
+
+if __name__ == "__main__":
+    sys.exit(0 if Broker(Settings()).has_worker(socket.gethostname()) else 1)

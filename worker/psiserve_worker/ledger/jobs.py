@@ -1,0 +1,112 @@
+"""Jobs as their owners see them: created, looked up, cancelled and deleted."""
+
+import time
+import uuid
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from psiserve_numerics.spec import Spec
+from psiserve_worker.ledger.records import DeletedError, JobRecord, Status, UnknownError
+from psiserve_worker.ledger.tables import job_tags, jobs
+
+_BY_ID = sa.select(jobs).where(jobs.c.id == sa.bindparam("job_id"))
+
+
+class Jobs:
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+
+    def create(self, spec: Spec) -> JobRecord:
+        with self._engine.begin() as connection:
+            return insert_job(connection, spec)
+
+    def get(self, job_id: str) -> JobRecord:
+        with self._engine.connect() as connection:
+            row = connection.execute(_BY_ID, {"job_id": job_id}).first()
+        if row is None:
+            raise UnknownError(f"There is no job {job_id}.")
+        if row.status == "deleted":
+            raise DeletedError(f"The job {job_id} was deleted.")
+        return to_record(row)
+
+    def page(
+        self, status: Status | None, tag: str | None, limit: int, before: int | None
+    ) -> tuple[list[JobRecord], int | None]:
+        """Jobs, newest first, and the `before` that gives the next page, if there is one."""
+        query = sa.select(jobs).where(
+            jobs.c.status == status if status else jobs.c.status != "deleted"
+        )
+        number = jobs.c.number
+        if tag is not None:
+            query, number = query.join(job_tags).where(job_tags.c.tag == tag), job_tags.c.job_number
+        if before is not None:
+            query = query.where(number < before)
+        with self._engine.connect() as connection:
+            rows = connection.execute(query.order_by(number.desc()).limit(limit + 1)).all()
+        following = rows[limit - 1].number if len(rows) > limit else None
+        return [to_record(row) for row in rows[:limit]], following
+
+    def queued(self) -> list[str]:
+        """The ids of the queued jobs, oldest first."""
+        query = sa.select(jobs.c.id).where(jobs.c.status == "queued").order_by(jobs.c.number)
+        with self._engine.connect() as connection:
+            return list(connection.scalars(query))
+
+    def cancel(self, job_id: str) -> None:
+        """A queued job ends at once; a running one when its worker next renews its lease."""
+        this = jobs.update().where(jobs.c.id == job_id)
+        with self._engine.begin() as connection:
+            # Marking first locks the row, so no claim can slip between the two statements.
+            connection.execute(this.values(cancel_requested=True))
+            connection.execute(
+                this.where(jobs.c.status == "queued").values(
+                    status="cancelled", finished_at=time.time()
+                )
+            )
+
+    def delete(self, job_id: str) -> None:
+        """Forget all but the id. A worker that holds the job loses its lease."""
+        blank = dict.fromkeys(("spec", "progress", "summary", "warnings", "error"))
+        forget = jobs.update().where(jobs.c.id == job_id).values(status="deleted", **blank)
+        with self._engine.begin() as connection:
+            row = connection.execute(_BY_ID, {"job_id": job_id}).one()
+            connection.execute(forget)
+            connection.execute(
+                job_tags.delete().where(
+                    job_tags.c.tag.in_(row.spec["tags"] if row.spec else []),
+                    job_tags.c.job_number == row.number,
+                )
+            )
+
+
+def insert_job(connection: sa.Connection, spec: Spec) -> JobRecord:
+    insert = jobs.insert().values(
+        id=uuid.uuid4().hex,
+        status="queued",
+        created_at=time.time(),
+        spec=spec.model_dump(mode="json"),
+    )
+    row = connection.execute(insert.returning(jobs)).one()
+    if spec.tags:
+        tags = [{"tag": tag, "job_number": row.number} for tag in set(spec.tags)]
+        connection.execute(job_tags.insert(), tags)
+    return to_record(row)
+
+
+def to_record(row: sa.Row[Any]) -> JobRecord:
+    def moment(seconds: float | None) -> datetime | None:
+        return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+
+    return JobRecord.model_validate(
+        {
+            **row._asdict(),
+            **{name: moment(getattr(row, name)) for name in ("started_at", "finished_at")},
+            "created_at": moment(row.created_at),
+            "name": row.spec["name"],
+            "tags": row.spec["tags"],
+            "progress": row.progress or {},
+            "warnings": row.warnings or [],
+        }
+    )

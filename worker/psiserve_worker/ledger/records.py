@@ -1,0 +1,65 @@
+"""What the ledger hands out."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from psiserve_numerics.report import Notice, Progress, Summary
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ACTIVE = ("queued", "running")
+
+
+class UnknownError(LookupError):
+    """Nothing ever had this id."""
+
+
+class DeletedError(LookupError):
+    """What had this id was deleted."""
+
+
+class LeaseLostError(RuntimeError):
+    """The job was deleted or given to another attempt; this one must change nothing more."""
+
+
+class JobRecord(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    id: str
+    name: str | None
+    tags: list[str]
+    status: Status
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    attempts: int
+    """How many times a worker has taken the job up."""
+    progress: Progress
+    spec: dict[str, Any]
+    """The spec with every default filled in. It can be submitted again as it is."""
+    summary: Summary | None
+    """Present once the job has succeeded."""
+    warnings: list[Notice]
+    error: Notice | None
+
+
+@dataclass(frozen=True)
+class Lease:
+    """One attempt's right to work on a job."""
+
+    job_id: str
+    attempt: int
+    spec: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How an attempt ended; `queued` gives the job back."""
+
+    status: Status
+    progress: Progress
+    warnings: list[Notice]
+    summary: Summary | None = None
+    error: Notice | None = None

@@ -1,0 +1,36 @@
+"""The current schema. Changing it takes a new file in migrations/versions."""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+
+# Times are seconds since the epoch.
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("id", sa.String(32), nullable=False, unique=True),
+    # A job's status, or "deleted": the row stays so that its URLs can answer 410.
+    sa.Column("status", sa.String(16), nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("started_at", sa.Double),
+    sa.Column("finished_at", sa.Double),
+    sa.Column("attempts", sa.Integer, nullable=False, default=0),
+    # The attempts that ended with their worker dead or silent.
+    sa.Column("losses", sa.Integer, nullable=False, default=0),
+    sa.Column("lease_until", sa.Double),
+    sa.Column("cancel_requested", sa.Boolean, nullable=False, default=False),
+    sa.Column("progress", sa.JSON),
+    sa.Column("summary", sa.JSON),
+    sa.Column("warnings", sa.JSON),
+    sa.Column("error", sa.JSON),
+    sa.Column("spec", sa.JSON),
+    sa.Index("jobs_by_status", "status", "number"),
+)
+
+job_tags = sa.Table(
+    "job_tags",
+    metadata,
+    sa.Column("tag", sa.String(100), primary_key=True),
+    sa.Column("job_number", sa.Integer, sa.ForeignKey("jobs.number"), primary_key=True),
+)
