@@ -88,4 +88,7 @@ def measure() -> Iterator[Figure]:
             "Splitting stage": (endless_run(points, SS6, contact), splitting),
             "`ifc` evaluation": (endless_run(points, IFC, contact), ifc),
         }
+        if len(points) > 1:
+            gravity = {"gravity": {"g": 1, "boundary": "periodic"}}
+            runs["Stage with periodic gravity"] = endless_run(points, SS6, gravity), 2.2
         yield from against_fftw(points, runs)

@@ -1,22 +1,20 @@
 """Runs the soliton example through the API, the broker and a worker, and checks the answer."""
 
-from pathlib import Path
-
 import numpy as np
 
-from psiserve.cli.jobs import connect
+from psiserve.cli.shared import RESULTS, connect
 from psiserve_service.examples import example_specs
 
 
 def main() -> None:
     print("Starting the service. The first start compiles the kernels, which takes a while.")
-    with connect(None, Path("results")) as client:
+    with connect(None, RESULTS, slots=1) as client:
         job = client.submit(example_specs()["soliton"]).wait(progress=True)
         data = job.dataset()
         x, t = data.x.values, data.time.values[-1]
         exact = np.sqrt(2) / np.cosh(np.sqrt(2) * x) * np.exp(1j * t)
         error = np.abs(data.psi[-1].values - exact).max()
-        folder = job.download(f"results/{job.id}.zarr")
+        folder = job.download(RESULTS / f"{job.id}.zarr")
     summary = job.state["summary"]
     print(f"The soliton reached t = {t:g} in {summary['solve_seconds']:.2f} s.")
     print(f"Largest error against the exact solution: {error:.1e}")

@@ -20,6 +20,14 @@ ACCURATE_METHODS = {
 }
 
 
+class Discard:
+    def add_snapshot(self, t, psi):
+        pass
+
+    def add_sample(self, sample):
+        pass
+
+
 def soliton(points=512, length=40, end=1.0, **more):
     return {
         "grid": {"points": [points], "length": length},

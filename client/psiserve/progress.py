@@ -20,7 +20,11 @@ def progress_bar(*, visible: bool) -> Iterator[Callable[[str, Mapping[str, Any]]
         task = bar.add_task("queued", total=1, detail="")
 
         def show(status: str, progress: Mapping[str, Any]) -> None:
-            details = [] if progress.get("t") is None else [f"t = {progress['t']:.4g}"]
+            details = []
+            if progress.get("stage") not in (None, "solve"):
+                details.append(f"{progress['stage']} check")
+            elif progress.get("t") is not None:
+                details.append(f"t = {progress['t']:.4g}")
             if progress.get("eta_seconds"):
                 details.append(f"{timedelta(seconds=round(progress['eta_seconds']))} left")
             detail = ", ".join(details)

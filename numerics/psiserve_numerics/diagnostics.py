@@ -7,7 +7,7 @@ import numpy as np
 from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
-from psiserve_numerics.fourier import Blocked, Lane, Mixed
+from psiserve_numerics.fourier import Lane, Mixed
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.report import ENERGY_PARTS, Sample
 
@@ -56,12 +56,11 @@ def _wavenumber_table(grid: Grid, axis: int) -> Real:
 
 
 class Probe:
-    """Takes samples on one grid, and keeps the field it last measured in `psi`."""
+    """Takes samples on one grid, and leaves the field it measured in the real scratch field."""
 
-    def __init__(self, hamiltonian: Hamiltonian, psi: Blocked) -> None:
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
         self._hamiltonian = hamiltonian
         self._fourier = fourier = hamiltonian.fourier
-        self.psi = psi
         positions = [_position_table(fourier.grid, axis) for axis in range(3)]
         wavenumbers = [_wavenumber_table(fourier.grid, axis) for axis in range(3)]
         self._real = _Moments(positions, (0, 1, 2), fourier.slabs)
@@ -69,7 +68,7 @@ class Probe:
 
     def measure(self, field: Mixed, t: float, step: float) -> Sample:
         """`field` is lost."""
-        fourier, grid, psi = self._fourier, self._fourier.grid, self.psi
+        fourier, grid, psi = self._fourier, self._fourier.grid, self._fourier.real_scratch
 
         def in_spectral_space(lane: Lane, n: int) -> None:
             lane.to_spectral(field.bands[n], lane.band_tiles[n])

@@ -20,7 +20,7 @@ import numpy as np
 
 from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
-from psiserve_numerics.fftw import Transform
+from psiserve_numerics.fft import Transform
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.team import share
 
@@ -133,8 +133,9 @@ class Fourier:
         self.bands = cut(ny, nz * nx)
         self.slab_scale = 1 / (ny * nz)
         self.band_scale = 1 / nx
-        # Whoever needs a mixed field only for the length of one call may use this one.
+        # For whoever needs a field only until the next step. Untouched pages cost nothing.
         self.scratch = self.mixed_field()
+        self.real_scratch = Blocked(aligned_zeros(grid.shape, np.complex128), self.slabs)
         lanes = 1 if self.is_1d else max(1, min(threads, grid.size // _POINTS_PER_THREAD))
         self.lanes = [Lane(number, self) for number in range(lanes)]
         ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
@@ -142,9 +143,6 @@ class Fourier:
         self.kinetic_along = grid.wavenumbers(0) ** 2 / 2
         self.kinetic_across = [np.add.outer(ky[b] ** 2, kz**2).ravel() / 2 for b in self.bands]
         self._phases = _PhaseTables(self.kinetic_along)
-
-    def real_field(self) -> Blocked:
-        return Blocked(aligned_zeros(self.grid.shape, np.complex128), self.slabs)
 
     def mixed_field(self) -> Mixed:
         return Mixed(self.grid.shape, self.slabs, self.bands)

@@ -226,6 +226,26 @@ def rescale(psi: Complex, scale: float) -> None:
 
 
 @_compiled()
+def multiply(psi_hat: Complex, multiplier: Real, scale: float) -> None:
+    """psi_hat *= scale * multiplier"""
+    field, factors = psi_hat.ravel(), multiplier.ravel()
+    for j in range(field.size):
+        field[j] = _scaled(field[j], scale * factors[j])
+
+
+@_compiled()
+def fill_density(out: Real, psi: Complex) -> None:
+    """out[..., :n] = abs(psi.reshape(*out.shape[:2], n))**2"""
+    field, target = psi.ravel(), out.ravel()
+    lines = out.shape[0] * out.shape[1]
+    size = field.size // lines
+    for n in range(lines):
+        here, there = np.uint64(n * size), np.uint64(n * out.shape[2])
+        for j in range(size):
+            target[there + np.uint64(j)] = _density(field[here + np.uint64(j)])
+
+
+@_compiled()
 def add_multiple(out: Complex, source: Complex, factor: complex) -> None:
     """out += factor * source"""
     target, values = out.ravel(), source.ravel()

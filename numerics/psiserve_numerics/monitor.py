@@ -3,7 +3,9 @@
 import math
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.report import ENERGY_PARTS, Notice, Sample
+from psiserve_numerics.report import ENERGY_PARTS, Notice, Sample, energy_scale
+from psiserve_numerics.spec.method import IntegratingFactor
+from psiserve_numerics.spec.model import Spec, scope_of
 
 # A share of 1e-8 is an amplitude of 1e-4 at two thirds of Nyquist, and so about 1e-6 at Nyquist
 # for a spectrum that falls exponentially.
@@ -17,25 +19,43 @@ _EMPTY_EDGES = 1e-4
 class Monitor:
     """Keeps the errors in the invariants, and the first warning of each kind."""
 
-    def __init__(self, first: Sample, *, conserves_energy: bool, is_isolated: bool) -> None:
+    def __init__(self, spec: Spec, first: Sample, aliased_axis: str | None) -> None:
+        driven, gravity = spec.equation.depends_on_time(scope_of(spec)), spec.equation.gravity
         self._first = first
-        parts = sum(abs(getattr(first, name)) for name in ENERGY_PARTS)
-        self._energy_scale = abs(first.energy) if abs(first.energy) >= 1e-3 * parts else parts
+        self._energy_scale = energy_scale([getattr(first, name) for name in ENERGY_PARTS])
         self._edge_limit = math.inf
-        if is_isolated:
+        if gravity and gravity.boundary == "open":
             self._edge_limit = EDGE_LIMIT
         elif first.edge_mass < _EMPTY_EDGES:
             self._edge_limit = max(EDGE_LIMIT, 10 * first.edge_mass)
         self.mass_error = 0.0
-        self.energy_error = 0.0 if conserves_energy else None
+        self.energy_error = None if driven else 0.0
         self._warnings: dict[str, Notice] = {}
+        self.inspect(first)
+        if aliased_axis:
+            self.warn(
+                "under_resolved",
+                f"At the start, the initial field changes along {aliased_axis} faster than the "
+                "grid can show, so another field is being evolved. Raise grid.points, or lower "
+                "the velocity to well below π·points/length.",
+            )
+        method = spec.method
+        tableau = (
+            method.tableau if isinstance(method, IntegratingFactor) and method.tolerance else ""
+        )
+        if driven and tableau == "fehlberg78":
+            self.warn(
+                "unreliable_estimate",
+                "From the start: the error estimate of fehlberg78 cannot see errors that come "
+                "from a term's dependence on time. Set method.tableau to dop853.",
+            )
 
     @property
     def warnings(self) -> list[Notice]:
         return list(self._warnings.values())
 
-    def warn(self, code: str, message: str) -> None:
-        self._warnings.setdefault(code, Notice(code=code, message=message))
+    def warn(self, code: str, message: str, subject: str = "") -> None:
+        self._warnings.setdefault(code + subject, Notice(code=code, message=message))
 
     def inspect(self, sample: Sample) -> None:
         when = f"t = {sample.sample_time:.6g}"

@@ -1,5 +1,6 @@
 """What a run says about itself. Importing this loads neither numba nor FFTW."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
@@ -20,6 +21,9 @@ class Notice(_Record):
 
 class Progress(_Record):
     fraction: float = 0.0
+    """Of the whole job, checks included."""
+    stage: str | None = None
+    """`solve`, or the name of the check under way."""
     t: float | None = None
     steps: int = 0
     eta_seconds: float | None = None
@@ -40,6 +44,14 @@ class Summary(_Record):
     """max |M(t) − M(0)| / M(0) over the samples."""
     energy_error: float | None
     """max |E(t) − E(0)| / |E(0)| over the samples; null if energy is not conserved."""
+    reversal_error: float | None = None
+    """max |ψ(start) − ψ run there and back|."""
+    reference_error: float | None = None
+    """max |ψ(end) − the reference run's|."""
+    reference_tolerance: float | None = None
+    """The reference run's tolerance: 1e-14, or as tight as rounding allowed."""
+    refinement_error: float | None = None
+    """max |ψ(end) − that on a grid twice as fine|."""
 
 
 @dataclass(frozen=True)
@@ -71,3 +83,9 @@ ENERGY_PARTS = (
     "external_energy",
 )
 PER_AXIS = ("centre", "width", "momentum")
+
+
+def energy_scale(parts: Sequence[float]) -> float:
+    """What changes of energy are relative to: |E|, unless its parts nearly cancel."""
+    total, magnitude = abs(sum(parts)), sum(map(abs, parts))
+    return total if total >= 1e-3 * magnitude else magnitude

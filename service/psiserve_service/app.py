@@ -10,12 +10,14 @@ from fastapi.responses import RedirectResponse
 from pydantic.json_schema import models_json_schema
 
 from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.study import StudySpec
 from psiserve_service.backend import Backend
 from psiserve_service.problems import Problem, answer_errors_with_problems
-from psiserve_service.routes import catalogue, jobs, results
+from psiserve_service.routes import catalogue, jobs, results, studies
 from psiserve_worker.broker import Broker
 from psiserve_worker.ledger.database import connect
 from psiserve_worker.ledger.jobs import Jobs
+from psiserve_worker.ledger.studies import Studies
 from psiserve_worker.reconciler import reconciling
 from psiserve_worker.settings import Settings
 
@@ -25,7 +27,7 @@ class _Api(FastAPI):
         """Adds the models that the routes read or write by hand."""
         document = super().openapi()
         _, schemas = models_json_schema(
-            [(model, "validation") for model in (Spec, Problem)],
+            [(model, "validation") for model in (Spec, StudySpec, Problem)],
             ref_template="#/components/schemas/{model}",
         )
         document["components"]["schemas"].update(schemas["$defs"])
@@ -52,9 +54,9 @@ def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend = Backend(settings, Jobs(engine), broker, shutting_down)
+    app.state.backend = Backend(settings, Jobs(engine), Studies(engine), broker, shutting_down)
     answer_errors_with_problems(app)
-    for routes in (jobs, results, catalogue):
+    for routes in (jobs, results, studies, catalogue):
         app.include_router(routes.router)
     app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
     return app

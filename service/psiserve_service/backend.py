@@ -11,6 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from psiserve_worker.broker import Broker
 from psiserve_worker.ledger.jobs import Jobs
+from psiserve_worker.ledger.studies import Studies
 from psiserve_worker.settings import Settings
 from psiserve_worker.store.reader import StoreReader
 
@@ -21,6 +22,7 @@ _State = TypeVar("_State")
 class Backend:
     settings: Settings
     jobs: Jobs
+    studies: Studies
     broker: Broker
     shutting_down: Callable[[], bool]
 

@@ -15,8 +15,14 @@ from psiserve_worker.store.reader import StoreReader
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([header, *rows])
+    csv.writer(text).writerows(map(_inert, row) for row in [header, *rows])
     return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    is_live = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_live else cell
 
 
 def diagnostics_csv(diagnostics: Mapping[str, Real]) -> str:

@@ -100,6 +100,16 @@ def test_sums_and_multiples(rng, psi):
     assert_allclose(psi, expected, atol=1e-14)
 
 
+def test_multiply_and_fill_density(rng, psi):
+    out = np.ones((7, 5, 40))
+    kernels.fill_density(out, psi)
+    assert_allclose(out, np.pad(abs(psi) ** 2, [(0, 0), (0, 0), (0, 3)], constant_values=1))
+    factors = rng.normal(size=SHAPE)
+    expected = psi * factors * 3
+    kernels.multiply(psi, factors, 3.0)
+    assert_allclose(psi, expected)
+
+
 def test_moments(rng, psi):
     tables = [np.array([*rng.normal(size=(2, n)), rng.uniform(size=n) < 0.3]) for n in SHAPE]
     out = np.empty(10)

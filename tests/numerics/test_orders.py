@@ -8,35 +8,42 @@ import pytest
 from physics import ACCURATE_METHODS, FIXED_METHODS, integrate, measured_order
 from psiserve_numerics import Spec, simulate
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
-from psiserve_numerics.fourier import Fourier
+from psiserve_numerics.fourier import Fourier, Mixed
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
 from psiserve_numerics.methods.tableaux import TABLEAUX
 from psiserve_numerics.spec.model import scope_of
 
 # The RKN schemes owe their order to a commutator that vanishes only on a grid that resolves ψ.
-X = (np.arange(64) - 32) * 4 * np.pi / 64
-K = 0.5
-PSI = np.exp(0.5 * np.cos(K * X) + 1j * np.sin(K * X))
+X = (np.arange(96) - 48) * 8 * np.pi / 96
+PSI = np.exp(0.5 * np.cos(X / 4) + 1j * np.sin(X / 4))
 
 # An equation, and its potential written again for SciPy.
 EQUATIONS = {
     "steady": (
-        {"contact": 1, "potential": "cos(x/2 + 1)"},
-        lambda t, density: density + np.cos(K * X + 1),
+        {"contact": 1, "potential": "2*cos(x/4 + 1)"},
+        lambda t, density: density + 2 * np.cos(X / 4 + 1),
     ),
     "driven": (
-        {"contact": "1 + sin(2*t)/2", "potential": "cos(x/2 + 1 - 2*t)"},
-        lambda t, density: (1 + np.sin(2 * t) / 2) * density + np.cos(K * X + 1 - 2 * t),
+        {"contact": "1 + sin(4*t)/2", "potential": "2*cos(x/4 + 1 - 4*t)"},
+        lambda t, density: (1 + np.sin(4 * t) / 2) * density + 2 * np.cos(X / 4 + 1 - 4 * t),
+    ),
+    "expanding": (
+        {"gravity": {"g": "(1 + t)**2/40", "boundary": "periodic"}, "potential": "2*cos(x/4 + 1)"},
+        lambda t, density: (1 + t) ** 2 / 40 * unit_gravity(density) + 2 * np.cos(X / 4 + 1),
     ),
 }
 
 
+def unit_gravity(density):
+    return np.fft.irfft(np.fft.rfft(density) * np.append(0, -((np.arange(1, 49) / 4) ** -2)))
+
+
 def spec(equation, method="ifc", end=2.0):
     return {
-        "grid": {"points": [64], "length": 4 * np.pi},
+        "grid": {"points": [96], "length": 8 * np.pi},
         "equation": EQUATIONS[equation][0],
-        "initial": {"psi": "exp(0.5*cos(x/2) + i*sin(x/2))"},
+        "initial": {"psi": "exp(0.5*cos(x/4) + i*sin(x/4))"},
         "time": {"end": end},
         "method": method,
         "output": {"snapshots": 2, "diagnostics": 1},
@@ -45,7 +52,7 @@ def spec(equation, method="ifc", end=2.0):
 
 @cache
 def answer(equation, end=2.0):
-    return integrate(PSI, [4 * np.pi], EQUATIONS[equation][1], end)
+    return integrate(PSI, [8 * np.pi], EQUATIONS[equation][1], end)
 
 
 @pytest.mark.parametrize("equation", EQUATIONS)
@@ -54,17 +61,19 @@ def test_order(name, equation):
     method, order = FIXED_METHODS[name]
 
     def error_with(steps):
-        result = simulate(spec(equation, {**method, "step": 1 / steps}))
+        result = simulate(
+            spec(equation, {**method, "step": (1 if method["name"] == "ifc" else 2) / steps})
+        )
         return abs(result.psi[-1] - answer(equation)).max()
 
     # A scheme tuned for a small leading term shows part of the next order above rounding.
     assert order - 0.3 < measured_order(error_with) < order + 1.2
 
 
-def loaded(equation, make):
+def loaded(equation, make, start=0.3):
     parsed = Spec(**spec(equation))
     stepper = make(Hamiltonian(parsed.equation, scope_of(parsed), Fourier(parsed.grid.build(), 1)))
-    stepper.load(PSI.reshape(-1, 1, 1), 0.3)
+    stepper.load(PSI.reshape(-1, 1, 1), start)
     return stepper
 
 
@@ -92,10 +101,16 @@ def test_step_control_assumes_the_right_power(name, equation):
 
 @pytest.mark.parametrize("equation", EQUATIONS)
 def test_order_of_ssa(equation):
-    results = [simulate(spec(equation, {"name": "ssa", "tolerance": t})) for t in (1e-6, 1e-8)]
-    coarse, fine = (abs(result.psi[-1] - answer(equation)).max() for result in results)
-    order = np.log(coarse / fine) / np.log(results[1].summary.steps / results[0].summary.steps)
-    assert order == pytest.approx(4, abs=0.3)
+    def error_with(steps):
+        stepper = loaded(equation, EmbeddedSplitStepper, start=0)
+        for n in range(steps):
+            stepper.attempt(2 * n / steps, 2 / steps)
+            stepper.accept()
+        field = Mixed((96, 1, 1), slabs=[slice(96)], bands=[])
+        stepper.read(field)
+        return abs(field.array.ravel() - answer(equation)).max()
+
+    assert measured_order(error_with) == pytest.approx(4, abs=0.3)
 
 
 @pytest.mark.parametrize("end", [0.5, -0.5])

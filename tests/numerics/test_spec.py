@@ -15,6 +15,14 @@ def problems(**change):
     return {problem.path: problem.message for problem in caught.value.problems}
 
 
+def gravity(**change):
+    return {"equation": {"gravity": {"g": 1, "boundary": "open", **change}}}
+
+
+def random(power):
+    return {"initial": {"kind": "random", "power": power}}
+
+
 @pytest.mark.parametrize(
     ("change", "path", "words"),
     [
@@ -52,6 +60,19 @@ def problems(**change):
         ({"output": {"diagnostics": "all"}}, "output.diagnostics", "every_step"),
         ({"parameters": {"k": 1}}, "parameters.k", "choose another"),
         ({"parameters": {"a b": 1}}, "parameters.a b", "letters"),
+        ({"checks": ["reverse"]}, "checks.0", "did you mean 'reversal'"),
+        ({"equation": {"gravity": {"g": 1}}}, "equation.gravity.boundary", "periodic"),
+        (gravity(g="6/(t - 0.7)**2"), "equation.gravity.g", "not finite at t = 0.7;"),
+        (gravity(boundary="periodic", solver="hockney"), "equation.gravity.solver", "remove"),
+        (
+            gravity(solver="hockney") | {"grid": {"points": [8, 9], "length": 1}},
+            "equation.gravity.solver",
+            "spectral",
+        ),
+        (random("k*x"), "initial.power", "unknown name 'x'"),
+        (random(None), "initial.power", "a formula"),
+        (random([[1, 1], [2, -1]]), "initial.power.1", "not negative"),
+        (random([[2, 1], [1, 1]]), "initial.power.1", "sort"),
         ({"name": "a\0"}, "name", "NUL"),
     ],
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from physics import ACCURATE_METHODS, exact_soliton, soliton
+from physics import ACCURATE_METHODS, Discard, exact_soliton, soliton
 from psiserve_numerics import Spec, simulate
 from psiserve_numerics.methods import named
 from psiserve_numerics.run import Run
@@ -105,7 +105,11 @@ def test_ifc_keeps_the_mass_at_a_loose_tolerance():
 def cloud(method):
     return {
         "grid": {"points": [400, 384], "length": 20},
-        "equation": {"contact": 1, "potential": "r**2/9 + exp(-(x - t)**2 - y**2) + sin(x*y - t)"},
+        "equation": {
+            "contact": 1,
+            "gravity": {"g": 1, "boundary": "open"},
+            "potential": "r**2/9 + exp(-(x - t)**2 - y**2) + sin(x*y - t)",
+        },
         "initial": {"psi": "exp(-r**2)"},
         "time": {"end": 0.02},
         "method": method,
@@ -118,14 +122,6 @@ def test_threads_change_nothing(method):
     one, three = (simulate(cloud(method), threads=threads) for threads in (1, 3))
     assert_array_equal(one.psi, three.psi)
     assert_array_equal(one.diagnostics["energy"], three.diagnostics["energy"])
-
-
-class Discard:
-    def add_snapshot(self, t, psi):
-        pass
-
-    def add_sample(self, sample):
-        pass
 
 
 @pytest.mark.parametrize("method", ["ifc", "ssa", {"name": "ss4", "step": 1e-3}])

@@ -19,7 +19,13 @@ def test_a_job_from_post_to_success(service, http):
     assert (job["status"], job["attempts"], job["name"]) == ("succeeded", 1, "<b>one</b>")
     assert job["created_at"] <= job["started_at"] <= job["finished_at"]
     steps = job["summary"]["steps"]
-    assert job["progress"] == {"fraction": 1, "t": 1, "steps": steps, "eta_seconds": None}
+    assert job["progress"] == {
+        "fraction": 1,
+        "stage": None,
+        "t": 1,
+        "steps": steps,
+        "eta_seconds": None,
+    }
     assert (job["warnings"], job["error"]) == ([], None)
     assert job["spec"]["method"]["tolerance"] == 1e-10
     assert service.finish(job["spec"])["spec"] == job["spec"]

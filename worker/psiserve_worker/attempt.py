@@ -18,6 +18,7 @@ from psiserve_worker.heartbeat import Heartbeat
 from psiserve_worker.ledger.jobs import Jobs
 from psiserve_worker.ledger.leases import Leases
 from psiserve_worker.ledger.records import DeletedError, Lease, LeaseLostError, Outcome, Status
+from psiserve_worker.references import StudyReference
 from psiserve_worker.settings import Settings
 from psiserve_worker.store.writer import StoreWriter
 
@@ -38,7 +39,7 @@ def run_job(
     _log.info("job %s: attempt %d started", job_id, lease.attempt)
     try:
         with Heartbeat(leases, lease, shutting_down) as heartbeat:
-            outcome = _Attempt(lease, settings, heartbeat).carry_out()
+            outcome = _Attempt(lease, leases, settings, heartbeat).carry_out()
             leases.finish(lease, outcome)
         _log.info("job %s: %s", job_id, outcome.status)
     except LeaseLostError:
@@ -51,7 +52,10 @@ def run_job(
 
 
 class _Attempt:
-    def __init__(self, lease: Lease, settings: Settings, heartbeat: Heartbeat) -> None:
+    def __init__(
+        self, lease: Lease, leases: Leases, settings: Settings, heartbeat: Heartbeat
+    ) -> None:
+        self._leases = leases
         self._lease = lease
         self._settings = settings
         self._heartbeat = heartbeat
@@ -69,8 +73,12 @@ class _Attempt:
     def _compute_and_store(self, folder: AttemptFolder) -> Outcome:
         spec = read_spec(self._lease.spec)
         store = StoreWriter(folder, spec)
+        shared = None
+        if self._lease.study_id is not None:
+            study = self._settings.study_folder(self._lease.study_id)
+            shared = StudyReference(study, spec, self._lease, self._leases)
         try:
-            run = Run(spec, store, self._settings.threads or available_cores())
+            run = Run(spec, store, self._settings.threads or available_cores(), shared)
             outcome = self._compute(run, store)
         except LeaseLostError:
             raise

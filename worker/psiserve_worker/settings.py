@@ -16,6 +16,7 @@ class Settings(BaseSettings):
     threads: PositiveInt | None = None
     lease_seconds: PositiveFloat = 15.0
     max_attempts: PositiveInt = 3
+    max_study_members: PositiveInt = 1000
 
     @field_validator("data_dir")
     @classmethod
@@ -32,6 +33,9 @@ class Settings(BaseSettings):
 
     def job_folder(self, job_id: str) -> Path:
         return self.data_dir / "jobs" / job_id
+
+    def study_folder(self, study_id: str) -> Path:
+        return self.data_dir / "studies" / study_id
 
     def as_environment(self) -> dict[str, str]:
         """The variables that give another process these settings."""

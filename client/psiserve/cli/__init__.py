@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from psiserve.cli import jobs, servers
+from psiserve.cli import jobs, servers, studies
 from psiserve.cli.failures import explain
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (servers.serve, servers.api, servers.worker, jobs.run, jobs.examples):
+for command in (servers.serve, servers.api, servers.worker, jobs.run, studies.study, jobs.examples):
     app.command()(command)
 
 

@@ -1,26 +1,14 @@
-"""The commands that run jobs."""
+"""The commands that run a job and show the examples."""
 
 import json
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from psiserve.client import Client, Job, require_vacant
-from psiserve.errors import ServiceError
-
-Url = Annotated[
-    str | None,
-    typer.Option(
-        envvar="PSISERVE_URL", help="The service to use. Without one, a private one is started."
-    ),
-]
-
-_RESULTS = Path("results")
+from psiserve.cli.shared import RESULTS, Url, connect, keep, read_file_or_example, wait_or_cancel
+from psiserve.job import Job, require_vacant
 
 
 def run(
@@ -33,73 +21,45 @@ def run(
 ) -> None:
     """Run a spec, show its progress, and say where the result is. Ctrl-C cancels the job."""
     from psiserve_numerics.spec import read_spec
+    from psiserve_service.examples import example_specs
 
-    document = _read(spec)
+    document = read_file_or_example(spec, example_specs())
     if url is None:
         read_spec(document)
     if out is not None:
         require_vacant(out)
-    with connect(url, out.parent if out else _RESULTS) as client:
+    with connect(url, out.parent if out else RESULTS, slots=1) as client:
         job = client.submit(document)
         try:
-            job.wait(progress=True)
-        except KeyboardInterrupt:
-            job.cancel()
-            raise
+            wait_or_cancel(job)
         finally:
-            _report(job, out or (None if url else _RESULTS / f"{job.id}.zarr"))
+            _report(job, out or (None if url else RESULTS / f"{job.id}.zarr"))
 
 
 def examples(
-    name: Annotated[str | None, typer.Argument(help="Print this example's spec.")] = None,
+    name: Annotated[str | None, typer.Argument(help="Print this example.")] = None,
 ) -> None:
     """List the examples, or print one to start from."""
-    from psiserve_service.examples import example_specs
+    from psiserve_service.examples import example_specs, example_studies
 
-    specs = example_specs()
+    everything = example_specs() | example_studies()
     if name is None:
-        width = max(map(len, specs))
-        for key, spec in specs.items():
-            print(f"{key:{width}}  {spec['name']}")
-    elif name in specs:
-        print(json.dumps(specs[name], indent=2))
+        width = max(map(len, everything))
+        for command, group in (("run", example_specs()), ("study", example_studies())):
+            print(f"For `psiserve {command}`:")
+            for key, example in group.items():
+                print(f"  {key:{width}}  {example.get('spec', example)['name']}")
+    elif name in everything:
+        print(json.dumps(everything[name], indent=2))
     else:
-        raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join(specs)}")
-
-
-@contextmanager
-def connect(url: str | None, parent: Path) -> Iterator[Client]:
-    """A client of `url`, or of a private service whose data lies under `parent` while it lasts."""
-    with ExitStack() as cleanup:
-        if url is None:
-            from psiserve_service.stack.supervisor import Stack
-            from psiserve_worker.settings import Settings
-
-            parent.mkdir(parents=True, exist_ok=True)
-            data = cleanup.enter_context(tempfile.TemporaryDirectory("", ".psiserve-", parent))
-            settings = Settings(data_dir=Path(data), broker_url=None, database_url=None, slots=1)
-            url = cleanup.enter_context(Stack(settings, quiet=True)).url
-        yield cleanup.enter_context(Client(url))
-
-
-def _read(name: str) -> Any:
-    from psiserve_service.documents import read_document
-    from psiserve_service.examples import example_specs
-
-    if Path(name).is_file() or name not in example_specs():
-        return read_document(Path(name).read_bytes())
-    return example_specs()[name]
+        raise typer.BadParameter(f"there is no example {name!r}; `psiserve examples` lists them")
 
 
 def _report(job: Job, folder: Path | None) -> None:
-    """Whatever became of the job, keep what it stored."""
     for name, value in (job.state["summary"] or {}).items():
         if value is not None:
-            print(f"{name:18}{value:.3g}" if isinstance(value, float) else f"{name:18}{value}")
+            print(f"{name:21}{value:.3g}" if isinstance(value, float) else f"{name:21}{value}")
     for warning in job.state["warnings"]:
         print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
-    try:
-        print(f"{'result':18}{job.download(folder) if folder else job.zarr_url}")
-    except ServiceError as error:
-        if error.status != 404:  # it ended before it stored anything
-            raise
+    if folder is None or keep(job, folder):
+        print(f"{'result':21}{folder or job.zarr_url}")

@@ -21,14 +21,13 @@ class ExternalPotential(Term):
 
     def __init__(self, program: Program, fourier: Fourier) -> None:
         self._fourier = fourier
-        self.depends_on_time = "t" in program.variables
         self._on_grid = self._now = program.bind(fourier.grid.mesh())
         self._scratch: list[Scratch] = [{} for _ in fourier.lanes]
         self._t = 0.0
 
     def set_time(self, t: float) -> None:
         self._t = t
-        if self.depends_on_time:
+        if "t" in self._on_grid.variables:
             self._now = self._on_grid.bind({"t": t}, largest=self._fourier.grid.size // 4)
 
     def potential(self, lane: Lane, n: int, psi: Complex) -> Real:

@@ -7,7 +7,8 @@ import numpy as np
 from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.equation.external import ExternalPotential
-from psiserve_numerics.equation.term import Coupling, Term
+from psiserve_numerics.equation.gravity import Gravity
+from psiserve_numerics.equation.term import Coupling, NonlocalTerm, Term
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
@@ -30,15 +31,16 @@ class Hamiltonian:
         if equation.potential is not None:
             program = scope.parse(equation.potential, "space")
             self._terms.append(ExternalPotential(program, fourier))
-        self.depends_on_time = self.contact.depends_on_time or any(
-            term.depends_on_time for term in self._terms
-        )
+        if equation.gravity is not None:
+            self._terms.append(Gravity(equation.gravity, scope, fourier))
+        self._nonlocal = [term for term in self._terms if isinstance(term, NonlocalTerm)]
+        self.depends_on_time = equation.depends_on_time(scope)
         # Where a slab's potentials are summed; without terms they stay zero.
         tail = fourier.grid.shape[1:]
         self._sums = [tiles(fourier.slabs, tail, np.float64) for _ in fourier.lanes]
         # In 1D a stage lasts microseconds, so what never changes is looked up only once.
         self._fixed: tuple[Real, float] | None = None
-        if fourier.is_1d and not self.depends_on_time:
+        if fourier.is_1d and not self.depends_on_time and not self._nonlocal:
             potential = self._potential(fourier.lanes[0], 0, fourier.scratch.slabs[0])
             self._fixed = potential, self.contact(scope.start)
 
@@ -53,6 +55,7 @@ class Hamiltonian:
     def energies(self, psi: Blocked, t: float) -> dict[str, float]:
         """The energy of each `Term`."""
         self._set_time(t)
+        self._solve_nonlocal(lambda _, n: psi.blocks[n])
         by_slab = self.fourier.over_slabs(
             lambda lane, n: [term.energy(lane, n, psi.blocks[n]) for term in self._terms]
         )
@@ -88,12 +91,30 @@ class Hamiltonian:
 
     def _act_by_slab(self, field: Mixed, kernel: _Kernel, contact: float, amount: float) -> float:
         fourier = self.fourier
+        # Nonlocal terms split the pass in two, and the whole field must wait in between.
+        waiting = fourier.real_scratch.blocks
+
+        def to_real(lane: Lane, n: int) -> Complex:
+            psi = waiting[n] if self._nonlocal else lane.slab_tiles[n]
+            lane.to_real(field.slabs[n], psi)
+            return psi
 
         def work(lane: Lane, n: int) -> float:
-            slab, psi = field.slabs[n], lane.slab_tiles[n]
-            lane.to_real(slab, psi)
+            psi = waiting[n] if self._nonlocal else to_real(lane, n)
             result = kernel(psi, self._potential(lane, n, psi), contact, amount, fourier.slab_scale)
-            lane.from_real(psi, slab)
+            lane.from_real(psi, field.slabs[n])
             return result
 
+        self._solve_nonlocal(to_real)
         return sum(fourier.over_slabs(work))
+
+    def _solve_nonlocal(self, slab: Callable[[Lane, int], Complex]) -> None:
+        def gather(lane: Lane, n: int) -> None:
+            psi = slab(lane, n)
+            for term in self._nonlocal:
+                term.gather(lane, n, psi)
+
+        if self._nonlocal:
+            self.fourier.over_slabs(gather)
+        for term in self._nonlocal:
+            term.solve()

@@ -15,8 +15,7 @@ class Coupling:
     def __init__(self, field: str, program: Program) -> None:
         self._field = field
         self._program = program.bind({})
-        self.depends_on_time = "t" in program.variables
-        self._constant = None if self.depends_on_time else float(program.evaluate({}))
+        self._constant = None if "t" in program.variables else float(program.evaluate({}))
 
     def __call__(self, t: float) -> float:
         if self._constant is not None:
@@ -35,7 +34,6 @@ class Term(ABC):
     """A part of the potential V, computed slab by slab."""
 
     energy_name: str
-    depends_on_time: bool
 
     @abstractmethod
     def set_time(self, t: float) -> None:
@@ -48,3 +46,15 @@ class Term(ABC):
     @abstractmethod
     def energy(self, lane: Lane, n: int, psi: Complex) -> float:
         """The energy density, summed over slab `n`."""
+
+
+class NonlocalTerm(Term):
+    """A term that must see the whole field before it can give its potential on any slab."""
+
+    @abstractmethod
+    def gather(self, lane: Lane, n: int, psi: Complex) -> None:
+        """Take note of slab `n`."""
+
+    @abstractmethod
+    def solve(self) -> None:
+        """Called once every slab is gathered."""

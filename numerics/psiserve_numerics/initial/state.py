@@ -4,26 +4,45 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex, aligned_zeros
+from psiserve_numerics.arrays import Complex
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.fft import transform_once
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.fourier import cut
 from psiserve_numerics.grid import Grid, along
-from psiserve_numerics.spec.formulas import Scope
-from psiserve_numerics.spec.initial import Initial
+from psiserve_numerics.initial.random import random_field
+from psiserve_numerics.regrid import interpolate
+from psiserve_numerics.spec.initial import Expression, RandomField
+from psiserve_numerics.spec.model import Spec, scope_of
 
 
-def initial_field(initial: Initial, scope: Scope, grid: Grid) -> Complex:
-    """The field at the start, in `grid.shape`."""
-    psi = aligned_zeros(grid.shape, np.complex128)
-    psi[...] = 1
-    _multiply(psi, "initial.psi", scope.parse(initial.psi, "space"), grid, scope.start)
-    if initial.imprint is not None:
-        _multiply(psi, "initial.imprint", scope.parse(initial.imprint, "space"), grid, scope.start)
-    if initial.mass is not None:
+def initial_field(spec: Spec, grid: Grid) -> Complex:
+    """The field at the start, in `grid.shape`.
+
+    On another grid than the spec's, formulas are evaluated anew and the rest is interpolated.
+    """
+    initial, scope = spec.initial, scope_of(spec)
+    if isinstance(initial, RandomField):
+        psi = random_field(initial, scope, spec.grid.build())
+        if psi.shape != grid.shape:
+            psi = interpolate(psi, grid.shape)
+    else:
+        psi = np.ones(grid.shape, complex)
+    for field, program in _factors(spec).items():
+        _multiply(psi, field, program, grid, scope.start)
+    if isinstance(initial, Expression) and initial.mass is not None:
         psi *= math.sqrt(initial.mass) / math.sqrt(_mass(psi, grid))
     _mass(psi, grid)
     return psi
+
+
+def _factors(spec: Spec) -> dict[str, Program]:
+    """The formulas whose product the field is multiplied by."""
+    return {
+        f"initial.{use.location[0]}": scope_of(spec).parse(use.formula, "space")
+        for use in spec.initial.formulas()
+        if use.domain == "space" and use.formula is not None
+    }
 
 
 def _multiply(psi: Complex, field: str, program: Program, grid: Grid, t: float) -> None:
@@ -55,20 +74,19 @@ def _mass(psi: Complex, grid: Grid) -> float:
     return mean_density * grid.volume
 
 
-def aliased_axis(initial: Initial, scope: Scope, grid: Grid, psi: Complex) -> str | None:
+def aliased_axis(spec: Spec, grid: Grid, psi: Complex) -> str | None:
     """An axis on which the formulas oscillate faster than the grid can show, if there is one.
 
     Such a wave looks like a slow one on the grid, so the spectrum gives no sign of it. Between
     the points of a line through the peak, though, the formula and its interpolant disagree.
     """
-    formulas = [use.formula for use in initial.formulas() if use.formula is not None]
-    programs = [scope.parse(formula, "space") for formula in formulas]
+    programs = _factors(spec).values()
     peak = np.unravel_index(np.abs(psi).argmax(), psi.shape)
     centre = {name: grid.coordinates(axis)[peak[axis]] for axis, name in enumerate(grid.axes)}
 
     def on_line(axis: int, shift: float) -> Complex:
         line = along(axis, grid.coordinates(axis) + shift)
-        values = {**centre, grid.axes[axis]: line, "t": scope.start}
+        values = {**centre, grid.axes[axis]: line, "t": spec.time.start}
         product = np.ones(line.shape, complex)
         for program in programs:
             product *= program.evaluate(values)
@@ -77,8 +95,8 @@ def aliased_axis(initial: Initial, scope: Scope, grid: Grid, psi: Complex) -> st
     for axis, name in enumerate(grid.axes):
         shift = grid.spacing[axis] * (3 - math.sqrt(5)) / 2
         with np.errstate(all="ignore"):
-            spectrum = np.fft.fft(on_line(axis, 0.0))
-            interpolant = np.fft.ifft(spectrum * np.exp(1j * grid.wavenumbers(axis) * shift))
+            moved = transform_once(on_line(axis, 0.0)) * np.exp(1j * grid.wavenumbers(axis) * shift)
+            interpolant = transform_once(moved, inverse=True)
             mismatch = np.linalg.norm(on_line(axis, shift) - interpolant)
             if mismatch > 1e-2 * np.linalg.norm(interpolant):
                 return name

@@ -67,6 +67,9 @@ class AdaptiveSteps(Control):
         self._tolerance = tolerance
         self._longest = longest
         self._proposal = first
+        # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
+        self.noise_rate = 0.0
+        self.loosest_tolerance = tolerance
 
     def advance(self, target: float) -> bool:
         proposal = min(self._proposal, self._longest)
@@ -74,8 +77,9 @@ class AdaptiveSteps(Control):
         arrival = target if count == 1 else self.t + (target - self.t) / count
         h = arrival - self.t
         error = self._embedded.attempt(self.t, h)
-        self._proposal = abs(h) * step_factor(error, self._tolerance, self._embedded.error_power)
-        if not error <= self._tolerance:
+        tolerance = max(self._tolerance, self.noise_rate * abs(h))
+        self._proposal = abs(h) * step_factor(error, tolerance, self._embedded.error_power)
+        if not error <= tolerance:
             self.rejected_steps += 1
             if self._proposal < 4 * math.ulp(max(abs(self.t), abs(target))):
                 raise SimulationError(
@@ -85,6 +89,7 @@ class AdaptiveSteps(Control):
                 )
             return False
         self._embedded.accept()
+        self.loosest_tolerance = max(self.loosest_tolerance, tolerance)
         if self._proposal > 2 * abs(h):
             # A step cut short by a snapshot says little about the next one.
             self._proposal = max(self._proposal, proposal)

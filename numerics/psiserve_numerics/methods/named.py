@@ -1,44 +1,67 @@
-"""Builds the stepper and the step control that a method's name stands for."""
+"""Runs exactly the method that a spec names, on exactly its grid."""
 
 import math
 
 from psiserve_numerics.arrays import Complex
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
+from psiserve_numerics.diagnostics import Probe
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepper
 from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.stepper import EmbeddedStepper
 from psiserve_numerics.methods.tableaux import TABLEAUX
-from psiserve_numerics.spec.method import AdaptiveSplitting, AnyMethod, FixedSplitting
+from psiserve_numerics.problem import Effort, Problem
+from psiserve_numerics.report import Sample
+from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
 
-# Steps grow threefold at most, so starting this low costs a handful of steps.
+# As a share of the span. Steps grow threefold at most, so this costs a handful of them.
 _FIRST_STEP = 1e-3
 # No estimate sees a pulse that falls between its stages, however quiet the field has been.
 _FEWEST_STEPS_WHEN_DRIVEN = 50
 
 
-def start_method(
-    method: AnyMethod, hamiltonian: Hamiltonian, psi: Complex, start: float, end: float
-) -> Control:
-    """A control whose stepper holds `psi` at `start`."""
+class NamedIntegration:
+    def __init__(self, method: NamedMethod, problem: Problem, psi: Complex) -> None:
+        self._scope = problem.scope
+        self._hamiltonian = problem.hamiltonian()
+        self._probe = Probe(self._hamiltonian)
+        self.control = self._control_for(method)
+        self.control.stepper.load(psi, problem.scope.start)
+        self.advance = self.control.advance
 
-    def adaptive(stepper: EmbeddedStepper, tolerance: float) -> Control:
-        span = abs(end - start)
-        longest = span / _FEWEST_STEPS_WHEN_DRIVEN if hamiltonian.depends_on_time else math.inf
-        return AdaptiveSteps(stepper, start, tolerance, _FIRST_STEP * span, longest)
+    @property
+    def t(self) -> float:
+        return self.control.t
 
-    control: Control
-    if isinstance(method, FixedSplitting):
-        control = FixedSteps(SplitStepper(hamiltonian, SPLITTINGS[method.name]), start, method.step)
-    elif isinstance(method, AdaptiveSplitting):
-        control = adaptive(EmbeddedSplitStepper(hamiltonian), method.tolerance)
-    else:
+    @property
+    def effort(self) -> Effort:
+        control = self.control
+        return Effort(control.steps, control.rejected_steps, self._hamiltonian.evaluations)
+
+    def sample(self) -> Sample:
+        field = self._hamiltonian.fourier.scratch
+        self.control.stepper.read(field)
+        return self._probe.measure(field, self.t, self.control.last_step)
+
+    def sampled_field(self) -> Complex:
+        return self._hamiltonian.fourier.real_scratch.array
+
+    def _control_for(self, method: NamedMethod) -> Control:
+        hamiltonian, start = self._hamiltonian, self._scope.start
+        if isinstance(method, FixedSplitting):
+            return FixedSteps(
+                SplitStepper(hamiltonian, SPLITTINGS[method.name]), start, method.step
+            )
+        if isinstance(method, AdaptiveSplitting):
+            return self._adaptive(EmbeddedSplitStepper(hamiltonian), method.tolerance)
         stepper = LawsonStepper(hamiltonian, TABLEAUX[method.tableau], gauge=method.gauge)
-        if method.tolerance is not None:
-            control = adaptive(stepper, method.tolerance)
-        else:
-            assert method.step is not None
-            control = FixedSteps(stepper, start, method.step)
-    control.stepper.load(psi, start)
-    return control
+        if method.step is not None:
+            return FixedSteps(stepper, start, method.step)
+        assert method.tolerance is not None
+        return self._adaptive(stepper, method.tolerance)
+
+    def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
+        span = abs(self._scope.end - self._scope.start)
+        driven = self._hamiltonian.depends_on_time
+        longest = span / _FEWEST_STEPS_WHEN_DRIVEN if driven else math.inf
+        return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, longest)

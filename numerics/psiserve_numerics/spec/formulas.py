@@ -11,7 +11,7 @@ from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
 from psiserve_numerics.spec.base import Location
 
-Domain = Literal["time", "space"]
+Domain = Literal["time", "space", "wavenumber"]
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Scope:
     end: float
 
     def parse(self, formula: str | float, domain: Domain) -> Program:
-        variables = {"time": ("t",), "space": (*self.axes, "r", "t")}[domain]
-        return parse(formula, variables, self.parameters)
+        variables = {"time": ("t",), "space": (*self.axes, "r", "t"), "wavenumber": ("k",)}
+        return parse(formula, variables[domain], self.parameters)
 
     def problem_with(self, use: FormulaUse) -> str | None:
         if use.formula is None:

@@ -72,7 +72,8 @@ METHODS = {
     },
 }
 
-AnyMethod = IntegratingFactor | AdaptiveSplitting | FixedSplitting
+NamedMethod = IntegratingFactor | AdaptiveSplitting | FixedSplitting
+AnyMethod = NamedMethod
 
 Method = Annotated[
     AnyMethod,

@@ -1,17 +1,33 @@
 """The whole spec, and the checks that span its parts."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StringConstraints, ValidationError, model_validator
+from pydantic import (
+    Field,
+    StringConstraints,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from psiserve_numerics.errors import SpecError
 from psiserve_numerics.formula.operations import RESERVED
-from psiserve_numerics.spec.base import PLAIN_TEXT, Location, Number, Part, field_problems, refuse
+from psiserve_numerics.spec.base import (
+    PLAIN_TEXT,
+    Location,
+    Number,
+    Part,
+    field_problems,
+    one_of,
+    refuse,
+)
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 from psiserve_numerics.spec.grid import GridSpec
-from psiserve_numerics.spec.initial import Initial
+from psiserve_numerics.spec.initial import Initial, RandomField
 from psiserve_numerics.spec.method import IntegratingFactor, Method
 from psiserve_numerics.spec.output import OutputSpec, TimeSpec
 
@@ -36,6 +52,16 @@ class Spec(Part):
     """The span of the run, such as {"end": 1}."""
     method: Method = IntegratingFactor()
     output: OutputSpec = OutputSpec()
+    checks: tuple[Annotated[str, one_of(["reversal", "reference", "refinement"])], ...] = ()
+    """Further runs that measure the error: back to the start, exact in time, on a finer grid."""
+
+    @field_validator("initial")
+    @classmethod
+    def _fill_cutoff(cls, initial: Initial, info: ValidationInfo) -> Initial:
+        if isinstance(initial, RandomField) and initial.cutoff is None and "grid" in info.data:
+            nyquist = math.pi / max(info.data["grid"].build().spacing)
+            return initial.model_copy(update={"cutoff": nyquist / 8})
+        return initial
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -49,6 +75,10 @@ class Spec(Part):
         step = getattr(self.method, "step", None)
         if step is not None and step < self.time.rounding:
             problems.append((("method", "step"), "too short to move the clock; use a longer step"))
+        gravity, spacing = self.equation.gravity, self.grid.build().spacing
+        if gravity and gravity.solver == "hockney" and max(spacing) > min(spacing) * (1 + 1e-12):
+            message = 'Hockney\'s method needs cells with equal sides; use "spectral" instead'
+            problems.append((("equation", "gravity", "solver"), message))
         if found := [(location, message) for location, message in problems if message]:
             refuse(*found)
         return self

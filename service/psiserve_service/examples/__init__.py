@@ -1,16 +1,22 @@
-"""Ready specs: the JSON files in this folder, each named after its file."""
+"""Ready specs and studies: the JSON files in and below this folder, each named after its file."""
 
 import json
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
+
+_FOLDER = Path(__file__).parent
+
+
+def example_specs() -> dict[str, dict[str, Any]]:
+    return _read(_FOLDER)
+
+
+def example_studies() -> dict[str, dict[str, Any]]:
+    return _read(_FOLDER / "studies")
 
 
 @cache
-def example_specs() -> dict[str, dict[str, Any]]:
-    entries = sorted(files(__name__).iterdir(), key=lambda entry: entry.name)
-    return {
-        entry.name.removesuffix(".json"): json.loads(entry.read_bytes())
-        for entry in entries
-        if entry.name.endswith(".json")
-    }
+def _read(folder: Path) -> dict[str, dict[str, Any]]:
+    paths = sorted(folder.glob("*.json"), key=lambda path: path.stem)
+    return {path.stem: json.loads(path.read_bytes()) for path in paths}

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.backend import BackendOf
-from psiserve_service.examples import example_specs
+from psiserve_service.examples import example_specs, example_studies
 from psiserve_service.problems import documented
 
 router = APIRouter(tags=["service"])
@@ -30,8 +30,14 @@ class Example(BaseModel):
     spec: dict[str, Any]
 
 
+class ExampleStudy(BaseModel):
+    name: str
+    study: dict[str, Any]
+
+
 class Examples(BaseModel):
     examples: list[Example]
+    studies: list[ExampleStudy]
 
 
 class Health(BaseModel):
@@ -52,8 +58,11 @@ def list_methods() -> Methods:
 
 @router.get("/v1/examples")
 def list_examples() -> Examples:
-    """Specs that can be submitted as they are."""
-    return Examples(examples=[Example(name=n, spec=spec) for n, spec in example_specs().items()])
+    """Specs and studies that can be submitted as they are."""
+    return Examples(
+        examples=[Example(name=name, spec=spec) for name, spec in example_specs().items()],
+        studies=[ExampleStudy(name=name, study=s) for name, s in example_studies().items()],
+    )
 
 
 @router.get("/healthz")

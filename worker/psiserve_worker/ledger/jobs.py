@@ -55,38 +55,39 @@ class Jobs:
             return list(connection.scalars(query))
 
     def cancel(self, job_id: str) -> None:
-        """A queued job ends at once; a running one when its worker next renews its lease."""
-        this = jobs.update().where(jobs.c.id == job_id)
         with self._engine.begin() as connection:
-            # Marking first locks the row, so no claim can slip between the two statements.
-            connection.execute(this.values(cancel_requested=True))
-            connection.execute(
-                this.where(jobs.c.status == "queued").values(
-                    status="cancelled", finished_at=time.time()
-                )
-            )
+            cancel_jobs(connection, jobs.c.id == job_id)
 
     def delete(self, job_id: str) -> None:
-        """Forget all but the id. A worker that holds the job loses its lease."""
-        blank = dict.fromkeys(("spec", "progress", "summary", "warnings", "error"))
-        forget = jobs.update().where(jobs.c.id == job_id).values(status="deleted", **blank)
         with self._engine.begin() as connection:
-            row = connection.execute(_BY_ID, {"job_id": job_id}).one()
-            connection.execute(forget)
-            connection.execute(
-                job_tags.delete().where(
-                    job_tags.c.tag.in_(row.spec["tags"] if row.spec else []),
-                    job_tags.c.job_number == row.number,
-                )
-            )
+            delete_jobs(connection, jobs.c.id == job_id)
 
 
-def insert_job(connection: sa.Connection, spec: Spec) -> JobRecord:
+def cancel_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
+    """A queued job ends at once; a running one when its worker next renews its lease."""
+    these = jobs.update().where(which)
+    # Marking first locks the rows, so no claim can slip between the two statements.
+    connection.execute(these.values(cancel_requested=True))
+    connection.execute(
+        these.where(jobs.c.status == "queued").values(status="cancelled", finished_at=time.time())
+    )
+
+
+def delete_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
+    """Forget all but the ids. A worker that holds one of the jobs loses its lease."""
+    blank = dict.fromkeys(("spec", "progress", "summary", "warnings", "error", "study_values"))
+    connection.execute(jobs.update().where(which).values(status="deleted", **blank))
+    numbers = sa.select(jobs.c.number).where(which)
+    connection.execute(job_tags.delete().where(job_tags.c.job_number.in_(numbers)))
+
+
+def insert_job(connection: sa.Connection, spec: Spec, **membership: Any) -> JobRecord:
     insert = jobs.insert().values(
         id=uuid.uuid4().hex,
         status="queued",
         created_at=time.time(),
         spec=spec.model_dump(mode="json"),
+        **membership,
     )
     row = connection.execute(insert.returning(jobs)).one()
     if spec.tags:

@@ -30,13 +30,17 @@ class Leases:
             )
         )
         with self._engine.begin() as connection:
-            row = connection.execute(claim.returning(jobs.c.attempts, jobs.c.spec)).first()
-        return None if row is None else Lease(job_id, row.attempts, row.spec)
+            row = connection.execute(claim.returning(jobs)).first()
+        return None if row is None else Lease(job_id, row.attempts, row.spec, row.study_id)
 
     def renew(self, lease: Lease, progress: Progress, warnings: list[Notice]) -> bool:
         """Extend the lease, and return whether the job's owner wants it cancelled."""
         until = time.time() + self._settings.lease_seconds
         return self._update(lease, progress, warnings, lease_until=until)
+
+    def is_held(self, job_id: str, attempt: int) -> bool:
+        with self._engine.connect() as connection:
+            return connection.scalar(sa.select(jobs.c.id).where(_held(job_id, attempt))) is not None
 
     def finish(self, lease: Lease, outcome: Outcome) -> None:
         ending = {"status": outcome.status, "finished_at": time.time()}
@@ -76,9 +80,7 @@ class Leases:
     def _update(
         self, lease: Lease, progress: Progress, warnings: list[Notice], **values: Any
     ) -> bool:
-        held = jobs.update().where(
-            jobs.c.id == lease.job_id, jobs.c.attempts == lease.attempt, jobs.c.status == "running"
-        )
+        held = jobs.update().where(_held(lease.job_id, lease.attempt))
         change = held.values(
             progress=progress.model_dump(), warnings=[w.model_dump() for w in warnings], **values
         )
@@ -87,6 +89,10 @@ class Leases:
         if cancel_requested is None:
             raise LeaseLostError(lease.job_id)
         return bool(cancel_requested)
+
+
+def _held(job_id: str, attempt: int) -> sa.ColumnElement[bool]:
+    return sa.and_(jobs.c.id == job_id, jobs.c.attempts == attempt, jobs.c.status == "running")
 
 
 def _back_to_the_queue() -> dict[str, Any]:

@@ -45,6 +45,24 @@ class JobRecord(BaseModel):
     error: Notice | None
 
 
+class MemberRecord(BaseModel):
+    job_id: str
+    values: dict[str, Any]
+    status: Status
+    summary: Summary | None
+    warnings: list[Notice]
+    error: Notice | None
+
+
+class StudyRecord(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    id: str
+    status: Status
+    """Once every member has ended: failed if any failed, else cancelled if any was."""
+    members: list[MemberRecord]
+
+
 @dataclass(frozen=True)
 class Lease:
     """One attempt's right to work on a job."""
@@ -52,6 +70,7 @@ class Lease:
     job_id: str
     attempt: int
     spec: dict[str, Any]
+    study_id: str | None
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,11 @@ jobs = sa.Table(
     sa.Column("warnings", sa.JSON),
     sa.Column("error", sa.JSON),
     sa.Column("spec", sa.JSON),
+    sa.Column("study_id", sa.String(32)),
+    # For a member of a study, the values of the varied fields.
+    sa.Column("study_values", sa.JSON),
     sa.Index("jobs_by_status", "status", "number"),
+    sa.Index("jobs_by_study", "study_id", "number"),
 )
 
 job_tags = sa.Table(
@@ -33,4 +37,11 @@ job_tags = sa.Table(
     metadata,
     sa.Column("tag", sa.String(100), primary_key=True),
     sa.Column("job_number", sa.Integer, sa.ForeignKey("jobs.number"), primary_key=True),
+)
+
+studies = sa.Table(
+    "studies",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("deleted", sa.Boolean, nullable=False, default=False),
 )

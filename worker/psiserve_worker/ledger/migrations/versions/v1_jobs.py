@@ -22,6 +22,14 @@ def upgrade() -> None:
             sa.Column(name, sa.JSON)
             for name in ("progress", "summary", "warnings", "error", "spec")
         ),
+        sa.Column("study_id", sa.String(32)),
+        sa.Column("study_values", sa.JSON),
+    )
+    op.create_index("jobs_by_study", "jobs", ["study_id", "number"])
+    op.create_table(
+        "studies",
+        sa.Column("id", sa.String(32), primary_key=True),
+        sa.Column("deleted", sa.Boolean, nullable=False),
     )
     op.create_index("jobs_by_status", "jobs", ["status", "number"])
     op.create_table(

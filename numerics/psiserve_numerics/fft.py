@@ -1,4 +1,4 @@
-"""Every call to FFTW: measured plans, and the wisdom that keeps them between runs."""
+"""Every Fourier transform: FFTW's measured plans for the steps, and unplanned ones for set-up."""
 
 import os
 import platform
@@ -9,10 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import platformdirs
 import pyfftw
 
-from psiserve_numerics.arrays import Array
+from psiserve_numerics.arrays import Array, Complex, Real
 
 _PLANNING_SECONDS = 0.5
 _planning = threading.Lock()
@@ -40,6 +41,24 @@ class Transform:
             self._plan.update_arrays(source, target)
             self._source, self._target = source, target
         self._plan.execute()
+
+
+def transform_once(values: Array, *, inverse: bool = False) -> Complex:
+    """The FFT over all axes; the inverse divides by the size."""
+    return np.fft.ifftn(values) if inverse else np.fft.fftn(values)
+
+
+def cosine_transform(values: Real, axes: Iterable[int]) -> Real:
+    """The FFT of an even sequence, given and returned from its start to its middle."""
+    from scipy.fft import dctn  # slow to import
+
+    return np.asarray(dctn(values, type=1, axes=list(axes)))
+
+
+def fast_even_size(least: int) -> int:
+    """The smallest even size from `least` on that has no prime factor above 5."""
+    odd_parts = (a * b for a in (1, 3, 9, 27, 81) for b in (1, 5, 25, 125))
+    return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in odd_parts)
 
 
 def _plan(source: Array, target: Array, axes: tuple[int, ...], inverse: bool) -> Any:

@@ -1,0 +1,26 @@
+"""Runs the benchmarks and prints a Markdown table. Exits with 1 if a target is missed."""
+
+import argparse
+import importlib
+import sys
+
+PARTS = ("stages", "service")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all")
+    parts = parser.parse_args().parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()!r}")
+    print("| Measurement | Result | Target | Detail |\n|---|---|---|---|")
+    missed = False
+    for part in parts:
+        for figure in importlib.import_module(f"benchmarks.{part}").measure():
+            print(figure, flush=True)
+            missed |= figure.missed
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""A job on the service, and its results."""
+
+import os
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from psiserve.errors import JobError
+from psiserve.remote import Remote
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Job(Remote):
+    _collection = "jobs"
+
+    @property
+    def zarr_url(self) -> str:
+        return f"{self._connection.url}{self._path}/zarr"
+
+    def wait(self, timeout: float | None = None, *, progress: bool = False) -> Self:
+        """Wait until the job has succeeded, with a progress bar if asked.
+
+        Raises `JobError` if it fails or is cancelled, and `TimeoutError` after `timeout` seconds.
+        """
+        super().wait(timeout, progress=progress)
+        if self.status == "cancelled":
+            raise JobError(self.id, "cancelled", "The job was cancelled.")
+        if self.status == "failed":
+            raise JobError(self.id, self.state["error"]["code"], self.state["error"]["message"])
+        return self
+
+    def dataset(self) -> "xarray.Dataset":
+        """What is stored so far. Fields are fetched only when they are used."""
+        import xarray  # slow to import
+
+        self._connection.json("GET", f"{self._path}/zarr/zarr.json")  # for a clear error
+        dataset: xarray.Dataset = xarray.open_zarr(self.zarr_url, consolidated=True, zarr_format=3)
+        return dataset
+
+    def download(self, folder: str | os.PathLike[str]) -> Path:
+        """Copy the store into a new or empty `folder`, which `xarray.open_zarr` then reads."""
+        target = Path(folder)
+        require_vacant(target)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=target.parent) as file:
+            with self._connection.stream("GET", f"{self._path}/download") as response:
+                file.writelines(response.iter_bytes())
+            with zipfile.ZipFile(file) as archive:
+                # The root metadata comes last, so that a copy cut short does not open.
+                archive.extractall(target, reversed(archive.namelist()))
+        return target
+
+    def _progress(self) -> dict[str, Any]:
+        return dict(self.state["progress"])
+
+
+def require_vacant(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise FileExistsError(f"{folder} already exists; name a new or empty folder")

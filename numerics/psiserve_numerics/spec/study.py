@@ -1,0 +1,95 @@
+"""A study: one spec, run for every combination of the values of some fields."""
+
+import copy
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from psiserve_numerics.errors import FieldProblem, SpecError
+from psiserve_numerics.spec.base import Part, field_problems, printable
+from psiserve_numerics.spec.model import Spec, read_spec
+
+_MOST_PROBLEMS = 20
+
+
+class StudySpec(Part):
+    """One job for each combination of the values in `vary`, the last key varying fastest."""
+
+    spec: dict[str, Any]
+    """The spec that the members share. It may leave out what `vary` sets."""
+    vary: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Field(min_length=1)]
+    """Lists of values by the dotted path of a field, such as {"equation.contact": [-1, -2]}."""
+
+
+@dataclass(frozen=True)
+class Member:
+    values: dict[str, Any]
+    spec: Spec
+
+
+def read_study(data: Mapping[str, Any], most_members: int) -> list[Member]:
+    """Validate every member. Raises `SpecError`, with paths into the study."""
+    try:
+        study = StudySpec.model_validate(data)
+    except ValidationError as error:
+        raise SpecError(field_problems(error)) from None
+    count = math.prod(map(len, study.vary.values()))
+    if count > most_members:
+        message = f"this makes {count} members and the limit is {most_members}; split the study"
+        raise SpecError([FieldProblem("vary", message)])
+    members = []
+    problems: dict[str, FieldProblem] = {}
+    for picks in itertools.product(*(range(len(values)) for values in study.vary.values())):
+        chosen = dict(zip(study.vary, picks, strict=True))
+        values = {path: study.vary[path][n] for path, n in chosen.items()}
+        try:
+            members.append(Member(values, read_spec(_with_values(study.spec, values))))
+        except SpecError as error:
+            for problem in error.problems:
+                located = _locate(problem, chosen, values)
+                problems.setdefault(located.path, located)
+            if len(problems) >= _MOST_PROBLEMS:
+                break
+    if problems:
+        raise SpecError(list(problems.values()))
+    return members
+
+
+def _with_values(spec: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+    result = dict(spec)
+    # Short paths first, so that "method.step" can change what "method" sets.
+    for path in sorted(values, key=lambda path: path.count(".")):
+        *parents, last = path.split(".")
+        holder: Any = result
+        for name in parents:
+            key = _key(holder, name, path)
+            child = holder.get(key) if isinstance(holder, dict) else holder[key]
+            if name == "method" and isinstance(child, str):
+                child = {"name": child}
+            holder[key] = {} if child is None else copy.copy(child)
+            holder = holder[key]
+        holder[_key(holder, last, path)] = values[path]
+    return result
+
+
+def _key(holder: Any, name: str, path: str) -> Any:
+    if isinstance(holder, dict):
+        return name
+    if isinstance(holder, list) and name in map(str, range(len(holder))):
+        return int(name)
+    message = f"the spec has nothing called {name!r} there; vary the whole field instead"
+    raise SpecError([FieldProblem(printable(path), message)])
+
+
+def _locate(problem: FieldProblem, chosen: dict[str, int], values: dict[str, Any]) -> FieldProblem:
+    """Blame the varied value that holds the bad field, or else the shared spec."""
+    for path in sorted(chosen, key=len, reverse=True):
+        if f"{problem.path}.".startswith(f"{path}."):
+            inside = problem.path.removeprefix(path)
+            return FieldProblem(f"vary.{path}.{chosen[path]}{inside}", problem.message)
+    member = ", ".join(f"{path} = {value!r:.80}" for path, value in values.items())
+    return FieldProblem(f"spec.{problem.path}", printable(f"{problem.message} (with {member})"))

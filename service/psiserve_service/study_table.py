@@ -1,0 +1,41 @@
+"""A study as a table: a row for each member, with its cost and its errors."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from psiserve_service.exports import as_csv
+from psiserve_worker.ledger.records import StudyRecord
+
+_FIGURES = (
+    "mean_step",
+    "energy_error",
+    "reversal_error",
+    "reference_error",
+    "refinement_error",
+    "solve_seconds",
+)
+
+
+def describe(value: Any) -> str:
+    """A varied value in few characters: `ss4 step=0.01` for a method."""
+    if isinstance(value, Mapping) and value:
+        return " ".join(
+            describe(v) if k == "name" else f"{k}={describe(v)}" for k, v in value.items()
+        )
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def study_csv(study: StudyRecord) -> str:
+    varied = list(study.members[0].values) if study.members else []
+    rows = [
+        [
+            *(v if type(v) in (int, float) else describe(v) for v in member.values.values()),
+            member.status,
+            *(getattr(member.summary, name, None) for name in _FIGURES),
+            " ".join(notice.code for notice in [*member.warnings, member.error] if notice),
+            member.job_id,
+        ]
+        for member in study.members
+    ]
+    return as_csv([*varied, "status", *_FIGURES, "notices", "job_id"], rows)
