@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVELOPING := .venv/developing
 
-.PHONY: demo serve test lint bench constraints
+.PHONY: demo serve test lint bench paper constraints
 
 demo: $(INSTALLED)
 	@$(BIN)/python scripts/demo.py
@@ -23,6 +23,9 @@ lint: $(DEVELOPING)
 # `make bench ONLY=stages` runs one part.
 bench: $(DEVELOPING)
 	$(BIN)/python -m benchmarks $(ONLY)
+
+paper: $(INSTALLED)
+	$(BIN)/python -m benchmarks.paper
 
 constraints: $(DEVELOPING)
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

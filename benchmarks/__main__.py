@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-PARTS = ("stages", "service")
+PARTS = ("stages", "memory", "service")
 
 
 def main() -> None:

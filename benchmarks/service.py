@@ -22,9 +22,9 @@ SMALL = {
 
 
 @contextmanager
-def warm_service() -> Iterator[Client]:
+def warm_service(**choices: Any) -> Iterator[Client]:
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder), broker_url=None, database_url=None)
+        settings = Settings(data_dir=Path(folder), broker_url=None, database_url=None, **choices)
         with Stack(settings, quiet=True) as stack, Client(stack.url) as client:
             client.submit(SMALL).wait()
             time.sleep(3)  # for the other slots to finish starting

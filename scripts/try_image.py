@@ -54,7 +54,7 @@ def inside(work: Path, container: str, service: dict[str, Any], command: list[st
     """`command` as the compose `service` would run it."""
     options = [f"--env={name}={value}" for name, value in service["environment"].items()]
     options += [f"--volume={work}/{volume}" for volume in service["volumes"]]
-    run = [*buildah(work), "run", "--network=host", f"--volume={work}/hosts:/etc/hosts:ro"]
+    run = [*buildah(work), "run", "--network=host", "--no-hosts"]
     return [*run, *options, container, "--", *command]
 
 
@@ -75,11 +75,12 @@ def start(cleanup: ExitStack, command: list[str]) -> None:
 
 def run_services(work: Path) -> None:
     output("ip", "link", "set", "lo", "up")
-    (work / "hosts").write_text("127.0.0.1 localhost redis\n")
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     container = output(*buildah(work), "from", IMAGE)
+    root = Path(output(*buildah(work), "mount", container))
+    (root / "etc/hosts").write_text("127.0.0.1 localhost redis\n")
     # Docker gives a new named volume the owner of its mount point in the image.
-    output("cp", "-a", Path(output(*buildah(work), "mount", container), "data"), work / "data")
+    output("cp", "-a", root / "data", work / "data")
     with ExitStack() as cleanup:
         for name, service in services.items():
             command, (_, *check) = service["command"], service["healthcheck"]["test"]

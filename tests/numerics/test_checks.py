@@ -104,7 +104,9 @@ def test_fehlberg_warns_of_a_term_that_depends_on_time():
 
 @pytest.mark.parametrize("case", ["nls-1d", "newton-1d-10", "newton-1d-500", "periodic-1d"])
 def test_the_reference_agrees_with_fehlbergs(case):
-    method = {"name": "ifc", "tableau": "fehlberg78", "tolerance": 1e-14}
+    # At 1e-14 Fehlberg's own error, amplified by the collapse, is 2e-10 in the periodic case.
+    tolerance = 1e-15 if case == "periodic-1d" else 1e-14
+    method = {"name": "ifc", "tableau": "fehlberg78", "tolerance": tolerance}
     summary = simulate(paper(case, method, checks=["reference"])).summary
     assert summary.reference_error < 3e-11
 
