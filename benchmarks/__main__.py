@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-PARTS = ("stages", "memory", "service")
+PARTS = ("stages", "scaling", "memory", "service", "peers")
 
 
 def main() -> None:

@@ -42,3 +42,12 @@ def measure() -> Iterator[Figure]:
     yield peak("`ifc`", briefly("nls-2d-6", "ifc"), 14)
     yield peak("`ss6`", briefly("nls-2d-6", ss6), 5)
     yield peak("`ifc` with open gravity", briefly("gpp-attractive", "ifc"), None)
+    # A full spectrum keeps `auto` on the whole grid, and the snapshots make it try every engine.
+    halo = {
+        "grid": {"points": [256] * 3, "length": 1},
+        "equation": {"gravity": {"g": 6000, "boundary": "periodic"}},
+        "initial": {"kind": "random", "power": 1e-10, "cutoff": 1e4},
+        "time": {"end": 1.6e-5},
+        "output": {"snapshots": 25},
+    }
+    yield peak("`auto` with periodic gravity", halo, 16)

@@ -39,7 +39,7 @@ def main() -> None:
     arguments = parser.parse_args()
     began, examples = time.monotonic(), example_studies()
     # A core for each member, so that their seconds can be compared.
-    with warm_service(slots=available_cores(), threads=1) as client:
+    with warm_service(slots=available_cores(), threads=1, small_job_points=0) as client:
         studies = {}
         for case in arguments.cases or PUBLISHED:
             name = f"paper-{case}"

@@ -24,6 +24,9 @@ class Discard:
     def add_sample(self, sample: Sample) -> None:
         pass
 
+    def reset(self) -> None:
+        pass
+
 
 def endless_run(
     points: list[int], method: object, equation: dict[str, Any], threads: int | None = None

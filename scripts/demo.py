@@ -17,7 +17,8 @@ def main() -> None:
         folder = job.download(RESULTS / f"{job.id}.zarr")
     summary = job.state["summary"]
     print(f"The soliton reached t = {t:g} in {summary['solve_seconds']:.2f} s.")
-    print(f"Largest error against the exact solution: {error:.1e}")
+    print(f"Relative error against the exact solution: {error / np.abs(exact).max():.1e}")
+    print(f"The solver's own estimate of it: {summary['error_estimate']:.1e}")
     print(f"The result is in {folder}; open it with xarray.open_zarr.")
 
 

@@ -16,6 +16,7 @@ ACCURATE_METHODS = {
     **{name: {"name": name, "step": 1e-4 if name == "ss2" else 2.5e-3} for name in SPLITTINGS},
     **{name: {"name": "ifc", "tableau": name, "tolerance": 1e-11} for name in TABLEAUX},
     "no gauge": {"name": "ifc", "gauge": False, "tolerance": 1e-11},
+    "auto": {"name": "auto", "tolerance": 1e-9},
     "ssa": {"name": "ssa", "tolerance": 1e-9},
 }
 
@@ -27,6 +28,9 @@ class Discard:
     def add_sample(self, sample):
         pass
 
+    def reset(self):
+        pass
+
 
 def soliton(points=512, length=40, end=1.0, **more):
     return {
@@ -34,6 +38,7 @@ def soliton(points=512, length=40, end=1.0, **more):
         "equation": {"contact": -1},
         "initial": {"psi": "sqrt(2)*sech(sqrt(2)*x)"},
         "time": {"end": end},
+        "method": "ifc",
         **more,
     }
 

@@ -11,9 +11,10 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
 from psiserve_numerics.methods.named import NamedIntegration
-from psiserve_numerics.problem import Integration, Problem
+from psiserve_numerics.problem import Integration, Problem, StartAgain
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.method import IntegratingFactor
+from psiserve_numerics.start import start
 
 # Fehlberg's estimate is blind to a weak potential that oscillates in time; DOP853's is not.
 _REFERENCE = IntegratingFactor(tableau="dop853", tolerance=1e-14)
@@ -45,17 +46,20 @@ class Check(ABC):
 
     @property
     def fraction(self) -> float:
-        start, end = self._times[0], self._times[-1]
-        if self._integration is None or start == end:
+        first, last = self._times[0], self._times[-1]
+        if self._integration is None or first == last:
             return 0.0
-        return (self._integration.t - start) / (end - start)
+        return (self._integration.t - first) / (last - first)
 
     def advance(self) -> None:
         if self._integration is None:
             self._integration = self._begin()
         elif self._reached < len(self._times):
-            self._integration.advance(self._times[self._reached])
-            self._reached += self._integration.t == self._times[self._reached]
+            try:
+                self._integration.advance(self._times[self._reached])
+                self._reached += self._integration.t == self._times[self._reached]
+            except StartAgain:
+                self._reached = 1
         else:
             self._integration.sample()
             self._conclude(self._integration.sampled_field())
@@ -77,7 +81,7 @@ class Reversal(Check):
 
     def _begin(self) -> Integration:
         self._times.reverse()
-        return NamedIntegration(self._spec.method, self._problem.reversed(), self._final)
+        return start(self._spec.method, self._problem.reversed(), lambda: self._final)
 
     def _conclude(self, psi: Complex) -> None:
         self.figures = {"reversal_error": _distance(psi, self._initial())}
@@ -88,7 +92,7 @@ class Refinement(Check):
 
     def _begin(self) -> Integration:
         finer = self._problem.on(tuple(2 * n for n in self._problem.grid.points))
-        return NamedIntegration(self._spec.method, finer, initial_field(self._spec, finer.grid))
+        return start(self._spec.method, finer, lambda: initial_field(self._spec, finer.grid))
 
     def _conclude(self, psi: Complex) -> None:
         common = tuple(slice(n % 2, None, 2) for n in self._problem.grid.points)

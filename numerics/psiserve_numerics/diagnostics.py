@@ -1,13 +1,13 @@
 """Measures a field: its invariants, its shape, and how well the grid holds it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
-from psiserve_numerics.fourier import Lane, Mixed
+from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.report import ENERGY_PARTS, Sample
 
@@ -58,15 +58,21 @@ def _wavenumber_table(grid: Grid, axis: int) -> Real:
 class Probe:
     """Takes samples on one grid, and leaves the field it measured in the real scratch field."""
 
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._hamiltonian = hamiltonian
-        self._fourier = fourier = hamiltonian.fourier
+    def __init__(self, fourier: Fourier) -> None:
+        self._fourier = fourier
         positions = [_position_table(fourier.grid, axis) for axis in range(3)]
         wavenumbers = [_wavenumber_table(fourier.grid, axis) for axis in range(3)]
         self._real = _Moments(positions, (0, 1, 2), fourier.slabs)
         self._spectral = _Moments(wavenumbers, (1, 2, 0), fourier.bands)
 
-    def measure(self, field: Mixed, t: float, step: float) -> Sample:
+    def measure(
+        self,
+        field: Mixed,
+        t: float,
+        step: float,
+        contact: float,
+        term_energies: Callable[[Blocked], dict[str, float]],
+    ) -> Sample:
         """`field` is lost."""
         fourier, grid, psi = self._fourier, self._fourier.grid, self._fourier.real_scratch
 
@@ -84,9 +90,8 @@ class Probe:
         spectral, wavenumber = self._spectral.totals()
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
-        energies = dict.fromkeys(ENERGY_PARTS, 0.0) | self._hamiltonian.energies(psi, t)
+        energies = dict.fromkeys(ENERGY_PARTS, 0.0) | term_energies(psi)
         energies["kinetic_energy"] = per_mode * sum(squares for _, squares in wavenumber) / 2
-        contact = self._hamiltonian.contact(t)
         energies["contact_energy"] = contact * real[_SQUARES] * grid.cell_volume / 2
         means = [(m1 / real[_TOTAL], m2 / real[_TOTAL]) for m1, m2 in position[:axes]]
         return Sample(

@@ -6,11 +6,11 @@ from typing import Protocol
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.initial.state import aliased_axis, initial_field
-from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.monitor import Monitor
-from psiserve_numerics.problem import Integration, Problem
+from psiserve_numerics.problem import Problem, StartAgain
 from psiserve_numerics.report import Sample, Summary
 from psiserve_numerics.spec import Spec
+from psiserve_numerics.start import start
 
 
 class Recorder(Protocol):
@@ -19,24 +19,28 @@ class Recorder(Protocol):
 
     def add_sample(self, sample: Sample) -> None: ...
 
+    def reset(self) -> None:
+        """Withdraw all that was recorded: the run is starting again."""
+
 
 class Evolution:
     def __init__(self, spec: Spec, problem: Problem, recorder: Recorder) -> None:
         self._spec = spec
         self._recorder = recorder
         self._times = spec.output.snapshot_times(spec.time)
-        self._stored = 0
-        self._samples_due = 0
+        self._grid = problem.grid
         self._solve_seconds = 0.0
-
-        psi = initial_field(spec, problem.grid)
-        aliased = aliased_axis(spec, problem.grid, psi)
-        self._store_snapshot(psi)
-        self.integration: Integration = NamedIntegration(spec.method, problem, psi)
-        del psi
-        first = self.integration.sample()
-        self.monitor = Monitor(spec, first, aliased)
-        recorder.add_sample(first)
+        self._stored = self._samples_due = 0
+        # The first field is made once; only a restart makes it again.
+        at_hand = [initial_field(spec, problem.grid)]
+        self._aliased = aliased_axis(spec, problem.grid, at_hand[0])
+        self._record_start(at_hand[0])
+        self.integration = start(
+            spec.method,
+            problem,
+            lambda: at_hand.pop() if at_hand else initial_field(spec, problem.grid),
+        )
+        self._sample_start()
 
     @property
     def done(self) -> bool:
@@ -44,15 +48,22 @@ class Evolution:
 
     @property
     def fraction(self) -> float:
-        start, end = self._times[0], self._times[-1]
-        return (self.integration.t - start) / (end - start) if end != start else 1.0
+        first, last = self._times[0], self._times[-1]
+        return (self.integration.t - first) / (last - first) if last != first else 1.0
 
     def advance(self) -> None:
         """Try one step, and record what falls due."""
         integration, target = self.integration, self._times[self._stored]
         began = time.perf_counter()
-        moved = integration.advance(target)
-        self._solve_seconds += time.perf_counter() - began
+        try:
+            moved = integration.advance(target)
+        except StartAgain:
+            self._recorder.reset()
+            self._record_start(initial_field(self._spec, self._grid))
+            self._sample_start()
+            return
+        finally:
+            self._solve_seconds += time.perf_counter() - began
         if not moved:
             return
         wanted = self._spec.output.diagnostics
@@ -69,6 +80,8 @@ class Evolution:
         if due != self._samples_due or self.done:
             self._samples_due = due
             self._recorder.add_sample(sample)
+        if self.done:
+            self.monitor.conclude(integration.effort)
 
     def summary(self) -> Summary:
         effort = self.integration.effort
@@ -82,7 +95,18 @@ class Evolution:
             solve_seconds=self._solve_seconds,
             mass_error=self.monitor.mass_error,
             energy_error=self.monitor.energy_error,
+            error_estimate=effort.error_estimate,
+            choices=effort.choices,
         )
+
+    def _record_start(self, psi: Complex) -> None:
+        self._stored = self._samples_due = 0
+        self._store_snapshot(psi)
+
+    def _sample_start(self) -> None:
+        first = self.integration.sample()
+        self.monitor = Monitor(self._spec, first, self._aliased)
+        self._recorder.add_sample(first)
 
     def _store_snapshot(self, psi: Complex) -> None:
         self._recorder.add_snapshot(self._times[self._stored], psi.reshape(self._spec.grid.points))

@@ -3,7 +3,7 @@
 import os
 import platform
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -42,10 +42,19 @@ class Transform:
             self._source, self._target = source, target
         self._plan.execute()
 
+    def bound(self, source: Array, target: Array) -> Callable[[], None]:
+        """The same call with less overhead, valid until this instance is next used."""
+        self._source = self._target = None
+        plan = self._plans[source.shape]
+        plan.update_arrays(source, target)
+        execute: Callable[[], None] = plan.execute
+        return execute
 
-def transform_once(values: Array, *, inverse: bool = False) -> Complex:
-    """The FFT over all axes; the inverse divides by the size."""
-    return np.fft.ifftn(values) if inverse else np.fft.fftn(values)
+
+def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:
+    """The FFT over one axis, or by default all; the inverse divides by the size."""
+    axes = None if axis is None else [axis]
+    return np.fft.ifftn(values, axes=axes) if inverse else np.fft.fftn(values, axes=axes)
 
 
 def cosine_transform(values: Real, axes: Iterable[int]) -> Real:

@@ -22,6 +22,7 @@ from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
 from psiserve_numerics.fft import Transform
 from psiserve_numerics.grid import Grid
+from psiserve_numerics.regrid import resize_spectrum
 from psiserve_numerics.team import share
 
 _Result = TypeVar("_Result")
@@ -166,6 +167,22 @@ class Fourier:
         kernels.drift(tile, phases, self.kinetic_across[n], time, self.band_scale + 0j)
         lane.from_spectral(tile, band)
 
+    def drift_calls(
+        self, field: Mixed, times: list[float]
+    ) -> dict[float, list[Callable[[], object]]]:
+        """In 1D, for each of `times`, the bare calls that `drift` would make."""
+        lane, band = self.lanes[0], field.bands[0]
+        tile = lane.band_tiles[0]
+        there, back = lane.to_spectral.bound(band, tile), lane.from_spectral.bound(tile, band)
+        tables, line = aligned_zeros((len(times), tile.size), np.complex128), tile.reshape(-1)
+        kernels.fill_phases(tables, self.kinetic_along, np.array(times))
+        tables.imag *= np.sign(times)[:, None]
+        tables *= self.band_scale
+        return {
+            time: [there, partial(np.multiply, line, table, line), back]
+            for time, table in zip(times, tables, strict=True)
+        }
+
     def copy(self, source: Mixed, target: Mixed) -> None:
         self.over_slabs(lambda _, n: np.copyto(target.slabs[n], source.slabs[n]))
 
@@ -189,3 +206,25 @@ class Fourier:
 
     def spectral_to_mixed(self, psi_hat: Blocked, field: Mixed) -> None:
         self.over_bands(lambda lane, n: lane.from_spectral(psi_hat.blocks[n], field.bands[n]))
+
+    def modes(self, field: Mixed) -> Complex:
+        """The spectral form of `field`, in the memory of the real scratch field."""
+        nx, ny, nz = self.grid.shape
+        psi_hat = Blocked(self.real_scratch.array.reshape(ny, nz, nx), self.bands)
+        self.mixed_to_spectral(field, psi_hat)
+        return psi_hat.array
+
+    def set_modes(self, field: Mixed, modes: Complex) -> None:
+        """Fill `field` from the spectral form of a field on any grid of the same box."""
+        _, ny, nz = self.grid.shape
+        across = resize_spectrum(modes, (ny, nz, modes.shape[2]))
+
+        def work(lane: Lane, n: int) -> None:
+            band, tile = across[self.bands[n]], lane.band_tiles[n]
+            if band.any():
+                tile[...] = resize_spectrum(band, tile.shape)
+                lane.from_spectral(tile, field.bands[n])
+            else:
+                field.bands[n][...] = 0
+
+        self.over_bands(work)

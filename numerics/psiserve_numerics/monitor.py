@@ -3,6 +3,7 @@
 import math
 
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.problem import Effort
 from psiserve_numerics.report import ENERGY_PARTS, Notice, Sample, energy_scale
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of
@@ -81,6 +82,15 @@ class Monitor:
             )
         if self.energy_error is not None:
             self._inspect_energy(sample, self.energy_error, when)
+
+    def conclude(self, effort: Effort) -> None:
+        if effort.exceeded_at is not None:
+            self.warn(
+                "tolerance_not_met",
+                f"From t = {effort.exceeded_at:.6g} the error may exceed the tolerance; by the end "
+                f"it is estimated at {effort.error_estimate:.1e}. The problem amplifies small "
+                "errors beyond what more work can cure. End sooner, or raise method.tolerance.",
+            )
 
     def _inspect_energy(self, sample: Sample, so_far: float, when: str) -> None:
         # A field at rest has no energy but rounding, against which any change looks large.

@@ -7,7 +7,7 @@ from psiserve_numerics.arrays import Complex
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.fourier import Fourier
 from psiserve_numerics.grid import Grid
-from psiserve_numerics.report import Sample
+from psiserve_numerics.report import Choices, Sample
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 
@@ -35,6 +35,14 @@ class Effort:
     steps: int
     rejected_steps: int
     evaluations: int
+    # For a method that answers for its final error.
+    error_estimate: float | None = None
+    exceeded_at: float | None = None
+    choices: Choices | None = None
+
+
+class StartAgain(Exception):
+    """`advance` has gone back to the start, and all that it gave so far is withdrawn."""
 
 
 class Integration(Protocol):

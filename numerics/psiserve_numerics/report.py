@@ -29,6 +29,17 @@ class Progress(_Record):
     eta_seconds: float | None = None
 
 
+class Choices(_Record):
+    """What `auto` chose."""
+
+    steps: dict[str, int]
+    """How many steps each scheme took: a splitting, or a tableau of the integrating factor."""
+    points: tuple[int, ...]
+    """The working grid at the end."""
+    passes: int
+    """How many times the run was started."""
+
+
 class Summary(_Record):
     """The cost and accuracy of a finished run. A figure that does not apply is null."""
 
@@ -44,6 +55,9 @@ class Summary(_Record):
     """max |M(t) − M(0)| / M(0) over the samples."""
     energy_error: float | None
     """max |E(t) − E(0)| / |E(0)| over the samples; null if energy is not conserved."""
+    error_estimate: float | None = None
+    """For `auto`: the largest max |ψ − exact| / max |exact| over the run, exact being in time."""
+    choices: Choices | None = None
     reversal_error: float | None = None
     """max |ψ(start) − ψ run there and back|."""
     reference_error: float | None = None

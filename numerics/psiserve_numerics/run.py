@@ -51,6 +51,7 @@ class Run:
             self._advance_check(next(iter(self._to_do)))
         elif not evolution.done:
             evolution.advance()
+            self._monitor = evolution.monitor
         else:
             # The checks get the stepper's memory.
             self._summary, self._final = evolution.summary(), evolution.integration.sampled_field()

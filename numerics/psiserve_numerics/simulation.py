@@ -40,6 +40,10 @@ class _Memory:
     def add_sample(self, sample: Sample) -> None:
         self.samples.append(sample)
 
+    def reset(self) -> None:
+        self.times.clear()
+        self.samples.clear()
+
 
 def simulate(spec: Spec | Mapping[str, Any], *, threads: int | None = None) -> Result:
     """Run `spec` in this process, on at most `threads` threads (by default, one for each core).

@@ -6,11 +6,13 @@ thread whenever two jobs compete for the cores.
 
 import math
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 _Lane = TypeVar("_Lane")
@@ -30,14 +32,26 @@ def available_cores() -> int:
     return cores
 
 
-@cache
-def _pool() -> ThreadPoolExecutor:
-    # Threads start on demand, so the ceiling costs nothing.
-    return ThreadPoolExecutor(256, "psiserve")
+class _Helpers:
+    """Threads that run whatever is put in `errands`. A future would cost 50 µs more each time."""
+
+    def __init__(self) -> None:
+        self.errands: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._count = 0
+
+    def hire(self, count: int) -> None:
+        while self._count < count:
+            self._count += 1
+            threading.Thread(target=self._serve, name="psiserve", daemon=True).start()
+
+    def _serve(self) -> None:
+        while True:
+            self.errands.get()()
 
 
-# A forked child inherits the pool but none of its threads.
-os.register_at_fork(after_in_child=_pool.cache_clear)
+_helpers = cache(_Helpers)
+# A forked child inherits the queue but none of the threads.
+os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
 def share(
@@ -47,20 +61,30 @@ def share(
 
     Results keep their order, so a sum over them does not depend on the number of threads.
     """
-    if count == 1:
-        return [work(lanes[0], 0)]
+    if count == 1 or len(lanes) == 1:
+        return [work(lanes[0], n) for n in range(count)]
     results: list[Any] = [None] * count
+    failures: list[BaseException] = []
     waiting = iter(range(count))
 
-    def drain(lane: _Lane) -> None:
-        for n in waiting:
-            results[n] = work(lane, n)
+    def drain(lane: _Lane, busy: threading.Lock) -> None:
+        with busy:
+            try:
+                for n in waiting:
+                    results[n] = work(lane, n)
+            except BaseException as failure:
+                failures.append(failure)
+                deque(waiting, maxlen=0)
 
-    others = [_pool().submit(drain, lane) for lane in lanes[1:count]]
-    try:
-        drain(lanes[0])
-    finally:
-        for other in others:
-            if not other.cancel():
-                other.result()
+    locks = [threading.Lock() for _ in lanes]
+    _helpers().hire(len(lanes) - 1)
+    for lane, busy in zip(lanes[1:], locks[1:], strict=True):
+        _helpers().errands.put(partial(drain, lane, busy))
+    drain(lanes[0], locks[0])
+    # A helper that has not begun by now will find nothing left.
+    for busy in locks:
+        with busy:
+            pass
+    if failures:
+        raise failures[0]
     return results

@@ -26,6 +26,10 @@ class Backend:
     broker: Broker
     shutting_down: Callable[[], bool]
 
+    def publish(self, **matching: str) -> None:
+        """Tell the workers of the queued jobs with these column values."""
+        self.broker.publish(self.jobs.queued(**matching))
+
     def store(self, job_id: str) -> StoreReader:
         return StoreReader(self.settings.job_folder(self.jobs.get(job_id).id))
 

@@ -10,6 +10,7 @@ from psiserve_worker.ledger.records import StudyRecord
 _FIGURES = (
     "mean_step",
     "energy_error",
+    "error_estimate",
     "reversal_error",
     "reference_error",
     "refinement_error",

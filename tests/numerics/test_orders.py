@@ -72,8 +72,10 @@ def test_order(name, equation):
 
 def loaded(equation, make, start=0.3):
     parsed = Spec(**spec(equation))
-    stepper = make(Hamiltonian(parsed.equation, scope_of(parsed), Fourier(parsed.grid.build(), 1)))
-    stepper.load(PSI.reshape(-1, 1, 1), start)
+    fourier = Fourier(parsed.grid.build(), 1)
+    stepper = make(Hamiltonian(parsed.equation, scope_of(parsed), fourier))
+    fourier.real_to_mixed(PSI.reshape(-1, 1, 1), fourier.scratch)
+    stepper.load(fourier.scratch, start)
     return stepper
 
 

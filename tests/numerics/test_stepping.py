@@ -81,9 +81,9 @@ def test_a_far_too_large_first_step_leaves_no_trace(name, monkeypatch):
     assert_allclose(result.psi[-1], exact_soliton(result.coordinates["x"], 5), atol=1e-8)
 
 
-@pytest.mark.parametrize("method", ["ifc", "ssa"])
+@pytest.mark.parametrize("method", ["ifc", "ssa", "auto"])
 def test_a_pulse_after_a_quiet_start_is_not_stepped_over(method):
-    equation = {"potential": "cos(x)*exp(-((t - 77)/0.1)**2)"}
+    equation = {"potential": "cos(x)*exp(-((t - 77)/0.01)**2)*10"}
     spec = {"grid": {"points": [32], "length": 2 * np.pi}, "initial": {"psi": 1}, "method": method}
     spec |= {"equation": equation, "output": {"snapshots": 2}}
     whole = simulate({**spec, "time": {"end": 100}})

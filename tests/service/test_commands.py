@@ -27,7 +27,7 @@ from serving import (
 
 
 def test_ctrl_c_leaves_no_process_and_loses_no_job(tmp_path):
-    with Service(tmp_path, slots=1) as first:
+    with Service(tmp_path, slots=1, small_job_points=0) as first:
         paths = [first.submit(endless()), first.submit(soliton())]
         first.wait_for_snapshots(paths[0], 2)
         family = first.descendants()

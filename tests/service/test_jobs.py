@@ -117,11 +117,13 @@ def test_cancel_stops_the_run_and_keeps_its_snapshots(service, http):
     assert http.post(f"{path}/cancel").json() == job
 
 
-def test_a_job_cancelled_in_the_queue_never_runs(service, http):
-    busy = [service.submit(endless()) for _ in range(2)]
+def test_behind_large_jobs_a_small_one_runs_and_a_large_one_waits(service, http):
+    large = endless(grid={"points": [2**17], "length": 10_000})
+    busy = [service.submit(large) for _ in range(2)]
     for path in busy:
         until(lambda path=path: service.job(path)["status"] == "running")
-    waiting = service.submit(endless())
+    waiting = service.submit(large)
+    assert service.finish(soliton())["status"] == "succeeded"
     assert http.post(f"{waiting}/cancel").json()["status"] == "cancelled"
     for path in busy:
         http.delete(path)

@@ -10,6 +10,7 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from physics import soliton
+from problems import PROBLEMS
 from psiserve import JobError, ServiceError
 from psiserve_numerics import simulate
 
@@ -87,6 +88,15 @@ def test_a_reader_never_sees_a_partial_snapshot(service, client):
         assert data.attrs["status"] == "running"
         counts.add(t.size)
     job.delete()
+
+
+def test_a_restart_resets_the_store(client):
+    spec = {**PROBLEMS["rogue wave"], "method": {"name": "auto", "tolerance": 1e-4}}
+    data = client.submit(spec).wait(100).dataset()
+    assert data.attrs["revision"] == data.attrs["summary"]["choices"]["passes"] - 1 > 0
+    assert_allclose(data.time, [0, 3, 6, 9, 12])
+    assert (np.diff(data.sample_time) > 0).all()
+    assert_allclose(data.psi, simulate(spec).psi, atol=1e-9)
 
 
 def test_missing_things_answer_404(service, http):

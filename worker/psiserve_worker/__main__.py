@@ -1,33 +1,66 @@
 """Runs a Celery worker until it is told to stop."""
 
 import os
+import socket
+import sys
 import tempfile
+import threading
 import uuid
 import warnings
 from pathlib import Path
 
-from psiserve_worker.ledger.database import connect
+from psiserve_worker.broker import QUEUE, SMALL_QUEUE, Broker
+from psiserve_worker.process import Process
+from psiserve_worker.settings import Settings
+
+_SMALL_SLOT = "--small-slot"
 
 
 def work() -> None:
-    from psiserve_worker.tasks import STOP_FLAG, app, settings
+    from psiserve_worker.tasks import STOP_FLAG, settings
 
-    connect(settings).dispose()
+    settings.make_data_dir()
     flag = Path(tempfile.gettempdir(), f"psiserve-stop-{uuid.uuid4().hex}")
     os.environ[STOP_FLAG] = str(flag)
-    app.set_default()
-    # The warning is about pickled messages, and this worker accepts only JSON.
-    warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
+    stopping = threading.Event()
+    keeper = threading.Thread(target=_keep_small_slot, args=(settings, stopping, flag))
+    keeper.start()
     try:
-        app.worker_main(
-            [
-                *("--quiet", "worker", f"--concurrency={settings.slots}"),
-                *("--without-mingle", "--without-gossip", "--without-heartbeat"),
-            ]
-        )
+        _run_celery(f"--concurrency={settings.slots}", f"--queues={QUEUE},{SMALL_QUEUE}")
     finally:
+        stopping.set()
+        keeper.join()
         flag.unlink(missing_ok=True)
 
 
+def _keep_small_slot(settings: Settings, stopping: threading.Event, flag: Path) -> None:
+    """Celery cannot reserve a slot for one queue, so this one is a process of its own.
+
+    It starts once the other slots are ready, so as not to slow their start.
+    """
+    broker, slot = Broker(settings), None
+    while settings.small_job_points and not stopping.wait(0.5) and not flag.exists():
+        if (slot is None or not slot.is_alive) and broker.has_worker(socket.gethostname()):
+            command = [sys.executable, "-P", "-m", "psiserve_worker", _SMALL_SLOT]
+            slot = Process("small slot", command, {})
+    if slot is not None:
+        slot.ask_to_stop()
+        slot.stop(grace_seconds=20)
+    broker.close()
+
+
+def _run_celery(*options: str) -> None:
+    from psiserve_worker.tasks import app
+
+    app.set_default()
+    # The warning is about pickled messages, and this worker accepts only JSON.
+    warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
+    alone = ("--without-mingle", "--without-gossip", "--without-heartbeat")
+    app.worker_main(["--quiet", "worker", *options, *alone])
+
+
 if __name__ == "__main__":
-    work()
+    if _SMALL_SLOT in sys.argv:
+        _run_celery("--pool=solo", f"--queues={SMALL_QUEUE}")
+    else:
+        work()

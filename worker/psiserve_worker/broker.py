@@ -1,7 +1,7 @@
 """Celery over Redis. A message is only a job's id; the ledger decides whether it runs."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from celery import Celery
@@ -9,6 +9,8 @@ from celery import Celery
 from psiserve_worker.settings import Settings
 
 QUEUE = "psiserve"
+# Every slot serves this queue, and one more slot serves nothing else.
+SMALL_QUEUE = "psiserve-small"
 PRESENCE_SECONDS = 10
 RUN_JOB = "psiserve.run_job"
 
@@ -43,19 +45,21 @@ class Broker:
     """Never raises if Redis is away: the reconciler makes up for a lost message."""
 
     def __init__(self, settings: Settings) -> None:
+        self._small_job_points = settings.small_job_points
         self._app = celery_app(settings)
         self._app.conf.broker_transport_options["max_retries"] = 0
 
-    def publish(self, *job_ids: str) -> None:
+    def publish(self, points_by_id: Mapping[str, float]) -> None:
         try:
-            for job_id in job_ids:
-                self._app.send_task(RUN_JOB, [job_id], retry=False)
+            for job_id, points in points_by_id.items():
+                queue = SMALL_QUEUE if points <= self._small_job_points else QUEUE
+                self._app.send_task(RUN_JOB, [job_id], queue=queue, retry=False)
         except Exception as error:
             _log.warning("job %s: not published yet (%s)", job_id, type(error).__name__)
 
     def waiting(self) -> int | None:
         """How many messages are waiting, or None if the broker cannot be reached."""
-        return self._ask(lambda redis: redis.llen(QUEUE))
+        return self._ask(lambda redis: redis.llen(QUEUE) + redis.llen(SMALL_QUEUE))
 
     def announce_worker(self, host: str) -> None:
         """Say, for `PRESENCE_SECONDS`, that `host` is ready to compute."""

@@ -20,11 +20,11 @@ def reconcile(jobs: Jobs, leases: Leases, broker: Broker) -> None:
     """Any number of processes may do this at once: a duplicate message is harmless."""
     for job_id in leases.expire():
         _log.warning("job %s: its worker fell silent, so it is queued again", job_id)
-        broker.publish(job_id)
+        broker.publish(jobs.queued(id=job_id))
     if queued := jobs.queued():
         waiting = broker.waiting()
         if waiting is not None and waiting < len(queued):
-            broker.publish(*queued)
+            broker.publish(queued)
 
 
 @contextmanager

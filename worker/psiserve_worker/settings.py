@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import PositiveFloat, PositiveInt, field_validator
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -13,6 +13,7 @@ class Settings(BaseSettings):
     broker_url: str | None = None
     database_url: str | None = None
     slots: PositiveInt = 2
+    small_job_points: NonNegativeInt = 2**16
     threads: PositiveInt | None = None
     lease_seconds: PositiveFloat = 15.0
     max_attempts: PositiveInt = 3
@@ -30,6 +31,16 @@ class Settings(BaseSettings):
                 "`psiserve serve`, which brings its own."
             )
         return self.broker_url
+
+    def make_data_dir(self) -> None:
+        try:
+            (self.data_dir / "jobs").mkdir(parents=True, exist_ok=True)
+            (self.data_dir / "ledger.lock").touch()
+        except OSError as error:
+            raise SetupError(
+                f"Cannot write to the data folder {self.data_dir}: {error.strerror}. "
+                "Choose another with --data-dir or PSISERVE_DATA_DIR."
+            ) from None
 
     def job_folder(self, job_id: str) -> Path:
         return self.data_dir / "jobs" / job_id

@@ -1,19 +1,25 @@
-"""The Celery app of a worker. Its processes are spawned, and read their settings anew."""
+"""The Celery app of a worker. Its processes are spawned, and read their settings anew.
 
+Only the computing processes need the ledger and numba, so those are imported late.
+"""
+
+import fcntl
 import os
 import socket
 import threading
 import time
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import sqlalchemy as sa
 from celery import signals
 
 from psiserve_worker.broker import PRESENCE_SECONDS, RUN_JOB, Broker, celery_app
-from psiserve_worker.ledger.database import connect
 from psiserve_worker.logs import configure_logging
 from psiserve_worker.settings import Settings
+
+if TYPE_CHECKING:
+    import sqlalchemy as sa
 
 # Names a file whose existence tells the computing processes that their worker is shutting down.
 STOP_FLAG = "_PSISERVE_STOP_FLAG"
@@ -24,25 +30,32 @@ app.conf.include = [__name__]
 
 
 @cache
-def _engine() -> sa.Engine:
+def _engine() -> "sa.Engine":
+    from psiserve_worker.ledger.database import connect
+
     return connect(settings)
 
 
 def _run_job(job_id: str) -> None:
-    from psiserve_worker.attempt import run_job  # only the computing processes need numba
+    from psiserve_worker.attempt import run_job
 
     run_job(job_id, _engine(), settings, Path(os.environ[STOP_FLAG]).exists)
 
 
 def _warm_up(**_: object) -> None:
-    """Load or compile the kernels before the first job, not during it."""
-    from psiserve_numerics import simulate
+    """Load or compile the kernels before the first job, not during it.
 
-    for method in ("ifc", "ssa"):
+    The slots take turns: the first is ready sooner, and the others find the kernels compiled.
+    """
+    with (settings.data_dir / f"warm-up-{socket.gethostname()}.lock").open("w") as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        from psiserve_numerics import simulate
+
         grid, equation = {"points": 8, "length": 8}, {"potential": 0}
         spec = {"grid": grid, "equation": equation, "initial": {"psi": 1}, "time": {"end": 1}}
-        simulate({**spec, "method": method, "output": {"snapshots": 2}})
-    _run_job("no such job")  # opens the ledger
+        for method in ({"name": "ss2", "step": 1}, {"name": "ifc", "step": 1}):
+            simulate({**spec, "method": method, "output": {"snapshots": 2}})
+        _run_job("no such job")  # opens the ledger
     threading.Thread(target=_keep_announcing, name="presence", daemon=True).start()
 
 

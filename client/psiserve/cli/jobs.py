@@ -57,6 +57,8 @@ def examples(
 
 def _report(job: Job, folder: Path | None) -> None:
     for name, value in (job.state["summary"] or {}).items():
+        if isinstance(value, dict):
+            value = json.dumps(value)
         if value is not None:
             print(f"{name:21}{value:.3g}" if isinstance(value, float) else f"{name:21}{value}")
     for warning in job.state["warnings"]:

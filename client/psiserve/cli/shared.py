@@ -32,7 +32,7 @@ def read_file_or_example(name: str, examples: Mapping[str, Any]) -> Any:
 
 
 @contextmanager
-def connect(url: str | None, parent: Path, slots: int | None = None) -> Iterator[Client]:
+def connect(url: str | None, parent: Path, **choices: Any) -> Iterator[Client]:
     """A client of `url`, or of a private service whose data lies under `parent` while it lasts."""
     with ExitStack() as cleanup:
         if url is None:
@@ -41,8 +41,13 @@ def connect(url: str | None, parent: Path, slots: int | None = None) -> Iterator
 
             parent.mkdir(parents=True, exist_ok=True)
             data = cleanup.enter_context(tempfile.TemporaryDirectory("", ".psiserve-", parent))
-            settings = Settings(data_dir=Path(data), broker_url=None, database_url=None)
-            settings = settings.model_copy(update={"slots": slots or settings.slots})
+            settings = Settings(
+                data_dir=Path(data),
+                broker_url=None,
+                database_url=None,
+                small_job_points=0,
+                **choices,
+            )
             url = cleanup.enter_context(Stack(settings, quiet=True)).url
         yield cleanup.enter_context(Client(url))
 

@@ -16,6 +16,7 @@ from psiserve.study import Study
 _HEADINGS = {
     "mean_step": "mean step",
     "energy_error": "ΔE",
+    "error_estimate": "estimate",
     "reversal_error": "Δψ_rev",
     "reference_error": "Δψ_ref",
     "refinement_error": "Δψ_grid",

@@ -1,6 +1,7 @@
 """The potential part of the equation, as the steppers and the diagnostics use it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -47,6 +48,15 @@ class Hamiltonian:
     def kick(self, field: Mixed, t: float, time: float) -> None:
         """ψ ← exp(−i·time·V(t))·ψ"""
         self._act(field, t, kernels.kick, time)
+
+    @property
+    def has_bare_kicks(self) -> bool:
+        return self._fixed is not None
+
+    def kick_call(self, field: Mixed, time: float) -> Callable[[], object]:
+        """The bare call that `kick` would make. The caller counts the evaluations."""
+        assert self._fixed is not None
+        return partial(kernels.kick, field.slabs[0], *self._fixed, time, 1.0)
 
     def apply(self, field: Mixed, t: float, offset: float) -> float:
         """ψ ← (V(t) + offset)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""

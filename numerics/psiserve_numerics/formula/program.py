@@ -54,6 +54,25 @@ class Program:
                     stack.append([s for code in operands for s in code] + [step])
         return Program(tuple(stack[0]), self.is_complex)
 
+    def parts_in(self, name: str) -> list["Program"]:
+        """The largest parts that depend on the variable `name` and on no other."""
+        stack: list[tuple[int, set[str]]] = []  # where each part starts, and its variables
+        parts = []
+        for position, step in enumerate(self.code):
+            if not isinstance(step, Call):
+                stack.append((position, {step} if isinstance(step, str) else set()))
+                continue
+            operands = stack[-step.operation.arity :]
+            del stack[-step.operation.arity :]
+            variables = set().union(*(used for _, used in operands))
+            ends = [*(start for start, _ in operands[1:]), position]
+            for (start, used), end in zip(operands, ends, strict=True):
+                if used == {name} != variables:
+                    last = self.code[end - 1]
+                    parts.append(Program(self.code[start:end], getattr(last, "is_complex", False)))
+            stack.append((operands[0][0], variables))
+        return parts
+
     def evaluate(self, values: Mapping[str, Value]) -> Array:
         """The value, in the smallest shape that broadcasting gives. It may be inf or NaN."""
         return np.asarray(self.bind(values).code[0])

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
+from psiserve_numerics.timeline import Timeline
 
 _SAFETY = 0.9
 _MOST_GROWTH = 3.0
@@ -57,24 +58,30 @@ class FixedSteps(Control):
 
 
 class AdaptiveSteps(Control):
-    """Keeps each step's estimated error within the tolerance, and its length within `longest`."""
+    """Keeps each step's estimated error within the tolerance."""
 
     def __init__(
-        self, stepper: EmbeddedStepper, start: float, tolerance: float, first: float, longest: float
+        self,
+        stepper: EmbeddedStepper,
+        start: float,
+        tolerance: float,
+        first: float,
+        timeline: Timeline,
     ) -> None:
         super().__init__(stepper, start)
         self._embedded = stepper
         self._tolerance = tolerance
-        self._longest = longest
+        self._timeline = timeline
         self._proposal = first
         # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
         self.noise_rate = 0.0
         self.loosest_tolerance = tolerance
 
     def advance(self, target: float) -> bool:
-        proposal = min(self._proposal, self._longest)
+        proposal = self._proposal
         count = count_steps(target - self.t, proposal)
         arrival = target if count == 1 else self.t + (target - self.t) / count
+        arrival = self._timeline.clear_until(self.t, arrival)
         h = arrival - self.t
         error = self._embedded.attempt(self.t, h)
         tolerance = max(self._tolerance, self.noise_rate * abs(h))
@@ -91,7 +98,7 @@ class AdaptiveSteps(Control):
         self._embedded.accept()
         self.loosest_tolerance = max(self.loosest_tolerance, tolerance)
         if self._proposal > 2 * abs(h):
-            # A step cut short by a snapshot says little about the next one.
+            # A step cut short by a snapshot or a jump says little about the next one.
             self._proposal = max(self._proposal, proposal)
         self.t, self.last_step = arrival, h
         self.steps += 1

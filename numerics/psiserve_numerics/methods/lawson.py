@@ -97,11 +97,11 @@ class LawsonStepper:
         self._h = math.nan
         self._gauge = self._mass = self._mean_potential = self._mass_defect = 0.0
 
-    def load(self, psi: Complex, t: float) -> None:
-        fourier, field = self._fourier, self._now.trial
-        fourier.real_to_mixed(psi, fourier.scratch)
-        fourier.mixed_to_spectral(fourier.scratch, field)
-        self._mass = sum(kernels.squared_norm(band) for band in field.blocks)
+    def load(self, field: Mixed, t: float) -> None:
+        fourier = self._fourier
+        fourier.copy(field, fourier.scratch)
+        fourier.mixed_to_spectral(field, self._now.trial)
+        self._mass = sum(kernels.squared_norm(band) for band in self._now.trial.blocks)
         self._gauge = 0.0
         self._set_step(0.0)
         self._mean_potential = self._hamiltonian.apply(fourier.scratch, t, 0.0) / self._mass

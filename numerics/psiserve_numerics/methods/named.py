@@ -1,6 +1,6 @@
 """Runs exactly the method that a spec names, on exactly its grid."""
 
-import math
+from functools import partial
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.diagnostics import Probe
@@ -13,20 +13,21 @@ from psiserve_numerics.methods.tableaux import TABLEAUX
 from psiserve_numerics.problem import Effort, Problem
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
+from psiserve_numerics.timeline import Timeline
 
 # As a share of the span. Steps grow threefold at most, so this costs a handful of them.
 _FIRST_STEP = 1e-3
-# No estimate sees a pulse that falls between its stages, however quiet the field has been.
-_FEWEST_STEPS_WHEN_DRIVEN = 50
 
 
 class NamedIntegration:
     def __init__(self, method: NamedMethod, problem: Problem, psi: Complex) -> None:
-        self._scope = problem.scope
+        self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()
-        self._probe = Probe(self._hamiltonian)
+        self._probe = Probe(self._hamiltonian.fourier)
         self.control = self._control_for(method)
-        self.control.stepper.load(psi, problem.scope.start)
+        fourier = self._hamiltonian.fourier
+        fourier.real_to_mixed(psi, fourier.scratch)
+        self.control.stepper.load(fourier.scratch, problem.scope.start)
         self.advance = self.control.advance
 
     @property
@@ -39,9 +40,12 @@ class NamedIntegration:
         return Effort(control.steps, control.rejected_steps, self._hamiltonian.evaluations)
 
     def sample(self) -> Sample:
-        field = self._hamiltonian.fourier.scratch
+        hamiltonian, t = self._hamiltonian, self.t
+        field, energies = hamiltonian.fourier.scratch, partial(hamiltonian.energies, t=t)
         self.control.stepper.read(field)
-        return self._probe.measure(field, self.t, self.control.last_step)
+        return self._probe.measure(
+            field, t, self.control.last_step, hamiltonian.contact(t), energies
+        )
 
     def sampled_field(self) -> Complex:
         return self._hamiltonian.fourier.real_scratch.array
@@ -62,6 +66,5 @@ class NamedIntegration:
 
     def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
         span = abs(self._scope.end - self._scope.start)
-        driven = self._hamiltonian.depends_on_time
-        longest = span / _FEWEST_STEPS_WHEN_DRIVEN if driven else math.inf
-        return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, longest)
+        timeline = Timeline(self._problem, tolerance)
+        return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, timeline)

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.fourier import Lane, Mixed
 from psiserve_numerics.methods.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
+
+_SHORT_LINE = 4096
 
 
 def _perform(
@@ -23,6 +24,36 @@ def _perform(
         else:
             drift(field, weight * h + owed)
         owed = 0.0
+
+
+def propagate(
+    hamiltonian: Hamiltonian, scheme: Splitting, field: Mixed, t: float, h: float, steps: int
+) -> None:
+    """Take whole steps in place, merging the moves where two steps meet."""
+    if hamiltonian.has_bare_kicks and steps > 1 and hamiltonian.fourier.grid.size <= _SHORT_LINE:
+        _replay(hamiltonian, scheme, field, h, steps)
+        return
+    *moves, closing = scheme.moves
+    for n in range(steps):
+        _perform(hamiltonian, field, moves, t + n * h, h, closing.weight * h if n else 0.0)
+    _perform(hamiltonian, field, [closing], t + (steps - 1) * h, h, 0.0)
+
+
+def _replay(
+    hamiltonian: Hamiltonian, scheme: Splitting, field: Mixed, h: float, steps: int
+) -> None:
+    """On a short line Python takes a third of a stage, so a step's calls are made ready once."""
+    (opens_with_kick, end, _), *inner, _ = scheme.moves
+    moves = [(opens_with_kick, end * h), (opens_with_kick, 2 * end * h)]
+    moves += [(is_kick, weight * h) for is_kick, weight, _ in inner]
+    drifts = hamiltonian.fourier.drift_calls(field, list({t for kick, t in moves if not kick}))
+    edge, seam, *rest = (
+        [hamiltonian.kick_call(field, time)] if is_kick else drifts[time] for is_kick, time in moves
+    )
+    body = [call for calls in rest for call in calls]
+    for call in edge + (body + seam) * (steps - 1) + body + edge:
+        call()
+    hamiltonian.evaluations += scheme.stages * steps + opens_with_kick
 
 
 class SplitStepper:
@@ -39,8 +70,8 @@ class SplitStepper:
         self._t = 0.0
         self._owed = 0.0
 
-    def load(self, psi: Complex, t: float) -> None:
-        self._hamiltonian.fourier.real_to_mixed(psi, self._field)
+    def load(self, field: Mixed, t: float) -> None:
+        self._hamiltonian.fourier.copy(field, self._field)
         self._t, self._owed = t, 0.0
 
     def step(self, t: float, h: float) -> None:

@@ -2,15 +2,14 @@
 
 from typing import Protocol
 
-from psiserve_numerics.arrays import Complex
 from psiserve_numerics.fourier import Mixed
 
 
 class Stepper(Protocol):
     """Holds a field and advances it."""
 
-    def load(self, psi: Complex, t: float) -> None:
-        """Start from the real-space field `psi` at time `t`."""
+    def load(self, field: Mixed, t: float) -> None:
+        """Start from a copy of `field` at time `t`."""
 
     def step(self, t: float, h: float) -> None:
         """Advance from `t` to `t + h`."""

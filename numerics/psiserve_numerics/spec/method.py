@@ -13,6 +13,14 @@ from psiserve_numerics.spec.base import Number, Part, Positive, one_of, refuse, 
 Tolerance = Annotated[Number, Field(ge=1e-15, le=0.1)]
 
 
+class Automatic(Part):
+    """The fastest way to a result within the tolerance."""
+
+    name: Literal["auto"] = "auto"
+    tolerance: Tolerance = 1e-6
+    """The bound on max |ψ − exact| / max |exact| at every snapshot."""
+
+
 class IntegratingFactor(Part):
     """The integrating factor (Lawson) method with the optimal gauge constant."""
 
@@ -58,10 +66,11 @@ class FixedSplitting(Part):
 class MethodEntry:
     part: type[Part]
     description: str
-    order: int
+    order: int | None
 
 
 METHODS = {
+    "auto": MethodEntry(Automatic, "Chooses scheme, step and grid for a final error", order=None),
     "ifc": MethodEntry(
         IntegratingFactor, "Integrating factor with the optimal gauge constant", order=5
     ),
@@ -73,11 +82,11 @@ METHODS = {
 }
 
 NamedMethod = IntegratingFactor | AdaptiveSplitting | FixedSplitting
-AnyMethod = NamedMethod
+AnyMethod = Automatic | NamedMethod
 
 Method = Annotated[
     AnyMethod,
-    tagged("name", "ifc", {name: entry.part for name, entry in METHODS.items()}),
+    tagged("name", "auto", {name: entry.part for name, entry in METHODS.items()}),
     BeforeValidator(
         lambda given: {"name": given} if isinstance(given, str) else given,
         json_schema_input_type=AnyMethod | Annotated[str, one_of(METHODS)],

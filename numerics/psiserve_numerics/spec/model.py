@@ -28,7 +28,7 @@ from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 from psiserve_numerics.spec.grid import GridSpec
 from psiserve_numerics.spec.initial import Initial, RandomField
-from psiserve_numerics.spec.method import IntegratingFactor, Method
+from psiserve_numerics.spec.method import Automatic, Method
 from psiserve_numerics.spec.output import OutputSpec, TimeSpec
 
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
@@ -50,7 +50,7 @@ class Spec(Part):
     """The field at the start, such as {"psi": "exp(-r**2/2)"}."""
     time: TimeSpec
     """The span of the run, such as {"end": 1}."""
-    method: Method = IntegratingFactor()
+    method: Method = Automatic()
     output: OutputSpec = OutputSpec()
     checks: tuple[Annotated[str, one_of(["reversal", "reference", "refinement"])], ...] = ()
     """Further runs that measure the error: back to the start, exact in time, on a finer grid."""

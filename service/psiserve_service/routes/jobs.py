@@ -49,7 +49,7 @@ class JobPage(BaseModel):
 def create_job(body: Body, backend: BackendOf, response: Response, later: BackgroundTasks) -> Job:
     """Validate a spec and queue it."""
     job = Job.of(backend.jobs.create(read_spec(read_document(body))))
-    later.add_task(backend.broker.publish, job.id)
+    later.add_task(backend.publish, id=job.id)
     response.headers["Location"] = job.links["self"]
     return job
 

@@ -31,7 +31,7 @@ def create_study(
     members = read_study(read_document(body), backend.settings.max_study_members)
     study = backend.studies.create(members)
     backend.settings.study_folder(study.id).mkdir(parents=True)
-    later.add_task(backend.broker.publish, *(member.job_id for member in study.members))
+    later.add_task(backend.publish, study_id=study.id)
     response.headers["Location"] = f"/v1/studies/{study.id}"
     return study
 

@@ -3,15 +3,15 @@
 import logging
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Self
-
-import httpx
+from urllib.parse import urlsplit
 
 from psiserve_service.listener import listen, url_of
 from psiserve_service.stack.embedded_broker import broker_command, socket_folder
-from psiserve_service.stack.process import Process
+from psiserve_worker.process import Process
 from psiserve_worker.settings import Settings, SetupError
 
 _GRACE_SECONDS = 30
@@ -30,6 +30,7 @@ class Stack:
         self._parts: list[Process] = []
 
     def __enter__(self) -> Self:
+        self._settings.make_data_dir()
         with ExitStack() as cleanup:
             listener = cleanup.enter_context(listen(*self._address))
             self.url = url_of(listener)
@@ -63,12 +64,13 @@ class Stack:
         cleanup.callback(part.ask_to_stop)
 
     def _wait_for_api(self) -> None:
-        with httpx.Client(timeout=0.5, trust_env=False, verify=False) as http:
-            while all(part.is_alive for part in self._parts):
+        while all(part.is_alive for part in self._parts):
+            with closing(HTTPConnection(urlsplit(self.url).netloc, timeout=0.5)) as http:
                 try:
-                    http.get(f"{self.url}/healthz")
+                    http.request("GET", "/healthz")
+                    http.getresponse().read()
                     return
-                except httpx.TransportError:
+                except OSError:
                     time.sleep(0.02)
         dead = next(part for part in self._parts if not part.is_alive)
         raise SetupError(f"The {dead.name} stopped as it started; see its message above.")

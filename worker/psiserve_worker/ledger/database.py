@@ -15,19 +15,12 @@ def connect(settings: Settings) -> sa.Engine:
     url = settings.database_url or sa.URL.create(
         "sqlite", database=str(settings.data_dir / "ledger.sqlite")
     )
-    try:
-        (settings.data_dir / "jobs").mkdir(parents=True, exist_ok=True)
-        lock = (settings.data_dir / "ledger.lock").open("w")
-    except OSError as error:
-        raise SetupError(
-            f"Cannot write to the data folder {settings.data_dir}: {error.strerror}. "
-            "Choose another with --data-dir or PSISERVE_DATA_DIR."
-        ) from None
+    settings.make_data_dir()
     engine = sa.create_engine(url, pool_pre_ping=settings.database_url is not None)
     if engine.dialect.name == "sqlite":
         sa.event.listen(engine, "connect", _configure_sqlite)
     # The API and the workers start together, and only one of them may create the schema.
-    with lock:
+    with (settings.data_dir / "ledger.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         with engine.begin() as connection:
             _migrate(connection)

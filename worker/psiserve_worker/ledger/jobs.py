@@ -48,11 +48,11 @@ class Jobs:
         following = rows[limit - 1].number if len(rows) > limit else None
         return [to_record(row) for row in rows[:limit]], following
 
-    def queued(self) -> list[str]:
-        """The ids of the queued jobs, oldest first."""
-        query = sa.select(jobs.c.id).where(jobs.c.status == "queued").order_by(jobs.c.number)
+    def queued(self, **matching: str) -> dict[str, float]:
+        """The grid points of the queued jobs by id, oldest first; `matching` filters by column."""
+        query = sa.select(jobs.c.id, jobs.c.points).filter_by(status="queued", **matching)
         with self._engine.connect() as connection:
-            return list(connection.scalars(query))
+            return {row.id: row.points for row in connection.execute(query.order_by(jobs.c.number))}
 
     def cancel(self, job_id: str) -> None:
         with self._engine.begin() as connection:
@@ -87,6 +87,7 @@ def insert_job(connection: sa.Connection, spec: Spec, **membership: Any) -> JobR
         status="queued",
         created_at=time.time(),
         spec=spec.model_dump(mode="json"),
+        points=float(spec.grid.build().size),
         **membership,
     )
     row = connection.execute(insert.returning(jobs)).one()

@@ -25,6 +25,8 @@ jobs = sa.Table(
     sa.Column("warnings", sa.JSON),
     sa.Column("error", sa.JSON),
     sa.Column("spec", sa.JSON),
+    # Of the grid; it decides which queue the job waits in.
+    sa.Column("points", sa.Double, nullable=False),
     sa.Column("study_id", sa.String(32)),
     # For a member of a study, the values of the varied fields.
     sa.Column("study_values", sa.JSON),

@@ -22,6 +22,7 @@ def upgrade() -> None:
             sa.Column(name, sa.JSON)
             for name in ("progress", "summary", "warnings", "error", "spec")
         ),
+        sa.Column("points", sa.Double, nullable=False),
         sa.Column("study_id", sa.String(32)),
         sa.Column("study_values", sa.JSON),
     )

@@ -1,0 +1,140 @@
+"""Chooses the scheme and the step, from measured errors and counts of evaluations."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from psiserve_numerics.auto.budget import STEP_ROUNDING
+from psiserve_numerics.methods.control import count_steps
+from psiserve_numerics.methods.splittings import SPLITTINGS
+from psiserve_numerics.methods.tableaux import TABLEAUX
+
+
+@dataclass(frozen=True)
+class Scheme:
+    name: str
+    order: int
+    evaluations: float
+
+    @classmethod
+    def named(cls, name: str) -> "Scheme":
+        if name in SPLITTINGS:
+            return cls(name, SPLITTINGS[name].order, SPLITTINGS[name].stages)
+        # An evaluation of the integrating factor also combines its stages.
+        return cls(name, TABLEAUX[name].order, 1.3 * (len(TABLEAUX[name].b) + 0.5))
+
+
+_SCHEMES = [Scheme.named(name) for name in ("rkn6", "dop853", "rkn8", "rkn4", "dp54")]
+# Above this many points the twelve stages of dop853 take too much memory.
+_LARGE_GRID = 2**22
+_MOST_UNPROBED = 16
+_MOST_UNCALIBRATED = 100
+_HIGHEST_RATIO = 256.0
+
+
+class Pace:
+    """`step` is the shadow's; the result covers it in two.
+
+    A probe takes the shadow's step from the result's field, which gives that step's error. A
+    calibration also takes it in four, which gives `ratio`, the shadow's error over the result's.
+    A challenge probes another scheme. All three grow rarer while nothing changes.
+    """
+
+    def __init__(
+        self, step: float, size: int, tolerance: float, allowance: Callable[[float], float]
+    ) -> None:
+        self._schemes = [s for s in _SCHEMES if s.name != "dop853" or size <= _LARGE_GRID]
+        if tolerance < 3e-9:
+            self._schemes.insert(0, self._schemes.pop(self._schemes.index(Scheme.named("rkn8"))))
+        self._allowance = allowance
+        self.scheme = self._schemes[0]
+        self.step = step
+        self.ratio = self._assumed_ratio(self.scheme)
+        self.error = 0.0
+        self.trusted_steps = 1
+        self._unprobed = self._uncalibrated = self._unchallenged = 0
+        self._calibration_gap = self._challenges = 0
+
+    @property
+    def wants_probe(self) -> bool:
+        return self.trusted_steps == 1 or self._unprobed >= self.trusted_steps
+
+    @property
+    def wants_calibration(self) -> bool:
+        return self._uncalibrated >= self._calibration_gap
+
+    def allowed(self, h: float, ratio: float | None = None) -> float:
+        """The error that a shadow step of `h` may make."""
+        return max(self._allowance(h) * (ratio or self.ratio), STEP_ROUNDING)
+
+    def calibrated(self, shadow_error: float, result_error: float) -> None:
+        ratio = shadow_error / max(result_error, 1e-300)
+        if result_error < STEP_ROUNDING < shadow_error / 4:
+            ratio = max(ratio, min(self.ratio, shadow_error / STEP_ROUNDING * 8))
+        self.ratio = min(max(ratio, 1.0), 2.0**self.scheme.order, _HIGHEST_RATIO)
+        self._uncalibrated = 0
+        self._calibration_gap = min(3 * self._calibration_gap + 3, _MOST_UNCALIBRATED)
+
+    def probed(self, h: float, error: float) -> bool:
+        """Adjust the step after a probe of length `h`, and say whether that one was good."""
+        factor = self._factor(self.scheme, h, error, self.ratio)
+        is_good = error <= 2 * self.allowed(h)
+        # A splitting's errors cancel best when its step stays the same.
+        if 0.93 < factor < 1.1:
+            self.step = min(self.step, h * 1.05)
+            self.trusted_steps = min(2 * self.trusted_steps, _MOST_UNPROBED)
+        elif factor > 1 and h * factor <= self.step:
+            # Cut short by a snapshot or a jump, it says little about a whole step.
+            self.trusted_steps = min(2 * self.trusted_steps, _MOST_UNPROBED) if factor > 2 else 1
+        else:
+            self.step, self.trusted_steps = h * factor, 1
+        if factor < 0.6:
+            self.distrust()
+        self.error, self._unprobed = error, 0
+        return is_good
+
+    def distrust(self) -> None:
+        """Something has changed, so measure again."""
+        self.trusted_steps = 1
+        self._calibration_gap = min(self._calibration_gap, 2)
+
+    def took(self, steps: int) -> None:
+        self._unprobed += steps
+        self._uncalibrated += steps
+        self._unchallenged += steps
+
+    def challenger(self, interval: float, remaining: float) -> tuple[Scheme, float] | None:
+        """A scheme worth a probe now, and the step at which it costs what the present one does."""
+        h = min(self.step, interval)
+        rounds = self._challenges // (len(self._schemes) - 1)
+        if self._unchallenged < min(3 * 8**rounds, 400) or remaining < 12 * h:
+            return None
+        self._unchallenged = 0
+        self._challenges += 1
+        rival = self._schemes[1]
+        self._schemes.append(self._schemes.pop(1))
+        if self.step >= interval and rival.evaluations >= self.scheme.evaluations:
+            return None
+        return rival, min(h * rival.evaluations / self.scheme.evaluations * 1.2, interval)
+
+    def challenged(self, rival: Scheme, h: float, error: float, interval: float) -> None:
+        """`interval` is the time between snapshots, which no step can exceed."""
+        # A rival is taken to fall as far short of its ideal ratio as the present scheme does.
+        ratio = self._assumed_ratio(rival) ** min(
+            math.log(self.ratio) / math.log(self._assumed_ratio(self.scheme)), 1.0
+        )
+        step = h * self._factor(rival, h, error, ratio)
+        theirs = rival.evaluations * count_steps(interval, step)
+        if theirs < 0.85 * self.scheme.evaluations * count_steps(interval, self.step):
+            self._schemes.remove(rival)
+            self._schemes = [rival, *self._schemes[1:], self.scheme]
+            self.scheme, self.step, self.ratio = rival, step, ratio
+            self.trusted_steps, self._calibration_gap = 1, 0
+
+    def _factor(self, scheme: Scheme, h: float, error: float, ratio: float) -> float:
+        ideal: float = (0.8 * self.allowed(h, ratio) / max(error, 1e-300)) ** (1 / scheme.order)
+        return min(max(ideal, 0.1), 3.0 if error > STEP_ROUNDING / 4 else 5.0)
+
+    @staticmethod
+    def _assumed_ratio(scheme: Scheme) -> float:
+        return min(2.0**scheme.order, _HIGHEST_RATIO)

@@ -1,0 +1,119 @@
+"""Chooses the working grid: on each axis, the fewest points that hold the solution."""
+
+import math
+
+import numpy as np
+
+from psiserve_numerics.arrays import Complex, Real
+from psiserve_numerics.fft import transform_once
+from psiserve_numerics.problem import Problem
+
+# Quick sizes for the FFT, about a quarter apart.
+_LADDER = [size << n for n in range(28) for size in (8, 10, 12)]
+# A grid this close to the requested one saves less than changing grids costs.
+_NEARLY_ALL = 0.6
+# Relative to the peak, the sum of modes that rounding alone can fill.
+ROUNDING = 3e-13
+
+
+def tails(modes: Complex, peak: float) -> list[Real]:
+    """For each axis, and each m: a bound on what modes from ±m on add to ψ, over its peak.
+
+    `modes` is indexed [ky, kz, kx].
+    """
+    size = np.abs(modes)
+    across = size.sum(axis=2)
+    marginals = size.sum(axis=(0, 1)), across.sum(axis=1), across.sum(axis=0)
+    return [_tail(marginal) / peak for marginal in marginals]
+
+
+def _tail(marginal: Real) -> Real:
+    n = marginal.size
+    folded = np.append(marginal[: n // 2 + 1], 0.0)
+    folded[1 : (n + 1) // 2] += marginal[: n // 2 : -1]
+    return np.cumsum(folded[::-1])[::-1]
+
+
+class Resolution:
+    def __init__(self, problem: Problem) -> None:
+        self._requested = problem.grid.points
+        equation = problem.equation
+        self._is_nonlinear = bool(equation.contact or equation.gravity)
+        self._least = _points_for_potential(problem)
+        if equation.gravity and equation.gravity.solver == "hockney":
+            # Its error depends on the cell, and is part of the problem that was asked for.
+            self._least = list(self._requested)
+
+    def loss(self, spectrum: list[Real], points: tuple[int, ...]) -> float:
+        """The relative error to expect from working on `points`."""
+        return sum(self._loss(spectrum[axis], axis, n) for axis, n in enumerate(points))
+
+    def first_grid(self, spectrum: list[Real], limit: float) -> tuple[int, ...]:
+        """Given the spectrum on the requested grid."""
+        least = []
+        for tail, fewest in zip(spectrum, self._least, strict=False):
+            # Faint structure that does not just continue the decay may be a seed that grows.
+            m = np.arange(tail.size)
+            stalls = (tail > ROUNDING) & (tail > 0.3 * tail[(0.85 * m).astype(int)])
+            least.append(max(fewest, math.ceil(2.5 * (m[stalls].max(initial=0) + 1))))
+        return self._fit(spectrum, least, limit / 3)
+
+    def next_grid(
+        self, spectrum: list[Real], now: tuple[int, ...], limit: float
+    ) -> tuple[int, ...]:
+        """Axes that are close to the limit grow together, each by at least a rung."""
+        crowded = [self._loss(spectrum[a], a, n) > limit / 10 for a, n in enumerate(now)]
+        least = [n + grows for n, grows in zip(now, crowded, strict=True)]
+        return self._fit(spectrum, least, limit / 10)
+
+    def _fit(self, spectrum: list[Real], least: list[int], limit: float) -> tuple[int, ...]:
+        points = []
+        for axis, (fewest, most) in enumerate(zip(least, self._requested, strict=True)):
+            sizes = (n for n in _LADDER if fewest <= n < most)
+            enough = (
+                n for n in sizes if self._loss(spectrum[axis], axis, n) <= max(limit, ROUNDING)
+            )
+            points.append(next(enough, most))
+        if math.prod(points) > _NEARLY_ALL * math.prod(self._requested):
+            return self._requested
+        return tuple(points)
+
+    def _loss(self, tail: Real, axis: int, points: int) -> float:
+        if points == self._requested[axis]:
+            return 0.0
+
+        def beyond(share: float) -> float:
+            return min(float(tail[min(int(share * points / 2), tail.size - 1)]), 1.0)
+
+        # Each power carries an exponential decay on to Nyquist. Products of two or three strong
+        # modes can land past it without ever filling the top fifth of the spectrum.
+        products = max(beyond(1 / 2) ** 2, beyond(1 / 3) ** 3) if self._is_nonlinear else 0.0
+        return max(beyond(0.95), beyond(0.8) ** 1.25, products)
+
+
+def _points_for_potential(problem: Problem) -> list[int]:
+    """A coarser grid could miss a narrow feature, and the field would never show it."""
+    grid, formula = problem.grid, problem.equation.potential
+    least = [0] * len(grid.points)
+    if formula is None:
+        return least
+    program = problem.scope.parse(formula, "space")
+    if "t" in program.variables:
+        return [
+            n * (name in program.variables) for name, n in zip(grid.axes, grid.points, strict=True)
+        ]
+    values = program.evaluate(grid.mesh())
+    if not np.isfinite(values).all():
+        return list(grid.points)
+    scale = float(np.abs(values).max())
+    for axis, name in enumerate(grid.axes):
+        if name not in program.variables:
+            continue
+        # A trap of degree 4 or less hides nothing, though its kink at the edge has every mode.
+        if grid.points[axis] > 5 and np.abs(np.diff(values, 5, axis)).max() <= 3e-14 * scale:
+            continue
+        size = np.abs(transform_once(values, axis=axis)) / grid.points[axis]
+        tail = _tail(size.max(axis=tuple({0, 1, 2} - {axis})))
+        # With its modes under 2/5 of Nyquist, it cannot carry ψ across the top fifth in one jump.
+        least[axis] = 5 * int(np.count_nonzero(tail > ROUNDING * scale))
+    return least

@@ -1,0 +1,88 @@
+"""Looks ahead in time, so that no step passes over a pulse or across a jump.
+
+No error estimate can do this: it sees the equation only at the stages.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from psiserve_numerics.arrays import Real
+from psiserve_numerics.problem import Problem
+
+_DEGREE = 12
+# The run is scanned at this many times or more.
+_FINEST = 2**15
+_PLACES = 24
+
+
+@cache
+def _polynomials(samples: int) -> Real:
+    """Orthonormal, on equally spaced samples."""
+    basis: Real = np.linalg.qr(
+        np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, samples), _DEGREE)
+    )[0]
+    return basis
+
+
+class Timeline:
+    """Watches each part of a formula that depends on t alone, and the whole at scattered points."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        scope, grid = problem.scope, problem.grid
+        self._span = abs(scope.end - scope.start)
+        self._end = scope.end
+        self._clear = (math.inf, -math.inf)
+        self._limit = max(1e-4 * tolerance, 1e-14)
+        # Multiples of irrational numbers spread evenly, and the first point is the origin.
+        places = {
+            name: ((np.arange(_PLACES)[:, None] * step + 0.5) % 1 - 0.5) * side
+            for name, side, step in zip(grid.axes, grid.length, np.sqrt([2, 3, 5]), strict=False)
+        }
+        self._signals = []
+        for use in problem.equation.formulas():
+            if use.formula is not None:
+                program = scope.parse(use.formula, use.domain)
+                if "t" in program.variables and self._span:
+                    self._signals += [program.bind(places), *program.parts_in("t")]
+        if self._signals:
+            whole = self._values(np.linspace(scope.start, scope.end, _FINEST + 1))
+            self._scales = np.abs(whole).max(axis=1, keepdims=True)
+            # What is negligible at one place, beside its size at another, needs no watching.
+            self._scales = np.maximum(
+                self._scales, 1e-3 * np.minimum(self._scales.max(), 1) + 1e-300
+            )
+
+    def clear_until(self, t: float, arrival: float) -> float:
+        """`arrival` if the equation is smooth from `t` to there, or else an earlier time."""
+        first, last = self._clear
+        if not self._signals or (first <= t <= last and first <= arrival <= last):
+            return arrival
+        stride = arrival - t
+        room = max((self._end - t) / stride, 1)
+        for reach in (min(32, room), min(4, room), 1):
+            if self._is_smooth(t, reach * stride):
+                self._clear = min(t, t + reach * stride), max(t, t + reach * stride)
+                return arrival
+        low, high = 0.0, 1.0
+        for _ in range(44):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._is_smooth(t, middle * stride) else (low, middle)
+            # Only a jump or a kink must be found exactly; anything else is smooth up close.
+            if high < 1.2 * low and self._is_smooth(t + 0.8 * low * stride, 0.4 * low * stride):
+                break
+        stop = t + (low or high) * stride
+        return stop if stop != t else math.nextafter(t, arrival)
+
+    def _is_smooth(self, t: float, stride: float) -> bool:
+        share = abs(stride) / self._span
+        samples = 1 + (64 << int(share * _FINEST / 64).bit_length())
+        values = self._values(np.linspace(t, t + stride, samples)) / self._scales
+        basis = _polynomials(samples)
+        roughness = np.abs(values - (values @ basis) @ basis.T).max()
+        return bool(roughness * share <= self._limit)
+
+    def _values(self, times: Real) -> Real:
+        rows = [np.atleast_2d(signal.evaluate({"t": times})) for signal in self._signals]
+        return np.asarray(np.nan_to_num(np.concatenate(rows), posinf=0.0, neginf=0.0))
