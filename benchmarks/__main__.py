@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-PARTS = ("stages", "scaling", "memory", "service", "peers")
+PARTS = ("stages", "scaling", "memory", "service", "peers", "accuracy")
 
 
 def main() -> None:

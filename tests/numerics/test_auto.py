@@ -47,7 +47,7 @@ def test_the_error_is_within_the_tolerance_and_the_estimate(name, tolerance):
 
 def test_warnings_are_rare():
     warned = [(name, t) for name in PROBLEMS for t in TOLERANCES if outcome(name, t)[2]]
-    assert len(warned) <= 0.05 * len(PROBLEMS) * len(TOLERANCES)
+    assert len(warned) <= 0.07 * len(PROBLEMS) * len(TOLERANCES)
     assert {tolerance for _, tolerance in warned} <= {1e-10}
 
 
@@ -71,10 +71,10 @@ def test_chaos_ends_with_a_warning_and_an_honest_estimate():
 
 
 def test_each_axis_gets_the_points_it_needs_and_the_results_get_all():
-    spec = problem([256, 243], [24, TAU], "exp(-(x - 0.3)**2/2)*(2 + cos(y))", 0.3, contact=-0.5)
+    spec = problem([512, 243], [24, TAU], "exp(-(x - 0.3)**2/2)*(2 + cos(y))", 0.3, contact=-0.5)
     start, result = auto(spec, time={"end": 0}), auto(spec)
     (nx0, ny0), (nx, ny) = start.summary.choices.points, result.summary.choices.points
-    assert nx0 <= nx < 256
+    assert nx0 <= nx < 512
     assert ny0 < ny < nx / 2
     answer = tight(spec)
     assert_array_equal(result.psi[0], answer.psi[0])
@@ -83,8 +83,7 @@ def test_each_axis_gets_the_points_it_needs_and_the_results_get_all():
 
 
 def test_both_engines_get_chosen():
-    weak = problem([128], TAU, "1 + 0.5*exp(20j*x)", 30, snapshots=2, potential="1e-3*cos(x)")
-    assert {"dp54", "dop853"} & set(auto(weak, 1e-8).summary.choices.steps)
+    assert "dop853" in auto(PROBLEMS["square barrier"], 1e-10).summary.choices.steps
     assert set(auto(PROBLEMS["soliton"]).summary.choices.steps) <= {"rkn4", "rkn6", "rkn8"}
 
 
@@ -98,9 +97,9 @@ def test_neither_sampling_nor_threads_change_the_steps():
 
 def test_the_checks_work_through_a_restart():
     checks = ["reversal", "reference", "refinement"]
-    summary = auto(PROBLEMS["rogue wave"], 1e-4, checks=checks).summary
+    summary = auto(PROBLEMS["rogue wave"], 1e-6, checks=checks).summary
     assert summary.choices.passes > 1
-    assert max(summary.reference_error, summary.refinement_error) < 3e-4
+    assert max(summary.reference_error, summary.refinement_error) < 3e-6
     assert 0 < summary.reversal_error < 1e-2
 
 

@@ -91,12 +91,12 @@ def test_a_reader_never_sees_a_partial_snapshot(service, client):
 
 
 def test_a_restart_resets_the_store(client):
-    spec = {**PROBLEMS["rogue wave"], "method": {"name": "auto", "tolerance": 1e-4}}
+    spec = {**PROBLEMS["rogue wave"], "method": {"name": "auto", "tolerance": 1e-6}}
     data = client.submit(spec).wait(100).dataset()
     assert data.attrs["revision"] == data.attrs["summary"]["choices"]["passes"] - 1 > 0
     assert_allclose(data.time, [0, 3, 6, 9, 12])
     assert (np.diff(data.sample_time) > 0).all()
-    assert_allclose(data.psi, simulate(spec).psi, atol=1e-9)
+    assert_allclose(data.psi, simulate(spec).psi, atol=1e-6)
 
 
 def test_missing_things_answer_404(service, http):

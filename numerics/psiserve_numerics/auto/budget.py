@@ -5,7 +5,9 @@ import math
 from psiserve_numerics.auto.resolution import ROUNDING
 
 # The measured ratio is that of single steps; over a run it can differ by about this much.
-_SAFETY = 2.5
+_SAFETY = 5.0
+# Where halving the step gains nothing, result and shadow are about equally wrong.
+_MOST_SHARE = 2.0
 # The share of the tolerance that the steps' own errors may add up to.
 _STEP_SHARE = 0.3
 _GRID_SHARE = 0.1
@@ -17,7 +19,7 @@ STEP_ROUNDING = 2e-14
 # From here on the shadow has left the result, and their distance no longer scales.
 _SATURATED = 0.05
 _MOST_PASSES = 4
-_MOST_SLACK = 12.0
+_MOST_SLACK = 40.0
 # Below this ratio some modes turn too fast for the step, and errors can hide from the shadow.
 _CONVERGING = 8.0
 
@@ -25,7 +27,10 @@ _CONVERGING = 8.0
 class Budget:
     """All errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, tolerance: float) -> None:
+    def __init__(self, tolerance: float, *, errors_add_up: bool) -> None:
+        """A sharp potential feeds modes that resonate with the result's step and the shadow's
+        alike. Such errors add up unseen, so then `errors_add_up`, and the steps get no slack."""
+        self._errors_add_up = errors_add_up
         self.tolerance = tolerance
         self.passes = 0
         self._strictness = 1.0
@@ -38,8 +43,9 @@ class Budget:
         self.distance = self._farthest = 0.0
         self._shadow_errors = self._result_errors = self._largest_step_error = 0.0
         self._grid_loss = self._worst = 0.0
-        self._slack = 1.0
-        self._steps, self._converges = 0, True
+        self._most_slack = _MOST_SLACK if self.passes == 1 and not self._errors_add_up else 1.0
+        self._slack = min(3.0, self._most_slack)
+        self._steps = 0
         self.exceeded_at: float | None = None
 
     @property
@@ -61,7 +67,7 @@ class Budget:
         if shadow_error < STEP_ROUNDING:
             ratio = 1.0
         elif ratio < _CONVERGING:
-            self._converges = False
+            self._most_slack = max(min(self._most_slack, self._slack / 4), 1.0)
         self._steps += count
         self._shadow_errors += count * shadow_error
         self._result_errors += count * shadow_error / ratio
@@ -76,8 +82,8 @@ class Budget:
 
     def _present_error(self) -> float:
         if not self._shadow_errors:
-            return self._grid_loss + _SAFETY * self._farthest
-        share = _SAFETY * self._result_errors / self._shadow_errors
+            return self._grid_loss
+        share = min(_SAFETY * self._result_errors / self._shadow_errors, _MOST_SHARE)
         share = max(share, min(self._farthest / _SATURATED, 1.0) ** 2)
         # The shadow shares the grid, so it shows only by how much such errors are amplified.
         growth = max(1.0, self._farthest / max(self._shadow_errors, 100 * STEP_ROUNDING))
@@ -91,10 +97,9 @@ class Budget:
             self._worst = estimate
             if estimate > self.tolerance and self.exceeded_at is None:
                 self.exceeded_at = t
-        if self.passes == 1:
-            on_course = 0.6 * self.tolerance * fraction
-            change = 1.5 if estimate < on_course / 2 else 0.7 if estimate > on_course else 1.0
-            self._slack = min(max(self._slack * change, 1.0), _MOST_SLACK if self._converges else 1)
+        on_course = 0.6 * self.tolerance * fraction
+        change = 1.5 if estimate < on_course / 2 else 0.7 if estimate > on_course else 1.0
+        self._slack = min(max(self._slack * change, 1.0), self._most_slack)
 
     def restart(self, fraction: float) -> bool:
         """Begin a stricter pass, if this one has failed and has nothing more to teach."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
 from psiserve_numerics.auto.pace import Pace
-from psiserve_numerics.auto.resolution import Resolution, tails
+from psiserve_numerics.auto.resolution import Resolution, Spectrum
 from psiserve_numerics.auto.workspace import Workspace
 from psiserve_numerics.diagnostics import Probe
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
@@ -21,7 +21,7 @@ from psiserve_numerics.timeline import Timeline
 # Samples are taken between legs, so a leg of several steps covers at most this share of the run.
 _LONGEST_LEG = 1 / 200
 # The shadow starts this far off, so that it magnifies the growth of rounding errors too.
-_SHADOW_NOISE = 5e-13
+_SHADOW_NOISE = 2.5e-13
 
 
 class AutoIntegration:
@@ -33,8 +33,8 @@ class AutoIntegration:
         self._problem = problem
         self._initial = initial
         self._span = abs(problem.scope.end - problem.scope.start)
-        self._budget = Budget(tolerance)
         self._resolution = Resolution(problem)
+        self._budget = Budget(tolerance, errors_add_up=self._resolution.has_sharp_potential)
         self._timeline = Timeline(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
         self._probe = Probe(self._requested)
@@ -101,7 +101,7 @@ class AutoIntegration:
         requested.real_to_mixed(psi, requested.scratch)
         del psi
         modes = requested.modes(requested.scratch)
-        spectrum = tails(modes, self._peak)
+        spectrum = Spectrum(modes, self._peak, len(requested.grid.points))
         points = self._resolution.first_grid(spectrum, self._budget.grid_limit)
         self._budget.spend_on_grid(self._resolution.loss(spectrum, points))
         space = self._new_workspace(points)
@@ -150,9 +150,9 @@ class AutoIntegration:
             return False
 
         points = space.grid.points
-        spectrum, loss = [], 0.0
+        spectrum, loss = None, 0.0
         if points != self._problem.grid.points:
-            spectrum = tails(space.fourier.modes(space.next_result), peak)
+            spectrum = Spectrum(space.fourier.modes(space.next_result), peak, len(points))
             loss = self._resolution.loss(spectrum, points)
         is_resolved = loss <= 3 * budget.grid_limit
         if is_resolved:
@@ -161,7 +161,7 @@ class AutoIntegration:
             budget.spend_on_grid(loss)
             budget.spend_on_steps(count, pace.error, pace.ratio, distance)
         del space
-        if loss > budget.grid_limit:
+        if spectrum and loss > budget.grid_limit:
             self._grow(self._resolution.next_grid(spectrum, points, budget.grid_limit))
         return is_resolved
 

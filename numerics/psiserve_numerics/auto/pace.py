@@ -27,6 +27,7 @@ class Scheme:
 _SCHEMES = [Scheme.named(name) for name in ("rkn6", "dop853", "rkn8", "rkn4", "dp54")]
 # Above this many points the twelve stages of dop853 take too much memory.
 _LARGE_GRID = 2**22
+_MOST_GROWTH = 3.0
 _MOST_UNPROBED = 16
 _MOST_UNCALIBRATED = 100
 _HIGHEST_RATIO = 256.0
@@ -50,7 +51,8 @@ class Pace:
         self.scheme = self._schemes[0]
         self.step = step
         self.ratio = self._assumed_ratio(self.scheme)
-        self.error = 0.0
+        self.error = self._ideal = 0.0
+        self._was_rejected = False
         self.trusted_steps = 1
         self._unprobed = self._uncalibrated = self._unchallenged = 0
         self._calibration_gap = self._challenges = 0
@@ -79,6 +81,14 @@ class Pace:
         """Adjust the step after a probe of length `h`, and say whether that one was good."""
         factor = self._factor(self.scheme, h, error, self.ratio)
         is_good = error <= 2 * self.allowed(h)
+        # Where the ideal step is shrinking, expect that to go on.
+        ideal, before = h * factor, self._ideal
+        if is_good and factor < _MOST_GROWTH:
+            self._ideal = ideal
+            factor *= max(ideal / before, 0.4) if ideal < 0.8 * before else 1.0
+        if self._was_rejected:
+            factor = min(factor, 1.3)
+        self._was_rejected = not is_good
         # A splitting's errors cancel best when its step stays the same.
         if 0.93 < factor < 1.1:
             self.step = min(self.step, h * 1.05)
@@ -129,11 +139,11 @@ class Pace:
             self._schemes.remove(rival)
             self._schemes = [rival, *self._schemes[1:], self.scheme]
             self.scheme, self.step, self.ratio = rival, step, ratio
-            self.trusted_steps, self._calibration_gap = 1, 0
+            self.trusted_steps, self._calibration_gap, self._ideal = 1, 0, 0.0
 
     def _factor(self, scheme: Scheme, h: float, error: float, ratio: float) -> float:
         ideal: float = (0.8 * self.allowed(h, ratio) / max(error, 1e-300)) ** (1 / scheme.order)
-        return min(max(ideal, 0.1), 3.0 if error > STEP_ROUNDING / 4 else 5.0)
+        return min(max(ideal, 0.1), _MOST_GROWTH)
 
     @staticmethod
     def _assumed_ratio(scheme: Scheme) -> float:

@@ -16,15 +16,15 @@ _NEARLY_ALL = 0.6
 ROUNDING = 3e-13
 
 
-def tails(modes: Complex, peak: float) -> list[Real]:
-    """For each axis, and each m: a bound on what modes from ±m on add to ψ, over its peak.
+class Spectrum:
+    """`tails[axis][m]` bounds what the modes from ±m on add to ψ, relative to its `peak`."""
 
-    `modes` is indexed [ky, kz, kx].
-    """
-    size = np.abs(modes)
-    across = size.sum(axis=2)
-    marginals = size.sum(axis=(0, 1)), across.sum(axis=1), across.sum(axis=0)
-    return [_tail(marginal) / peak for marginal in marginals]
+    def __init__(self, modes: Complex, peak: float, axes: int) -> None:
+        """`modes` is indexed [ky, kz, kx]."""
+        size = np.abs(modes)
+        others = [(0, 1), (1, 2), (0, 2)][:axes]
+        self.peak = peak
+        self.tails = [_tail(size.sum(axis=summed)) / peak for summed in others]
 
 
 def _tail(marginal: Real) -> Real:
@@ -38,57 +38,68 @@ class Resolution:
     def __init__(self, problem: Problem) -> None:
         self._requested = problem.grid.points
         equation = problem.equation
-        self._is_nonlinear = bool(equation.contact or equation.gravity)
+        self._length = problem.grid.length
+        self._contact = _largest(problem, equation.contact)
+        self._gravity = _largest(problem, equation.gravity.g if equation.gravity else None)
         self._least = _points_for_potential(problem)
+        pairs = zip(self._least, self._requested, strict=True)
+        self.has_sharp_potential = any(needed >= given for needed, given in pairs)
         if equation.gravity and equation.gravity.solver == "hockney":
             # Its error depends on the cell, and is part of the problem that was asked for.
             self._least = list(self._requested)
 
-    def loss(self, spectrum: list[Real], points: tuple[int, ...]) -> float:
+    def loss(self, spectrum: Spectrum, points: tuple[int, ...]) -> float:
         """The relative error to expect from working on `points`."""
-        return sum(self._loss(spectrum[axis], axis, n) for axis, n in enumerate(points))
+        return sum(self._loss(spectrum, axis, n) for axis, n in enumerate(points))
 
-    def first_grid(self, spectrum: list[Real], limit: float) -> tuple[int, ...]:
+    def first_grid(self, spectrum: Spectrum, limit: float) -> tuple[int, ...]:
         """Given the spectrum on the requested grid."""
         least = []
-        for tail, fewest in zip(spectrum, self._least, strict=False):
+        for tail, fewest in zip(spectrum.tails, self._least, strict=True):
             # Faint structure that does not just continue the decay may be a seed that grows.
             m = np.arange(tail.size)
             stalls = (tail > ROUNDING) & (tail > 0.3 * tail[(0.85 * m).astype(int)])
             least.append(max(fewest, math.ceil(2.5 * (m[stalls].max(initial=0) + 1))))
         return self._fit(spectrum, least, limit / 3)
 
-    def next_grid(
-        self, spectrum: list[Real], now: tuple[int, ...], limit: float
-    ) -> tuple[int, ...]:
+    def next_grid(self, spectrum: Spectrum, now: tuple[int, ...], limit: float) -> tuple[int, ...]:
         """Axes that are close to the limit grow together, each by at least a rung."""
-        crowded = [self._loss(spectrum[a], a, n) > limit / 10 for a, n in enumerate(now)]
+        crowded = [self._loss(spectrum, a, n) > limit / 10 for a, n in enumerate(now)]
         least = [n + grows for n, grows in zip(now, crowded, strict=True)]
         return self._fit(spectrum, least, limit / 10)
 
-    def _fit(self, spectrum: list[Real], least: list[int], limit: float) -> tuple[int, ...]:
+    def _fit(self, spectrum: Spectrum, least: list[int], limit: float) -> tuple[int, ...]:
         points = []
         for axis, (fewest, most) in enumerate(zip(least, self._requested, strict=True)):
             sizes = (n for n in _LADDER if fewest <= n < most)
-            enough = (
-                n for n in sizes if self._loss(spectrum[axis], axis, n) <= max(limit, ROUNDING)
-            )
+            enough = (n for n in sizes if self._loss(spectrum, axis, n) <= max(limit, ROUNDING))
             points.append(next(enough, most))
         if math.prod(points) > _NEARLY_ALL * math.prod(self._requested):
             return self._requested
         return tuple(points)
 
-    def _loss(self, tail: Real, axis: int, points: int) -> float:
+    def _loss(self, spectrum: Spectrum, axis: int, points: int) -> float:
         if points == self._requested[axis]:
             return 0.0
+        tail, nyquist = spectrum.tails[axis], math.pi * points / self._length[axis]
 
         def beyond(share: float) -> float:
             return min(float(tail[min(int(share * points / 2), tail.size - 1)]), 1.0)
 
         # Each power carries an exponential decay on to Nyquist. Products of two or three strong
         # modes can land past it without ever filling the top fifth of the spectrum.
-        products = max(beyond(1 / 2) ** 2, beyond(1 / 3) ** 3) if self._is_nonlinear else 0.0
+        products = max(beyond(1 / 2) ** 2, beyond(1 / 3) ** 3)
+        # There they are driven far from resonance, so they stay near potential/kinetic energy.
+        potential = (
+            spectrum.peak * spectrum.peak * (self._contact + self._gravity * (3 / nyquist) ** 2)
+        )
+        products *= min(8 * potential / nyquist**2, 1.0)
         return max(beyond(0.95), beyond(0.8) ** 1.25, products)
+
+
+def _largest(problem: Problem, coupling: str | float | None) -> float:
+    times = np.linspace(problem.scope.start, problem.scope.end, 2**15 + 1)
+    return float(np.abs(problem.scope.parse(coupling or 0.0, "time").evaluate({"t": times})).max())
 
 
 def _points_for_potential(problem: Problem) -> list[int]:
