@@ -5,6 +5,7 @@ No error estimate can do this: it sees the equation only at the stages.
 
 import math
 from functools import cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -60,11 +61,15 @@ class Timeline:
         if not self._signals or (first <= t <= last and first <= arrival <= last):
             return arrival
         stride = arrival - t
-        room = max((self._end - t) / stride, 1)
-        for reach in (min(32, room), min(4, room), 1):
-            if self._is_smooth(t, reach * stride):
-                self._clear = min(t, t + reach * stride), max(t, t + reach * stride)
-                return arrival
+        if self._is_smooth(t, stride):
+            # Remembering a longer stretch spares the next steps their scans.
+            room = max((self._end - t) / stride, 1)
+            reaches = takewhile(
+                lambda n: self._is_smooth(t, n * stride), (min(n, room) for n in (4, 32))
+            )
+            far = t + max(reaches, default=1) * stride
+            self._clear = min(t, far), max(t, far)
+            return arrival
         low, high = 0.0, 1.0
         for _ in range(44):
             middle = (low + high) / 2
@@ -80,7 +85,9 @@ class Timeline:
         samples = 1 + (64 << int(share * _FINEST / 64).bit_length())
         values = self._values(np.linspace(t, t + stride, samples)) / self._scales
         basis = _polynomials(samples)
-        roughness = np.abs(values - (values @ basis) @ basis.T).max()
+        # BLAS would wake threads that then spin against ours.
+        fit = np.einsum("sd,nd->sn", np.einsum("sn,nd->sd", values, basis), basis)
+        roughness = np.abs(values - fit).max()
         return bool(roughness * share <= self._limit)
 
     def _values(self, times: Real) -> Real:

@@ -16,6 +16,8 @@ _LEAST_SHARE = 1e-4
 _GREATEST_SHARE = 0.25
 # Two ways of taking one step differ by this much from rounding alone.
 STEP_ROUNDING = 2e-14
+# Rounding in the FFT has a bias, which adds up; this allows for some amplification of it.
+_ROUNDING_DRIFT = 1e-15
 # From here on the shadow has left the result, and their distance no longer scales.
 _SATURATED = 0.05
 _MOST_PASSES = 4
@@ -42,7 +44,7 @@ class Budget:
         self.passes += 1
         self.distance = self._farthest = 0.0
         self._shadow_errors = self._result_errors = self._largest_step_error = 0.0
-        self._grid_loss = self._worst = 0.0
+        self._grid_loss = self._worst = self._rounding = 0.0
         self._most_slack = _MOST_SLACK if self.passes == 1 and not self._errors_add_up else 1.0
         self._slack = min(3.0, self._most_slack)
         self._steps = 0
@@ -56,6 +58,9 @@ class Budget:
         """The error that the result may make over this share of the run."""
         share = min(max(share, _LEAST_SHARE) * self._slack, _GREATEST_SHARE)
         return _STEP_SHARE * self.tolerance * self._strictness * share
+
+    def spend_on_rounding(self, evaluations: float) -> None:
+        self._rounding += evaluations * _ROUNDING_DRIFT
 
     def spend_on_grid(self, loss: float) -> None:
         self._grid_loss = max(self._grid_loss, loss)
@@ -87,7 +92,9 @@ class Budget:
         share = max(share, min(self._farthest / _SATURATED, 1.0) ** 2)
         # The shadow shares the grid, so it shows only by how much such errors are amplified.
         growth = max(1.0, self._farthest / max(self._shadow_errors, 100 * STEP_ROUNDING))
-        steps = max(share * self._farthest, self._largest_step_error)
+        # The shadow drifts half as far as the result, so that part of their distance counts twice.
+        drift = min(2 * self._farthest, self._rounding)
+        steps = max(share * self._farthest, self._largest_step_error, drift)
         return min(steps + growth * self._grid_loss, 2.0)
 
     def review(self, t: float, fraction: float, *, is_snapshot: bool) -> None:

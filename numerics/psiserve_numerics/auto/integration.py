@@ -159,6 +159,7 @@ class AutoIntegration:
             space.accept()
             self._peak = peak
             budget.spend_on_grid(loss)
+            budget.spend_on_rounding(2 * count * pace.scheme.evaluations)
             budget.spend_on_steps(count, pace.error, pace.ratio, distance)
         del space
         if spectrum and loss > budget.grid_limit:
