@@ -7,7 +7,6 @@ import numpy as np
 import pyfftw
 
 from benchmarks.cases import Case
-from psiserve_numerics import simulate
 from psiserve_numerics.arrays import Array, Complex
 from psiserve_numerics.equation import green
 from psiserve_numerics.grid import Grid
@@ -28,7 +27,7 @@ class Baseline:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self._psi = simulate({**case.spec("ifc"), "time": {"end": 0}}).psi[0]
+        self._psi = case.initial_field()
         grid = Grid(tuple(case.points), (case.length,) * len(case.points))
         k = np.meshgrid(*map(grid.wavenumbers, range(self._psi.ndim)), indexing="ij", sparse=True)
         self._kinetic = sum(each**2 for each in k) / 2

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from psiserve_numerics import simulate
+from psiserve_numerics.arrays import Complex
+
 _GAUSSIAN = {"psi": "exp(-r**2/2)/sqrt(pi)"}
 _HALO = (
     "sqrt(1 + 0.2*cos(2*pi*x) + 0.15*cos(2*pi*y + 1) + 0.15*cos(2*pi*z + 2)"
@@ -20,6 +23,9 @@ class Case:
     error: float
     # Our own fixed-step methods for the plot, with their numbers of steps.
     named_steps: dict[str, tuple[int, ...]]
+
+    def initial_field(self) -> Complex:
+        return simulate({**self.spec("ifc"), "time": {"end": 0}}).psi[0]
 
     def spec(self, method: object) -> dict[str, Any]:
         return {

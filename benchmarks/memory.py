@@ -17,7 +17,7 @@ from psiserve_service.examples import example_studies
 
 def _run(spec: dict[str, Any]) -> tuple[int, int]:
     run = Run(read_spec(spec), Discard(), available_cores())
-    while not run.done:
+    while not run.done and run.summary().steps < 8:
         run.advance()
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, run.summary().steps
@@ -42,12 +42,12 @@ def measure() -> Iterator[Figure]:
     yield peak("`ifc`", briefly("nls-2d-6", "ifc"), 14)
     yield peak("`ss6`", briefly("nls-2d-6", ss6), 5)
     yield peak("`ifc` with open gravity", briefly("gpp-attractive", "ifc"), None)
-    # A full spectrum keeps `auto` on the whole grid, and the snapshots make it try every engine.
+    # A full spectrum keeps `auto` on the whole grid. By its eighth step it has used both engines.
     halo = {
         "grid": {"points": [256] * 3, "length": 1},
         "equation": {"gravity": {"g": 6000, "boundary": "periodic"}},
         "initial": {"kind": "random", "power": 1e-10, "cutoff": 1e4},
-        "time": {"end": 1.6e-5},
+        "time": {"end": 2e-6},
         "output": {"snapshots": 25},
     }
     yield peak("`auto` with periodic gravity", halo, 16)

@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from benchmarks.baseline import Baseline
 from benchmarks.cases import CASES, Case
 from benchmarks.peers_plot import Curve, plot
+from benchmarks.python_peers import run_pygpe, run_rkstiff
 from benchmarks.service import timed_job, warm_service
 from benchmarks.timing import Figure, duration
 from benchmarks.xmds import run_xmds
@@ -35,7 +37,7 @@ _BASELINES = {
     "halo-3d": ("ss6", (26, 36)),
 }
 _XMDS = {"soliton-1d": ("ARK89", (3e-9, 5e-10)), "nls-2d": ("ARK45", (3e-6, 3e-7))}
-_JAXION_STEPS = (250, 500)
+_JAXION_STEPS = (125, 250)
 _TARGETS = {
     **{(name, "baseline"): 3 if name == "halo-3d" else 10 for name in CASES},
     **{("soliton-1d", "XMDS2"): 2, ("nls-2d", "XMDS2"): 5, ("halo-3d", "jaxion"): 10},
@@ -44,7 +46,7 @@ _TARGETS = {
 
 def run_jaxion(case: Case, folder: Path, steps: float) -> tuple[Complex, float]:
     path, script = folder / "psi.npy", Path(__file__).with_name("jaxion_run.py")
-    np.save(path, simulate({**case.spec("ifc"), "time": {"end": 0}}).psi[0])
+    np.save(path, case.initial_field())
     numbers = map(str, (case.equation["gravity"]["g"], case.end, steps))
     log = subprocess.check_output([os.environ["JAXION_PYTHON"], script, path, *numbers], text=True)
     return np.load(path), float(log.split()[-1])
@@ -68,6 +70,10 @@ def rivals(name: str, case: Case, folder: Path) -> Iterator[tuple[str, Solver, t
     if name in _XMDS and shutil.which("xmds2"):
         algorithm, settings = _XMDS[name]
         yield "XMDS2", partial(run_xmds, case, algorithm, folder=folder), settings
+    if name == "soliton-1d" and find_spec("rkstiff"):
+        yield "rkstiff", partial(run_rkstiff, case), (1e-4, 3e-5)
+    if name == "soliton-1d" and find_spec("pygpe"):
+        yield "pygpe", partial(run_pygpe, case), (12_000, 25_000)
     if name == "halo-3d" and "JAXION_PYTHON" in os.environ:
         yield "jaxion", partial(run_jaxion, case, folder), _JAXION_STEPS
 
@@ -96,7 +102,7 @@ def _compare(client: Client, name: str, curves: dict[str, Curve]) -> Iterator[Fi
         for rival, solver, settings in rivals(name, case, Path(folder)):
             curves[rival] = trace(solver, settings, answer)
             error, (reached, seconds) = case.error, curves["auto"][0]
-            if rival == "jaxion":  # of second order, it would need too long for the case's error
+            if rival not in ("baseline", "XMDS2"):  # the case's error would take them too long
                 error = min(curves[rival])[0]
                 curves["auto"] += trace(ours, (error,), answer)
                 reached, seconds = curves["auto"][-1]
@@ -104,7 +110,7 @@ def _compare(client: Client, name: str, curves: dict[str, Curve]) -> Iterator[Fi
             detail = f"{duration(seconds)} at {reached:.0e}; {duration(theirs)} at {error:.0e}"
             speed_up = theirs / seconds if reached <= error else 0.0
             yield Figure(
-                f"{name}, over {rival}", speed_up, "×", None, _TARGETS[name, rival], detail
+                f"{name}, over {rival}", speed_up, "×", None, _TARGETS.get((name, rival)), detail
             )
     for method, counts in case.named_steps.items():
         curves[method] = trace(partial(run_named, case, method), counts, answer)

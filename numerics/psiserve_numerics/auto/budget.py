@@ -97,14 +97,14 @@ class Budget:
         steps = max(share * self._farthest, self._largest_step_error, drift)
         return min(steps + growth * self._grid_loss, 2.0)
 
-    def review(self, t: float, fraction: float, *, is_snapshot: bool) -> None:
+    def note_snapshot(self, t: float) -> None:
+        self._worst = self.estimate
+        if self._worst > self.tolerance and self.exceeded_at is None:
+            self.exceeded_at = t
+
+    def review_slack(self, fraction: float) -> None:
         """Where errors cancel instead of adding up, the steps can afford larger ones."""
-        estimate = self.estimate
-        if is_snapshot:
-            self._worst = estimate
-            if estimate > self.tolerance and self.exceeded_at is None:
-                self.exceeded_at = t
-        on_course = 0.6 * self.tolerance * fraction
+        estimate, on_course = self.estimate, 0.6 * self.tolerance * fraction
         change = 1.5 if estimate < on_course / 2 else 0.7 if estimate > on_course else 1.0
         self._slack = min(max(self._slack * change, 1.0), self._most_slack)
 

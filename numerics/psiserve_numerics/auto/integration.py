@@ -70,7 +70,8 @@ class AutoIntegration:
 
     def advance(self, target: float) -> bool:
         count, arrival = self._plan(target)
-        if not self._try_leg(count, arrival):
+        is_probed = self._pace.wants_probe or count > 1
+        if not self._try_leg(count, arrival, is_probed):
             self._rejected += 2 * count
             if self._pace.step < 4 * math.ulp(max(abs(self.t), abs(target))):
                 raise SimulationError(
@@ -83,7 +84,11 @@ class AutoIntegration:
         self._h, self.t = (arrival - self.t) / count / 2, arrival
         self._pace.took(count)
         fraction = abs(self.t - self._problem.scope.start) / self._span
-        self._budget.review(self.t, fraction, is_snapshot=arrival == target)
+        if arrival == target:
+            self._budget.note_snapshot(self.t)
+        # Only a probe turns slack into a longer step; more would pile up untested.
+        if is_probed:
+            self._budget.review_slack(fraction)
         if self._budget.restart(fraction):
             self._rejected += self._steps.total()
             self._begin_pass()
@@ -130,10 +135,9 @@ class AutoIntegration:
         self._pace.distrust()
         return 1, clear if abs(clear - self.t) < abs(h) else self.t + h
 
-    def _try_leg(self, count: int, arrival: float) -> bool:
+    def _try_leg(self, count: int, arrival: float, is_probed: bool) -> bool:
         space, pace, budget, t = self._space, self._pace, self._budget, self.t
         scheme, h = pace.scheme.name, (arrival - t) / count
-        is_probed = pace.wants_probe or count > 1
         space.evolve(scheme, space.result, space.next_result, t, h, 2)
         if is_probed and not self._probe_step(h):
             return False

@@ -24,7 +24,9 @@ class Scheme:
         return cls(name, TABLEAUX[name].order, 1.3 * (len(TABLEAUX[name].b) + 0.5))
 
 
-_SCHEMES = [Scheme.named(name) for name in ("rkn6", "dop853", "rkn8", "rkn4", "dp54")]
+# In the order in which they are tried.
+_SCHEMES = ("rkn6", "dop853", "rkn8", "rkn4", "dp54")
+_LEAN_SCHEMES = ("rkn6", "dp54", "rkn8", "rkn4")
 # Above this many points the twelve stages of dop853 take too much memory.
 _LARGE_GRID = 2**22
 _MOST_GROWTH = 3.0
@@ -44,7 +46,8 @@ class Pace:
     def __init__(
         self, step: float, size: int, tolerance: float, allowance: Callable[[float], float]
     ) -> None:
-        self._schemes = [s for s in _SCHEMES if s.name != "dop853" or size <= _LARGE_GRID]
+        names = _SCHEMES if size <= _LARGE_GRID else _LEAN_SCHEMES
+        self._schemes = [Scheme.named(name) for name in names]
         if tolerance < 3e-9:
             self._schemes.insert(0, self._schemes.pop(self._schemes.index(Scheme.named("rkn8"))))
         self._allowance = allowance
