@@ -37,7 +37,7 @@ _BASELINES = {
     "halo-3d": ("ss6", (26, 36)),
 }
 _XMDS = {"soliton-1d": ("ARK89", (3e-9, 5e-10)), "nls-2d": ("ARK45", (3e-6, 3e-7))}
-_JAXION_STEPS = (125, 250)
+_JAXION_STEPS = (250, 500)
 _TARGETS = {
     **{(name, "baseline"): 3 if name == "halo-3d" else 10 for name in CASES},
     **{("soliton-1d", "XMDS2"): 2, ("nls-2d", "XMDS2"): 5, ("halo-3d", "jaxion"): 10},
@@ -71,7 +71,7 @@ def rivals(name: str, case: Case, folder: Path) -> Iterator[tuple[str, Solver, t
         algorithm, settings = _XMDS[name]
         yield "XMDS2", partial(run_xmds, case, algorithm, folder=folder), settings
     if name == "soliton-1d" and find_spec("rkstiff"):
-        yield "rkstiff", partial(run_rkstiff, case), (1e-4, 3e-5)
+        yield "rkstiff", partial(run_rkstiff, case), (2e-3, 1e-3)
     if name == "soliton-1d" and find_spec("pygpe"):
         yield "pygpe", partial(run_pygpe, case), (12_000, 25_000)
     if name == "halo-3d" and "JAXION_PYTHON" in os.environ:

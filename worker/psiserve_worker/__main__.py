@@ -55,6 +55,8 @@ def _run_celery(*options: str) -> None:
     app.set_default()
     # The warning is about pickled messages, and this worker accepts only JSON.
     warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
+    # This one is about late acknowledgement, which this worker does not use.
+    warnings.filterwarnings("ignore", r"\s*In Celery 5.1 we introduced")
     alone = ("--without-mingle", "--without-gossip", "--without-heartbeat")
     app.worker_main(["--quiet", "worker", *options, *alone])
 
