@@ -2,10 +2,14 @@
 
 from typing import Annotated, Any
 
-from fastapi import Depends, Request
+from fastapi import Depends, HTTPException, Request
 
 
 async def _body(request: Request) -> bytes:
+    # A browser lets any page post a form, and we read those too.
+    origin = request.headers.get("origin")
+    if origin is not None and origin.partition("://")[2] != request.headers.get("host"):
+        raise HTTPException(403, "A page from another site cannot submit work.")
     return await request.body()
 
 

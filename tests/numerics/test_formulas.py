@@ -29,6 +29,7 @@ def value(text):
         ("x.^2.*y./2", X**2 * Y / 2),
         ("−1e−1 × π", -0.1 * math.pi),
         ("np.exp(1i*np.pi*x) + 2j + i*e", cmath.exp(1j * math.pi * X) + 2j + 1j * math.e),
+        ("x – 1", X - 1),
         (".5 + 1. + 1E2", 101.5),
         ("w*ω*r", 6 * math.hypot(X, Y)),
         ("(x > 0) + (y < 0) - (x == y)", 2),
