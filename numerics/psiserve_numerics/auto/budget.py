@@ -29,10 +29,11 @@ _CONVERGING = 8.0
 class Budget:
     """All errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, tolerance: float, *, errors_add_up: bool) -> None:
+    def __init__(self, tolerance: float, drift_gain: float, *, errors_add_up: bool) -> None:
         """A sharp potential feeds modes that resonate with the result's step and the shadow's
         alike. Such errors add up unseen, so then `errors_add_up`, and the steps get no slack."""
         self._errors_add_up = errors_add_up
+        self._drift_gain = drift_gain
         self.tolerance = tolerance
         self.passes = 0
         self._strictness = 1.0
@@ -60,7 +61,7 @@ class Budget:
         return _STEP_SHARE * self.tolerance * self._strictness * share
 
     def spend_on_rounding(self, evaluations: float) -> None:
-        self._rounding += evaluations * _ROUNDING_DRIFT
+        self._rounding += evaluations * self._drift_gain * _ROUNDING_DRIFT
 
     def spend_on_grid(self, loss: float) -> None:
         self._grid_loss = max(self._grid_loss, loss)
@@ -92,8 +93,11 @@ class Budget:
         share = max(share, min(self._farthest / _SATURATED, 1.0) ** 2)
         # The shadow shares the grid, so it shows only by how much such errors are amplified.
         growth = max(1.0, self._farthest / max(self._shadow_errors, 100 * STEP_ROUNDING))
-        # The shadow drifts half as far as the result, so that part of their distance counts twice.
-        drift = min(2 * self._farthest, self._rounding)
+        # The shadow drifts half as far as the result, so their distance limits the drift, unless
+        # an instability makes it a matter of chance.
+        drift = self._rounding
+        if self._drift_gain == 1:
+            drift = min(drift, 4 * self._farthest)
         steps = max(share * self._farthest, self._largest_step_error, drift)
         return min(steps + growth * self._grid_loss, 2.0)
 

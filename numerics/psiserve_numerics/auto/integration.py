@@ -24,6 +24,12 @@ _LONGEST_LEG = 1 / 200
 _SHADOW_NOISE = 2.5e-13
 
 
+def _drift_gain(problem: Problem) -> float:
+    """Periodic gravity amplifies a drift in the size of the fluctuations; 8 is as measured."""
+    gravity = problem.equation.gravity
+    return 8.0 if gravity and gravity.boundary == "periodic" else 1.0
+
+
 class AutoIntegration:
     t: float
     _pace: Pace
@@ -34,7 +40,9 @@ class AutoIntegration:
         self._initial = initial
         self._span = abs(problem.scope.end - problem.scope.start)
         self._resolution = Resolution(problem)
-        self._budget = Budget(tolerance, errors_add_up=self._resolution.has_sharp_potential)
+        self._budget = Budget(
+            tolerance, _drift_gain(problem), errors_add_up=self._resolution.has_sharp_potential
+        )
         self._timeline = Timeline(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
         self._probe = Probe(self._requested)
@@ -69,16 +77,16 @@ class AutoIntegration:
         return self._requested.real_scratch.array
 
     def advance(self, target: float) -> bool:
+        if self._pace.step < 4 * math.ulp(max(abs(self.t), abs(target))):
+            raise SimulationError(
+                "diverged",
+                f"At t = {self.t:.6g} no step is short enough. Check that the equation stays "
+                "finite there.",
+            )
         count, arrival = self._plan(target)
         is_probed = self._pace.wants_probe or count > 1
         if not self._try_leg(count, arrival, is_probed):
             self._rejected += 2 * count
-            if self._pace.step < 4 * math.ulp(max(abs(self.t), abs(target))):
-                raise SimulationError(
-                    "diverged",
-                    f"At t = {self.t:.6g} no step is short enough. Check that the equation stays "
-                    "finite there.",
-                )
             return False
         self._steps[self._pace.scheme.name] += 2 * count
         self._h, self.t = (arrival - self.t) / count / 2, arrival

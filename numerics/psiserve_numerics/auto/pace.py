@@ -30,6 +30,7 @@ _LEAN_SCHEMES = ("rkn6", "dp54", "rkn8", "rkn4")
 # Above this many points the twelve stages of dop853 take too much memory.
 _LARGE_GRID = 2**22
 _MOST_GROWTH = 3.0
+_MOST_NOISE = 1e-12
 _MOST_UNPROBED = 16
 _MOST_UNCALIBRATED = 100
 _HIGHEST_RATIO = 256.0
@@ -56,6 +57,8 @@ class Pace:
         self.ratio = self._assumed_ratio(self.scheme)
         self.error = self._ideal = 0.0
         self._was_rejected = False
+        self._noise = STEP_ROUNDING
+        self._longer_probe = (0.0, 0.0)
         self.trusted_steps = 1
         self._unprobed = self._uncalibrated = self._unchallenged = 0
         self._calibration_gap = self._challenges = 0
@@ -70,7 +73,7 @@ class Pace:
 
     def allowed(self, h: float, ratio: float | None = None) -> float:
         """The error that a shadow step of `h` may make."""
-        return max(self._allowance(h) * (ratio or self.ratio), STEP_ROUNDING)
+        return max(self._allowance(h) * (ratio or self.ratio), self._noise)
 
     def calibrated(self, shadow_error: float, result_error: float) -> None:
         ratio = shadow_error / max(result_error, 1e-300)
@@ -82,11 +85,15 @@ class Pace:
 
     def probed(self, h: float, error: float) -> bool:
         """Adjust the step after a probe of length `h`, and say whether that one was good."""
+        self._listen_for_noise(h, error)
         factor = self._factor(self.scheme, h, error, self.ratio)
         is_good = error <= 2 * self.allowed(h)
         # Where the ideal step is shrinking, expect that to go on.
         ideal, before = h * factor, self._ideal
-        if is_good and factor < _MOST_GROWTH:
+        if error <= self._noise:
+            # Rounding says nothing about the step, and must never shorten it.
+            factor = max(factor, 1.5 if error < self._noise / 2 else 1.11)
+        elif is_good and factor < _MOST_GROWTH:
             self._ideal = ideal
             factor *= max(ideal / before, 0.4) if ideal < 0.8 * before else 1.0
         if self._was_rejected:
@@ -143,6 +150,14 @@ class Pace:
             self._schemes = [rival, *self._schemes[1:], self.scheme]
             self.scheme, self.step, self.ratio = rival, step, ratio
             self.trusted_steps, self._calibration_gap, self._ideal = 1, 0, 0.0
+
+    def _listen_for_noise(self, h: float, error: float) -> None:
+        """A tiny error that a shorter step does not reduce is rounding, and must be allowed."""
+        longer, its_error = self._longer_probe
+        if h < 0.7 * longer and 0.7 * its_error < error < _MOST_NOISE:
+            self._noise = max(self._noise, 2 * error)
+        if not 0.7 * longer <= h < longer:
+            self._longer_probe = h, error
 
     def _factor(self, scheme: Scheme, h: float, error: float, ratio: float) -> float:
         ideal: float = (0.8 * self.allowed(h, ratio) / max(error, 1e-300)) ** (1 / scheme.order)
