@@ -18,6 +18,8 @@ _GREATEST_SHARE = 0.25
 STEP_ROUNDING = 2e-14
 # Rounding in the FFT has a bias, which adds up; this allows for some amplification of it.
 _ROUNDING_DRIFT = 1e-15
+# Measured in collapses: under periodic gravity, and where the first pass missed the tolerance.
+_UNSTABLE_DRIFT = 8.0
 # From here on the shadow has left the result, and their distance no longer scales.
 _SATURATED = 0.05
 _MOST_PASSES = 4
@@ -29,11 +31,11 @@ _CONVERGING = 8.0
 class Budget:
     """All errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, tolerance: float, drift_gain: float, *, errors_add_up: bool) -> None:
+    def __init__(self, tolerance: float, *, is_unstable: bool, errors_add_up: bool) -> None:
         """A sharp potential feeds modes that resonate with the result's step and the shadow's
         alike. Such errors add up unseen, so then `errors_add_up`, and the steps get no slack."""
         self._errors_add_up = errors_add_up
-        self._drift_gain = drift_gain
+        self._is_unstable = is_unstable
         self.tolerance = tolerance
         self.passes = 0
         self._strictness = 1.0
@@ -61,7 +63,7 @@ class Budget:
         return _STEP_SHARE * self.tolerance * self._strictness * share
 
     def spend_on_rounding(self, evaluations: float) -> None:
-        self._rounding += evaluations * self._drift_gain * _ROUNDING_DRIFT
+        self._rounding += evaluations * _ROUNDING_DRIFT
 
     def spend_on_grid(self, loss: float) -> None:
         self._grid_loss = max(self._grid_loss, loss)
@@ -95,9 +97,9 @@ class Budget:
         growth = max(1.0, self._farthest / max(self._shadow_errors, 100 * STEP_ROUNDING))
         # The shadow drifts half as far as the result, so their distance limits the drift, unless
         # an instability makes it a matter of chance.
-        drift = self._rounding
-        if self._drift_gain == 1:
-            drift = min(drift, 4 * self._farthest)
+        drift = min(self._rounding, 4 * self._farthest)
+        if self._is_unstable or self.passes > 1:
+            drift = _UNSTABLE_DRIFT * self._rounding
         steps = max(share * self._farthest, self._largest_step_error, drift)
         return min(steps + growth * self._grid_loss, 2.0)
 

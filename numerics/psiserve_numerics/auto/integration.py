@@ -24,12 +24,6 @@ _LONGEST_LEG = 1 / 200
 _SHADOW_NOISE = 2.5e-13
 
 
-def _drift_gain(problem: Problem) -> float:
-    """Periodic gravity amplifies a drift in the size of the fluctuations; 8 is as measured."""
-    gravity = problem.equation.gravity
-    return 8.0 if gravity and gravity.boundary == "periodic" else 1.0
-
-
 class AutoIntegration:
     t: float
     _pace: Pace
@@ -40,8 +34,11 @@ class AutoIntegration:
         self._initial = initial
         self._span = abs(problem.scope.end - problem.scope.start)
         self._resolution = Resolution(problem)
+        gravity = problem.equation.gravity
         self._budget = Budget(
-            tolerance, _drift_gain(problem), errors_add_up=self._resolution.has_sharp_potential
+            tolerance,
+            is_unstable=gravity is not None and gravity.boundary == "periodic",
+            errors_add_up=self._resolution.has_sharp_potential,
         )
         self._timeline = Timeline(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
