@@ -1,24 +1,25 @@
-"""How well `auto` keeps its promise on the test suite's problems, at every decade of tolerance."""
+"""How well `auto` keeps its promise, on the test suite's problems and on random ones."""
 
 import runpy
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from benchmarks.random_problems import random_problem
 from benchmarks.timing import Figure
 from psiserve_numerics import simulate
 
 
-def measure() -> Iterator[Figure]:
-    problems = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems.py"))["PROBLEMS"]
+def _figures(label: str, specs: list[dict[str, Any]], decades: Iterable[int]) -> Iterator[Figure]:
     over_tolerance, over_estimate, warned = [], [], 0
-    for spec in problems.values():
+    for spec in specs:
         reference = {"name": "ifc", "tableau": "dop853", "tolerance": 1e-15}
         answer = simulate({**spec, "method": reference}).psi
         space = tuple(range(1, answer.ndim))
-        for tolerance in 10.0 ** -np.arange(4, 11):
+        for tolerance in (10.0**-n for n in decades):
             result = simulate({**spec, "method": {"name": "auto", "tolerance": tolerance}})
             error = np.max(abs(result.psi - answer).max(space) / abs(answer).max(space))
             over_estimate.append(error / (result.summary.error_estimate or np.nan))
@@ -27,11 +28,17 @@ def measure() -> Iterator[Figure]:
             else:
                 over_tolerance.append(error / tolerance)
     for name, ratios, limit in (
-        ("Largest error over tolerance, without a warning", over_tolerance, 1),
-        ("Largest error over estimate", over_estimate, 10),
+        (f"{label}: largest error over tolerance, without a warning", over_tolerance, 1),
+        (f"{label}: largest error over estimate", over_estimate, 10),
     ):
         yield Figure(
             name, max(ratios), "×", limit, detail=f"median {statistics.median(ratios):.2g}"
         )
-    detail = f"of {len(over_estimate)} runs on {len(problems)} problems"
-    yield Figure("Runs with `tolerance_not_met`", warned, "", detail=detail)
+    detail = f"of {len(over_estimate)} runs on {len(specs)} problems"
+    yield Figure(f"{label}: runs with `tolerance_not_met`", warned, "", detail=detail)
+
+
+def measure() -> Iterator[Figure]:
+    problems = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems.py"))["PROBLEMS"]
+    yield from _figures("Hard problems", list(problems.values()), range(4, 11))
+    yield from _figures("Random problems", list(map(random_problem, range(90))), (4, 6, 8, 10))

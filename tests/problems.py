@@ -58,6 +58,18 @@ PROBLEMS = {
     "open gravity 2D": problem(
         [128, 96], [20, 16], "exp(-r**2/2)", 0.5, gravity=gravity(5, "open")
     ),
+    "open gravity, off centre": problem(
+        [512],
+        30,
+        "exp(-(x - 2)**2) + 0.7*exp(-(x + 3)**2 + 1.4j*x)",
+        2.3,
+        11,
+        gravity=gravity(3.6, "open"),
+    ),
+    "tilt that wraps round": problem([512], 20, "exp(-(x - 1)**2)", 1.3, 2, potential="1.5*x"),
+    "driven, with a kink at the edge": problem(
+        [256], 24, "1.5*sech(x)", 3, contact="-1 + 0.28*sin(4.3*t)"
+    ),
     "near collapse 2D": problem([128, 128], 14, {"psi": "exp(-r**2/2)", "mass": 1}, 1, contact=-6),
     "snaking stripe": problem([128, 64], [30, TAU], "sech(x)*(1 + 1e-7*cos(y))", 9, contact=-1),
     "halo 3D": problem(

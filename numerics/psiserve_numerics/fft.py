@@ -1,9 +1,10 @@
 """Every Fourier transform: FFTW's measured plans for the steps, and unplanned ones for set-up."""
 
+import ctypes
 import os
 import platform
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 import platformdirs
 import pyfftw
 
-from psiserve_numerics.arrays import Array, Complex, Real
+from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
 
 _PLANNING_SECONDS = 0.5
 _planning = threading.Lock()
@@ -42,13 +43,24 @@ class Transform:
             self._source, self._target = source, target
         self._plan.execute()
 
-    def bound(self, source: Array, target: Array) -> Callable[[], None]:
-        """The same call with less overhead, valid until this instance is next used."""
-        self._source = self._target = None
-        plan = self._plans[source.shape]
-        plan.update_arrays(source, target)
-        execute: Callable[[], None] = plan.execute
-        return execute
+
+@cache
+def line_transforms(size: int) -> tuple[int, int, int] | None:
+    """For compiled code: the addresses of `fftw_execute_dft`, a forward plan and an inverse one.
+
+    The plans go from one aligned line to another. None if this pyFFTW hides its FFTW.
+    """
+    try:
+        library = ctypes.CDLL(pyfftw.pyfftw.__file__)
+        plan, execute = library.fftw_plan_dft_1d, library.fftw_execute_dft
+    except (OSError, AttributeError):
+        return None
+    number, pointer = ctypes.c_int, ctypes.c_void_p
+    plan.argtypes, plan.restype = [number, pointer, pointer, number, ctypes.c_uint], pointer
+    source, target = (aligned_zeros((size,), np.complex128) for _ in range(2))
+    with _planning:  # 0 is FFTW_MEASURE, which a `Transform` has left in the wisdom
+        plans = [plan(size, source.ctypes.data, target.ctypes.data, sign, 0) for sign in (-1, 1)]
+    return ctypes.cast(execute, pointer).value or 0, plans[0], plans[1]
 
 
 def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:

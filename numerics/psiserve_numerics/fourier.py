@@ -36,6 +36,7 @@ _POINTS_PER_THREAD = 24576
 def cut(count: int, points_each: int) -> list[slice]:
     """Cut `count` rows into blocks of equal size, but for a shorter last one."""
     blocks = -(-count // max(1, BLOCK_POINTS // points_each))
+    blocks += blocks % 2 * (blocks > 1)  # so that two threads get equal shares
     rows = -(-count // blocks)
     return [slice(start, min(start + rows, count)) for start in range(0, count, rows)]
 
@@ -166,22 +167,6 @@ class Fourier:
         lane.to_spectral(band, tile)
         kernels.drift(tile, phases, self.kinetic_across[n], time, self.band_scale + 0j)
         lane.from_spectral(tile, band)
-
-    def drift_calls(
-        self, field: Mixed, times: list[float]
-    ) -> dict[float, list[Callable[[], object]]]:
-        """In 1D, for each of `times`, the bare calls that `drift` would make."""
-        lane, band = self.lanes[0], field.bands[0]
-        tile = lane.band_tiles[0]
-        there, back = lane.to_spectral.bound(band, tile), lane.from_spectral.bound(tile, band)
-        tables, line = aligned_zeros((len(times), tile.size), np.complex128), tile.reshape(-1)
-        kernels.fill_phases(tables, self.kinetic_along, np.array(times))
-        tables.imag *= np.sign(times)[:, None]
-        tables *= self.band_scale
-        return {
-            time: [there, partial(np.multiply, line, table, line), back]
-            for time, table in zip(times, tables, strict=True)
-        }
 
     def copy(self, source: Mixed, target: Mixed) -> None:
         self.over_slabs(lambda _, n: np.copyto(target.slabs[n], source.slabs[n]))

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from psiserve_numerics.arrays import Complex, Real
@@ -217,6 +219,55 @@ def lawson_stage(
         drift(tile, phases[stage], across, times[stage], _turn(times[stage] * gauge))
 
 
+def _pointer_call(_: Any, function: Any, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+    def emit(_context: Any, builder: Any, _signature: Any, values: list[Any]) -> None:
+        address, *arguments = values
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in arguments])
+        builder.call(builder.inttoptr(address, function.as_pointer()), arguments)
+
+    return numba.void(function, a, b, c), emit
+
+
+# Calls the C function at an address with three pointers. Through ctypes, numba would spend longer
+# on each call's types than on a short step.
+_call: Any = intrinsic(_pointer_call)
+
+
+@_compiled()
+def split_line(
+    psi: Complex,
+    tables: Complex,
+    fftw: tuple[int, int, int],
+    kinetic: Real,
+    potential: Real,
+    contact: float,
+    times: Real,
+    opens_with_kick: bool,
+    steps: int,
+) -> None:
+    """In 1D, `steps` steps of a palindrome of drifts and kicks that last for `times`.
+
+    `fftw` is from `fft.line_transforms`, and `tables` is scratch: times.size // 4 + 3 lines.
+    """
+    (execute, forward, backward), last, tile = fftw, times.size - 1, tables[0]
+    for step in range(steps):
+        for move in range(1 if step else 0, last + 1):
+            time, row = times[move], min(move, last - move) // 2 + 2
+            if move == last and step < steps - 1:
+                time, row = 2 * time, 1  # merged with the next step's first
+            if (move % 2 == 0) == opens_with_kick:
+                kick(psi, potential, contact, time, 1.0)
+                continue
+            phases = tables[row]
+            if step == 0 and (2 * move <= last or row == 1):
+                for j in range(tile.size):
+                    phases[j] = _scaled(_turn(-time * kinetic[j]), 1 / tile.size)
+            _call(execute, forward, psi.ctypes.data, tile.ctypes.data)
+            for j in range(tile.size):
+                tile[j] *= phases[j]
+            _call(execute, backward, tile.ctypes.data, psi.ctypes.data)
+
+
 @_compiled()
 def rescale(psi: Complex, scale: float) -> None:
     """psi *= scale"""
@@ -231,6 +282,16 @@ def multiply(psi_hat: Complex, multiplier: Real, scale: float) -> None:
     field, factors = psi_hat.ravel(), multiplier.ravel()
     for j in range(field.size):
         field[j] = _scaled(field[j], scale * factors[j])
+
+
+@_compiled()
+def keep_fast_modes(psi_hat: Complex, along: Real, across: Real, limit: float) -> None:
+    """psi_hat *= minimum((across[:, None] + along) / limit, 1)**8 / along.size"""
+    field = psi_hat.ravel()
+    for n in range(across.size):
+        line = field[n * along.size : (n + 1) * along.size]
+        for j in range(line.size):
+            line[j] = _scaled(line[j], min((across[n] + along[j]) / limit, 1.0) ** 8 / along.size)
 
 
 @_compiled()

@@ -28,11 +28,12 @@ def _resize_axis(psi_hat: Complex, axis: int, new: int) -> Complex:
     if old == new:
         return psi_hat
     result = np.zeros((*psi_hat.shape[:axis], new, *psi_hat.shape[axis + 1 :]), complex)
-    source, target = np.moveaxis(psi_hat, axis, -1), np.moveaxis(result, axis, -1)
+    source, target = psi_hat.swapaxes(axis, -1), result.swapaxes(axis, -1)
     top = min(old, new) // 2
     # Phases count from the first point, which on an odd axis lies half a cell inside the box.
     offset = (old // 2) / old - (new // 2) / new
-    weights = np.exp(2j * math.pi * offset * np.arange(-top, top + 1))
+    modes = np.arange(-top, top + 1)
+    weights = np.exp(2j * math.pi * offset * modes) if offset else np.ones(modes.size)
     if old == 2 * top:
         weights[[0, -1]] /= 2  # the Nyquist mode is a standing wave
     target[..., : top + 1] = source[..., : top + 1] * weights[top:]

@@ -71,7 +71,7 @@ class Run:
             fraction=fraction,
             stage=stage,
             t=self._evolution.integration.t if self._evolution else self._spec.time.end,
-            steps=self.summary().steps,
+            steps=(self._evolution.integration.effort if self._evolution else self._summary).steps,
             eta_seconds=elapsed * (1 / fraction - 1) if fraction > 0 else None,
         )
 

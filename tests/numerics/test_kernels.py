@@ -5,6 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from psiserve_numerics import kernels
+from psiserve_numerics.arrays import aligned_zeros
+from psiserve_numerics.fft import line_transforms
+from psiserve_numerics.methods.splittings import SPLITTINGS
 
 SHAPE = (7, 5, 37)
 
@@ -120,3 +123,30 @@ def test_moments(rng, psi):
     for axis, table in enumerate(tables):
         expected += list(table[:2] @ d.sum(axis=tuple({0, 1, 2} - {axis})))
     assert_allclose(out, expected, rtol=1e-11)
+
+
+def test_keep_fast_modes(rng, psi):
+    along, across = rng.uniform(0, 5, 37), rng.uniform(0, 5, 35)
+    weights = np.minimum((across[:, None] + along) / 6, 1) ** 8 / 37
+    expected = psi * weights.reshape(SHAPE)
+    kernels.keep_fast_modes(psi, along, across, 6.0)
+    assert_allclose(psi, expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("steps", [1, 3])
+@pytest.mark.parametrize("name", SPLITTINGS)
+def test_split_line(rng, name, steps):
+    scheme, size = SPLITTINGS[name], 36
+    kinetic, v = np.fft.fftfreq(size, 0.2) ** 2, rng.normal(size=size)
+    psi, tables = aligned_zeros((size,), complex), aligned_zeros((13, size), complex)
+    psi[:] = expected = rng.normal(size=size) + 1j * rng.normal(size=size)
+    times = np.array([-0.1 * move.weight for move in scheme.moves])
+    for move, time in steps * list(zip(scheme.moves, times, strict=True)):
+        if move.is_kick:
+            expected = expected * np.exp(-1j * time * (v + 0.7 * abs(expected) ** 2))
+        else:
+            expected = np.fft.ifft(np.fft.fft(expected) * np.exp(-1j * time * kinetic))
+    opens_with_kick = scheme.first == "kick"
+    fftw = line_transforms(size)
+    kernels.split_line(psi, tables, fftw, kinetic, v, 0.7, times, opens_with_kick, steps)
+    assert_allclose(psi, expected, atol=1e-13)

@@ -23,20 +23,19 @@ _UNSTABLE_DRIFT = 8.0
 # From here on the shadow has left the result, and their distance no longer scales.
 _SATURATED = 0.05
 _MOST_PASSES = 4
-_MOST_SLACK = 40.0
-# Below this ratio some modes turn too fast for the step, and errors can hide from the shadow.
-_CONVERGING = 8.0
+# Slack multiplies the steps' allowance, for as long as the estimate keeps to its course.
+_FIRST_SLACK, _MOST_SLACK = 3.0, 200.0
+# The course rises evenly to this share of the tolerance, with a head start for errors that come
+# and go.
+_COURSE_END, _HEAD_START = 0.6, 0.15
 
 
 class Budget:
     """All errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, tolerance: float, *, is_unstable: bool, errors_add_up: bool) -> None:
-        """A sharp potential feeds modes that resonate with the result's step and the shadow's
-        alike. Such errors add up unseen, so then `errors_add_up`, and the steps get no slack."""
-        self._errors_add_up = errors_add_up
+    def __init__(self, tolerance: float, span: float, *, is_unstable: bool) -> None:
         self._is_unstable = is_unstable
-        self.tolerance = tolerance
+        self.tolerance, self._span = tolerance, span
         self.passes = 0
         self._strictness = 1.0
         self._previous_estimate, self._previous_steps = math.inf, 0
@@ -47,9 +46,10 @@ class Budget:
         self.passes += 1
         self.distance = self._farthest = 0.0
         self._shadow_errors = self._result_errors = self._largest_step_error = 0.0
-        self._grid_loss = self._worst = self._rounding = 0.0
-        self._most_slack = _MOST_SLACK if self.passes == 1 and not self._errors_add_up else 1.0
-        self._slack = min(3.0, self._most_slack)
+        self._grid_loss = self.estimate = self._rounding = 0.0
+        self._most_slack = _MOST_SLACK if self.passes == 1 else 1.0
+        self._slack = min(_FIRST_SLACK, self._most_slack)
+        self._since = (0.0, 0.0)
         self._steps = 0
         self.exceeded_at: float | None = None
 
@@ -57,9 +57,10 @@ class Budget:
     def grid_limit(self) -> float:
         return max(_GRID_SHARE * self.tolerance * self._strictness, ROUNDING)
 
-    def allowance(self, share: float) -> float:
-        """The error that the result may make over this share of the run."""
-        share = min(max(share, _LEAST_SHARE) * self._slack, _GREATEST_SHARE)
+    def allowance(self, h: float, *, may_cancel: bool) -> float:
+        """The error that the result may make in the time `h`."""
+        slack = self._slack if may_cancel else 1.0
+        share = min(max(h / self._span, _LEAST_SHARE) * slack, _GREATEST_SHARE)
         return _STEP_SHARE * self.tolerance * self._strictness * share
 
     def spend_on_rounding(self, evaluations: float) -> None:
@@ -69,24 +70,17 @@ class Budget:
         self._grid_loss = max(self._grid_loss, loss)
 
     def spend_on_steps(
-        self, count: int, shadow_error: float, ratio: float, distance: float
+        self, count: int, shadow_error: float, result_error: float, distance: float
     ) -> None:
-        """`count` steps of the shadow, each with `ratio` times the result's error."""
-        if shadow_error < STEP_ROUNDING:
-            ratio = 1.0
-        elif ratio < _CONVERGING:
-            self._most_slack = max(min(self._most_slack, self._slack / 4), 1.0)
+        """`count` steps of the shadow, and the errors that both runs make over each."""
         self._steps += count
         self._shadow_errors += count * shadow_error
-        self._result_errors += count * shadow_error / ratio
-        self._largest_step_error = max(self._largest_step_error, shadow_error / ratio)
+        self._result_errors += count * result_error
+        self._largest_step_error = max(self._largest_step_error, result_error)
         self.distance = distance
         self._farthest = max(self._farthest, distance)
-
-    @property
-    def estimate(self) -> float:
-        """The largest error at any snapshot so far, or now."""
-        return max(self._worst, self._present_error())
+        # Good steps dilute the share of bad ones, but do not undo their errors.
+        self.estimate = max(self.estimate, self._present_error())
 
     def _present_error(self) -> float:
         if not self._shadow_errors:
@@ -94,7 +88,7 @@ class Budget:
         share = min(_SAFETY * self._result_errors / self._shadow_errors, _MOST_SHARE)
         share = max(share, min(self._farthest / _SATURATED, 1.0) ** 2)
         # The shadow shares the grid, so it shows only by how much such errors are amplified.
-        growth = max(1.0, self._farthest / max(self._shadow_errors, 100 * STEP_ROUNDING))
+        growth = max(1.0, 2 * self._farthest / max(self._shadow_errors, 100 * STEP_ROUNDING))
         # The shadow drifts half as far as the result, so their distance limits the drift, unless
         # an instability makes it a matter of chance.
         drift = min(self._rounding, 4 * self._farthest)
@@ -104,15 +98,27 @@ class Budget:
         return min(steps + growth * self._grid_loss, 2.0)
 
     def note_snapshot(self, t: float) -> None:
-        self._worst = self.estimate
-        if self._worst > self.tolerance and self.exceeded_at is None:
+        if self.estimate > self.tolerance and self.exceeded_at is None:
             self.exceeded_at = t
 
-    def review_slack(self, fraction: float) -> None:
+    def relax(self, fraction: float) -> None:
         """Where errors cancel instead of adding up, the steps can afford larger ones."""
-        estimate, on_course = self.estimate, 0.6 * self.tolerance * fraction
-        change = 1.5 if estimate < on_course / 2 else 0.7 if estimate > on_course else 1.0
-        self._slack = min(max(self._slack * change, 1.0), self._most_slack)
+        if self._pace_of_spending(fraction) < 0.5:
+            self._slack = min(1.5 * self._slack, self._most_slack)
+
+    def tighten(self, fraction: float) -> bool:
+        """If the estimate grows too fast, take slack away for good and share out what is left."""
+        if self._slack == 1 or self._pace_of_spending(fraction) <= 1:
+            return False
+        self._slack = self._most_slack = max(self._slack / 2.5, 1.0)
+        self._since = fraction, self.estimate
+        return True
+
+    def _pace_of_spending(self, fraction: float) -> float:
+        began, spent = self._since
+        progress = (fraction - began) / max(1 - began, 1e-9)
+        due = (_COURSE_END * self.tolerance - spent) * (_HEAD_START + progress)
+        return (self.estimate - spent) / due if due > 0 else math.inf
 
     def restart(self, fraction: float) -> bool:
         """Begin a stricter pass, if this one has failed and has nothing more to teach."""

@@ -6,20 +6,20 @@ from collections.abc import Callable
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
-from psiserve_numerics.auto.pace import Pace
+from psiserve_numerics.auto.pace import Pace, Scheme, StepError
 from psiserve_numerics.auto.resolution import Resolution, Spectrum
-from psiserve_numerics.auto.workspace import Workspace
+from psiserve_numerics.auto.workspace import Trip, Workspace
 from psiserve_numerics.diagnostics import Probe
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
-from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.fourier import Fourier
-from psiserve_numerics.methods.control import count_steps
+from psiserve_numerics.methods.control import count_steps, require_progress
 from psiserve_numerics.problem import Effort, Problem, StartAgain
 from psiserve_numerics.report import Choices, Sample
 from psiserve_numerics.timeline import Timeline
 
 # Samples are taken between legs, so a leg of several steps covers at most this share of the run.
 _LONGEST_LEG = 1 / 200
+# Too much can change within a step longer than this for the last probe to speak for it.
+_UNPROBED_LEG = 1 / 50
 # The shadow starts this far off, so that it magnifies the growth of rounding errors too.
 _SHADOW_NOISE = 2.5e-13
 
@@ -37,8 +37,8 @@ class AutoIntegration:
         gravity = problem.equation.gravity
         self._budget = Budget(
             tolerance,
+            self._span,
             is_unstable=gravity is not None and gravity.boundary == "periodic",
-            errors_add_up=self._resolution.has_sharp_potential,
         )
         self._timeline = Timeline(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
@@ -52,7 +52,7 @@ class AutoIntegration:
         return Effort(
             steps=steps,
             rejected_steps=self._rejected,
-            evaluations=self._evaluations + self._space.hamiltonian.evaluations,
+            evaluations=self._evaluations + self._space.evaluations,
             error_estimate=self._budget.estimate if steps else 0.0,
             exceeded_at=self._budget.exceeded_at,
             choices=Choices(
@@ -62,7 +62,7 @@ class AutoIntegration:
 
     def sample(self) -> Sample:
         space, requested = self._space, self._requested
-        energies = space.term_energies(self.t)
+        energies = space.hamiltonian.energies(space.in_real_space(space.result), self.t)
         if space.grid == requested.grid:
             requested.copy(space.result, requested.scratch)
         else:
@@ -74,14 +74,13 @@ class AutoIntegration:
         return self._requested.real_scratch.array
 
     def advance(self, target: float) -> bool:
-        if self._pace.step < 4 * math.ulp(max(abs(self.t), abs(target))):
-            raise SimulationError(
-                "diverged",
-                f"At t = {self.t:.6g} no step is short enough. Check that the equation stays "
-                "finite there.",
-            )
+        require_progress(self._pace.step, self.t, target)
         count, arrival = self._plan(target)
-        is_probed = self._pace.wants_probe or count > 1
+        is_probed = (
+            self._pace.wants_probe
+            or abs(arrival - self.t) > _UNPROBED_LEG * self._span
+            or count > 1
+        )
         if not self._try_leg(count, arrival, is_probed):
             self._rejected += 2 * count
             return False
@@ -91,9 +90,10 @@ class AutoIntegration:
         fraction = abs(self.t - self._problem.scope.start) / self._span
         if arrival == target:
             self._budget.note_snapshot(self.t)
-        # Only a probe turns slack into a longer step; more would pile up untested.
-        if is_probed:
-            self._budget.review_slack(fraction)
+        if self._budget.tighten(fraction):
+            self._pace.reconsider()
+        elif is_probed:  # only a probe turns slack into a longer step
+            self._budget.relax(fraction)
         if self._budget.restart(fraction):
             self._rejected += self._steps.total()
             self._begin_pass()
@@ -111,7 +111,7 @@ class AutoIntegration:
         requested.real_to_mixed(psi, requested.scratch)
         del psi
         modes = requested.modes(requested.scratch)
-        spectrum = Spectrum(modes, self._peak, len(requested.grid.points))
+        spectrum = Spectrum(modes, self._peak, [(0.0, 0.0)] * len(requested.grid.points))
         points = self._resolution.first_grid(spectrum, self._budget.grid_limit)
         self._budget.spend_on_grid(self._resolution.loss(spectrum, points))
         space = self._new_workspace(points)
@@ -122,8 +122,7 @@ class AutoIntegration:
         self._pace = Pace(
             self._span / 16,
             requested.grid.size,
-            self._budget.tolerance,
-            lambda h: self._budget.allowance(h / self._span),
+            self._budget,
         )
 
     def _plan(self, target: float) -> tuple[int, float]:
@@ -141,63 +140,78 @@ class AutoIntegration:
         return 1, clear if abs(clear - self.t) < abs(h) else self.t + h
 
     def _try_leg(self, count: int, arrival: float, is_probed: bool) -> bool:
-        space, pace, budget, t = self._space, self._pace, self._budget, self.t
-        scheme, h = pace.scheme.name, (arrival - t) / count
-        space.evolve(scheme, space.result, space.next_result, t, h, 2)
+        pace, budget, h = self._pace, self._budget, (arrival - self.t) / count
         if is_probed and not self._probe_step(h):
             return False
-        if count > 1:
-            rest = count - 1
-            space.evolve(scheme, space.next_result, space.next_result, t + h, rest * h, 2 * rest)
-        space.evolve(scheme, space.shadow, space.next_shadow, t, count * h, count)
-        space.restore_mass(self._mean_density)
-        peak = space.peak(space.next_result)
-        distance = space.peak(space.next_result, space.next_shadow) / peak
-        expected = 2 * budget.distance + 2 * count * pace.allowed(abs(h))
+        peak, distance = self._finish_leg(count, h, int(is_probed))
+        expected = 1.5 * budget.distance + 3 * count * max(pace.error.whole, STEP_ROUNDING)
         if not distance <= expected and not (is_probed and count == 1):
             pace.distrust()
             return False
 
-        points = space.grid.points
+        points = self._space.grid.points
         spectrum, loss = None, 0.0
         if points != self._problem.grid.points:
-            spectrum = Spectrum(space.fourier.modes(space.next_result), peak, len(points))
+            spectrum = self._next_spectrum(peak)
             loss = self._resolution.loss(spectrum, points)
-        is_resolved = loss <= 3 * budget.grid_limit
-        if is_resolved:
-            space.accept()
+        if is_resolved := loss <= 3 * budget.grid_limit:
+            self._space.accept()
             self._peak = peak
             budget.spend_on_grid(loss)
             budget.spend_on_rounding(2 * count * pace.scheme.evaluations)
-            budget.spend_on_steps(count, pace.error, pace.ratio, distance)
-        del space
-        if spectrum and loss > budget.grid_limit:
+            budget.spend_on_steps(count, pace.error.whole, pace.result_error, distance)
+        else:
+            pace.repeat(abs(h))
+        is_over = is_resolved and arrival == self._problem.scope.end
+        if spectrum and loss > 2 * budget.grid_limit and not is_over:
             self._grow(self._resolution.next_grid(spectrum, points, budget.grid_limit))
         return is_resolved
 
+    def _finish_leg(self, count: int, h: float, taken: int) -> tuple[float, float]:
+        """The result has `taken` of the steps behind it. Returns its peak, and the distance."""
+        space, t, left = self._space, self.t, count - taken
+        trips = [Trip(space.shadow, space.next_shadow, t, count * h, count)]
+        if left:
+            source = space.next_result if taken else space.result
+            trips.insert(0, Trip(source, space.next_result, t + taken * h, left * h, 2 * left))
+        space.evolve(self._pace.scheme.name, *trips)
+        space.restore_mass(self._mean_density)
+        peak = space.peak(space.next_result)
+        return peak, space.peak(space.next_result, space.next_shadow) / peak
+
+    def _next_spectrum(self, peak: float) -> Spectrum:
+        space, seams = self._space, [(0.0, 0.0)] * len(self._space.grid.points)
+        if self._resolution.has_seams:
+            seams = space.hamiltonian.seams(space.in_real_space(space.next_result), self.t)
+        return Spectrum(space.fourier.modes(space.next_result), peak, seams)
+
     def _probe_step(self, h: float) -> bool:
-        """Measure the step that `next_result` has just taken, and say whether it was good."""
+        """Take one step of the result, and say whether it was good."""
         space, pace = self._space, self._pace
-
-        def distance_to(steps: int) -> float:
-            space.evolve(pace.scheme.name, space.result, space.next_shadow, self.t, h, steps)
-            return space.peak(space.next_result, space.next_shadow) / self._peak
-
-        error = distance_to(1)
-        if pace.wants_calibration and STEP_ROUNDING < error <= 2 * pace.allowed(abs(h)):
-            pace.calibrated(error, distance_to(4))
+        error = self._step_error(pace.scheme, h)
+        if pace.wants_calibration(abs(h), error):
+            space.evolve(pace.scheme.name, Trip(space.result, space.next_shadow, self.t, h, 4))
+            pace.calibrated(error, space.peak(space.next_result, space.next_shadow) / self._peak)
         return pace.probed(abs(h), error)
 
     def _hold_challenge(self) -> None:
-        space, remaining = self._space, self._problem.scope.end - self.t
+        remaining = self._problem.scope.end - self.t
         if challenge := self._pace.challenger(self._interval, abs(remaining)):
             rival, h = challenge
-            for field, steps in ((space.next_result, 2), (space.next_shadow, 1)):
-                space.evolve(
-                    rival.name, space.result, field, self.t, math.copysign(h, remaining), steps
-                )
-            error = space.peak(space.next_result, space.next_shadow) / self._peak
+            error = self._step_error(rival, math.copysign(h, remaining))
             self._pace.challenged(rival, h, error, self._interval)
+
+    def _step_error(self, scheme: Scheme, h: float) -> StepError:
+        """Cover `h` from the result in two steps and in one, and leave the first as the next."""
+        space = self._space
+        two, one = space.next_result, space.next_shadow
+        space.evolve(
+            scheme.name,
+            Trip(space.result, two, self.t, h, 2),
+            Trip(space.result, one, self.t, h, 1),
+        )
+        fast = space.fast_peak(two, one, scheme.fastest(h / 2))
+        return StepError(space.peak(two, one) / self._peak, fast / self._peak)
 
     def _grow(self, points: tuple[int, ...]) -> None:
         result, shadow = (
@@ -211,12 +225,12 @@ class AutoIntegration:
 
     def _drop_workspace(self) -> None:
         if hasattr(self, "_space"):
-            self._evaluations += self._space.hamiltonian.evaluations
+            self._evaluations += self._space.evaluations
             del self._space
 
     def _new_workspace(self, points: tuple[int, ...]) -> Workspace:
         problem = self._problem.on(points)
         is_requested = problem.grid == self._problem.grid
         fourier = self._requested if is_requested else Fourier(problem.grid, problem.threads)
-        self._space = Workspace(Hamiltonian(problem.equation, problem.scope, fourier))
+        self._space = Workspace(problem, fourier)
         return self._space

@@ -1,27 +1,46 @@
 """Chooses the scheme and the step, from measured errors and counts of evaluations."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from psiserve_numerics.auto.budget import STEP_ROUNDING
+from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
 from psiserve_numerics.methods.control import count_steps
 from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.tableaux import TABLEAUX
+
+# A mode that turns by more than this angle for each stage is too fast for the scheme.
+_TURN_PER_STAGE = 1.1
 
 
 @dataclass(frozen=True)
 class Scheme:
     name: str
     order: int
+    stages: int
     evaluations: float
 
     @classmethod
     def named(cls, name: str) -> "Scheme":
         if name in SPLITTINGS:
-            return cls(name, SPLITTINGS[name].order, SPLITTINGS[name].stages)
+            stages = SPLITTINGS[name].stages
+            return cls(name, SPLITTINGS[name].order, stages, stages)
         # An evaluation of the integrating factor also combines its stages.
-        return cls(name, TABLEAUX[name].order, 1.3 * (len(TABLEAUX[name].b) + 0.5))
+        stages = len(TABLEAUX[name].b)
+        return cls(name, TABLEAUX[name].order, stages, 1.3 * (stages + 0.5))
+
+    def fastest(self, h: float) -> float:
+        """The k²/2 from which a step of `h` is no better than one twice as long."""
+        return _TURN_PER_STAGE * self.stages / abs(h)
+
+
+class StepError(NamedTuple):
+    """The difference between one step of the shadow and two of the result."""
+
+    whole: float
+    # Its part in the modes that are too fast for both. There the result's error is as large as
+    # the shadow's, and resonance makes it add up.
+    fast: float
 
 
 # In the order in which they are tried.
@@ -34,6 +53,7 @@ _MOST_NOISE = 1e-12
 _MOST_UNPROBED = 16
 _MOST_UNCALIBRATED = 100
 _HIGHEST_RATIO = 256.0
+_UNMEASURED_RATIO = 8.0
 
 
 class Pace:
@@ -44,18 +64,18 @@ class Pace:
     A challenge probes another scheme. All three grow rarer while nothing changes.
     """
 
-    def __init__(
-        self, step: float, size: int, tolerance: float, allowance: Callable[[float], float]
-    ) -> None:
+    def __init__(self, step: float, size: int, budget: Budget) -> None:
         names = _SCHEMES if size <= _LARGE_GRID else _LEAN_SCHEMES
         self._schemes = [Scheme.named(name) for name in names]
-        if tolerance < 3e-9:
+        if budget.tolerance < 3e-9:
             self._schemes.insert(0, self._schemes.pop(self._schemes.index(Scheme.named("rkn8"))))
-        self._allowance = allowance
+        self._budget = budget
         self.scheme = self._schemes[0]
         self.step = step
         self.ratio = self._assumed_ratio(self.scheme)
-        self.error = self._ideal = 0.0
+        self.error, self._ideal = StepError(0.0, 0.0), 0.0
+        self.result_error, self._probed_step = 0.0, step
+        self._most_ratio = _HIGHEST_RATIO
         self._was_rejected = False
         self._noise = STEP_ROUNDING
         self._longer_probe = (0.0, 0.0)
@@ -68,31 +88,39 @@ class Pace:
         return self.trusted_steps == 1 or self._unprobed >= self.trusted_steps
 
     @property
-    def wants_calibration(self) -> bool:
+    def _is_calibration_due(self) -> bool:
         return self._uncalibrated >= self._calibration_gap
 
-    def allowed(self, h: float, ratio: float | None = None) -> float:
-        """The error that a shadow step of `h` may make."""
-        return max(self._allowance(h) * (ratio or self.ratio), self._noise)
+    def wants_calibration(self, h: float, error: StepError) -> bool:
+        """Not for a step that is good, or bad, whatever the ratio."""
+        harmless = max(self._budget.allowance(h, may_cancel=False), STEP_ROUNDING)
+        return self._is_calibration_due and error.whole > harmless and self._accepts(h, error)
 
-    def calibrated(self, shadow_error: float, result_error: float) -> None:
-        ratio = shadow_error / max(result_error, 1e-300)
+    def _accepts(self, h: float, error: StepError) -> bool:
+        return self._load(h, error, self.ratio) <= 2
+
+    def calibrated(self, error: StepError, result_error: float) -> None:
+        shadow_error = error.whole
+        ratio = shadow_error / max(result_error - error.fast, 1e-300)
         if result_error < STEP_ROUNDING < shadow_error / 4:
             ratio = max(ratio, min(self.ratio, shadow_error / STEP_ROUNDING * 8))
-        self.ratio = min(max(ratio, 1.0), 2.0**self.scheme.order, _HIGHEST_RATIO)
+        # A low ratio comes and goes, as when fast waves cross a peak, so it is never forgotten.
+        if result_error > 10 * STEP_ROUNDING:
+            self._most_ratio = min(self._most_ratio, 5 * max(shadow_error / result_error, 2))
+        self.ratio = min(max(ratio, 1.0), 2.0**self.scheme.order, self._most_ratio)
         self._uncalibrated = 0
         self._calibration_gap = min(3 * self._calibration_gap + 3, _MOST_UNCALIBRATED)
 
-    def probed(self, h: float, error: float) -> bool:
+    def probed(self, h: float, error: StepError) -> bool:
         """Adjust the step after a probe of length `h`, and say whether that one was good."""
-        self._listen_for_noise(h, error)
+        self._listen_for_noise(h, error.whole)
         factor = self._factor(self.scheme, h, error, self.ratio)
-        is_good = error <= 2 * self.allowed(h)
+        is_good = self._accepts(h, error)
         # Where the ideal step is shrinking, expect that to go on.
         ideal, before = h * factor, self._ideal
-        if error <= self._noise:
+        if error.whole <= self._noise:
             # Rounding says nothing about the step, and must never shorten it.
-            factor = max(factor, 1.5 if error < self._noise / 2 else 1.11)
+            factor = max(factor, 1.5 if error.whole < self._noise / 2 else 1.11)
         elif is_good and factor < _MOST_GROWTH:
             self._ideal = ideal
             factor *= max(ideal / before, 0.4) if ideal < 0.8 * before else 1.0
@@ -110,13 +138,24 @@ class Pace:
             self.step, self.trusted_steps = h * factor, 1
         if factor < 0.6:
             self.distrust()
-        self.error, self._unprobed = error, 0
+        self.error, self._probed_step, self._unprobed = error, h, 0
+        ratio = min(self.ratio, _UNMEASURED_RATIO) if self._is_calibration_due else self.ratio
+        self.result_error = error.whole / (ratio if error.whole > STEP_ROUNDING else 1) + error.fast
         return is_good
 
     def distrust(self) -> None:
         """Something has changed, so measure again."""
         self.trusted_steps = 1
         self._calibration_gap = min(self._calibration_gap, 2)
+
+    def reconsider(self) -> None:
+        """The allowance has fallen."""
+        h, self._ideal = self._probed_step, 0.0
+        self.step = min(self.step, h * self._factor(self.scheme, h, self.error, self.ratio))
+
+    def repeat(self, h: float) -> None:
+        """A step of `h` was good, but must be taken again."""
+        self.step, self._ideal = max(self.step, h), 0.0
 
     def took(self, steps: int) -> None:
         self._unprobed += steps
@@ -127,7 +166,7 @@ class Pace:
         """A scheme worth a probe now, and the step at which it costs what the present one does."""
         h = min(self.step, interval)
         rounds = self._challenges // (len(self._schemes) - 1)
-        if self._unchallenged < min(3 * 8**rounds, 400) or remaining < 12 * h:
+        if self._unchallenged < min(6 * 8**rounds, 400) or remaining < 12 * h:
             return None
         self._unchallenged = 0
         self._challenges += 1
@@ -137,12 +176,13 @@ class Pace:
             return None
         return rival, min(h * rival.evaluations / self.scheme.evaluations * 1.2, interval)
 
-    def challenged(self, rival: Scheme, h: float, error: float, interval: float) -> None:
+    def challenged(self, rival: Scheme, h: float, error: StepError, interval: float) -> None:
         """`interval` is the time between snapshots, which no step can exceed."""
         # A rival is taken to fall as far short of its ideal ratio as the present scheme does.
         ratio = self._assumed_ratio(rival) ** min(
             math.log(self.ratio) / math.log(self._assumed_ratio(self.scheme)), 1.0
         )
+        ratio = min(ratio, self._most_ratio)
         step = h * self._factor(rival, h, error, ratio)
         theirs = rival.evaluations * count_steps(interval, step)
         if theirs < 0.85 * self.scheme.evaluations * count_steps(interval, self.step):
@@ -159,8 +199,14 @@ class Pace:
         if not 0.7 * longer <= h < longer:
             self._longer_probe = h, error
 
-    def _factor(self, scheme: Scheme, h: float, error: float, ratio: float) -> float:
-        ideal: float = (0.8 * self.allowed(h, ratio) / max(error, 1e-300)) ** (1 / scheme.order)
+    def _load(self, h: float, error: StepError, ratio: float) -> float:
+        """The result's error, as a multiple of what it may be."""
+        slow = error.whole / ratio / self._budget.allowance(h, may_cancel=True)
+        fast = error.fast / self._budget.allowance(h, may_cancel=False)
+        return min(slow + fast, error.whole / self._noise)
+
+    def _factor(self, scheme: Scheme, h: float, error: StepError, ratio: float) -> float:
+        ideal: float = (0.8 / max(self._load(h, error, ratio), 1e-300)) ** (1 / scheme.order)
         return min(max(ideal, 0.1), _MOST_GROWTH)
 
     @staticmethod

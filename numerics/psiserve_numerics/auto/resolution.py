@@ -1,6 +1,7 @@
 """Chooses the working grid: on each axis, the fewest points that hold the solution."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,17 +15,21 @@ _LADDER = [size << n for n in range(28) for size in (8, 10, 12)]
 _NEARLY_ALL = 0.6
 # Relative to the peak, the sum of modes that rounding alone can fill.
 ROUNDING = 3e-13
+_SLOWEST_DECAY = 0.97
 
 
 class Spectrum:
     """`tails[axis][m]` bounds what the modes from ±m on add to ψ, relative to its `peak`."""
 
-    def __init__(self, modes: Complex, peak: float, axes: int) -> None:
-        """`modes` is indexed [ky, kz, kx]."""
+    def __init__(self, modes: Complex, peak: float, seams: list[tuple[float, float]]) -> None:
+        """`modes` is indexed [ky, kz, kx]. `seams` are as `Hamiltonian.seams` gives them."""
+        self.seams, axes = seams, len(seams)
         size = np.abs(modes)
         others = [(0, 1), (1, 2), (0, 2)][:axes]
         self.peak = peak
         self.tails = [_tail(size.sum(axis=summed)) / peak for summed in others]
+        # And this bounds ψ on the face of the box where each axis begins.
+        self.faces = [np.abs(modes.sum(axis=along)).sum() / peak for along in (2, 0, 1)[:axes]]
 
 
 def _tail(marginal: Real) -> Real:
@@ -42,8 +47,11 @@ class Resolution:
         self._contact = _largest(problem, equation.contact)
         self._gravity = _largest(problem, equation.gravity.g if equation.gravity else None)
         self._least = _points_for_potential(problem)
-        pairs = zip(self._least, self._requested, strict=True)
-        self.has_sharp_potential = any(needed >= given for needed, given in pairs)
+        is_open = equation.gravity is not None and equation.gravity.boundary == "open"
+        # A seam is an edge of the box where the potential need not join up.
+        self._seams = [is_open or bool(equation.potential and not n) for n in self._least]
+        self.has_seams = any(self._seams)
+        self._span = abs(problem.scope.end - problem.scope.start)
         if equation.gravity and equation.gravity.solver == "hockney":
             # Its error depends on the cell, and is part of the problem that was asked for.
             self._least = list(self._requested)
@@ -60,19 +68,25 @@ class Resolution:
             m = np.arange(tail.size)
             stalls = (tail > ROUNDING) & (tail > 0.3 * tail[(0.85 * m).astype(int)])
             least.append(max(fewest, math.ceil(2.5 * (m[stalls].max(initial=0) + 1))))
-        return self._fit(spectrum, least, limit / 3)
+        return self._fit(spectrum, least, limit / 3, self._requested)
 
     def next_grid(self, spectrum: Spectrum, now: tuple[int, ...], limit: float) -> tuple[int, ...]:
-        """Axes that are close to the limit grow together, each by at least a rung."""
+        """Axes that are close to the limit grow together, by a rung or up to twofold."""
         crowded = [self._loss(spectrum, a, n) > limit / 10 for a, n in enumerate(now)]
         least = [n + grows for n, grows in zip(now, crowded, strict=True)]
-        return self._fit(spectrum, least, limit / 10)
+        return self._fit(spectrum, least, limit / 10, [2 * n for n in now])
 
-    def _fit(self, spectrum: Spectrum, least: list[int], limit: float) -> tuple[int, ...]:
+    def _fit(
+        self, spectrum: Spectrum, least: list[int], limit: float, ample: Sequence[int]
+    ) -> tuple[int, ...]:
         points = []
         for axis, (fewest, most) in enumerate(zip(least, self._requested, strict=True)):
             sizes = (n for n in _LADDER if fewest <= n < most)
-            enough = (n for n in sizes if self._loss(spectrum, axis, n) <= max(limit, ROUNDING))
+            enough = (
+                n
+                for n in sizes
+                if n >= ample[axis] or self._loss(spectrum, axis, n) <= max(limit, ROUNDING)
+            )
             points.append(next(enough, most))
         if math.prod(points) > _NEARLY_ALL * math.prod(self._requested):
             return self._requested
@@ -94,7 +108,25 @@ class Resolution:
             spectrum.peak * spectrum.peak * (self._contact + self._gravity * (3 / nyquist) ** 2)
         )
         products *= min(8 * potential / nyquist**2, 1.0)
-        return max(beyond(0.95), beyond(0.8) ** 1.25, products)
+        # The top two tenths, continued as a geometric series.
+        past = beyond(1 + 2 / points)
+        lower, upper = beyond(0.8) - beyond(0.9), beyond(0.9) - past
+        decay = min(upper / (lower + 1e-300), _SLOWEST_DECAY)
+        return max(
+            past,
+            upper * decay / (1 - decay),
+            beyond(0.8) ** 1.25,
+            products,
+            self._seam_loss(spectrum, axis, points),
+        )
+
+    def _seam_loss(self, spectrum: Spectrum, axis: int, points: int) -> float:
+        """A seam moves with the grid by half a cell, which scatters whatever is there."""
+        (jump, kink), length = spectrum.seams[axis], self._length[axis]
+        strength = (jump + kink * length / points / 6) * length / points / 2
+        # One over the speed of what arrives, which is at least that of quantum spreading.
+        slowness = min(4 * self._span / length, math.sqrt(self._span))
+        return min(strength * slowness, 2.0) * float(spectrum.faces[axis]) * self._seams[axis]
 
 
 def _largest(problem: Problem, coupling: str | float | None) -> float:

@@ -1,47 +1,83 @@
 """The fields of `auto` on one working grid, and what can be done to them."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from psiserve_numerics import kernels
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fourier import Lane, Mixed
+from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import propagate
 from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.problem import Problem
+from psiserve_numerics.team import share
+
+# From these sizes on, a step is long enough that a second thread seldom waits for Python.
+_TWIN_POINTS, _TWIN_LINE = 8192, 256
+
+
+class Trip(NamedTuple):
+    """`target` becomes `source` after `steps` equal steps from `t` over `span`."""
+
+    source: Mixed
+    target: Mixed
+    t: float
+    span: float
+    steps: int
 
 
 class Workspace:
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self.hamiltonian = hamiltonian
-        self.fourier = hamiltonian.fourier
+    def __init__(self, problem: Problem, fourier: Fourier) -> None:
+        self.hamiltonian = Hamiltonian(problem.equation, problem.scope, fourier)
+        self.fourier = fourier
+        # A grid too small to share between threads can still give the shadow one of its own.
+        self._twins = [self.hamiltonian]
+        least = _TWIN_LINE if self.hamiltonian.fixed else _TWIN_POINTS
+        if problem.threads > len(fourier.lanes) == 1 and least <= fourier.grid.size <= 2**16:
+            self._twins.append(problem.hamiltonian())
         self.grid = self.fourier.grid
         # A leg is computed into the last two, so that it can still be rejected.
         self.result, self.shadow, self.next_result, self.next_shadow = (
             self.fourier.mixed_field() for _ in range(4)
         )
+        self._fastest = sum((math.pi / side) ** 2 for side in self.grid.spacing) / 2
         self._lawson: dict[str, LawsonStepper] = {}
 
     def accept(self) -> None:
         self.result, self.next_result = self.next_result, self.result
         self.shadow, self.next_shadow = self.next_shadow, self.shadow
 
-    def evolve(
-        self, scheme: str, source: Mixed, target: Mixed, t: float, span: float, steps: int
-    ) -> None:
-        """`target` becomes `source` after `steps` equal steps over `span`, or NaN if unstable."""
-        h = span / steps
-        if scheme in SPLITTINGS:
+    @property
+    def evaluations(self) -> int:
+        return sum(hamiltonian.evaluations for hamiltonian in self._twins)
+
+    def evolve(self, scheme: str, *trips: Trip) -> None:
+        """An unstable trip ends in NaN."""
+
+        def split(hamiltonian: Hamiltonian, n: int) -> None:
+            source, target, t, span, steps = trips[n]
             if source is not target:
-                self.fourier.copy(source, target)
-            propagate(self.hamiltonian, SPLITTINGS[scheme], target, t, h, steps)
-            return
+                hamiltonian.fourier.copy(source, target)
+            propagate(hamiltonian, SPLITTINGS[scheme], target, t, span / steps, steps)
+
+        if scheme in SPLITTINGS:
+            share(split, self._twins, len(trips))
+        else:
+            for trip in trips:
+                self._integrate(scheme, trip)
+
+    def _integrate(self, scheme: str, trip: Trip) -> None:
+        source, target, t, span, steps = trip
+        h = span / steps
         if scheme not in self._lawson:
             self._lawson.clear()  # its stages take most of the memory
-            self._lawson[scheme] = LawsonStepper(self.hamiltonian, TABLEAUX[scheme], gauge=True)
+            tableau = replace(TABLEAUX[scheme], estimates=())  # which frees a stage or more
+            self._lawson[scheme] = LawsonStepper(self.hamiltonian, tableau, gauge=True)
         stepper = self._lawson[scheme]
         try:
             stepper.load(source, t)
@@ -65,6 +101,24 @@ class Workspace:
 
         return max(self.fourier.over_slabs(work))
 
+    def fast_peak(self, field: Mixed, less: Mixed, limit: float) -> float:
+        """`peak`, of the modes whose k²/2 is near or above `limit`."""
+        fourier, scratch = self.fourier, self.fourier.scratch
+        along, across = fourier.kinetic_along, fourier.kinetic_across
+        if self._fastest < 0.4 * limit:
+            return 0.0
+
+        def work(lane: Lane, n: int) -> None:
+            lane.to_spectral(scratch.bands[n], lane.band_tiles[n])
+            kernels.keep_fast_modes(lane.band_tiles[n], along, across[n], limit)
+            lane.from_spectral(lane.band_tiles[n], scratch.bands[n])
+
+        fourier.over_slabs(
+            lambda _, n: np.subtract(field.slabs[n], less.slabs[n], scratch.slabs[n])
+        )
+        fourier.over_bands(work)
+        return self.peak(scratch)
+
     def mean_density(self, field: Mixed) -> float:
         def work(lane: Lane, n: int) -> float:
             lane.slab_tiles[n][...] = field.slabs[n]
@@ -77,11 +131,12 @@ class Workspace:
         for field in (self.next_result, self.next_shadow):
             field.array *= math.sqrt(mean_density / self.mean_density(field))
 
-    def term_energies(self, t: float) -> dict[str, float]:
+    def in_real_space(self, field: Mixed) -> Blocked:
+        """Valid until the next call of any method."""
         fourier = self.fourier
-        fourier.copy(self.result, fourier.scratch)
+        fourier.copy(field, fourier.scratch)
         fourier.mixed_to_real(fourier.scratch, fourier.real_scratch)
-        return self.hamiltonian.energies(fourier.real_scratch, t)
+        return fourier.real_scratch
 
     def add_noise(self, field: Mixed, size: float) -> None:
         """White noise, the same in every run, of about `size` at each point."""

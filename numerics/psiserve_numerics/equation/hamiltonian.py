@@ -1,7 +1,6 @@
 """The potential part of the equation, as the steppers and the diagnostics use it."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -40,23 +39,14 @@ class Hamiltonian:
         tail = fourier.grid.shape[1:]
         self._sums = [tiles(fourier.slabs, tail, np.float64) for _ in fourier.lanes]
         # In 1D a stage lasts microseconds, so what never changes is looked up only once.
-        self._fixed: tuple[Real, float] | None = None
+        self.fixed: tuple[Real, float] | None = None
         if fourier.is_1d and not self.depends_on_time and not self._nonlocal:
             potential = self._potential(fourier.lanes[0], 0, fourier.scratch.slabs[0])
-            self._fixed = potential, self.contact(scope.start)
+            self.fixed = potential, self.contact(scope.start)
 
     def kick(self, field: Mixed, t: float, time: float) -> None:
         """ψ ← exp(−i·time·V(t))·ψ"""
         self._act(field, t, kernels.kick, time)
-
-    @property
-    def has_bare_kicks(self) -> bool:
-        return self._fixed is not None
-
-    def kick_call(self, field: Mixed, time: float) -> Callable[[], object]:
-        """The bare call that `kick` would make. The caller counts the evaluations."""
-        assert self._fixed is not None
-        return partial(kernels.kick, field.slabs[0], *self._fixed, time, 1.0)
 
     def apply(self, field: Mixed, t: float, offset: float) -> float:
         """ψ ← (V(t) + offset)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""
@@ -73,6 +63,20 @@ class Hamiltonian:
             term.energy_name: sum(parts) * self.fourier.grid.cell_volume
             for term, *parts in zip(self._terms, *by_slab, strict=True)
         }
+
+    def seams(self, psi: Blocked, t: float) -> list[tuple[float, float]]:
+        """For each axis, how far the terms and their slope jump from its end to its start."""
+        self._set_time(t)
+        self._solve_nonlocal(lambda _, n: psi.blocks[n])
+        whole = np.concatenate(
+            self.fourier.over_slabs(lambda lane, n: self._potential(lane, n, psi.blocks[n]).copy())
+        )
+        seams = []
+        for axis, cell in enumerate(self.fourier.grid.spacing):
+            a, b, c, start, after = (whole.take(n, axis) for n in range(-3, 2))
+            jump, kink = start - (a - 3 * b + 3 * c), (after - start - c + b) / cell
+            seams.append((float(np.abs(jump).max()), float(np.abs(kink).max())))
+        return seams
 
     def _set_time(self, t: float) -> float:
         """Returns the contact coupling."""
@@ -94,8 +98,8 @@ class Hamiltonian:
 
     def _act(self, field: Mixed, t: float, kernel: _Kernel, amount: float) -> float:
         self.evaluations += 1
-        if self._fixed:
-            potential, contact = self._fixed
+        if self.fixed:
+            potential, contact = self.fixed
             return kernel(field.slabs[0], potential, contact, amount, 1.0)
         return self._act_by_slab(field, kernel, self._set_time(t), amount)
 

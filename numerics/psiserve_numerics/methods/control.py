@@ -17,6 +17,15 @@ def count_steps(interval: float, longest: float) -> int:
     return max(1, math.ceil(abs(interval) / longest * (1 - 1e-9)))
 
 
+def require_progress(step: float, t: float, target: float) -> None:
+    if step < 4 * math.ulp(max(abs(t), abs(target))):
+        raise SimulationError(
+            "diverged",
+            f"At t = {t:.6g} no step is short enough to meet the tolerance. Check that the "
+            "equation stays finite there, or raise method.tolerance.",
+        )
+
+
 def step_factor(error: float, tolerance: float, power: int) -> float:
     """By how much to change a step whose error, falling as its `power`, was `error`."""
     if not error < math.inf:
@@ -88,12 +97,7 @@ class AdaptiveSteps(Control):
         self._proposal = abs(h) * step_factor(error, tolerance, self._embedded.error_power)
         if not error <= tolerance:
             self.rejected_steps += 1
-            if self._proposal < 4 * math.ulp(max(abs(self.t), abs(target))):
-                raise SimulationError(
-                    "diverged",
-                    f"At t = {self.t:.6g} no step is short enough to meet the tolerance. Check "
-                    "that the equation stays finite there, or raise method.tolerance.",
-                )
+            require_progress(self._proposal, self.t, target)
             return False
         self._embedded.accept()
         self.loosest_tolerance = max(self.loosest_tolerance, tolerance)

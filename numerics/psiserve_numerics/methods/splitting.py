@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from psiserve_numerics import kernels
+from psiserve_numerics.arrays import aligned_zeros
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
+from psiserve_numerics.fft import line_transforms
 from psiserve_numerics.fourier import Lane, Mixed
 from psiserve_numerics.methods.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
 
@@ -30,8 +32,7 @@ def propagate(
     hamiltonian: Hamiltonian, scheme: Splitting, field: Mixed, t: float, h: float, steps: int
 ) -> None:
     """Take whole steps in place, merging the moves where two steps meet."""
-    if hamiltonian.has_bare_kicks and steps > 1 and hamiltonian.fourier.grid.size <= _SHORT_LINE:
-        _replay(hamiltonian, scheme, field, h, steps)
+    if _propagate_line(hamiltonian, scheme, field, h, steps):
         return
     *moves, closing = scheme.moves
     for n in range(steps):
@@ -39,21 +40,24 @@ def propagate(
     _perform(hamiltonian, field, [closing], t + (steps - 1) * h, h, 0.0)
 
 
-def _replay(
+def _propagate_line(
     hamiltonian: Hamiltonian, scheme: Splitting, field: Mixed, h: float, steps: int
-) -> None:
-    """On a short line Python takes a third of a stage, so a step's calls are made ready once."""
-    (opens_with_kick, end, _), *inner, _ = scheme.moves
-    moves = [(opens_with_kick, end * h), (opens_with_kick, 2 * end * h)]
-    moves += [(is_kick, weight * h) for is_kick, weight, _ in inner]
-    drifts = hamiltonian.fourier.drift_calls(field, list({t for kick, t in moves if not kick}))
-    edge, seam, *rest = (
-        [hamiltonian.kick_call(field, time)] if is_kick else drifts[time] for is_kick, time in moves
+) -> bool:
+    """On a short line Python would take half the time. False where this way does not apply."""
+    size = hamiltonian.fourier.grid.size
+    if not hamiltonian.fixed or size > _SHORT_LINE or not (fftw := line_transforms(size)):
+        return False
+    times, opens_with_kick = (
+        h * np.array([move.weight for move in scheme.moves]),
+        scheme.first == "kick",
     )
-    body = [call for calls in rest for call in calls]
-    for call in edge + (body + seam) * (steps - 1) + body + edge:
-        call()
+    tables = aligned_zeros((times.size // 4 + 3, size), np.complex128)
+    kernels.split_line(
+        field.slabs[0], tables, fftw, hamiltonian.fourier.kinetic_along, *hamiltonian.fixed, times,
+        opens_with_kick, steps,
+    )  # fmt: skip
     hamiltonian.evaluations += scheme.stages * steps + opens_with_kick
+    return True
 
 
 class SplitStepper:
