@@ -17,7 +17,7 @@ from psiserve_service.examples import example_studies
 
 def _run(spec: dict[str, Any]) -> tuple[int, int]:
     run = Run(read_spec(spec), Discard(), available_cores())
-    while not run.done and run.summary().steps < 8:
+    while not run.done and run.summary().steps < 16:
         run.advance()
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, run.summary().steps
@@ -42,7 +42,7 @@ def measure() -> Iterator[Figure]:
     yield peak("`ifc`", briefly("nls-2d-6", "ifc"), 14)
     yield peak("`ss6`", briefly("nls-2d-6", ss6), 5)
     yield peak("`ifc` with open gravity", briefly("gpp-attractive", "ifc"), None)
-    # A full spectrum keeps `auto` on the whole grid. By its eighth step it has used both engines.
+    # A full spectrum keeps `auto` on the whole grid. By step 16 it has used both engines.
     halo = {
         "grid": {"points": [256] * 3, "length": 1},
         "equation": {"gravity": {"g": 6000, "boundary": "periodic"}},

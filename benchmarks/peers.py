@@ -37,6 +37,8 @@ _BASELINES = {
     "halo-3d": ("ss6", (26, 36)),
 }
 _XMDS = {"soliton-1d": ("ARK89", (3e-9, 5e-10)), "nls-2d": ("ARK45", (3e-6, 3e-7))}
+# These would take too long to reach their case's error.
+_WITHIN_REACH = {"rkstiff": 2e-8, "pygpe": 1e-3, "jaxion": 1e-4}
 _JAXION_STEPS = (250, 500)
 _TARGETS = {
     **{(name, "baseline"): 3 if name == "halo-3d" else 10 for name in CASES},
@@ -97,15 +99,16 @@ def time_at(curve: Curve, error: float) -> float:
 def _compare(client: Client, name: str, curves: dict[str, Curve]) -> Iterator[Figure]:
     case = CASES[name]
     answer, ours = exact(case), partial(run_auto, client, case)
-    curves["auto"] = trace(ours, (case.error,), answer)
+    curves["auto"] = []
     with tempfile.TemporaryDirectory() as folder:
         for rival, solver, settings in rivals(name, case, Path(folder)):
+            error = _WITHIN_REACH.get(rival, case.error)
+            # The machine's speed drifts, so we run just before the rival and just after it.
+            before = ours(error)[1]
             curves[rival] = trace(solver, settings, answer)
-            error, (reached, seconds) = case.error, curves["auto"][0]
-            if rival not in ("baseline", "XMDS2"):  # the case's error would take them too long
-                error = min(curves[rival])[0]
-                curves["auto"] += trace(ours, (error,), answer)
-                reached, seconds = curves["auto"][-1]
+            ((reached, after),) = trace(ours, (error,), answer)
+            seconds = statistics.geometric_mean((before, after))
+            curves["auto"].append((reached, seconds))
             theirs = time_at(curves[rival], error)
             detail = f"{duration(seconds)} at {reached:.0e}; {duration(theirs)} at {error:.0e}"
             speed_up = theirs / seconds if reached <= error else 0.0

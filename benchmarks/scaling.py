@@ -66,7 +66,7 @@ def _full_spectrum() -> Iterator[Figure]:
     }
     auto = {"name": "auto", "tolerance": _ROUGH_ERROR}
     times = race(
-        {name: partial(run, method) for name, method in (tuned | {"auto": auto}).items()}, 1
+        {name: partial(run, method) for name, method in (tuned | {"auto": auto}).items()}, 5
     )
     best = min(tuned, key=times.__getitem__)
     ratio = times["auto"] / times[best] if is_enough(auto) else math.inf

@@ -39,9 +39,12 @@ class AttemptFolder:
         try:
             with draft.open("wb") as file:
                 file.writelines(pieces)
+                file.flush()
                 if durable:
-                    file.flush()
                     os.fsync(file.fileno())
+                elif file.tell() > 2**20 and hasattr(os, "posix_fadvise"):
+                    # This starts the write-out, so that `sync` finds little left to do.
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             draft.replace(target)
         except FileNotFoundError:
             raise LeaseLostError(self.path.name) from None

@@ -58,8 +58,8 @@ class Budget:
         return max(_GRID_SHARE * self.tolerance * self._strictness, ROUNDING)
 
     def allowance(self, h: float, *, may_cancel: bool) -> float:
-        """The error that the result may make in the time `h`."""
-        slack = self._slack if may_cancel else 1.0
+        """What the result may lose in the time `h`. Errors that resonate hardly cancel."""
+        slack = self._slack if may_cancel else self._slack**0.25
         share = min(max(h / self._span, _LEAST_SHARE) * slack, _GREATEST_SHARE)
         return _STEP_SHARE * self.tolerance * self._strictness * share
 

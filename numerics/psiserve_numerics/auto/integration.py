@@ -143,7 +143,7 @@ class AutoIntegration:
         pace, budget, h = self._pace, self._budget, (arrival - self.t) / count
         if is_probed and not self._probe_step(h):
             return False
-        peak, distance = self._finish_leg(count, h, int(is_probed))
+        peak, distance, fast = self._finish_leg(count, h, int(is_probed))
         expected = 1.5 * budget.distance + 3 * count * max(pace.error.whole, STEP_ROUNDING)
         if not distance <= expected and not (is_probed and count == 1):
             pace.distrust()
@@ -160,6 +160,8 @@ class AutoIntegration:
             budget.spend_on_grid(loss)
             budget.spend_on_rounding(2 * count * pace.scheme.evaluations)
             budget.spend_on_steps(count, pace.error.whole, pace.result_error, distance)
+            if not is_probed:
+                pace.watch(abs(h), fast)
         else:
             pace.repeat(abs(h))
         is_over = is_resolved and arrival == self._problem.scope.end
@@ -167,8 +169,11 @@ class AutoIntegration:
             self._grow(self._resolution.next_grid(spectrum, points, budget.grid_limit))
         return is_resolved
 
-    def _finish_leg(self, count: int, h: float, taken: int) -> tuple[float, float]:
-        """The result has `taken` of the steps behind it. Returns its peak, and the distance."""
+    def _finish_leg(self, count: int, h: float, taken: int) -> tuple[float, float, float]:
+        """The result has `taken` of the steps behind it.
+
+        Returns its peak, its distance from the shadow and, if unprobed, the fast part of that.
+        """
         space, t, left = self._space, self.t, count - taken
         trips = [Trip(space.shadow, space.next_shadow, t, count * h, count)]
         if left:
@@ -176,8 +181,9 @@ class AutoIntegration:
             trips.insert(0, Trip(source, space.next_result, t + taken * h, left * h, 2 * left))
         space.evolve(self._pace.scheme.name, *trips)
         space.restore_mass(self._mean_density)
-        peak = space.peak(space.next_result)
-        return peak, space.peak(space.next_result, space.next_shadow) / peak
+        peak, ends = space.peak(space.next_result), (space.next_result, space.next_shadow)
+        fast = 0.0 if taken else space.fast_peak(*ends, self._pace.scheme.fastest(h / 2))
+        return peak, space.peak(*ends) / peak, fast / peak
 
     def _next_spectrum(self, peak: float) -> Spectrum:
         space, seams = self._space, [(0.0, 0.0)] * len(self._space.grid.points)

@@ -76,6 +76,7 @@ class Pace:
         self.error, self._ideal = StepError(0.0, 0.0), 0.0
         self.result_error, self._probed_step = 0.0, step
         self._most_ratio = _HIGHEST_RATIO
+        self._fast_distance = 0.0
         self._was_rejected = False
         self._noise = STEP_ROUNDING
         self._longer_probe = (0.0, 0.0)
@@ -148,6 +149,12 @@ class Pace:
         self.trusted_steps = 1
         self._calibration_gap = min(self._calibration_gap, 2)
 
+    def watch(self, h: float, fast_distance: float) -> None:
+        """Between probes, errors in the fast modes could grow unseen beneath the whole distance."""
+        if fast_distance > self._fast_distance + 2 * self._budget.allowance(h, may_cancel=False):
+            self.trusted_steps = 1
+        self._fast_distance = fast_distance
+
     def reconsider(self) -> None:
         """The allowance has fallen."""
         h, self._ideal = self._probed_step, 0.0
@@ -207,6 +214,10 @@ class Pace:
 
     def _factor(self, scheme: Scheme, h: float, error: StepError, ratio: float) -> float:
         ideal: float = (0.8 / max(self._load(h, error, ratio), 1e-300)) ** (1 / scheme.order)
+        if ideal > 1 and error.fast > self._noise / 100:
+            # The fast part grows more steeply, since a longer step makes more modes fast.
+            room = self._budget.allowance(h, may_cancel=False) / error.fast
+            ideal = min(ideal, max(0.6 * room, 1.0) ** (1 / (scheme.order + 8)))
         return min(max(ideal, 0.1), _MOST_GROWTH)
 
     @staticmethod
