@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVELOPING := .venv/developing
+PYTEST := $(BIN)/pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: demo serve test lint bench paper constraints
+.PHONY: demo serve test test-slow lint bench paper constraints
 
 demo: $(INSTALLED)
 	@$(BIN)/python scripts/demo.py
@@ -12,7 +13,10 @@ serve: $(INSTALLED)
 	@$(BIN)/psiserve serve
 
 test: lint
-	$(BIN)/pytest
+	$(PYTEST) -m "not slow"
+
+test-slow: $(DEVELOPING)
+	$(PYTEST) -m slow
 
 lint: $(DEVELOPING)
 	$(BIN)/ruff check

@@ -6,6 +6,8 @@ x-psiserve: &psiserve
   restart: unless-stopped
   environment:
     PSISERVE_BROKER_URL: redis://redis:6379/0
+    PSISERVE_TOKENS: ${PSISERVE_TOKENS:-}
+    PSISERVE_GRACE_SECONDS: "110"
   # A named volume, because SQLite's log gets corrupted on macOS bind mounts.
   volumes:
     - data:/data
@@ -43,7 +45,7 @@ services:
   worker:
     <<: *psiserve
     command: [psiserve, worker]
-    # Time to finish a step and give the job back.
+    # Longer than PSISERVE_GRACE_SECONDS: time to finish a step and write a checkpoint.
     stop_grace_period: 2m
     healthcheck:
       test: [CMD, python, -m, psiserve_worker.health]

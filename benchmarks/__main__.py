@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-PARTS = ("stages", "scaling", "memory", "service", "peers", "accuracy")
+PARTS = ("stages", "scaling", "memory", "service", "load", "soak", "peers", "accuracy")
 
 
 def main() -> None:

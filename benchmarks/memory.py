@@ -1,4 +1,4 @@
-"""Peak memory on the paper's largest grids, each run in a process of its own."""
+"""Peak memory on large grids beside its estimate, each run in a process of its own."""
 
 import math
 import multiprocessing
@@ -9,45 +9,64 @@ from typing import Any
 
 from benchmarks.stages import Discard
 from benchmarks.timing import Figure, size_label
+from psiserve_numerics.cost import cost_of
 from psiserve_numerics.run import Run
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.team import available_cores
 from psiserve_service.examples import example_studies
 
 
-def _run(spec: dict[str, Any]) -> tuple[int, int]:
+def _run(spec: dict[str, Any]) -> int:
     run = Run(read_spec(spec), Discard(), available_cores())
     while not run.done and run.summary().steps < 16:
         run.advance()
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, run.summary().steps
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-def peak(name: str, spec: dict[str, Any], at_most: float | None) -> Figure:
+def peak(name: str, spec: dict[str, Any], at_most: float | None = None) -> Iterator[Figure]:
     """The whole process, interpreter and libraries included, over the size of one field."""
     # The peak of a spawned process starts at that of its parent; a fork server's is small.
     with multiprocessing.get_context("forkserver").Pool(1) as pool:
-        used, steps = pool.apply(_run, [spec])
+        used = pool.apply(_run, [spec])
     points = spec["grid"]["points"]
-    label, detail = f"Memory of {name}, {size_label(points)}", f"{used / 1e9:.2f} GB, {steps} steps"
-    return Figure(label, used / (16 * math.prod(points)), " fields", at_most, detail=detail)
+    name, detail = f"{name}, {size_label(points)}", f"{used / 1e9:.2f} GB"
+    yield Figure(
+        f"Memory of {name}", used / (16 * math.prod(points)), " fields", at_most, detail=detail
+    )
+    miss = abs(cost_of(read_spec(spec)).memory_bytes / used - 1)
+    yield Figure("… and the error of its estimate", 100 * miss, "%", 25)
 
 
 def measure() -> Iterator[Figure]:
-    def briefly(case: str, method: object) -> dict[str, Any]:
+    def briefly(case: str, method: object, **change: Any) -> dict[str, Any]:
         spec = example_studies()[f"paper-{case}"]["spec"]
-        return {**spec, "time": {"end": 0.003}, "method": method, "checks": []}
+        brief = {"time": {"end": 0.003}, "output": {"snapshots": 2}, "checks": []}
+        return {**spec, **brief, "method": method, **change}
 
-    ss6 = {"name": "ss6", "step": 0.001}
-    yield peak("`ifc`", briefly("nls-2d-6", "ifc"), 14)
-    yield peak("`ss6`", briefly("nls-2d-6", ss6), 5)
-    yield peak("`ifc` with open gravity", briefly("gpp-attractive", "ifc"), None)
+    def box(length: Any, *points: int) -> dict[str, Any]:
+        return {"points": points, "length": length}
+
+    ss6, ss2 = ({"name": name, "step": 0.001} for name in ("ss6", "ss2"))
+    yield from peak("`ifc`", briefly("nls-2d-6", "ifc"), 14)
+    yield from peak("`ss6`", briefly("nls-2d-6", ss6), 5)
+    yield from peak("`ifc` with open gravity", briefly("gpp-attractive", "ifc"))
+    yield from peak(
+        "`ss2` with open gravity", briefly("gpp-attractive", ss2, grid=box(20, *[192] * 3))
+    )
+    driven = {"potential": "cos(x*y)*t + exp(-r**2)*t**2 + r"}
+    yield from peak("`ss2` with a driven potential", briefly("nls-2d-6", ss2, equation=driven))
+    checked = briefly("nls-2d-6", ss2, grid=box(80, 2048, 2048), checks=["refinement", "reversal"])
+    yield from peak("`ss2` with two checks", checked)
+    for method in (ss2, {"name": "ifc", "step": 0.001}):
+        yield from peak(f"`{method['name']}`", briefly("nls-2d-6", method, grid=box(1e5, 2**22)))
     # A full spectrum keeps `auto` on the whole grid. By step 16 it has used both engines.
     halo = {
-        "grid": {"points": [256] * 3, "length": 1},
+        "grid": box(1, *[256] * 3),
         "equation": {"gravity": {"g": 6000, "boundary": "periodic"}},
         "initial": {"kind": "random", "power": 1e-10, "cutoff": 1e4},
         "time": {"end": 2e-6},
         "output": {"snapshots": 25},
     }
-    yield peak("`auto` with periodic gravity", halo, 16)
+    yield from peak("`ss2` from a random field", {**halo, "method": ss2})
+    yield from peak("`auto` with periodic gravity", halo, 16)

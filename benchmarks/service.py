@@ -27,13 +27,20 @@ LARGE = CASES["nls-2d"].spec({"name": "ss6", "step": 0.3})
 
 
 @contextmanager
-def warm_service(**choices: Any) -> Iterator[Client]:
+def warm_stack() -> Iterator[tuple[str, Settings]]:
+    """Yields its URL and its settings."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder), broker_url=None, database_url=None, **choices)
+        settings = Settings(data_dir=Path(folder), broker_url=None, database_url=None, tokens=())
         with Stack(settings, quiet=True) as stack, Client(stack.url) as client:
             client.submit(SMALL).wait()
             time.sleep(3)  # for the other slots to finish starting
-            yield client
+            yield stack.url, settings
+
+
+@contextmanager
+def warm_service() -> Iterator[Client]:
+    with warm_stack() as (url, _), Client(url) as client:
+        yield client
 
 
 def timed_job(client: Client, spec: dict[str, Any]) -> tuple[float, Job]:

@@ -77,16 +77,18 @@ def free_port():
 class Service:
     """`psiserve serve`, or another command that prints its URL."""
 
-    def __init__(self, data_dir, command="serve", port=0, **settings):
+    def __init__(self, data_dir, command="serve", port=0, *, within=(), **settings):
+        """`within` is a command that runs it."""
         self.data_dir = data_dir
-        self._running = running(
-            [*PSISERVE, command, "--port", str(port), "--data-dir", str(data_dir)],
-            env=environment(**settings),
-            stdout=subprocess.PIPE,
-        )
+        self._log = data_dir.with_name(f"{data_dir.name}.log")
+        self._command = [*within, *PSISERVE, command, f"--port={port}", f"--data-dir={data_dir}"]
+        self._environment = environment(**settings)
 
     def __enter__(self):
-        self.process = self._running.__enter__()
+        with self._log.open("a") as log:
+            options = {"env": self._environment, "stdout": subprocess.PIPE, "stderr": log}
+            self._running = running(self._command, **options)
+            self.process = self._running.__enter__()
         self.url = re.search(r"http://\S+", self.process.stdout.readline())[0]
         self.http = httpx.Client(base_url=self.url, timeout=120)
         return self
@@ -94,9 +96,26 @@ class Service:
     def __exit__(self, *exception):
         self.http.close()
         self._running.__exit__(*exception)
+        print(self.log()[-5000:], file=sys.stderr)
 
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
+
+    def part(self, word):
+        """The process that `serve` started with `word` in its command."""
+        children = psutil.Process(self.process.pid).children
+        return until(lambda: [p for p in alive(children()) if word in " ".join(p.cmdline())])[0]
+
+    def computing_process(self, path, attempt=1):
+        line = rf"job {self.folder(path).name}: attempt {attempt} started on \S+ in process (\d+)"
+        pid = int(until(lambda: re.search(line, self.log()))[1])
+        return next(process for process in self.descendants() if process.pid == pid)
+
+    def log(self):
+        return self._log.read_text()
+
+    def folder(self, path):
+        return self.data_dir / "jobs" / path.rsplit("/", 1)[1]
 
     def submit(self, spec):
         reply = self.http.post("/v1/jobs", json=spec)

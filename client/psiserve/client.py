@@ -16,11 +16,15 @@ if TYPE_CHECKING:
 
 
 class Client:
-    """A psiserve service at `url`: by default `PSISERVE_URL`, or else this machine's port 8000."""
+    """A psiserve service at `url`: by default `PSISERVE_URL`, or else this machine's port 8000.
 
-    def __init__(self, url: str | None = None) -> None:
+    `token` is for a service that needs one; the default is `PSISERVE_TOKEN`.
+    """
+
+    def __init__(self, url: str | None = None, *, token: str | None = None) -> None:
         self._connection = Connection(
-            url or os.environ.get("PSISERVE_URL") or "http://127.0.0.1:8000"
+            url or os.environ.get("PSISERVE_URL") or "http://127.0.0.1:8000",
+            token or os.environ.get("PSISERVE_TOKEN"),
         )
 
     def submit(self, spec: "Mapping[str, Any] | Spec | str | os.PathLike[str]") -> Job:

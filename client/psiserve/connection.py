@@ -10,10 +10,16 @@ from psiserve.errors import ServiceError
 
 
 class Connection:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, token: str | None) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        token = (token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise ServiceError("A token holds only printable ASCII; check how it was copied.")
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
-            self._http = httpx.Client(base_url=self.url, timeout=httpx.Timeout(120, connect=10))
+            self._http = httpx.Client(
+                base_url=self.url, headers=self.headers, timeout=httpx.Timeout(120, connect=10)
+            )
         except httpx.InvalidURL as error:
             raise ServiceError(f"{url!r} is not a URL: {error}") from None
 

@@ -37,7 +37,12 @@ class Job(Remote):
         import xarray  # slow to import
 
         self._connection.json("GET", f"{self._path}/zarr/zarr.json")  # for a clear error
-        dataset: xarray.Dataset = xarray.open_zarr(self.zarr_url, consolidated=True, zarr_format=3)
+        dataset: xarray.Dataset = xarray.open_zarr(
+            self.zarr_url,
+            consolidated=True,
+            zarr_format=3,
+            storage_options={"headers": self._connection.headers},
+        )
         return dataset
 
     def download(self, folder: str | os.PathLike[str]) -> Path:

@@ -12,12 +12,10 @@ from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
 from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.problem import Integration, Problem, StartAgain
+from psiserve_numerics.resumable import State
 from psiserve_numerics.spec import Spec
-from psiserve_numerics.spec.method import IntegratingFactor
+from psiserve_numerics.spec.method import REFERENCE
 from psiserve_numerics.start import start
-
-# Fehlberg's estimate is blind to a weak potential that oscillates in time; DOP853's is not.
-_REFERENCE = IntegratingFactor(tableau="dop853", tolerance=1e-14)
 
 
 class SharedReference(Protocol):
@@ -40,29 +38,43 @@ class Check(ABC):
         self._problem = problem
         self._final = final
         self._times = spec.output.snapshot_times(spec.time)
-        self._integration: Integration | None = None
+        self.integration: Integration | None = None
+        self._saved: State | None = None
         self._reached = 1
         self.figures: dict[str, float] = {}
 
     @property
     def fraction(self) -> float:
         first, last = self._times[0], self._times[-1]
-        if self._integration is None or first == last:
+        if self.integration is None or first == last:
             return 0.0
-        return (self._integration.t - first) / (last - first)
+        return (self.integration.t - first) / (last - first)
+
+    def state(self) -> State | None:
+        if self.integration is None:
+            return self._saved
+        return {"integration": self.integration.state(), "reached": self._reached}
+
+    def restore(self, state: State | None) -> None:
+        """It takes effect as the integration begins, which a shared reference may make needless."""
+        self._saved = state
 
     def advance(self) -> None:
-        if self._integration is None:
-            self._integration = self._begin()
+        if self.integration is None:
+            self.integration = self._begin()
+            if self.integration and self._saved:
+                self.integration.restore(self._saved["integration"])
+                self._reached, self._saved = self._saved["reached"], None
+                self.advance()
         elif self._reached < len(self._times):
             try:
-                self._integration.advance(self._times[self._reached])
-                self._reached += self._integration.t == self._times[self._reached]
+                self.integration.advance(self._times[self._reached])
+                self._reached += self.integration.t == self._times[self._reached]
             except StartAgain:
                 self._reached = 1
         else:
-            self._integration.sample()
-            self._conclude(self._integration.sampled_field())
+            self.integration.sample()
+            self._conclude(self.integration.sampled_field())
 
     @abstractmethod
     def _begin(self) -> Integration | None:
@@ -115,7 +127,7 @@ class Reference(Check):
             return None
         if self._shared and not self._shared.claim():
             return None
-        integration = NamedIntegration(_REFERENCE, self._problem, self._initial())
+        integration = NamedIntegration(REFERENCE, self._problem, self._initial())
         assert isinstance(integration.control, AdaptiveSteps)
         self._control = integration.control
         # The potential is known to a few units in its last place, however little it varies.

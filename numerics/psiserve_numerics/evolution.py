@@ -9,6 +9,7 @@ from psiserve_numerics.initial.state import aliased_axis, initial_field
 from psiserve_numerics.monitor import Monitor
 from psiserve_numerics.problem import Problem, StartAgain
 from psiserve_numerics.report import Sample, Summary
+from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.start import start
 
@@ -23,8 +24,13 @@ class Recorder(Protocol):
         """Withdraw all that was recorded: the run is starting again."""
 
 
-class Evolution:
-    def __init__(self, spec: Spec, problem: Problem, recorder: Recorder) -> None:
+class Evolution(Resumable):
+    _kept = ("integration", "_solve_seconds", "_stored", "_samples_due")
+
+    def __init__(
+        self, spec: Spec, problem: Problem, recorder: Recorder, saved: State | None
+    ) -> None:
+        """With a `saved` state, the `recorder` must hold what it held then."""
         self._spec = spec
         self._recorder = recorder
         self._times = spec.output.snapshot_times(spec.time)
@@ -34,13 +40,21 @@ class Evolution:
         # The first field is made once; only a restart makes it again.
         at_hand = [initial_field(spec, problem.grid)]
         self._aliased = aliased_axis(spec, problem.grid, at_hand[0])
-        self._record_start(at_hand[0])
+        if saved is None:
+            self._record_start(at_hand[0])
         self.integration = start(
             spec.method,
             problem,
             lambda: at_hand.pop() if at_hand else initial_field(spec, problem.grid),
         )
-        self._sample_start()
+        if saved is None:
+            self._sample_start()
+        else:
+            self.restore(saved)
+            self.monitor = Monitor.restored(spec, saved["monitor"])
+
+    def state(self) -> State:
+        return {**super().state(), "monitor": self.monitor.state()}
 
     @property
     def done(self) -> bool:
@@ -82,6 +96,11 @@ class Evolution:
             self._recorder.add_sample(sample)
         if self.done:
             self.monitor.conclude(integration.effort)
+
+    def final_field(self) -> Complex:
+        if len(self._times) == 1:  # no step was taken, so a resumed run has no sample at hand
+            self.integration.sample()
+        return self.integration.sampled_field()
 
     def summary(self) -> Summary:
         effort = self.integration.effort

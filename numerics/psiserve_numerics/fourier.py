@@ -23,6 +23,7 @@ from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
 from psiserve_numerics.fft import Transform
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.regrid import resize_spectrum
+from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.team import share
 
 _Result = TypeVar("_Result")
@@ -67,8 +68,10 @@ class Blocked:
         self.blocks = [array[rows] for rows in blocks]
 
 
-class Mixed:
+class Mixed(Resumable):
     """A field that is real along x and spectral along y and z."""
+
+    _kept = ("array",)
 
     def __init__(self, shape: tuple[int, int, int], slabs: list[slice], bands: list[slice]) -> None:
         self.array = padded_zeros(shape)

@@ -1,10 +1,13 @@
 """Watches the samples of a run for signs that its result is wrong."""
 
 import math
+from dataclasses import asdict
+from typing import Self
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.problem import Effort
 from psiserve_numerics.report import ENERGY_PARTS, Notice, Sample, energy_scale
+from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of
 
@@ -17,8 +20,10 @@ ENERGY_LIMIT = 1e-4
 _EMPTY_EDGES = 1e-4
 
 
-class Monitor:
+class Monitor(Resumable):
     """Keeps the errors in the invariants, and the first warning of each kind."""
+
+    _kept = ("mass_error", "energy_error")
 
     def __init__(self, spec: Spec, first: Sample, aliased_axis: str | None) -> None:
         driven, gravity = spec.equation.depends_on_time(scope_of(spec)), spec.equation.gravity
@@ -50,6 +55,17 @@ class Monitor:
                 "From the start: the error estimate of fehlberg78 cannot see errors that come "
                 "from a term's dependence on time. Set method.tableau to dop853.",
             )
+
+    def state(self) -> State:
+        warnings = [(key, notice.model_dump()) for key, notice in self._warnings.items()]
+        return {**super().state(), "first": asdict(self._first), "warnings": warnings}
+
+    @classmethod
+    def restored(cls, spec: Spec, state: State) -> Self:
+        monitor = cls(spec, Sample(**state["first"]), None)
+        monitor.restore(state)
+        monitor._warnings = {key: Notice(**notice) for key, notice in state["warnings"]}
+        return monitor
 
     @property
     def warnings(self) -> list[Notice]:

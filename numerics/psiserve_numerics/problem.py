@@ -8,6 +8,7 @@ from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.fourier import Fourier
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.report import Choices, Sample
+from psiserve_numerics.resumable import State
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 
@@ -56,6 +57,10 @@ class Integration(Protocol):
 
     def advance(self, target: float) -> bool:
         """Try one step towards `target` and say whether it was taken. The last lands exactly."""
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
 
     def sample(self) -> Sample:
         """The diagnostics now. Sampling never changes what is computed next."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from psiserve_numerics.arrays import Real
 from psiserve_numerics.problem import Problem
+from psiserve_numerics.resumable import Resumable
 
 _DEGREE = 12
 # The run is scanned at this many times or more.
@@ -27,8 +28,10 @@ def _polynomials(samples: int) -> Real:
     return basis
 
 
-class Timeline:
+class Timeline(Resumable):
     """Watches each part of a formula that depends on t alone, and the whole at scattered points."""
+
+    _kept = ("_clear",)
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         scope, grid = problem.scope, problem.grid

@@ -5,19 +5,23 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.responses import RedirectResponse
 from pydantic.json_schema import models_json_schema
 
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.study import StudySpec
+from psiserve_service.access import require_access
 from psiserve_service.backend import Backend
-from psiserve_service.problems import Problem, answer_errors_with_problems
-from psiserve_service.routes import catalogue, jobs, results, studies
+from psiserve_service.metrics import TimeRequests, new_registry
+from psiserve_service.problems import Problem, answer_errors_with_problems, documented
+from psiserve_service.routes import catalogue, estimates, jobs, operations, results, studies
 from psiserve_worker.broker import Broker
 from psiserve_worker.ledger.database import connect
+from psiserve_worker.ledger.intake import Intake
 from psiserve_worker.ledger.jobs import Jobs
 from psiserve_worker.ledger.studies import Studies
+from psiserve_worker.ledger.upkeep import Upkeep
 from psiserve_worker.reconciler import reconciling
 from psiserve_worker.settings import Settings
 
@@ -54,9 +58,17 @@ def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend = Backend(settings, Jobs(engine), Studies(engine), broker, shutting_down)
+    intake = Intake(engine, settings.max_queued_jobs)
+    app.state.backend = Backend(
+        settings, intake, Jobs(engine), Studies(engine), Upkeep(engine), broker, shutting_down
+    )
+    app.state.metrics = new_registry(app.state.backend)
+    app.add_middleware(TimeRequests, registry=app.state.metrics)
     answer_errors_with_problems(app)
-    for routes in (jobs, results, studies, catalogue):
+    for routes in (jobs, estimates, results, studies):
+        guard, refusals = [Depends(require_access)], documented(401, 403, 503)
+        app.include_router(routes.router, dependencies=guard, responses=refusals)
+    for routes in (catalogue, operations):
         app.include_router(routes.router)
     app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
     return app

@@ -4,14 +4,20 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
+from pathlib import Path as FilePath
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Path, Query, Request
+from sqlalchemy.exc import OperationalError
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_worker.broker import Broker
+from psiserve_worker.disk import room
+from psiserve_worker.folder import remove_tree
+from psiserve_worker.ledger.intake import Intake
 from psiserve_worker.ledger.jobs import Jobs
 from psiserve_worker.ledger.studies import Studies
+from psiserve_worker.ledger.upkeep import Upkeep
 from psiserve_worker.settings import Settings
 from psiserve_worker.store.reader import StoreReader
 
@@ -21,14 +27,29 @@ _State = TypeVar("_State")
 @dataclass(frozen=True)
 class Backend:
     settings: Settings
+    intake: Intake
     jobs: Jobs
     studies: Studies
+    upkeep: Upkeep
     broker: Broker
     shutting_down: Callable[[], bool]
 
     def publish(self, **matching: str) -> None:
         """Tell the workers of the queued jobs with these column values."""
         self.broker.publish(self.jobs.queued(**matching))
+
+    def delete(self, forget: Callable[[], None], folders: list[FilePath]) -> None:
+        """The ledger goes first, unless the disk is too full for it."""
+        try:
+            forget()
+        except OperationalError:
+            if room(self.settings.data_dir):
+                raise
+            for folder in folders:
+                remove_tree(folder)
+            forget()
+        for folder in folders:
+            remove_tree(folder)
 
     def store(self, job_id: str) -> StoreReader:
         return StoreReader(self.settings.job_folder(self.jobs.get(job_id).id))

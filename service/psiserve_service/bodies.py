@@ -1,19 +1,54 @@
 """Request bodies. They are read whatever their content type, since `curl -d` mislabels them."""
 
+import hashlib
+import json
 from typing import Annotated, Any
 
-from fastapi import Depends, HTTPException, Request
+from fastapi import Depends, Header, HTTPException, Request
+from starlette.requests import ClientDisconnect
+
+from psiserve_service.backend import BackendOf
+from psiserve_worker.ledger.intake import Ticket
 
 
-async def _body(request: Request) -> bytes:
-    # A browser lets any page post a form, and we read those too.
-    origin = request.headers.get("origin")
-    if origin is not None and origin.partition("://")[2] != request.headers.get("host"):
-        raise HTTPException(403, "A page from another site cannot submit work.")
-    return await request.body()
+async def _body(request: Request, backend: BackendOf) -> bytes:
+    """Never holds more than the limit."""
+    limit, declared = backend.settings.max_spec_bytes, int(request.headers.get("content-length", 0))
+    body = bytearray()
+    if declared <= limit:
+        try:
+            async for piece in request.stream():
+                body += piece
+                if len(body) > limit:
+                    break
+        except ClientDisconnect:
+            raise HTTPException(400, "The request was cut short.") from None
+    if max(declared, len(body)) > limit:
+        raise HTTPException(
+            413,
+            f"The request has {declared or f'at least {len(body)}'} bytes, and the limit is "
+            f"{int(limit)}. Shorten it, or raise PSISERVE_MAX_SPEC_BYTES.",
+        )
+    return bytes(body)
 
 
 Body = Annotated[bytes, Depends(_body)]
+Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="A request that repeats this key and its body gets what the first created.",
+    ),
+]
+
+
+def ticket_for(key: str | None, route: str, document: Any) -> Ticket | None:
+    """Spacing makes no difference, nor does the order of a spec's fields."""
+    if key is None:
+        return None
+    text = json.dumps([route, document], sort_keys=route == "jobs")  # a study's order counts
+    return Ticket(key, hashlib.sha256(text.encode()).hexdigest())
 
 
 def documented_body(schema: str, examples: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Every error as an RFC 9457 problem document."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -7,14 +8,19 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.base import printable
+from psiserve_worker.ledger.intake import KeyReusedError, QueueFullError
 from psiserve_worker.ledger.records import DeletedError, UnknownError
 from psiserve_worker.store.reader import NoResultError
 
 MEDIA_TYPE = "application/problem+json"
+
+_log = logging.getLogger(__name__)
 
 
 class Problem(BaseModel):
@@ -48,7 +54,15 @@ async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         fields = [FieldProblem(str(e["loc"][-1]), printable(e["msg"])) for e in error.errors()]
         error = SpecError(fields)
+    if isinstance(error, KeyReusedError):
+        error = SpecError([FieldProblem("Idempotency-Key", str(error))])
     match error:
+        case QueueFullError():
+            return problem(429, str(error), headers={"Retry-After": "10"})
+        case OperationalError() | PoolTimeoutError():
+            _log.warning("the ledger did not answer: %s", getattr(error, "orig", error))
+            detail = "The ledger is out of reach, busy or on a full disk. Try again shortly."
+            return problem(503, detail, headers={"Retry-After": "2"})
         case SpecError():
             return problem(422, str(error), error.problems)
         case UnknownError() | NoResultError():
@@ -62,5 +76,6 @@ async def _explain(request: Request, error: Exception) -> Response:
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     expected = (SpecError, UnknownError, NoResultError, DeletedError, HTTPException)
-    for kind in (*expected, RequestValidationError, Exception):
+    refused = (KeyReusedError, QueueFullError, OperationalError, PoolTimeoutError)
+    for kind in (*expected, *refused, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)

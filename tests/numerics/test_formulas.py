@@ -72,7 +72,7 @@ def test_values(text, expected):
         ("x.real", "use only"),
         ("(" * 500 + "x" + ")" * 500, "nested"),
         ("-" * 5000 + "x", "nested"),
-        ("x" + " " * 20000, "the limit is"),
+        ("x" + " " * 60000, "the limit is"),
         ("(0<" * 40 + "x" + "<1)" * 40, "nested comparisons"),
     ],
     ids=lambda item: item[:20],
@@ -123,3 +123,17 @@ def test_evaluation_by_blocks_agrees_with_evaluation_at_once(text):
     for rows in (slice(0, 3), slice(3, 6), slice(6, 7)):
         block = bound.evaluate_rows(rows, whole[rows].shape, scratch, {})
         assert_allclose(block, whole[rows], rtol=1e-12)
+
+
+@given(
+    st.sampled_from(["(", "-", "sin(", "x**", "x<(", "1+", "x*y*", "where(x,y,"]),
+    st.integers(1, 6000),
+)
+def test_long_and_deep_formulas_are_read_or_refused(piece, count):
+    text = piece * count + "x" + ")" * (count * piece.count("("))
+    try:
+        program = parse(text, ("x", "y"))
+    except FormulaError as error:
+        assert "the limit is" in str(error)
+    else:
+        assert program.evaluate({"x": np.ones(3), "y": 0.5}).shape == (3,)

@@ -1,7 +1,6 @@
 """Starting and stopping, from the command line."""
 
 import json
-import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -12,7 +11,8 @@ import yaml
 from numpy.testing import assert_allclose
 
 from physics import exact_soliton, soliton
-from psiserve_service.stack.embedded_broker import broker_command
+from psiserve_worker.settings import Settings
+from servers import redis_command
 from serving import (
     PSISERVE,
     Service,
@@ -42,9 +42,8 @@ def test_ctrl_c_leaves_no_process_and_loses_no_job(tmp_path):
 
 def test_api_and_worker_run_against_an_outside_redis(tmp_path):
     port = free_port()
-    server = shutil.which("redis-server") or broker_command(tmp_path)[0]
     settings = {"broker_url": f"redis://127.0.0.1:{port}/0", "slots": 1}
-    redis = [server, "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    redis = redis_command("--bind", "127.0.0.1", "--port", port)
     with Service(tmp_path, "api", **settings) as api:
         path = api.submit(soliton())
         assert "broker" in api.http.get("/readyz").json()["detail"]
@@ -97,11 +96,22 @@ def test_mistakes_get_a_message_and_no_traceback(
     assert words in result.stderr
 
 
-def test_the_compose_file_refers_only_to_what_it_defines():
-    """Its schema cannot check this."""
-    compose = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())
-    for service in compose["services"].values():
-        assert set(service.get("depends_on", ())) <= set(compose["services"])
-        assert {v.split(":")[0] for v in service.get("volumes", ())} <= set(compose["volumes"])
-        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
-        assert service["healthcheck"]["test"][0] == "CMD"
+def test_the_compose_files_refer_only_to_what_they_define():
+    """Their schema cannot check this."""
+    root = Path(__file__).parents[2]
+    base, cluster = (
+        yaml.safe_load((root / f"docker-compose{name}.yml").read_text())
+        for name in ("", ".cluster")
+    )
+    services, volumes = set(), set()
+    for compose, address in ((base, "127.0.0.1:"), (cluster, "${PSISERVE_HEAD")):
+        for name, service in compose["services"].items():
+            assert name in services or service["healthcheck"]["test"][0] == "CMD"
+        services |= set(compose["services"])
+        volumes |= set(compose["volumes"])
+        for service in compose["services"].values():
+            assert set(service.get("depends_on", ())) <= services
+            assert {v.split(":")[0] for v in service.get("volumes", ())} <= volumes
+            assert all(port.startswith(address) for port in service.get("ports", ()))
+            ours = {name for name in service.get("environment", ()) if name.startswith("PSISERVE_")}
+            assert ours <= {*Settings().as_environment(), "PSISERVE_CACHE_DIR"}

@@ -65,12 +65,6 @@ def test_any_usual_encoding_gives_the_same_spec(http, encoding):
     assert reply.json()["name"] == "Schrödinger"
 
 
-def test_a_page_from_another_site_cannot_submit(service, http):
-    for origin, status in (("http://other.example", 403), ("null", 403), (service.url, 202)):
-        reply = http.post("/v1/jobs", json=soliton(end=0), headers={"Origin": origin})
-        assert reply.status_code == status
-
-
 def test_a_failure_carries_its_reason_and_warnings_reach_the_job(service):
     job = service.finish(soliton(initial={"psi": "1/x"}))
     assert (job["status"], job["error"]["code"]) == ("failed", "invalid_initial")

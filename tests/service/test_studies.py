@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 from physics import exact_soliton, soliton
-from psiserve_numerics.spec.study import read_study
+from psiserve_numerics.spec.study import read_members, read_study
 from psiserve_service.examples import example_studies
 from serving import endless, psiserve, until
 
@@ -101,14 +101,16 @@ def test_one_bad_member_queues_none(http, vary, path, words):
 def test_paths_reach_into_lists_bare_names_and_missing_parts():
     vary = {"method.step": [0.1, 0.2], "method": ["ss2"], "grid.points.0": [8], "parameters.a": [3]}
     spec = soliton()
-    first, second = (member.spec for member in read_study({"spec": spec, "vary": vary}, 10))
+    first, second = (
+        member.spec for member in read_members(read_study({"spec": spec, "vary": vary}, 10))
+    )
     assert (first.method.step, second.method.step, second.method.name) == (0.1, 0.2, "ss2")
     assert (first.grid.points, first.parameters, spec) == ((8,), {"a": 3}, soliton())
 
 
 @pytest.mark.parametrize("name", example_studies())
 def test_the_example_studies_are_valid(name):
-    assert len(read_study(example_studies()[name], 10)) >= 3
+    assert len(read_members(read_study(example_studies()[name], 10))) >= 3
 
 
 def test_the_study_command(service, tmp_path):

@@ -7,11 +7,12 @@ import tempfile
 import threading
 import uuid
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from psiserve_worker.broker import QUEUE, SMALL_QUEUE, Broker
 from psiserve_worker.process import Process
-from psiserve_worker.settings import Settings
+from psiserve_worker.settings import Settings, SetupError
 
 _SMALL_SLOT = "--small-slot"
 
@@ -25,6 +26,7 @@ def work() -> None:
     stopping = threading.Event()
     keeper = threading.Thread(target=_keep_small_slot, args=(settings, stopping, flag))
     keeper.start()
+    threading.Thread(target=_reconcile, args=(settings, stopping), daemon=True).start()
     try:
         _run_celery(f"--concurrency={settings.slots}", f"--queues={QUEUE},{SMALL_QUEUE}")
     finally:
@@ -33,19 +35,29 @@ def work() -> None:
         flag.unlink(missing_ok=True)
 
 
+def _reconcile(settings: Settings, stopping: threading.Event) -> None:
+    """As the API does, so that lost work resumes without it. The pause spares the slots' start."""
+    while not stopping.wait(3):
+        from psiserve_worker.ledger.database import connect
+        from psiserve_worker.reconciler import reconciling
+
+        with suppress(SetupError), reconciling(connect(settings), settings, Broker(settings)):
+            stopping.wait()
+
+
 def _keep_small_slot(settings: Settings, stopping: threading.Event, flag: Path) -> None:
     """Celery cannot reserve a slot for one queue, so this one is a process of its own.
 
     It starts once the other slots are ready, so as not to slow their start.
     """
     broker, slot = Broker(settings), None
-    while settings.small_job_points and not stopping.wait(0.5) and not flag.exists():
+    while settings.small_job_points and not stopping.wait(0.25) and not flag.exists():
         if (slot is None or not slot.is_alive) and broker.has_worker(socket.gethostname()):
             command = [sys.executable, "-P", "-m", "psiserve_worker", _SMALL_SLOT]
             slot = Process("small slot", command, {})
     if slot is not None:
         slot.ask_to_stop()
-        slot.stop(grace_seconds=20)
+        slot.stop(settings.grace_seconds + 2)
     broker.close()
 
 

@@ -49,17 +49,20 @@ class Broker:
         self._app = celery_app(settings)
         self._app.conf.broker_transport_options["max_retries"] = 0
 
+    def is_small(self, points: float) -> bool:
+        return points <= self._small_job_points
+
     def publish(self, points_by_id: Mapping[str, float]) -> None:
         try:
             for job_id, points in points_by_id.items():
-                queue = SMALL_QUEUE if points <= self._small_job_points else QUEUE
+                queue = SMALL_QUEUE if self.is_small(points) else QUEUE
                 self._app.send_task(RUN_JOB, [job_id], queue=queue, retry=False)
         except Exception as error:
             _log.warning("job %s: not published yet (%s)", job_id, type(error).__name__)
 
-    def waiting(self) -> int | None:
+    def waiting(self, *, is_small: bool = False) -> int | None:
         """How many messages are waiting, or None if the broker cannot be reached."""
-        return self._ask(lambda redis: redis.llen(QUEUE) + redis.llen(SMALL_QUEUE))
+        return self._ask(lambda redis: redis.llen(SMALL_QUEUE if is_small else QUEUE))
 
     def announce_worker(self, host: str) -> None:
         """Say, for `PRESENCE_SECONDS`, that `host` is ready to compute."""

@@ -2,9 +2,11 @@
 
 import os
 import shutil
-from collections.abc import Iterable
-from contextlib import suppress
+import socket
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from psiserve_worker.ledger.records import LeaseLostError
 
@@ -20,11 +22,14 @@ class AttemptFolder:
     def __init__(self, path: Path, attempt: int) -> None:
         self.path = path
         self._staging = path / f"attempt-{attempt}"
+        # Several housekeepers can share one staging folder.
+        self._writer = f"{socket.gethostname()}-{os.getpid()}"
         self._unsynced: set[Path] = {path, path.parent}
         self._staging.mkdir(parents=True, exist_ok=True)
         for other in path.glob("attempt-*"):
             number = int(other.name.removeprefix("attempt-"))
             if number > attempt:
+                self.close()
                 raise LeaseLostError(path.name)
             if number < attempt:
                 remove_tree(other)
@@ -34,11 +39,16 @@ class AttemptFolder:
             (self.path / name).mkdir(exist_ok=True)
 
     def write(self, name: str, *pieces: bytes | memoryview, durable: bool = False) -> None:
-        """A durable write is on disk before it replaces the old file."""
-        draft, target = self._staging / "draft", self.path / name
+        with self.drafting(name, durable=durable) as file:
+            file.writelines(pieces)
+
+    @contextmanager
+    def drafting(self, name: str, *, durable: bool) -> Iterator[BinaryIO]:
+        """A durable file is on disk before it replaces the old one."""
+        draft, target = self._staging / f"{self._writer}-{name.replace('/', '-')}", self.path / name
         try:
             with draft.open("wb") as file:
-                file.writelines(pieces)
+                yield file
                 file.flush()
                 if durable:
                     os.fsync(file.fileno())
@@ -46,9 +56,24 @@ class AttemptFolder:
                     # This starts the write-out, so that `sync` finds little left to do.
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             draft.replace(target)
-        except FileNotFoundError:
-            raise LeaseLostError(self.path.name) from None
+        except OSError:
+            self._require_staging()
+            draft.unlink(missing_ok=True)
+            raise
         self._unsynced |= {target.parent} if durable else {target, target.parent}
+
+    def remove(self, name: str) -> None:
+        doomed = self._staging / f"{self._writer}-removed"
+        try:
+            (self.path / name).replace(doomed)
+            doomed.unlink()
+        except FileNotFoundError:
+            self._require_staging()
+        self._unsynced.add(self.path)
+
+    def _require_staging(self) -> None:
+        if not self._staging.exists():
+            raise LeaseLostError(self.path.name) from None
 
     def sync(self) -> None:
         """Put on disk everything written so far."""

@@ -1,31 +1,36 @@
 """Keeps an attempt's lease alive, however long a step takes, and listens for reasons to stop."""
 
 import logging
+import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Literal, Self
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from psiserve_numerics.report import Notice, Progress
+from psiserve_numerics.report import Notice, Summary
 from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.records import Lease, LeaseLostError
+from psiserve_worker.ledger.records import Lease, LeaseLostError, Outcome, Status
 
 _PERIOD = 0.25
 _log = logging.getLogger(__name__)
 
 
 class Heartbeat:
-    """The computing thread sets `progress` and `warnings`, and reads `stop` between steps."""
+    """The computing thread sets the other attributes, and reads `stop` between steps."""
 
-    def __init__(self, leases: Leases, lease: Lease, shutting_down: Callable[[], bool]) -> None:
+    def __init__(
+        self, leases: Leases, lease: Lease, grace_seconds: float, shutting_down: Callable[[], bool]
+    ) -> None:
         self._leases = leases
         self._lease = lease
+        self._grace_seconds = grace_seconds
         self._shutting_down = shutting_down
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
-        self.progress = Progress()
-        self.warnings: list[Notice] = []
+        self.progress, self.warnings = lease.progress, lease.warnings
+        self.has_checkpointed = False
         self.stop: Literal["cancelled", "queued", "lost"] | None = None
 
     def __enter__(self) -> Self:
@@ -36,15 +41,31 @@ class Heartbeat:
         self._finished.set()
         self._thread.join()
 
+    def outcome(
+        self, status: Status, summary: Summary | None = None, error: Notice | None = None
+    ) -> Outcome:
+        return Outcome(status, self.progress, self.warnings, summary, error)
+
     def _beat(self) -> None:
-        while not self._finished.wait(_PERIOD):
+        deadline, was_well = math.inf, True
+        while self.stop != "lost" and not self._finished.wait(_PERIOD):
             if self._shutting_down():
                 self.stop = self.stop or "queued"
+                deadline = min(deadline, time.monotonic() + self._grace_seconds)
             try:
-                if self._leases.renew(self._lease, self.progress, self.warnings):
+                if time.monotonic() > deadline:
+                    # The step outlasts the grace period. The job goes back without a new
+                    # checkpoint, rather than be counted as the cause of the kill that is coming.
+                    self._leases.finish(self._lease, self.outcome("queued"))
+                    self.stop = "lost"
+                elif self._leases.renew(
+                    self._lease, self.outcome("running"), self.has_checkpointed
+                ):
                     self.stop = "cancelled"
+                was_well = True
             except LeaseLostError:
                 self.stop = "lost"
-                return
             except SQLAlchemyError as error:
-                _log.warning("job %s: lease not renewed (%s)", self._lease.job_id, type(error))
+                if was_well:
+                    _log.warning("job %s: lease not renewed (%s)", self._lease.job_id, type(error))
+                was_well = False

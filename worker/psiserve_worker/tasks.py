@@ -4,7 +4,9 @@ Only the computing processes need the ledger and numba, so those are imported la
 """
 
 import fcntl
+import logging
 import os
+import signal
 import socket
 import threading
 import time
@@ -16,7 +18,7 @@ from celery import signals
 
 from psiserve_worker.broker import PRESENCE_SECONDS, RUN_JOB, Broker, celery_app
 from psiserve_worker.logs import configure_logging
-from psiserve_worker.settings import Settings
+from psiserve_worker.settings import Settings, SetupError
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 # Names a file whose existence tells the computing processes that their worker is shutting down.
 STOP_FLAG = "_PSISERVE_STOP_FLAG"
 
+_log = logging.getLogger(__name__)
 settings = Settings()
 app = celery_app(settings)
 app.conf.include = [__name__]
@@ -37,9 +40,22 @@ def _engine() -> "sa.Engine":
 
 
 def _run_job(job_id: str) -> None:
+    """A SIGTERM for this very process, as systemd sends to a whole service, waits for the job."""
+    from sqlalchemy.exc import SQLAlchemyError
+
     from psiserve_worker.attempt import run_job
 
-    run_job(job_id, _engine(), settings, Path(os.environ[STOP_FLAG]).exists)
+    flag, terminated = Path(os.environ[STOP_FLAG]), []
+    usual = signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
+    try:
+        run_job(job_id, _engine(), settings, lambda: bool(terminated) or flag.exists())
+    except (SQLAlchemyError, SetupError) as error:
+        _log.warning("job %s: left for later (%s)", job_id, getattr(error, "orig", error))
+        time.sleep(1)
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+    if terminated:  # a moment later, so that Celery sees the task end first
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()
 
 
 def _warm_up(**_: object) -> None:
@@ -55,7 +71,7 @@ def _warm_up(**_: object) -> None:
         spec = {"grid": grid, "equation": equation, "initial": {"psi": 1}, "time": {"end": 1}}
         for method in ({"name": "ss2", "step": 1}, {"name": "ifc", "step": 1}):
             simulate({**spec, "method": method, "output": {"snapshots": 2}})
-        _run_job("no such job")  # opens the ledger
+        _run_job("none")  # opens the ledger
     threading.Thread(target=_keep_announcing, name="presence", daemon=True).start()
 
 

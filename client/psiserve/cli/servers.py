@@ -1,6 +1,7 @@
 """The commands that run the service or a part of it."""
 
 import os
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -27,6 +28,15 @@ def _settings(data_dir: Path | None) -> "Settings":
     return Settings()
 
 
+def _warn_if_open(settings: "Settings", host: str) -> None:
+    if not (settings.tokens or host in ("localhost", "::1") or host.startswith("127.")):
+        print(
+            "warning: whoever can reach this port can submit, read and delete jobs. Set "
+            "PSISERVE_TOKENS to prevent that.",
+            file=sys.stderr,
+        )
+
+
 def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
     """Run the API, a worker and an embedded broker, until Ctrl-C."""
     from psiserve_service.stack.supervisor import Stack
@@ -36,6 +46,7 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None)
     settings = _settings(data_dir)
     with suppress(KeyboardInterrupt), Stack(settings, host, port) as stack:
         print(f"psiserve is at {stack.url} and keeps its data in {settings.data_dir}", flush=True)
+        _warn_if_open(settings, host)
         print("Press Ctrl-C to stop.", flush=True)
         while True:
             time.sleep(1)
@@ -51,6 +62,7 @@ def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -
     settings.require_broker_url()
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         print(f"psiserve is at {url_of(listener)}", flush=True)
+        _warn_if_open(settings, host)
         serve_api(settings, listener)
 
 

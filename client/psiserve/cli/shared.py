@@ -46,6 +46,7 @@ def connect(url: str | None, parent: Path, **choices: Any) -> Iterator[Client]:
                 broker_url=None,
                 database_url=None,
                 small_job_points=0,
+                tokens=(),
                 **choices,
             )
             url = cleanup.enter_context(Stack(settings, quiet=True)).url

@@ -3,6 +3,7 @@
 import math
 
 from psiserve_numerics.auto.resolution import ROUNDING
+from psiserve_numerics.resumable import Resumable
 
 # The measured ratio is that of single steps; over a run it can differ by about this much.
 _SAFETY = 5.0
@@ -30,8 +31,15 @@ _FIRST_SLACK, _MOST_SLACK = 3.0, 200.0
 _COURSE_END, _HEAD_START = 0.6, 0.15
 
 
-class Budget:
+class Budget(Resumable):
     """All errors are maximum norms, relative to the field's peak."""
+
+    _kept = (
+        *("passes", "_strictness", "_previous_estimate", "_previous_steps", "_is_last_pass"),
+        *("distance", "_farthest", "_shadow_errors", "_result_errors", "_largest_step_error"),
+        *("_grid_loss", "estimate", "_rounding", "_most_slack", "_slack", "_since", "_steps"),
+        "exceeded_at",
+    )
 
     def __init__(self, tolerance: float, span: float, *, is_unstable: bool) -> None:
         self._is_unstable = is_unstable

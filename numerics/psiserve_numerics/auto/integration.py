@@ -6,14 +6,16 @@ from collections.abc import Callable
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
-from psiserve_numerics.auto.pace import Pace, Scheme, StepError
+from psiserve_numerics.auto.pace import Pace, StepError
 from psiserve_numerics.auto.resolution import Resolution, Spectrum
+from psiserve_numerics.auto.schemes import Scheme
 from psiserve_numerics.auto.workspace import Trip, Workspace
 from psiserve_numerics.diagnostics import Probe
 from psiserve_numerics.fourier import Fourier
 from psiserve_numerics.methods.control import count_steps, require_progress
 from psiserve_numerics.problem import Effort, Problem, StartAgain
 from psiserve_numerics.report import Choices, Sample
+from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.timeline import Timeline
 
 # Samples are taken between legs, so a leg of several steps covers at most this share of the run.
@@ -24,7 +26,11 @@ _UNPROBED_LEG = 1 / 50
 _SHADOW_NOISE = 2.5e-13
 
 
-class AutoIntegration:
+class AutoIntegration(Resumable):
+    _kept = (
+        *("t", "_h", "_target", "_interval", "_steps", "_rejected", "_peak", "_mean_density"),
+        *("_budget", "_pace", "_timeline", "_space"),
+    )
     t: float
     _pace: Pace
     _space: Workspace
@@ -59,6 +65,16 @@ class AutoIntegration:
                 steps=dict(self._steps), points=self._space.grid.points, passes=self._budget.passes
             ),
         )
+
+    def state(self) -> State:
+        points, evaluations = self._space.grid.points, self.effort.evaluations
+        return {**super().state(), "points": points, "evaluations": evaluations}
+
+    def restore(self, state: State) -> None:
+        self._drop_workspace()
+        self._new_workspace(tuple(state["points"]))
+        super().restore({**state, "steps": Counter(state["steps"])})
+        self._evaluations = state["evaluations"]
 
     def sample(self) -> Sample:
         space, requested = self._space, self._requested

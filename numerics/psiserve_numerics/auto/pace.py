@@ -1,37 +1,12 @@
 """Chooses the scheme and the step, from measured errors and counts of evaluations."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
+from psiserve_numerics.auto.schemes import Scheme, scheme_names
 from psiserve_numerics.methods.control import count_steps
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX
-
-# A mode that turns by more than this angle for each stage is too fast for the scheme.
-_TURN_PER_STAGE = 1.1
-
-
-@dataclass(frozen=True)
-class Scheme:
-    name: str
-    order: int
-    stages: int
-    evaluations: float
-
-    @classmethod
-    def named(cls, name: str) -> "Scheme":
-        if name in SPLITTINGS:
-            stages = SPLITTINGS[name].stages
-            return cls(name, SPLITTINGS[name].order, stages, stages)
-        # An evaluation of the integrating factor also combines its stages.
-        stages = len(TABLEAUX[name].b)
-        return cls(name, TABLEAUX[name].order, stages, 1.3 * (stages + 0.5))
-
-    def fastest(self, h: float) -> float:
-        """The k²/2 from which a step of `h` is no better than one twice as long."""
-        return _TURN_PER_STAGE * self.stages / abs(h)
+from psiserve_numerics.resumable import Resumable, State
 
 
 class StepError(NamedTuple):
@@ -43,11 +18,6 @@ class StepError(NamedTuple):
     fast: float
 
 
-# In the order in which they are tried.
-_SCHEMES = ("rkn6", "dop853", "rkn8", "rkn4", "dp54")
-_LEAN_SCHEMES = ("rkn6", "dp54", "rkn8", "rkn4")
-# Above this many points the twelve stages of dop853 take too much memory.
-_LARGE_GRID = 2**22
 _MOST_GROWTH = 3.0
 _MOST_NOISE = 1e-12
 _MOST_UNPROBED = 16
@@ -56,7 +26,7 @@ _HIGHEST_RATIO = 256.0
 _UNMEASURED_RATIO = 8.0
 
 
-class Pace:
+class Pace(Resumable):
     """`step` is the shadow's; the result covers it in two.
 
     A probe takes the shadow's step from the result's field, which gives that step's error. A
@@ -64,13 +34,17 @@ class Pace:
     A challenge probes another scheme. All three grow rarer while nothing changes.
     """
 
+    _kept = (
+        *("step", "ratio", "error", "result_error", "trusted_steps", "_ideal", "_probed_step"),
+        *("_most_ratio", "_fast_distance", "_was_rejected", "_noise", "_longer_probe"),
+        *("_unprobed", "_uncalibrated", "_unchallenged", "_calibration_gap", "_challenges"),
+    )
+
     def __init__(self, step: float, size: int, budget: Budget) -> None:
-        names = _SCHEMES if size <= _LARGE_GRID else _LEAN_SCHEMES
-        self._schemes = [Scheme.named(name) for name in names]
+        self._schemes = [Scheme.named(name) for name in scheme_names(size)]
         if budget.tolerance < 3e-9:
             self._schemes.insert(0, self._schemes.pop(self._schemes.index(Scheme.named("rkn8"))))
         self._budget = budget
-        self.scheme = self._schemes[0]
         self.step = step
         self.ratio = self._assumed_ratio(self.scheme)
         self.error, self._ideal = StepError(0.0, 0.0), 0.0
@@ -83,6 +57,17 @@ class Pace:
         self.trusted_steps = 1
         self._unprobed = self._uncalibrated = self._unchallenged = 0
         self._calibration_gap = self._challenges = 0
+
+    def state(self) -> State:
+        return {**super().state(), "schemes": [scheme.name for scheme in self._schemes]}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._schemes = [Scheme.named(name) for name in state["schemes"]]
+
+    @property
+    def scheme(self) -> Scheme:
+        return self._schemes[0]
 
     @property
     def wants_probe(self) -> bool:
@@ -195,7 +180,7 @@ class Pace:
         if theirs < 0.85 * self.scheme.evaluations * count_steps(interval, self.step):
             self._schemes.remove(rival)
             self._schemes = [rival, *self._schemes[1:], self.scheme]
-            self.scheme, self.step, self.ratio = rival, step, ratio
+            self.step, self.ratio = step, ratio
             self.trusted_steps, self._calibration_gap, self._ideal = 1, 0, 0.0
 
     def _listen_for_noise(self, h: float, error: float) -> None:

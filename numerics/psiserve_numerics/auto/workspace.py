@@ -1,20 +1,20 @@
 """The fields of `auto` on one working grid, and what can be done to them."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from psiserve_numerics import kernels
+from psiserve_numerics.auto.schemes import bare_tableau
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import propagate
 from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX
 from psiserve_numerics.problem import Problem
+from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.team import share
 
 # From these sizes on, a step is long enough that a second thread seldom waits for Python.
@@ -31,7 +31,9 @@ class Trip(NamedTuple):
     steps: int
 
 
-class Workspace:
+class Workspace(Resumable):
+    _kept = ("result", "shadow")
+
     def __init__(self, problem: Problem, fourier: Fourier) -> None:
         self.hamiltonian = Hamiltonian(problem.equation, problem.scope, fourier)
         self.fourier = fourier
@@ -76,8 +78,7 @@ class Workspace:
         h = span / steps
         if scheme not in self._lawson:
             self._lawson.clear()  # its stages take most of the memory
-            tableau = replace(TABLEAUX[scheme], estimates=())  # which frees a stage or more
-            self._lawson[scheme] = LawsonStepper(self.hamiltonian, tableau, gauge=True)
+            self._lawson[scheme] = LawsonStepper(self.hamiltonian, bare_tableau(scheme), gauge=True)
         stepper = self._lawson[scheme]
         try:
             stepper.load(source, t)

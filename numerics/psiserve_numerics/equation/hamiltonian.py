@@ -10,17 +10,20 @@ from psiserve_numerics.equation.external import ExternalPotential
 from psiserve_numerics.equation.gravity import Gravity
 from psiserve_numerics.equation.term import Coupling, NonlocalTerm, Term
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
+from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 
 _Kernel = Callable[[Complex, Real, float, float, float], float]
 
 
-class Hamiltonian:
+class Hamiltonian(Resumable):
     """V = contact·|ψ|² + the other terms, on one grid.
 
     The contact term is no `Term`: the kernels add it while they have |ψ|² in a register.
     """
+
+    _kept = ("evaluations",)
 
     def __init__(self, equation: EquationSpec, scope: Scope, fourier: Fourier) -> None:
         self.fourier = fourier

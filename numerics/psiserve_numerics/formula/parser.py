@@ -16,8 +16,16 @@ from psiserve_numerics.formula.operations import (
 from psiserve_numerics.formula.program import Call, Instruction, Program
 from psiserve_numerics.formula.tokens import FormulaError, Token, tokenize
 
-MAX_LENGTH = 10_000
-MAX_DEPTH = 50
+
+@dataclass(frozen=True)
+class FormulaLimits:
+    """The defaults are the most that the parser can take."""
+
+    length: int = 50_000
+    depth: int = 80
+
+
+_MOST_INSTRUCTIONS = 100_000
 
 _SYNONYMS = {
     **{"π": "pi", "arctan": "atan", "arctan2": "atan2"},
@@ -30,6 +38,7 @@ def parse(
     formula: str | float,
     variables: Collection[str] = (),
     parameters: Mapping[str, float] | None = None,
+    limits: FormulaLimits | None = None,
 ) -> Program:
     """Parse `formula`, in which `variables` stay open and `parameters` are substituted.
 
@@ -37,9 +46,12 @@ def parse(
     """
     if not isinstance(formula, str):
         return Program((float(formula),), is_complex=False)
-    if len(formula) > MAX_LENGTH:
-        raise FormulaError(f"the formula has {len(formula)} characters; the limit is {MAX_LENGTH}")
-    part = _Parser(formula, variables, parameters or {}).whole()
+    limits = limits or FormulaLimits()
+    if len(formula) > limits.length:
+        raise FormulaError(
+            f"the formula has {len(formula)} characters; the limit is {limits.length}"
+        )
+    part = _Parser(formula, variables, parameters or {}, limits.depth).whole()
     return Program(tuple(part.code), part.is_complex)
 
 
@@ -51,13 +63,17 @@ class _Part:
 
 class _Parser:
     def __init__(
-        self, text: str, variables: Collection[str], parameters: Mapping[str, float]
+        self,
+        text: str,
+        variables: Collection[str],
+        parameters: Mapping[str, float],
+        most_depth: int,
     ) -> None:
         self._text = text
         self._variables = variables
         self._parameters = parameters
         self._tokens = tokenize(text)[::-1]
-        self._depth = 0
+        self._depth, self._most_depth = 0, most_depth
 
     def whole(self) -> _Part:
         part = self._comparison()
@@ -89,11 +105,15 @@ class _Parser:
         if takes_complex and operation.on_complex == "refused":
             raise self._error(token, f"{token.text} needs real values; use real() or abs() first")
         is_complex = takes_complex and operation.on_complex == "complex"
-        code = [step for operand in operands for step in operand.code]
+        # The first operand's code is taken over, or a long sum would take quadratic time.
+        code = operands[0].code
+        for operand in operands[1:]:
+            code += operand.code
+        code.append(Call(operation, is_complex))
         # A chained comparison repeats its middle, so nested chains double at each level.
-        if len(code) > 10 * MAX_LENGTH:
+        if len(code) > _MOST_INSTRUCTIONS:
             raise self._error(token, "too many nested comparisons; multiply simple ones instead")
-        return _Part([*code, Call(operation, is_complex)], is_complex)
+        return _Part(code, is_complex)
 
     def _comparison(self) -> _Part:
         """a < b < c means (a < b) * (b < c)."""
@@ -120,8 +140,9 @@ class _Parser:
 
     def _signed(self) -> _Part:
         self._depth += 1
-        if self._depth > MAX_DEPTH:
-            raise self._error(self._next, f"nested more than {MAX_DEPTH} deep; flatten it")
+        if self._depth > self._most_depth:
+            message = f"nested {self._depth} deep and the limit is {self._most_depth}; flatten it"
+            raise self._error(self._next, message)
         if token := self._take("-", "+"):
             part = self._signed()
             if token.text == "-":
@@ -167,7 +188,7 @@ class _Parser:
 
     def _radius(self) -> _Part:
         squares = "+".join(f"{axis}**2" for axis in "xyz" if axis in self._variables)
-        return _Parser(f"sqrt({squares})", self._variables, {}).whole()
+        return _Parser(f"sqrt({squares})", self._variables, {}, FormulaLimits.depth).whole()
 
     def _function(self, token: Token, operation: Operation) -> _Part:
         if not self._take("("):

@@ -51,7 +51,9 @@ class Program:
                 if len(known) == len(operands) and np.broadcast(*known).size <= largest:
                     stack.append([step.operation.apply(*known)])
                 else:
-                    stack.append([s for code in operands for s in code] + [step])
+                    for code in (*operands[1:], [step]):
+                        operands[0] += code
+                    stack.append(operands[0])
         return Program(tuple(stack[0]), self.is_complex)
 
     def parts_in(self, name: str) -> list["Program"]:

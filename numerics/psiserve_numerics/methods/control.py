@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
+from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.timeline import Timeline
 
 _SAFETY = 0.9
@@ -34,8 +36,10 @@ def step_factor(error: float, tolerance: float, power: int) -> float:
     return min(max(ideal, _MOST_SHRINKAGE), _MOST_GROWTH)
 
 
-class Control(ABC):
+class Control(Resumable, ABC):
     """The clock and the counts of one integration."""
+
+    _kept: ClassVar[tuple[str, ...]] = ("stepper", "t", "last_step", "steps", "rejected_steps")
 
     def __init__(self, stepper: Stepper, start: float) -> None:
         self.stepper = stepper
@@ -50,6 +54,8 @@ class Control(ABC):
 
 
 class FixedSteps(Control):
+    _kept = (*Control._kept, "_remaining")
+
     def __init__(self, stepper: Stepper, start: float, longest: float) -> None:
         super().__init__(stepper, start)
         self._longest = longest
@@ -68,6 +74,8 @@ class FixedSteps(Control):
 
 class AdaptiveSteps(Control):
     """Keeps each step's estimated error within the tolerance."""
+
+    _kept = (*Control._kept, "_timeline", "_proposal", "loosest_tolerance")
 
     def __init__(
         self,

@@ -11,7 +11,6 @@ carries a gauge phase. Each step takes C = −ΣV|ψ|²/Σ|ψ|², which makes th
 import cmath
 import math
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +22,7 @@ from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.fourier import Blocked, Lane, Mixed
 from psiserve_numerics.methods.tableaux import Row, Tableau
+from psiserve_numerics.resumable import Resumable
 
 # Projecting the mass would hide a blow-up; a step that misses it by this much has failed.
 _LARGEST_MASS_DEFECT = 0.1
@@ -48,42 +48,31 @@ class _Roles:
     ) -> None:
         field, trial, *slopes = rows
         self.field, self.trial = arrays[field], arrays[trial]
-        self.last_slope, self.slope_rows = arrays[slopes[-1]], slopes
+        self.first_slope, self.last_slope = arrays[slopes[0]], arrays[slopes[-1]]
+        self.slope_rows = slopes
         self.stages = [_Combination.of([field, *slopes], (1, *weights)) for weights in stages]
         # Past the last stage, the kernel only stores a slope and reads no combination.
         self.stages.append(self.stages[-1])
         self.errors = [_Combination.of(slopes, weights) for weights in errors]
 
 
-def _share_memory(stages: Sequence[Row], estimates: Sequence[Row]) -> list[int]:
-    """A slot for each slope, reusing those that no later row reads. The first is never reused."""
-    slots = [0]
-    for stage in range(1, len(stages) + 1):
-        later = [*stages[stage:], *estimates]
-        live = {slots[j] for row in later for j in range(min(stage, len(row))) if row[j]}
-        slots.append(min(set(range(1, stage + 1)) - live))
-    return slots
-
-
-class LawsonStepper:
+class LawsonStepper(Resumable):
     """Holds ψ̂ and the slope there, which is the last stage of the step before."""
+
+    _kept = ("_psi_hat", "_slope", "_gauge", "_mass")
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau, *, gauge: bool) -> None:
         self._hamiltonian = hamiltonian
         self._fourier = fourier = hamiltonian.fourier
         self._uses_gauge = gauge
         self.error_power = tableau.error_power
-        stages = [*tableau.a, tableau.b]
-        errors = [
-            tuple(b - e for b, e in zip_longest(tableau.b, estimate.weights, fillvalue=0.0))
-            for estimate in tableau.estimates
-        ]
+        stages, errors = [*tableau.a, tableau.b], tableau.error_weights
         self._nodes = np.array([*tableau.c, 1.0])
-        slots = _share_memory(stages, errors)
+        slots = tableau.slots
 
         nx, ny, nz = fourier.grid.shape
         # The padding keeps equal offsets of different rows out of the same cache set.
-        stack = aligned_zeros((max(slots) + 3, -(-nx * ny * nz // 4) * 4 + 68), np.complex128)
+        stack = aligned_zeros((tableau.fields, -(-nx * ny * nz // 4) * 4 + 68), np.complex128)
         self._stack = stack.view(np.float64)
         self._starts = [band.start * nz * nx for band in fourier.bands]
         arrays = [Blocked(row[: nx * ny * nz].reshape(ny, nz, nx), fourier.bands) for row in stack]
@@ -96,6 +85,14 @@ class LawsonStepper:
         self._phases = aligned_zeros((self._nodes.size, nx), np.complex128)
         self._h = math.nan
         self._gauge = self._mass = self._mean_potential = self._mass_defect = 0.0
+
+    @property
+    def _psi_hat(self) -> Complex:
+        return self._now.field.array
+
+    @property
+    def _slope(self) -> Complex:
+        return self._now.first_slope.array
 
     def load(self, field: Mixed, t: float) -> None:
         fourier = self._fourier

@@ -12,6 +12,7 @@ from psiserve_numerics.methods.stepper import EmbeddedStepper
 from psiserve_numerics.methods.tableaux import TABLEAUX
 from psiserve_numerics.problem import Effort, Problem
 from psiserve_numerics.report import Sample
+from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
 from psiserve_numerics.timeline import Timeline
 
@@ -19,7 +20,9 @@ from psiserve_numerics.timeline import Timeline
 _FIRST_STEP = 1e-3
 
 
-class NamedIntegration:
+class NamedIntegration(Resumable):
+    _kept = ("control", "_hamiltonian")
+
     def __init__(self, method: NamedMethod, problem: Problem, psi: Complex) -> None:
         self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()

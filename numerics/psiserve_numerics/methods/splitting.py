@@ -11,6 +11,7 @@ from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.fft import line_transforms
 from psiserve_numerics.fourier import Lane, Mixed
 from psiserve_numerics.methods.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
+from psiserve_numerics.resumable import Resumable
 
 _SHORT_LINE = 4096
 
@@ -60,12 +61,14 @@ def _propagate_line(
     return True
 
 
-class SplitStepper:
+class SplitStepper(Resumable):
     """A symmetric splitting, in place on one field.
 
     A step ends with the kind of move that the next begins with, so the last move stays owed and
     is merged into that one.
     """
+
+    _kept = ("_field", "_t", "_owed")
 
     def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
         self._hamiltonian = hamiltonian

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import zip_longest
 
 Row = tuple[float, ...]
 
@@ -36,6 +37,28 @@ class Tableau:
         rows += [(estimate.weights, 1) for estimate in self.estimates]
         if any(abs(math.fsum(row) - total) > 2e-14 for row, total in rows):
             raise ValueError(f"a row of the tableau of {self.source} has the wrong sum")
+
+    @property
+    def error_weights(self) -> list[Row]:
+        return [
+            tuple(b - e for b, e in zip_longest(self.b, estimate.weights, fillvalue=0.0))
+            for estimate in self.estimates
+        ]
+
+    @property
+    def slots(self) -> list[int]:
+        """Where each slope is kept, reusing what no later row reads. The first is never reused."""
+        stages, slots = [*self.a, self.b], [0]
+        for stage in range(1, len(stages) + 1):
+            later = [*stages[stage:], *self.error_weights]
+            live = {slots[j] for row in later for j in range(min(stage, len(row))) if row[j]}
+            slots.append(min(set(range(1, stage + 1)) - live))
+        return slots
+
+    @property
+    def fields(self) -> int:
+        """The memory that a step takes: the slopes, and the field before it and after."""
+        return max(self.slots) + 3
 
 
 # fmt: off

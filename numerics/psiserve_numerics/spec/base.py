@@ -18,6 +18,8 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from psiserve_numerics.errors import FieldProblem
 
 Location = tuple[str | int, ...]
+# Advice on each of a hundred thousand bad fields would take a minute, and help nobody.
+_MOST_PROBLEMS = 50
 
 
 def refuse(*problems: tuple[Location, str]) -> NoReturn:
@@ -28,7 +30,7 @@ def refuse(*problems: tuple[Location, str]) -> NoReturn:
             loc=location,
             input=None,
         )
-        for location, message in problems
+        for location, message in problems[:_MOST_PROBLEMS]
     ]
     raise ValidationError.from_exception_data("Spec", details)
 
@@ -71,7 +73,7 @@ class Part(BaseModel):
             return validate(data)
         except ValidationError as error:
             problems: list[tuple[Location, str]] = []
-            for detail in error.errors():
+            for detail in error.errors(include_url=False, include_input=False)[:_MOST_PROBLEMS]:
                 location, message = detail["loc"], detail["msg"]
                 if detail["type"] == "extra_forbidden":
                     message = f"unknown field; {choices(location[0], cls.model_fields)}"

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from psiserve_numerics.formula.parser import parse
+from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
 from psiserve_numerics.spec.base import Location
@@ -30,10 +30,11 @@ class Scope:
     parameters: Mapping[str, float]
     start: float
     end: float
+    limits: FormulaLimits | None = None
 
     def parse(self, formula: str | float, domain: Domain) -> Program:
         variables = {"time": ("t",), "space": (*self.axes, "r", "t"), "wavenumber": ("k",)}
-        return parse(formula, variables[domain], self.parameters)
+        return parse(formula, variables[domain], self.parameters, self.limits)
 
     def problem_with(self, use: FormulaUse) -> str | None:
         if use.formula is None:

@@ -81,6 +81,9 @@ METHODS = {
     },
 }
 
+# For the reference check. Fehlberg's estimate is blind to a weak potential that oscillates in time.
+REFERENCE = IntegratingFactor(tableau="dop853", tolerance=1e-14)
+
 NamedMethod = IntegratingFactor | AdaptiveSplitting | FixedSplitting
 AnyMethod = Automatic | NamedMethod
 

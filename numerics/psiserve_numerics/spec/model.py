@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -15,6 +16,7 @@ from pydantic import (
 
 from psiserve_numerics.errors import SpecError
 from psiserve_numerics.formula.operations import RESERVED
+from psiserve_numerics.formula.parser import FormulaLimits
 from psiserve_numerics.spec.base import (
     PLAIN_TEXT,
     Location,
@@ -64,11 +66,12 @@ class Spec(Part):
         return initial
 
     @model_validator(mode="after")
-    def _parts_agree(self) -> Self:
+    def _parts_agree(self, info: ValidationInfo) -> Self:
         problems: list[tuple[Location, str | None]] = [
             (("parameters", name), _problem_with_name(name)) for name in self.parameters
         ]
-        scope = scope_of(self)
+        limits = info.context if isinstance(info.context, FormulaLimits) else None
+        scope = replace(scope_of(self), limits=limits)
         for field, part in (("equation", self.equation), ("initial", self.initial)):
             problems += [((field, *u.location), scope.problem_with(u)) for u in part.formulas()]
         problems.append((("output", "snapshots"), self.output.problem_with(self.time)))
@@ -96,11 +99,11 @@ def scope_of(spec: Spec) -> Scope:
     return Scope(spec.grid.build().axes, spec.parameters, spec.time.start, spec.time.end)
 
 
-def read_spec(data: Spec | Mapping[str, Any]) -> Spec:
+def read_spec(data: Spec | Mapping[str, Any], limits: FormulaLimits | None = None) -> Spec:
     """Validate `data` and fill in the defaults. Raises `SpecError`."""
     if isinstance(data, Spec):
         return data
     try:
-        return Spec.model_validate(data)
+        return Spec.model_validate(data, context=limits)
     except ValidationError as error:
         raise SpecError(field_problems(error)) from None

@@ -3,8 +3,9 @@
 import copy
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
@@ -24,6 +25,10 @@ class StudySpec(Part):
     vary: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Field(min_length=1)]
     """Lists of values by the dotted path of a field, such as {"equation.contact": [-1, -2]}."""
 
+    @cached_property
+    def size(self) -> int:
+        return math.prod(map(len, self.vary.values()))
+
 
 @dataclass(frozen=True)
 class Member:
@@ -31,28 +36,34 @@ class Member:
     spec: Spec
 
 
-def read_study(data: Mapping[str, Any], most_members: int) -> list[Member]:
-    """Validate every member. Raises `SpecError`, with paths into the study."""
+def read_study(data: Mapping[str, Any], most_members: int) -> StudySpec:
+    """Check a study's form and size, but not yet its members. Raises `SpecError`."""
     try:
         study = StudySpec.model_validate(data)
     except ValidationError as error:
         raise SpecError(field_problems(error)) from None
-    count = math.prod(map(len, study.vary.values()))
-    if count > most_members:
+    if study.size > most_members:
+        count = study.size if study.size < 10**30 else "countless"
         message = f"this makes {count} members and the limit is {most_members}; split the study"
         raise SpecError([FieldProblem("vary", message)])
-    members = []
+    return study
+
+
+def read_members(study: StudySpec, read: Callable[[Any], Spec] = read_spec) -> list[Member]:
+    """Validate every member with `read`. Raises `SpecError`, with paths into the study."""
+    members, refused = [], 0
     problems: dict[str, FieldProblem] = {}
     for picks in itertools.product(*(range(len(values)) for values in study.vary.values())):
         chosen = dict(zip(study.vary, picks, strict=True))
         values = {path: study.vary[path][n] for path, n in chosen.items()}
         try:
-            members.append(Member(values, read_spec(_with_values(study.spec, values))))
+            members.append(Member(values, read(_with_values(study.spec, values))))
         except SpecError as error:
             for problem in error.problems:
                 located = _locate(problem, chosen, values)
                 problems.setdefault(located.path, located)
-            if len(problems) >= _MOST_PROBLEMS:
+            refused += 1
+            if max(len(problems), refused) >= _MOST_PROBLEMS:
                 break
     if problems:
         raise SpecError(list(problems.values()))

@@ -1,5 +1,6 @@
 """Creating, watching, cancelling and deleting jobs."""
 
+import logging
 import math
 import time
 from collections.abc import AsyncIterator
@@ -11,19 +12,20 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from psiserve_numerics.spec import read_spec
 from psiserve_service.backend import BackendOf, Id, Wait
-from psiserve_service.bodies import Body, documented_body
+from psiserve_service.bodies import Body, Key, documented_body, ticket_for
 from psiserve_service.documents import read_document
 from psiserve_service.examples import example_specs
+from psiserve_service.limits import read_affordable_spec
 from psiserve_service.problems import documented
-from psiserve_worker.folder import remove_tree
 from psiserve_worker.ledger.records import ACTIVE, DeletedError, JobRecord, Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(422))
 ONE_JOB = documented(404, 410)
+SUBMISSION = documented(410, 413, 429)
 
 _KEEP_ALIVE_SECONDS = 15
+_log = logging.getLogger(__name__)
 
 
 class Job(JobRecord):
@@ -45,11 +47,23 @@ class JobPage(BaseModel):
     next: str | None
 
 
-@router.post("", status_code=202, openapi_extra=documented_body("Spec", example_specs()))
-def create_job(body: Body, backend: BackendOf, response: Response, later: BackgroundTasks) -> Job:
+@router.post(
+    "",
+    status_code=202,
+    responses=SUBMISSION,
+    openapi_extra=documented_body("Spec", example_specs()),
+)
+def create_job(
+    body: Body, backend: BackendOf, response: Response, later: BackgroundTasks, key: Key = None
+) -> Job:
     """Validate a spec and queue it."""
-    job = Job.of(backend.jobs.create(read_spec(read_document(body))))
-    later.add_task(backend.publish, id=job.id)
+    document = read_document(body)
+    ticket = ticket_for(key, "jobs", document)
+    if (job_id := backend.intake.earlier(ticket)) is None:
+        job_id = backend.intake.add_job(read_affordable_spec(document, backend.settings), ticket)
+        _log.info("job %s: accepted", job_id)
+        later.add_task(backend.publish, id=job_id)
+    job = Job.of(backend.jobs.get(job_id))
     response.headers["Location"] = job.links["self"]
     return job
 
@@ -118,5 +132,5 @@ def cancel_job(id: Id, backend: BackendOf) -> Job:
 def delete_job(id: Id, backend: BackendOf) -> None:
     """Remove a job and its data, stopping it if need be."""
     job = backend.jobs.get(id)
-    backend.jobs.delete(job.id)
-    remove_tree(backend.settings.job_folder(job.id))
+    backend.delete(partial(backend.jobs.delete, job.id), [backend.settings.job_folder(job.id)])
+    _log.info("job %s: deleted", job.id)

@@ -1,5 +1,6 @@
 """Studies: parameter sweeps and comparisons of methods."""
 
+import logging
 from contextlib import suppress
 from functools import partial
 from typing import Literal
@@ -7,33 +8,49 @@ from typing import Literal
 from fastapi import APIRouter, BackgroundTasks, Response
 from starlette.concurrency import run_in_threadpool
 
-from psiserve_numerics.spec.study import read_study
+from psiserve_numerics.spec.study import read_members, read_study
 from psiserve_service.backend import Backend, BackendOf, Id, Wait
-from psiserve_service.bodies import Body, documented_body
+from psiserve_service.bodies import Body, Key, documented_body, ticket_for
 from psiserve_service.documents import read_document
 from psiserve_service.examples import example_studies
+from psiserve_service.limits import read_affordable_spec, require_modest_study
 from psiserve_service.problems import documented
+from psiserve_service.routes.jobs import SUBMISSION
 from psiserve_service.routes.results import offers
 from psiserve_service.study_table import describe, study_csv
-from psiserve_worker.folder import remove_tree
 from psiserve_worker.ledger.records import ACTIVE, DeletedError, StudyRecord
 from psiserve_worker.store.reader import NoResultError
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"], responses=documented(422))
 ONE_STUDY = documented(404, 410)
 
+_log = logging.getLogger(__name__)
 
-@router.post("", status_code=202, openapi_extra=documented_body("StudySpec", example_studies()))
+
+@router.post(
+    "",
+    status_code=202,
+    responses=SUBMISSION,
+    openapi_extra=documented_body("StudySpec", example_studies()),
+)
 def create_study(
-    body: Body, backend: BackendOf, response: Response, later: BackgroundTasks
+    body: Body, backend: BackendOf, response: Response, later: BackgroundTasks, key: Key = None
 ) -> StudyRecord:
     """Validate every member, and then queue them all as ordinary jobs."""
-    members = read_study(read_document(body), backend.settings.max_study_members)
-    study = backend.studies.create(members)
-    backend.settings.study_folder(study.id).mkdir(parents=True)
-    later.add_task(backend.publish, study_id=study.id)
-    response.headers["Location"] = f"/v1/studies/{study.id}"
-    return study
+    document, settings = read_document(body), backend.settings
+    ticket = ticket_for(key, "studies", document)
+    if (study_id := backend.intake.earlier(ticket)) is None:
+        study = read_study(document, min(settings.max_study_members, settings.max_queued_jobs))
+        require_modest_study(study, settings)
+        backend.intake.require_room(study.size)
+        members = read_members(study, partial(read_affordable_spec, settings=settings))
+        study_id = backend.intake.add_study(members, ticket)
+        _log.info("study %s: accepted", study_id)
+        with suppress(OSError):  # it is only for a cache
+            settings.study_folder(study_id).mkdir(parents=True)
+        later.add_task(backend.publish, study_id=study_id)
+    response.headers["Location"] = f"/v1/studies/{study_id}"
+    return backend.studies.get(study_id)
 
 
 @router.get(
@@ -81,7 +98,7 @@ def cancel_study(id: Id, backend: BackendOf) -> StudyRecord:
 def delete_study(id: Id, backend: BackendOf) -> None:
     """Remove the study, its members and their data."""
     study = backend.studies.get(id)
-    backend.studies.delete(study.id)
-    for member in study.members:
-        remove_tree(backend.settings.job_folder(member.job_id))
-    remove_tree(backend.settings.study_folder(study.id))
+    folders = [backend.settings.job_folder(member.job_id) for member in study.members]
+    folders.append(backend.settings.study_folder(study.id))
+    backend.delete(partial(backend.studies.delete, study.id), folders)
+    _log.info("study %s: deleted", study.id)

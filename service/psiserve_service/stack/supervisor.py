@@ -14,7 +14,6 @@ from psiserve_service.stack.embedded_broker import broker_command, socket_folder
 from psiserve_worker.process import Process
 from psiserve_worker.settings import Settings, SetupError
 
-_GRACE_SECONDS = 30
 _log = logging.getLogger(__name__)
 
 
@@ -60,7 +59,7 @@ class Stack:
 
     def _start(self, cleanup: ExitStack, part: Process) -> None:
         self._parts.append(part)
-        cleanup.callback(part.stop, _GRACE_SECONDS)
+        cleanup.callback(part.stop, self._settings.grace_seconds + 5)
         cleanup.callback(part.ask_to_stop)
 
     def _wait_for_api(self) -> None:

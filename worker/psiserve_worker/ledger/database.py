@@ -1,35 +1,113 @@
 """Opens the ledger's database and brings its schema up to date."""
 
 import fcntl
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.exc import ArgumentError, OperationalError
 
+from psiserve_worker.disk import drop_ballast, room
 from psiserve_worker.settings import Settings, SetupError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# Neither side may wait long for a host that has frozen or been cut off.
+_POSTGRES = {
+    "connect_timeout": "5",
+    "tcp_user_timeout": "10000",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "options": "-c idle_in_transaction_session_timeout=10s",
+}
 
 
 def connect(settings: Settings) -> sa.Engine:
-    url = settings.database_url or sa.URL.create(
-        "sqlite", database=str(settings.data_dir / "ledger.sqlite")
-    )
     settings.make_data_dir()
-    engine = sa.create_engine(url, pool_pre_ping=settings.database_url is not None)
-    if engine.dialect.name == "sqlite":
+    url = _url(settings)
+    is_sqlite = url.get_backend_name() == "sqlite"
+    engine = sa.create_engine(url, pool_pre_ping=not is_sqlite, pool_size=10, max_overflow=35)
+    if is_sqlite:
         sa.event.listen(engine, "connect", _configure_sqlite)
+        sa.event.listen(engine, "handle_error", partial(_make_room, settings.data_dir))
     # The API and the workers start together, and only one of them may create the schema.
     with (settings.data_dir / "ledger.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        with engine.begin() as connection:
-            _migrate(connection)
+        try:
+            if is_sqlite:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            with engine.begin() as connection:
+                if not is_sqlite:
+                    connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+                    connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('psiserve'))")
+                _migrate(connection)
+        except OperationalError as error:
+            engine.dispose()
+            raise SetupError(f"Cannot open the ledger: {error.orig}") from None
+        except SetupError:
+            engine.dispose()
+            raise
     return engine
 
 
+def now(engine: sa.Engine) -> Any:
+    """The time for leases. Hosts disagree about it, so it is the database's."""
+    if engine.dialect.name == "sqlite":
+        return time.time()
+    return sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), sa.Double)
+
+
+@contextmanager
+def unsynced(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """A transaction that a power cut may undo.
+
+    It holds SQLite's one write lock only briefly, so a process rarely freezes with it.
+    """
+    is_sqlite = engine.dialect.name == "sqlite"
+    with engine.connect() as connection:
+        try:
+            if is_sqlite:
+                connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
+            yield connection
+            connection.commit()
+        finally:
+            if is_sqlite:
+                connection.rollback()
+                connection.exec_driver_sql("PRAGMA synchronous = FULL")
+
+
+def _url(settings: Settings) -> sa.URL:
+    if settings.database_url is None:
+        return sa.URL.create("sqlite", database=str(settings.data_dir / "ledger.sqlite"))
+    try:
+        url = sa.make_url(settings.database_url)
+    except (ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg", query={**_POSTGRES, **url.query})
+    if url.get_backend_name() != "sqlite" or not url.database:
+        raise SetupError(
+            "PSISERVE_DATABASE_URL must look like postgresql://user:password@host/database. "
+            "Leave it unset for SQLite in the data folder."
+        )
+    return url
+
+
+def _make_room(data_dir: Path, _: object) -> None:
+    if not room(data_dir):
+        drop_ballast(data_dir)
+
+
 def _configure_sqlite(connection: Any, _: object) -> None:
-    # A commit must survive a power cut, because a 202 relies on it.
-    for pragma in ("busy_timeout = 30000", "journal_mode = WAL", "synchronous = FULL"):
+    for pragma in (
+        "busy_timeout = 30000",
+        "journal_mode = WAL",
+        "synchronous = FULL",  # a 202 relies on its commit surviving a power cut
+        "wal_autocheckpoint = 200",  # a short log soon stops growing, so a full disk spares it
+    ):
         connection.execute(f"PRAGMA {pragma}")
 
 

@@ -1,14 +1,12 @@
-"""Jobs as their owners see them: created, looked up, cancelled and deleted."""
+"""Jobs as their owners see them: looked up, cancelled and deleted."""
 
 import time
-import uuid
 from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
 
-from psiserve_numerics.spec import Spec
-from psiserve_worker.ledger.records import DeletedError, JobRecord, Status, UnknownError
+from psiserve_worker.ledger.records import ACTIVE, DeletedError, JobRecord, Status, UnknownError
 from psiserve_worker.ledger.tables import job_tags, jobs
 
 _BY_ID = sa.select(jobs).where(jobs.c.id == sa.bindparam("job_id"))
@@ -17,10 +15,6 @@ _BY_ID = sa.select(jobs).where(jobs.c.id == sa.bindparam("job_id"))
 class Jobs:
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
-
-    def create(self, spec: Spec) -> JobRecord:
-        with self._engine.begin() as connection:
-            return insert_job(connection, spec)
 
     def get(self, job_id: str) -> JobRecord:
         with self._engine.connect() as connection:
@@ -54,6 +48,14 @@ class Jobs:
         with self._engine.connect() as connection:
             return {row.id: row.points for row in connection.execute(query.order_by(jobs.c.number))}
 
+    def count_queued(self, small_points: int) -> dict[bool, int]:
+        """By whether they have at most `small_points`."""
+        small = sa.func.count().filter(jobs.c.points <= small_points)
+        query = sa.select(sa.func.count(), small).where(jobs.c.status == "queued")
+        with self._engine.connect() as connection:
+            total, count = connection.execute(query).one()
+        return {is_small: n for is_small, n in ((True, count), (False, total - count)) if n}
+
     def cancel(self, job_id: str) -> None:
         with self._engine.begin() as connection:
             cancel_jobs(connection, jobs.c.id == job_id)
@@ -67,7 +69,7 @@ def cancel_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> Non
     """A queued job ends at once; a running one when its worker next renews its lease."""
     these = jobs.update().where(which)
     # Marking first locks the rows, so no claim can slip between the two statements.
-    connection.execute(these.values(cancel_requested=True))
+    connection.execute(these.where(jobs.c.status.in_(ACTIVE)).values(cancel_requested=True))
     connection.execute(
         these.where(jobs.c.status == "queued").values(status="cancelled", finished_at=time.time())
     )
@@ -76,25 +78,13 @@ def cancel_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> Non
 def delete_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
     """Forget all but the ids. A worker that holds one of the jobs loses its lease."""
     blank = dict.fromkeys(("spec", "progress", "summary", "warnings", "error", "study_values"))
-    connection.execute(jobs.update().where(which).values(status="deleted", **blank))
+    connection.execute(
+        jobs.update()
+        .where(which)
+        .values(status="deleted", finished_at=None, is_tidy=False, **blank)
+    )
     numbers = sa.select(jobs.c.number).where(which)
     connection.execute(job_tags.delete().where(job_tags.c.job_number.in_(numbers)))
-
-
-def insert_job(connection: sa.Connection, spec: Spec, **membership: Any) -> JobRecord:
-    insert = jobs.insert().values(
-        id=uuid.uuid4().hex,
-        status="queued",
-        created_at=time.time(),
-        spec=spec.model_dump(mode="json"),
-        points=float(spec.grid.build().size),
-        **membership,
-    )
-    row = connection.execute(insert.returning(jobs)).one()
-    if spec.tags:
-        tags = [{"tag": tag, "job_number": row.number} for tag in set(spec.tags)]
-        connection.execute(job_tags.insert(), tags)
-    return to_record(row)
 
 
 def to_record(row: sa.Row[Any]) -> JobRecord:

@@ -1,11 +1,15 @@
 """Jobs as workers see them. Every change is conditional on the attempt that makes it."""
 
+import socket
 import time
 from typing import Any
 
 import sqlalchemy as sa
 
-from psiserve_numerics.report import Notice, Progress
+from psiserve_numerics.cost import PROCESS_BYTES
+from psiserve_numerics.report import Notice
+from psiserve_worker.ledger.database import now, unsynced
+from psiserve_worker.ledger.jobs import to_record
 from psiserve_worker.ledger.records import Lease, LeaseLostError, Outcome
 from psiserve_worker.ledger.tables import jobs
 from psiserve_worker.settings import Settings
@@ -16,27 +20,60 @@ class Leases:
         self._engine = engine
         self._settings = settings
 
+    def memory_wanted(self, job_id: str) -> float | None:
+        """None unless the job is queued."""
+        query = sa.select(self._counted_memory).where(
+            jobs.c.id == job_id, jobs.c.status == "queued"
+        )
+        with self._engine.connect() as connection:
+            wanted: float | None = connection.scalar(query)
+        return wanted
+
+    def memory_in_use(self) -> float:
+        """By the jobs that run on this host."""
+        here = (jobs.c.status == "running", jobs.c.host == socket.gethostname())
+        with self._engine.connect() as connection:
+            return (
+                connection.scalar(sa.select(sa.func.sum(self._counted_memory)).where(*here)) or 0.0
+            )
+
+    @property
+    def _counted_memory(self) -> sa.ColumnElement[float]:
+        """A small job adds little to its slot's own memory; it neither waits nor is waited for."""
+        is_small = jobs.c.points <= self._settings.small_job_points
+        is_light = jobs.c.memory_bytes <= PROCESS_BYTES + 64_000_000
+        return sa.case((is_small & is_light, 0.0), else_=jobs.c.memory_bytes)
+
     def claim(self, job_id: str) -> Lease | None:
         """Start an attempt. A duplicate or late message finds nothing to claim."""
-        now = time.time()
         claim = (
             jobs.update()
             .where(jobs.c.id == job_id, jobs.c.status == "queued")
             .values(
                 status="running",
                 attempts=jobs.c.attempts + 1,
-                lease_until=now + self._settings.lease_seconds,
-                started_at=sa.func.coalesce(jobs.c.started_at, now),
+                host=socket.gethostname(),
+                lease_until=now(self._engine) + self._settings.lease_seconds,
+                started_at=sa.func.coalesce(jobs.c.started_at, time.time()),
             )
         )
         with self._engine.begin() as connection:
             row = connection.execute(claim.returning(jobs)).first()
-        return None if row is None else Lease(job_id, row.attempts, row.spec, row.study_id)
+        if row is None:
+            return None
+        job = to_record(row)
+        return Lease(job_id, row.attempts, row.spec, row.study_id, job.progress, job.warnings)
 
-    def renew(self, lease: Lease, progress: Progress, warnings: list[Notice]) -> bool:
-        """Extend the lease, and return whether the job's owner wants it cancelled."""
-        until = time.time() + self._settings.lease_seconds
-        return self._update(lease, progress, warnings, lease_until=until)
+    def renew(self, lease: Lease, outcome: Outcome, has_checkpointed: bool = False) -> bool:
+        """Extend the lease, and return whether the job's owner wants it cancelled.
+
+        A job that gets further is forgiven its lost workers, so a long one outlives many reboots.
+        """
+        values: dict[str, Any] = {"lease_until": now(self._engine) + self._settings.lease_seconds}
+        with unsynced(self._engine) as connection:
+            return _update(
+                connection, lease, outcome, values | ({"losses": 0} if has_checkpointed else {})
+            )
 
     def is_held(self, job_id: str, attempt: int) -> bool:
         with self._engine.connect() as connection:
@@ -44,51 +81,53 @@ class Leases:
 
     def finish(self, lease: Lease, outcome: Outcome) -> None:
         ending = {"status": outcome.status, "finished_at": time.time()}
-        self._update(
-            lease,
-            outcome.progress.model_copy(update={"eta_seconds": None}),
-            outcome.warnings,
-            summary=outcome.summary and outcome.summary.model_dump(),
-            error=outcome.error and outcome.error.model_dump(),
+        values = {
+            "progress": outcome.progress.model_dump() | {"eta_seconds": None},
+            "summary": outcome.summary and outcome.summary.model_dump(),
+            "error": outcome.error and outcome.error.model_dump(),
             **(_back_to_the_queue() if outcome.status == "queued" else ending),
-        )
+        }
+        with self._engine.begin() as connection:
+            _update(connection, lease, outcome, values)
 
-    def expire(self) -> list[str]:
-        """Take back the jobs whose worker fell silent; return the ids of those queued again."""
-        now, cap = time.time(), self._settings.max_attempts
-        silent = (jobs.c.status == "running", jobs.c.lease_until < now)
+    def expire(self) -> dict[str, str]:
+        """Take back the jobs whose worker fell silent, and return their new statuses by id."""
+        cap = self._settings.max_attempts
+        silent = (jobs.c.status == "running", jobs.c.lease_until < now(self._engine))
         with self._engine.connect() as connection:
             if connection.scalar(sa.select(jobs.c.id).where(*silent).limit(1)) is None:
-                return []
+                return {}
         error = Notice(
             code="worker_lost",
-            message=f"The worker died or froze {cap} times while it ran this job. The usual cause "
-            "is too little memory: use fewer grid points, or see the worker's log.",
+            message=f"The worker died or froze {cap} times in a row before this job got to a new "
+            "checkpoint. The usual cause is too little memory: use fewer grid points, or see the "
+            "worker's log.",
         )
         take_back = jobs.update().where(*silent).values(losses=jobs.c.losses + 1)
-        with self._engine.begin() as connection:
-            connection.execute(
-                take_back.where(jobs.c.losses + 1 >= cap, ~jobs.c.cancel_requested).values(
-                    status="failed", finished_at=now, error=error.model_dump()
-                )
-            )
-            rows = connection.execute(
-                take_back.values(_back_to_the_queue()).returning(jobs.c.id, jobs.c.status)
-            )
-            return [row.id for row in rows if row.status == "queued"]
-
-    def _update(
-        self, lease: Lease, progress: Progress, warnings: list[Notice], **values: Any
-    ) -> bool:
-        held = jobs.update().where(_held(lease.job_id, lease.attempt))
-        change = held.values(
-            progress=progress.model_dump(), warnings=[w.model_dump() for w in warnings], **values
+        give_up = take_back.where(jobs.c.losses + 1 >= cap, ~jobs.c.cancel_requested).values(
+            status="failed", finished_at=time.time(), error=error.model_dump()
         )
+        retry = take_back.where(sa.or_(jobs.c.losses + 1 < cap, jobs.c.cancel_requested))
         with self._engine.begin() as connection:
-            cancel_requested = connection.scalar(change.returning(jobs.c.cancel_requested))
-        if cancel_requested is None:
-            raise LeaseLostError(lease.job_id)
-        return bool(cancel_requested)
+            return {
+                row.id: row.status
+                for change in (give_up, retry.values(_back_to_the_queue()))
+                for row in connection.execute(change.returning(jobs.c.id, jobs.c.status))
+            }
+
+
+def _update(
+    connection: sa.Connection, lease: Lease, outcome: Outcome, values: dict[str, Any]
+) -> bool:
+    warnings = [warning.model_dump() for warning in outcome.warnings]
+    held = jobs.update().where(_held(lease.job_id, lease.attempt))
+    change = held.values(
+        {"progress": outcome.progress.model_dump(), "warnings": warnings, **values}
+    )
+    cancel_requested = connection.scalar(change.returning(jobs.c.cancel_requested))
+    if cancel_requested is None:
+        raise LeaseLostError(lease.job_id)
+    return bool(cancel_requested)
 
 
 def _held(job_id: str, attempt: int) -> sa.ColumnElement[bool]:

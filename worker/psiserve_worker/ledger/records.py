@@ -10,6 +10,7 @@ from psiserve_numerics.report import Notice, Progress, Summary
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE = ("queued", "running")
+ENDED = ("succeeded", "failed", "cancelled")
 
 
 class UnknownError(LookupError):
@@ -71,11 +72,14 @@ class Lease:
     attempt: int
     spec: dict[str, Any]
     study_id: str | None
+    # As the attempt before left them.
+    progress: Progress
+    warnings: list[Notice]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How an attempt ended; `queued` gives the job back."""
+    """Where an attempt stands; `queued` gives the job back."""
 
     status: Status
     progress: Progress

@@ -1,12 +1,8 @@
-"""Studies: groups of ordinary jobs that are created, cancelled and deleted together."""
-
-import uuid
-from collections.abc import Sequence
+"""Studies: groups of ordinary jobs that are looked up, cancelled and deleted together."""
 
 import sqlalchemy as sa
 
-from psiserve_numerics.spec.study import Member
-from psiserve_worker.ledger.jobs import cancel_jobs, delete_jobs, insert_job
+from psiserve_worker.ledger.jobs import cancel_jobs, delete_jobs
 from psiserve_worker.ledger.records import (
     ACTIVE,
     DeletedError,
@@ -21,15 +17,6 @@ from psiserve_worker.ledger.tables import jobs, studies
 class Studies:
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
-
-    def create(self, members: Sequence[Member]) -> StudyRecord:
-        """All the members are queued, or none."""
-        study_id = uuid.uuid4().hex
-        with self._engine.begin() as connection:
-            connection.execute(studies.insert().values(id=study_id))
-            for member in members:
-                insert_job(connection, member.spec, study_id=study_id, study_values=member.values)
-        return self.get(study_id)
 
     def get(self, study_id: str) -> StudyRecord:
         """A member that was deleted on its own is left out."""

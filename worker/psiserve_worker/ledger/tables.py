@@ -16,7 +16,7 @@ jobs = sa.Table(
     sa.Column("started_at", sa.Double),
     sa.Column("finished_at", sa.Double),
     sa.Column("attempts", sa.Integer, nullable=False, default=0),
-    # The attempts that ended with their worker dead or silent.
+    # The attempts since the last checkpoint that ended with their worker dead or silent.
     sa.Column("losses", sa.Integer, nullable=False, default=0),
     sa.Column("lease_until", sa.Double),
     sa.Column("cancel_requested", sa.Boolean, nullable=False, default=False),
@@ -27,11 +27,18 @@ jobs = sa.Table(
     sa.Column("spec", sa.JSON),
     # Of the grid; it decides which queue the job waits in.
     sa.Column("points", sa.Double, nullable=False),
+    # The estimate, which counts against the host of the latest attempt while that runs.
+    sa.Column("memory_bytes", sa.Double, nullable=False, server_default="0"),
+    sa.Column("host", sa.String(255)),
+    # Whether housekeeping has seen to the folder since the job ended or was deleted.
+    sa.Column("is_tidy", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("study_id", sa.String(32)),
     # For a member of a study, the values of the varied fields.
     sa.Column("study_values", sa.JSON),
     sa.Index("jobs_by_status", "status", "number"),
     sa.Index("jobs_by_study", "study_id", "number"),
+    sa.Index("jobs_by_tidiness", "is_tidy", "status"),
+    sa.Index("jobs_by_finish", "finished_at"),
 )
 
 job_tags = sa.Table(
@@ -46,4 +53,13 @@ studies = sa.Table(
     metadata,
     sa.Column("id", sa.String(32), primary_key=True),
     sa.Column("deleted", sa.Boolean, nullable=False, default=False),
+)
+
+# Idempotency keys, each with the digest of its request and the id of the job or study it created.
+tickets = sa.Table(
+    "tickets",
+    metadata,
+    sa.Column("key", sa.String(255), primary_key=True),
+    sa.Column("digest", sa.String(64), nullable=False),
+    sa.Column("created_id", sa.String(32), nullable=False),
 )

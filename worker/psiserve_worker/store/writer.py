@@ -14,7 +14,9 @@ import numpy as np
 
 from psiserve_numerics.arrays import Array, Complex
 from psiserve_numerics.report import PER_AXIS, Sample
+from psiserve_numerics.resumable import State
 from psiserve_numerics.spec import Spec
+from psiserve_worker.disk import require_room
 from psiserve_worker.folder import AttemptFolder
 from psiserve_worker.store.layout import FORMAT_VERSION, METADATA, STORE, Variable, field_chunks
 from psiserve_worker.store.reader import NoResultError, StoreReader
@@ -42,6 +44,14 @@ class _Series:
         self._open_rows.append(row)
         self._count += 1
 
+    def state(self) -> State:
+        """The open chunk is rewritten without a sync, so a checkpoint holds its rows."""
+        return {"count": self._count, "open_rows": self._open_rows}
+
+    def restore(self, state: State) -> None:
+        self._count = self._flushed = state["count"]
+        self._open_rows = state["open_rows"]
+
     def flush(self, folder: AttemptFolder) -> None:
         if self._flushed == self._count:
             return
@@ -63,7 +73,8 @@ def _write_chunk(folder: AttemptFolder, variable: Variable, key: str, values: Ar
 class StoreWriter:
     """The recorder of a job's run."""
 
-    def __init__(self, folder: AttemptFolder, spec: Spec) -> None:
+    def __init__(self, folder: AttemptFolder, spec: Spec, saved: State | None = None) -> None:
+        """Withdraws what an earlier attempt recorded after it `saved` the `state()`, if it did."""
         self._folder = folder
         self._grid = grid = spec.grid.build()
         self._attributes: dict[str, Any] = {
@@ -86,11 +97,24 @@ class StoreWriter:
         folder.make_folders([STORE, *(f"{STORE}/{v.name}" for v in self._variables())])
         for axis, variable in enumerate(self._coordinates):
             _write_chunk(folder, variable, variable.key(), grid.coordinates(axis))
+        revision = saved["revision"] if saved else -1
+        if saved:
+            for name, series in self._series().items():
+                series.restore(saved["series"][name])
         try:
-            self._attributes["revision"] = StoreReader(folder.path).attributes["revision"]
+            revision = max(revision, StoreReader(folder.path).attributes["revision"])
         except NoResultError:
-            return
-        self.reset()
+            if not saved:
+                return
+        except ValueError:  # a power cut can leave the metadata empty
+            pass
+        self._attributes["revision"] = revision + 1
+        self.publish()
+
+    def state(self) -> State:
+        """Valid just after `publish`."""
+        series = {name: each.state() for name, each in self._series().items()}
+        return {"revision": self._attributes["revision"], "series": series}
 
     def reset(self) -> None:
         """Withdraw all that was recorded, in one step."""
@@ -99,6 +123,7 @@ class StoreWriter:
         self.publish()
 
     def add_snapshot(self, t: float, psi: Complex) -> None:
+        require_room(self._folder.path, psi.nbytes)
         for key, part in self._psi.pieces(len(self._times)):
             _write_chunk(self._folder, self._psi, key, psi[part])
         self._times.append(t)
@@ -112,7 +137,7 @@ class StoreWriter:
     def publish(self, attributes: Mapping[str, Any] | None = None) -> None:
         """Show readers all that was recorded so far."""
         self._attributes.update(attributes or {})
-        for series in (self._times, *self._samples.values()):
+        for series in self._series().values():
             series.flush(self._folder)
         variables = {variable.name: variable for variable in self._variables()}
         arrays = {name: variable.metadata() for name, variable in variables.items()}
@@ -144,7 +169,9 @@ class StoreWriter:
             for name in (field.name for field in fields(Sample))
         }
 
+    def _series(self) -> dict[str, _Series]:
+        return {"time": self._times, **self._samples}
+
     def _variables(self) -> list[Variable]:
         psi = replace(self._psi, shape=(len(self._times), *self._grid.points))
-        series = (self._times, *self._samples.values())
-        return [psi, *self._coordinates, *(each.variable for each in series)]
+        return [psi, *self._coordinates, *(each.variable for each in self._series().values())]

@@ -1,0 +1,147 @@
+"""What a spec will cost, from the spec alone. Importing this loads neither numba nor FFTW.
+
+Memory is counted in fields: complex arrays of the grid's size. `benchmarks/memory.py` compares
+these counts with measured peaks.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from psiserve_numerics.auto.schemes import bare_tableau, scheme_names
+from psiserve_numerics.formula.program import Call
+from psiserve_numerics.grid import Grid, along
+from psiserve_numerics.methods.splittings import SPLITTINGS
+from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.spec.initial import RandomField
+from psiserve_numerics.spec.method import (
+    REFERENCE,
+    AdaptiveSplitting,
+    AnyMethod,
+    Automatic,
+    FixedSplitting,
+    IntegratingFactor,
+)
+from psiserve_numerics.spec.model import Spec, scope_of
+
+# Python, numba and the libraries, with nothing computed.
+PROCESS_BYTES = 200_000_000
+_SAMPLE_BYTES = 8 * 21
+# For one evaluation on one core: for each N·log₂N, and whatever N is.
+_SECONDS_PER_POINT, _SECONDS_PER_CALL = 5e-10, 1e-5
+
+
+@dataclass(frozen=True)
+class Cost:
+    memory_bytes: int
+    disk_bytes: int
+    # Known only for a fixed step.
+    steps: int | None
+    seconds: float | None
+
+
+def cost_of(spec: Spec) -> Cost:
+    grid, output = spec.grid.build(), spec.output
+    span = abs(spec.time.end - spec.time.start)
+    counted = output.snapshots if isinstance(output.snapshots, int) else None
+    snapshots = counted if counted and span else len(output.snapshot_times(spec.time))
+    steps = None
+    if step := getattr(spec.method, "step", None):
+        gaps = (
+            [span / max(snapshots - 1, 1)] if counted else np.diff(output.snapshot_times(spec.time))
+        )
+        each = np.ceil(np.abs(gaps) / step * (1 - 1e-9))
+        steps = int(each.sum()) * (snapshots - 1 if counted else 1)
+    samples = output.diagnostics if isinstance(output.diagnostics, int) else steps or 0
+    return Cost(
+        memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid)),
+        disk_bytes=16 * grid.size * snapshots + _SAMPLE_BYTES * max(samples, 512),
+        steps=steps,
+        seconds=None if steps is None else _seconds(spec, grid, steps),
+    )
+
+
+def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
+    method, gravity = spec.method, spec.equation.gravity
+    if isinstance(method, IntegratingFactor):
+        evaluations = 1.3 * len(TABLEAUX[method.tableau].b)
+    else:
+        evaluations = SPLITTINGS[method.name].stages
+    if gravity:
+        evaluations *= 3 if gravity.boundary == "open" else 1.5
+    each = _SECONDS_PER_POINT * grid.size * math.log2(grid.size) + _SECONDS_PER_CALL
+    runs = sum(relative_costs(spec).values())
+    return steps * evaluations * each * runs
+
+
+def relative_costs(spec: Spec) -> dict[str, int]:
+    """Roughly, of each stage. The reference is last, since another run may provide it."""
+    costs = {"solve": 1, "reversal": 1, "refinement": 2 ** len(spec.grid.points), "reference": 2}
+    return {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
+
+
+def _peak_fields(spec: Spec, grid: Grid) -> float:
+    """A check keeps the final field, and ends by comparing two."""
+    run = _run_fields(spec, spec.method, grid)
+    peaks = {
+        "solve": run,
+        "reversal": run + 3.5,
+        "refinement": 1 + (run + 0.5) * 2 ** len(grid.points),
+        "reference": _run_fields(spec, REFERENCE, grid) + 2.5,
+    }
+    return float(max(peaks[name] for name in relative_costs(spec)))
+
+
+def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
+    """The most that one integration holds: as it makes its start, its terms or its steps."""
+    start = 5.0 if isinstance(spec.initial, RandomField) else 1.5
+    kept, passing = map(sum, zip(_gravity(spec, grid), _potential(spec, grid), strict=True))
+    stepper = _stepper_fields(method, grid)
+    if len(grid.points) == 1:
+        # A line is one block, so its tiles, tables and plans are all as large as it is.
+        start, kept, stepper = start + 4, 2 * kept + 7, 2 * stepper
+    return max(start, 1 + kept + passing, 2 + kept + stepper)
+
+
+def _stepper_fields(method: AnyMethod, grid: Grid) -> int:
+    match method:
+        case FixedSplitting():
+            return 1
+        case AdaptiveSplitting():
+            return 2
+        case IntegratingFactor():
+            return TABLEAUX[method.tableau].fields
+        case Automatic():
+            names = set(scheme_names(grid.size)) & set(TABLEAUX)
+            return 4 + max(bare_tableau(name).fields for name in names)
+
+
+def _gravity(spec: Spec, grid: Grid) -> tuple[float, float]:
+    """What the term keeps, and what more it needs while it is being made."""
+    gravity = spec.equation.gravity
+    if gravity is None:
+        return 0.0, 0.0
+    if gravity.boundary == "periodic":
+        return 0.75, 0.5
+    # The Green's function is sampled on a wider grid, which is huge for a thin box.
+    first, *others = ((1 + math.hypot(*grid.length) / side) / 2 for side in grid.length)
+    sampling = 3 * first if not others else first + 3 * math.prod(others) / grid.points[0]
+    return (4.0 if len(others) == 2 else 2.0), 1 + sampling * (gravity.solver == "spectral")
+
+
+def _potential(spec: Spec, grid: Grid) -> tuple[float, float]:
+    """The same. On a mesh of two points a side, an array's shape shows the axes that it spans."""
+    program = scope_of(spec).parse(spec.equation.potential or 0.0, "space")
+    mesh = {name: along(axis, np.ones(2)) for axis, name in enumerate(grid.axes)}
+    arrays = [
+        step.itemsize
+        / 16
+        * math.prod(n for n, m in zip(grid.shape, step.shape, strict=True) if m > 1)
+        / grid.size
+        for step in program.bind(mesh).code
+        if isinstance(step, np.ndarray) and step.ndim
+    ]
+    depths = accumulate(1 - s.operation.arity if isinstance(s, Call) else 1 for s in program.code)
+    return sum(arrays), max(arrays, default=0.0) * max(depths)

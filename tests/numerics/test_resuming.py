@@ -1,0 +1,69 @@
+"""A run that is stopped anywhere and resumed from its state ends as if it had never stopped."""
+
+import copy
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from problems import PROBLEMS, gravity, problem
+from psiserve_numerics.run import Run
+from psiserve_numerics.spec import read_spec
+
+CHECKS = ["reversal", "reference", "refinement"]
+DRIVEN = problem([48], 12, "exp(-x**2)", 0.5, contact="-1 - (t > 0.21)")
+CLOUD = problem([20, 16], 8, "exp(-r**2)", 0.2, 3, gravity=gravity(5, "open"))
+CASES = {
+    "ss4": {**DRIVEN, "method": {"name": "ss4", "step": 0.02}, "checks": CHECKS},
+    "rkn4": {**CLOUD, "method": {"name": "rkn4", "step": 0.02}},
+    "ssa": {**DRIVEN, "method": {"name": "ssa", "tolerance": 1e-5}},
+    "ifc": {**CLOUD, "method": {"name": "ifc", "tolerance": 1e-7}},
+    "dop853": {**DRIVEN, "method": {"name": "ifc", "tableau": "dop853", "step": 0.03}},
+    "auto with checks": {**CLOUD, "checks": CHECKS},
+    "auto with a restart": PROBLEMS["rogue wave"],
+    "auto with both engines": {**PROBLEMS["square barrier"], "method": {"tolerance": 1e-10}},
+    "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
+}
+
+
+class Notes:
+    def __init__(self):
+        self.reset()
+
+    def add_snapshot(self, t, psi):
+        self.snapshots.append(psi.copy())
+
+    def add_sample(self, sample):
+        self.samples.append(sample)
+
+    def reset(self):
+        self.snapshots, self.samples = [], []
+
+
+def through_json(value):
+    if isinstance(value, dict):
+        return {name: through_json(each) for name, each in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else json.loads(json.dumps(value))
+
+
+def finish(spec, stops_every=None):
+    notes, calls = Notes(), 0
+    run = Run(spec, notes, 1)
+    while not run.done:
+        if stops_every and calls % stops_every == 0:
+            notes = copy.copy(notes)
+            run = Run(spec, notes, 1, saved=through_json(run.state()))
+        run.advance()
+        calls += 1
+    return notes, run.summary().model_dump(exclude={"solve_seconds"}), run.warnings, calls
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_stopping_changes_nothing(name):
+    spec = read_spec(CASES[name])
+    whole, summary, warnings, calls = finish(spec)
+    pieced, *rest = finish(spec, stops_every=1 + calls // 25)
+    assert_array_equal(pieced.snapshots, whole.snapshots)
+    assert pieced.samples == whole.samples
+    assert rest[:2] == [summary, warnings]

@@ -1,0 +1,199 @@
+"""The ledger's rules, on SQLite and on PostgreSQL."""
+
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import psycopg
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from physics import soliton
+from psiserve_numerics.report import Progress
+from psiserve_numerics.spec import read_spec
+from psiserve_numerics.spec.study import Member
+from psiserve_worker.ledger.database import connect
+from psiserve_worker.ledger.intake import Intake, KeyReusedError, QueueFullError, Ticket
+from psiserve_worker.ledger.jobs import Jobs
+from psiserve_worker.ledger.leases import Leases
+from psiserve_worker.ledger.records import DeletedError, LeaseLostError, Outcome
+from psiserve_worker.ledger.studies import Studies
+from psiserve_worker.ledger.tables import metadata
+from psiserve_worker.ledger.upkeep import Upkeep
+from psiserve_worker.settings import Settings, SetupError
+from servers import postgres
+
+SPEC = read_spec(soliton(name='ψ\'s "run"; --', tags=["a"]))
+
+
+def outcome(status):
+    return Outcome(status, Progress(fraction=0.5), [])
+
+
+def at_once(work, count=8):
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(lambda _: work(), range(count)))
+
+
+@pytest.fixture(scope="module")
+def postgres_folder():
+    with postgres() as folder:
+        yield folder
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def settings(request, tmp_path):
+    url = None
+    if request.param == "postgresql":
+        folder, name = request.getfixturevalue("postgres_folder"), f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(host=folder, user="psi", dbname="postgres", autocommit=True) as server:
+            server.execute(f"CREATE DATABASE {name}")
+        url = f"postgresql://psi@/{name}?host={folder}"
+    return Settings(data_dir=tmp_path, database_url=url, max_attempts=2)
+
+
+@pytest.fixture
+def ledger(settings):
+    engine = connect(settings)
+    yield SimpleNamespace(
+        engine=engine,
+        intake=Intake(engine, most_queued=5),
+        jobs=Jobs(engine),
+        studies=Studies(engine),
+        upkeep=Upkeep(engine),
+        leases=Leases(engine, settings),
+        brief=Leases(engine, settings.model_copy(update={"lease_seconds": 1e-6})),
+    )
+    engine.dispose()
+
+
+def test_parts_that_start_together_make_the_schema_of_the_tables(settings):
+    engines = at_once(lambda: connect(settings), 4)
+    with engines[0].connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+    for engine in engines:
+        engine.dispose()
+
+
+def test_a_ledger_of_format_1_opens_whole(settings, monkeypatch):
+    upgrade = command.upgrade
+    with monkeypatch.context() as patch:
+        patch.setattr(command, "upgrade", lambda config, _: upgrade(config, "1"))
+        engine = connect(settings)
+    with engine.begin() as connection:
+        old = sa.Table("jobs", sa.MetaData(), autoload_with=connection)
+        assert "host" not in old.c
+        row = {"id": "old", "status": "queued", "created_at": 1, "points": 512, "attempts": 0}
+        more = {"losses": 0, "cancel_requested": False, "spec": SPEC.model_dump(mode="json")}
+        connection.execute(old.insert().values(row | more))
+    engine.dispose()
+    engine = connect(settings)
+    assert read_spec(Leases(engine, settings).claim("old").spec) == SPEC
+    engine.dispose()
+
+
+def test_a_later_format_is_refused(ledger, settings):
+    with ledger.engine.begin() as connection:
+        connection.execute(sa.text("UPDATE alembic_version SET version_num = '99'"))
+    with pytest.raises(SetupError, match="format 99"):
+        connect(settings)
+
+
+def test_one_of_many_claims_wins(ledger):
+    job_id = ledger.intake.add_job(SPEC)
+    (lease,) = filter(None, at_once(lambda: ledger.leases.claim(job_id)))
+    assert (lease.attempt, read_spec(lease.spec)) == (1, SPEC)
+    assert ledger.leases.expire() == {}
+
+
+def test_a_worker_that_lost_its_lease_changes_nothing(ledger):
+    job_id = ledger.intake.add_job(SPEC)
+    late = ledger.brief.claim(job_id)
+    assert [found for found in at_once(ledger.leases.expire) if found] == [{job_id: "queued"}]
+    lease = ledger.leases.claim(job_id)
+    for change in (ledger.leases.renew, ledger.leases.finish):
+        with pytest.raises(LeaseLostError):
+            change(late, outcome("failed"))
+    ledger.leases.finish(lease, outcome("succeeded"))
+    job = ledger.jobs.get(job_id)
+    assert (job.status, job.attempts, job.progress.fraction) == ("succeeded", 2, 0.5)
+
+
+def test_only_losses_since_the_last_checkpoint_count(ledger):
+    job_id = ledger.intake.add_job(SPEC)
+    for _ in range(3):
+        ledger.leases.finish(ledger.leases.claim(job_id), outcome("queued"))
+        ledger.brief.renew(ledger.brief.claim(job_id), outcome("running"), has_checkpointed=True)
+        assert ledger.leases.expire() == {job_id: "queued"}
+    ledger.brief.claim(job_id)
+    assert ledger.leases.expire() == {job_id: "failed"}
+    assert ledger.jobs.get(job_id).error.code == "worker_lost"
+
+
+def test_a_cancel_outlives_the_worker_and_spares_what_has_ended(ledger):
+    lost, given_back, done = ids = [ledger.intake.add_job(SPEC) for _ in range(3)]
+    ledger.brief.claim(lost)
+    lease = ledger.leases.claim(given_back)
+    ledger.leases.finish(ledger.leases.claim(done), outcome("succeeded"))
+    for job_id in ids:
+        ledger.jobs.cancel(job_id)
+    assert ledger.leases.renew(lease, outcome("running"))
+    ledger.leases.finish(lease, outcome("queued"))
+    ledger.leases.expire()
+    assert [ledger.jobs.get(id).status for id in ids] == ["cancelled", "cancelled", "succeeded"]
+    assert all(ledger.jobs.get(id).finished_at for id in ids)
+
+
+def test_twin_requests_make_one_job(ledger):
+    (job_id,) = set(at_once(lambda: ledger.intake.add_job(SPEC, Ticket("key", "digest"))))
+    assert list(ledger.jobs.queued()) == [job_id]
+    with pytest.raises(KeyReusedError):
+        ledger.intake.add_job(SPEC, Ticket("key", "another"))
+
+
+def test_a_study_that_would_overfill_the_queue_leaves_no_trace(ledger):
+    members, ticket = [Member({"n": n}, SPEC) for n in range(3)], Ticket("key", "digest")
+    study = ledger.studies.get(ledger.intake.add_study(members))
+    assert [member.values for member in study.members] == [{"n": 0}, {"n": 1}, {"n": 2}]
+    with pytest.raises(QueueFullError, match=r"3 jobs are queued.* 5"):
+        ledger.intake.add_study(members, ticket)
+    assert ledger.jobs.count_queued(512) == {True: 3}
+    assert ledger.intake.earlier(ticket) is None
+
+
+def test_paging_skips_what_was_deleted(ledger):
+    ids = [ledger.intake.add_job(SPEC) for _ in range(4)]
+    ledger.jobs.delete(ids[2])
+    first, cursor = ledger.jobs.page("queued", "a", 2, None)
+    second, end = ledger.jobs.page(None, None, 2, cursor)
+    assert ([job.id for job in first + second], end) == ([ids[3], ids[1], ids[0]], None)
+
+
+def test_the_memory_of_a_large_job_is_counted_while_it_runs(ledger):
+    small, large = map(ledger.intake.add_job, (SPEC, read_spec(soliton(2**20))))
+    wanted = ledger.leases.memory_wanted(large)
+    assert (ledger.leases.memory_wanted(small), wanted > 16 * 2**20) == (0, True)
+    _, lease = map(ledger.leases.claim, (small, large))
+    assert (ledger.leases.memory_wanted(large), ledger.leases.memory_in_use()) == (None, wanted)
+    ledger.leases.finish(lease, outcome("succeeded"))
+    assert ledger.leases.memory_in_use() == 0
+
+
+def test_a_study_expires_with_its_last_member(ledger):
+    alone, study_id = ledger.intake.add_job(SPEC), ledger.intake.add_study([Member({}, SPEC)] * 2)
+    first, second = (member.job_id for member in ledger.studies.get(study_id).members)
+    for job_id in (alone, first):
+        ledger.jobs.cancel(job_id)
+    assert ledger.upkeep.expire(before=time.time() - 60) == []
+    assert ledger.upkeep.expire(before=time.time()) == [alone]
+    ledger.jobs.cancel(second)
+    assert set(ledger.upkeep.expire(before=time.time())) == {first, second}
+    with pytest.raises(DeletedError):
+        ledger.studies.get(study_id)
+    ledger.upkeep.mark_tidy([(alone, "deleted"), (first, "cancelled")])
+    untidy = {job.id: job.study_is_deleted for job in ledger.upkeep.untidy()}
+    assert untidy == {first: True, second: True}

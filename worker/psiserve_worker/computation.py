@@ -1,0 +1,144 @@
+"""Drives a job's run: reports, publishes and checkpoints as it goes, and stops when told to."""
+
+import logging
+import time
+
+from psiserve_numerics.arrays import Complex
+from psiserve_numerics.checks import SharedReference
+from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.report import Sample
+from psiserve_numerics.run import Run
+from psiserve_numerics.spec import Spec
+from psiserve_numerics.team import available_cores
+from psiserve_worker.checkpoints import Checkpoints
+from psiserve_worker.disk import is_full_disk
+from psiserve_worker.folder import AttemptFolder
+from psiserve_worker.heartbeat import Heartbeat
+from psiserve_worker.ledger.records import LeaseLostError, Outcome
+from psiserve_worker.settings import Settings
+from psiserve_worker.store.writer import StoreWriter
+
+_REPORT_SECONDS, _CHECKPOINT_SECONDS = 0.2, 30.0
+# The shares of a run's time that these may take. Publishing rewrites some 35 small files.
+_PUBLISHING_SHARE = _CHECKPOINT_SHARE = 0.02
+# Until one has been timed, a checkpoint is taken to write three fields at this rate.
+_BYTES_PER_SECOND = 400e6
+
+_log = logging.getLogger(__name__)
+
+
+class Computation:
+    """It is its run's recorder."""
+
+    def __init__(
+        self, spec: Spec, folder: AttemptFolder, settings: Settings, heartbeat: Heartbeat
+    ) -> None:
+        self._spec = spec
+        self._folder = folder
+        self._job_id = folder.path.name
+        self._settings = settings
+        self._heartbeat = heartbeat
+        self._checkpoints = Checkpoints(folder)
+        self._saved = self._checkpoints.load() or {}
+        self._store = StoreWriter(folder, spec, self._saved.get("store"))
+
+    def add_snapshot(self, t: float, psi: Complex) -> None:
+        try:
+            self._store.add_snapshot(t, psi)
+        except OSError as error:
+            # The result comes before its insurance.
+            if not (is_full_disk(error) and self._checkpoints.clear()):
+                raise
+            self._store.add_snapshot(t, psi)
+
+    def add_sample(self, sample: Sample) -> None:
+        self._store.add_sample(sample)
+
+    def reset(self) -> None:
+        self._checkpoints.clear()  # they rely on snapshots that are about to be replaced
+        self._store.reset()
+
+    def carry_out(self, shared: SharedReference | None) -> Outcome:
+        heartbeat, threads = self._heartbeat, self._settings.threads or available_cores()
+        is_resumed = bool(self._saved)
+        run = Run(self._spec, self, threads, shared, self._saved.pop("run", None))
+        if is_resumed:
+            heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
+            _log.info("job %s: resumed at %.0f%%", self._job_id, 100 * heartbeat.progress.fraction)
+        try:
+            self._compute(run)
+        finally:
+            heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
+        stop = heartbeat.stop
+        if stop == "lost":
+            raise LeaseLostError(self._job_id)
+        if run.done or stop is None:
+            return heartbeat.outcome("succeeded", summary=run.summary())
+        if stop == "queued":
+            self._checkpoint(run)
+        return heartbeat.outcome(stop)
+
+    def seal(self, outcome: Outcome) -> None:
+        """The ledger may report an outcome only once the store is on disk."""
+        self._store.publish(
+            {
+                "status": outcome.status,
+                "summary": outcome.summary and outcome.summary.model_dump(),
+                "warnings": [warning.model_dump() for warning in outcome.warnings],
+            }
+        )
+        self._folder.sync()
+
+    def _compute(self, run: Run) -> None:
+        heartbeat, store, now = self._heartbeat, self._store, time.monotonic()
+        next_report = next_publication = now + _REPORT_SECONDS
+        next_checkpoint = now + self._pause(48 * self._spec.grid.build().size / _BYTES_PER_SECOND)
+        while not run.done and heartbeat.stop is None:
+            run.advance()
+            if (now := time.monotonic()) < next_report or run.done:
+                continue
+            next_report = now + _REPORT_SECONDS
+            heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
+            self._require_limits(run)
+            if now >= next_checkpoint:
+                self._checkpoint(run)
+                next_checkpoint = time.monotonic() + self._pause(time.monotonic() - now)
+            elif store.has_news and now >= next_publication:
+                store.publish({"warnings": [w.model_dump() for w in run.warnings]})
+                next_publication = now + min((time.monotonic() - now) / _PUBLISHING_SHARE, 2)
+
+    def _pause(self, checkpoint_takes: float) -> float:
+        usual = max(_CHECKPOINT_SECONDS, checkpoint_takes / _CHECKPOINT_SHARE)
+        return self._settings.checkpoint_seconds or usual
+
+    def _checkpoint(self, run: Run) -> None:
+        """A run goes on without one if there is no room."""
+        began = time.monotonic()
+        try:
+            self._store.publish({"warnings": [w.model_dump() for w in run.warnings]})
+            self._folder.sync()
+            self._checkpoints.save({"store": self._store.state(), "run": run.state()})
+        except OSError as error:
+            if not is_full_disk(error):
+                raise
+            _log.warning("job %s: no room for a checkpoint", self._job_id)
+            return
+        self._heartbeat.has_checkpointed = True
+        _log.debug("job %s: checkpoint took %.4f s", self._job_id, time.monotonic() - began)
+
+    def _require_limits(self, run: Run) -> None:
+        settings, when = self._settings, f"At t = {self._heartbeat.progress.t:.6g}"
+        if run.steps_tried > settings.max_steps:
+            raise SimulationError(
+                "too_many_steps",
+                f"{when} the job had tried {run.steps_tried} steps, and the limit is "
+                f"{settings.max_steps}. Raise method.tolerance, end sooner, or raise "
+                "PSISERVE_MAX_STEPS.",
+            )
+        if settings.max_wall_seconds and run.seconds > settings.max_wall_seconds:
+            raise SimulationError(
+                "time_limit",
+                f"{when} the job had run for {run.seconds:.1f} s, and the limit is "
+                f"{settings.max_wall_seconds:g} s. End sooner, use fewer points, or raise "
+                "PSISERVE_MAX_WALL_SECONDS.",
+            )
