@@ -52,7 +52,11 @@ def build(work: Path) -> None:
 
 def inside(work: Path, container: str, service: dict[str, Any], command: list[str]) -> list[str]:
     """`command` as the compose `service` would run it."""
-    options = [f"--env={name}={value}" for name, value in service["environment"].items()]
+    options = [
+        f"--env={name}={value}"
+        for name, value in service["environment"].items()
+        if "${" not in value
+    ]
     options += [f"--volume={work}/{volume}" for volume in service["volumes"]]
     run = [*buildah(work), "run", "--network=host", "--no-hosts"]
     return [*run, *options, container, "--", *command]

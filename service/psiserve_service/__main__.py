@@ -1,5 +1,6 @@
 """Runs the API until it is told to stop. As a program, it takes an inherited socket's number."""
 
+import gc
 import socket
 import sys
 
@@ -15,6 +16,9 @@ def serve_api(settings: Settings, listener: socket.socket) -> None:
     app = create_app(settings, shutting_down=lambda: server.should_exit)
     config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=5)
     server: uvicorn.Server = uvicorn.Server(config)
+    # A full collection over all that was imported would stall every request for 0.1 s.
+    config.load()
+    gc.freeze()
     server.run([listener])
 
 

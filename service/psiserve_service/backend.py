@@ -54,14 +54,18 @@ class Backend:
     def store(self, job_id: str) -> StoreReader:
         return StoreReader(self.settings.job_folder(self.jobs.get(job_id).id))
 
-    async def watch(self, read: Callable[[], _State], seconds: float) -> AsyncIterator[_State]:
+    async def watch(
+        self, read: Callable[[], _State], seconds: float, *, is_brief: bool = False
+    ) -> AsyncIterator[_State]:
         """Yield `read()` at least once, and then until the time is up or the server stops.
 
         The pause grows with the time waited, so it delays news by a few percent at most.
         """
+        # SQLite's readers never wait, and one row takes less time than handing it to a thread.
+        is_brief &= self.settings.database_url is None
         began = time.monotonic()
         while True:
-            yield await run_in_threadpool(read)
+            yield read() if is_brief else await run_in_threadpool(read)
             waited = time.monotonic() - began
             if waited >= seconds or self.shutting_down():
                 return

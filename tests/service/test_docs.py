@@ -11,6 +11,7 @@ import pytest
 
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.examples import example_specs
+from psiserve_worker.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 
@@ -49,3 +50,8 @@ def test_each_example_runs_without_a_warning(client, name):
 def test_the_manual_lists_every_method():
     page = (ROOT / "docs/methods.md").read_text()
     assert [name for name in METHODS if f"| `{name}`" not in page] == []
+
+
+def test_the_manual_lists_every_setting():
+    text = (ROOT / "docs/deployment.md").read_text()
+    assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in text] == []

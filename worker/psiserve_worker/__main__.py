@@ -1,5 +1,6 @@
 """Runs a Celery worker until it is told to stop."""
 
+import logging
 import os
 import socket
 import sys
@@ -7,7 +8,6 @@ import tempfile
 import threading
 import uuid
 import warnings
-from contextlib import suppress
 from pathlib import Path
 
 from psiserve_worker.broker import QUEUE, SMALL_QUEUE, Broker
@@ -37,12 +37,17 @@ def work() -> None:
 
 def _reconcile(settings: Settings, stopping: threading.Event) -> None:
     """As the API does, so that lost work resumes without it. The pause spares the slots' start."""
-    while not stopping.wait(3):
+    pause = 3
+    while not stopping.wait(pause):
         from psiserve_worker.ledger.database import connect
         from psiserve_worker.reconciler import reconciling
 
-        with suppress(SetupError), reconciling(connect(settings), settings, Broker(settings)):
-            stopping.wait()
+        try:
+            with reconciling(connect(settings), settings, Broker(settings)):
+                stopping.wait()
+        except SetupError as error:
+            logging.getLogger("psiserve_worker").error("%s", error)
+            pause = 15
 
 
 def _keep_small_slot(settings: Settings, stopping: threading.Event, flag: Path) -> None:
@@ -67,8 +72,6 @@ def _run_celery(*options: str) -> None:
     app.set_default()
     # The warning is about pickled messages, and this worker accepts only JSON.
     warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
-    # This one is about late acknowledgement, which this worker does not use.
-    warnings.filterwarnings("ignore", r"\s*In Celery 5.1 we introduced")
     alone = ("--without-mingle", "--without-gossip", "--without-heartbeat")
     app.worker_main(["--quiet", "worker", *options, *alone])
 

@@ -30,6 +30,8 @@ def celery_app(settings: Settings) -> Celery:
         # Redis redelivers an unacknowledged task after an hour, even while it runs. So a task is
         # acknowledged as it starts, and leases recover the work of a worker that dies.
         task_acks_late=False,
+        # It touches only tasks that are acknowledged late; left unset, it warns at each reconnect.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
         worker_disable_prefetch=True,
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,

@@ -4,12 +4,14 @@ Only the computing processes need the ledger and numba, so those are imported la
 """
 
 import fcntl
+import importlib
 import logging
 import os
 import signal
 import socket
 import threading
 import time
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -71,7 +73,9 @@ def _warm_up(**_: object) -> None:
         spec = {"grid": grid, "equation": equation, "initial": {"psi": 1}, "time": {"end": 1}}
         for method in ({"name": "ss2", "step": 1}, {"name": "ifc", "step": 1}):
             simulate({**spec, "method": method, "output": {"snapshots": 2}})
-        _run_job("none")  # opens the ledger
+        importlib.import_module("psiserve_worker.attempt")
+        with suppress(SetupError):  # the worker's main process reports it
+            _engine()
     threading.Thread(target=_keep_announcing, name="presence", daemon=True).start()
 
 

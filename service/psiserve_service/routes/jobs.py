@@ -83,12 +83,12 @@ def list_jobs(
     return JobPage(jobs=list(map(Job.of, records)), next=str(following) if following else None)
 
 
-@router.get("/{id}", responses=ONE_JOB)
-async def get_job(id: Id, backend: BackendOf, wait: Wait = 0) -> Job:
-    async for record in backend.watch(partial(backend.jobs.get, id), wait):
+@router.get("/{id}", response_model=Job, responses=ONE_JOB)
+async def get_job(id: Id, backend: BackendOf, wait: Wait = 0) -> Response:
+    async for record in backend.watch(partial(backend.jobs.get, id), wait, is_brief=True):
         if record.status not in ACTIVE:
             break
-    return Job.of(record)
+    return Response(Job.of(record).model_dump_json(), media_type="application/json")
 
 
 @router.get(
@@ -105,7 +105,7 @@ async def job_events(id: Id, backend: BackendOf) -> Response:
     async def events() -> AsyncIterator[str]:
         sent, sent_at = "", 0.0
         try:
-            async for record in backend.watch(read, math.inf):
+            async for record in backend.watch(read, math.inf, is_brief=True):
                 news = record.model_dump_json(include={"status", "progress", "warnings"})
                 if news != sent or time.monotonic() > sent_at + _KEEP_ALIVE_SECONDS:
                     sent, sent_at = news, time.monotonic()

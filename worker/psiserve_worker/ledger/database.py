@@ -30,7 +30,7 @@ def connect(settings: Settings) -> sa.Engine:
     settings.make_data_dir()
     url = _url(settings)
     is_sqlite = url.get_backend_name() == "sqlite"
-    engine = sa.create_engine(url, pool_pre_ping=not is_sqlite, pool_size=10, max_overflow=35)
+    engine = sa.create_engine(url, pool_pre_ping=not is_sqlite, pool_size=10, max_overflow=40)
     if is_sqlite:
         sa.event.listen(engine, "connect", _configure_sqlite)
         sa.event.listen(engine, "handle_error", partial(_make_room, settings.data_dir))
