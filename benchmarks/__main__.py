@@ -4,7 +4,17 @@ import argparse
 import importlib
 import sys
 
-PARTS = ("stages", "scaling", "memory", "service", "load", "soak", "peers", "accuracy")
+PARTS = (
+    "stages",
+    "scaling",
+    "ground_state",
+    "memory",
+    "service",
+    "load",
+    "soak",
+    "peers",
+    "accuracy",
+)
 
 
 def main() -> None:

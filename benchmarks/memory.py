@@ -18,7 +18,7 @@ from psiserve_service.examples import example_studies
 
 def _run(spec: dict[str, Any]) -> int:
     run = Run(read_spec(spec), Discard(), available_cores())
-    while not run.done and run.summary().steps < 16:
+    while not run.done and run.progress().steps < 16:
         run.advance()
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
@@ -60,6 +60,10 @@ def measure() -> Iterator[Figure]:
     yield from peak("`ss2` with two checks", checked)
     for method in (ss2, {"name": "ifc", "step": 0.001}):
         yield from peak(f"`{method['name']}`", briefly("nls-2d-6", method, grid=box(1e5, 2**22)))
+    state = {"kind": "ground_state", "mass": 1}
+    trapped = {"contact": 100, "potential": "r**2/2"}
+    searched = briefly("nls-2d-6", ss2, grid=box(40, 2048, 2048), equation=trapped, initial=state)
+    yield from peak("a ground state", searched)
     # A full spectrum keeps `auto` on the whole grid. By step 16 it has used both engines.
     halo = {
         "grid": box(1, *[256] * 3),

@@ -83,7 +83,26 @@ def against_fftw(points: list[int], runs: dict[str, tuple[Run, float]]) -> Itera
         yield Figure(f"{name}, {size_label(points)}", stage / pair, "×", limit, detail=detail)
 
 
+def _formulas() -> Iterator[Figure]:
+    terms = {
+        "plain": {},
+        "a moving obstacle": {"potential": "5*exp(-((x - t)**2 + y**2))"},
+        "a shaken trap": {"potential": "((x - sin(t))**2 + y**2)/2"},
+        "a saturable term": {"local": "-density/(1 + density)"},
+        "a Lee–Huang–Yang term": {"local": "0.5*density**1.5"},
+    }
+    runs = {
+        name: endless_run([1024] * 2, SS6, {"contact": -1, **term}) for name, term in terms.items()
+    }
+    times = race({name: run.advance for name, run in runs.items()})
+    for name in list(terms)[1:]:
+        yield Figure(
+            f"Stage with {name} over a plain one, 1024²", times[name] / times["plain"], "×", 2
+        )
+
+
 def measure() -> Iterator[Figure]:
+    yield from _formulas()
     contact = {"contact": -1}
     for points in ([2048], [1024] * 2, [128] * 3):
         splitting, ifc = (2.0, 3.0) if len(points) == 1 else (1.3, 2.0)

@@ -70,6 +70,13 @@ PROBLEMS = {
     "driven, with a kink at the edge": problem(
         [256], 24, "1.5*sech(x)", 3, contact="-1 + 0.28*sin(4.3*t)"
     ),
+    "quintic": problem([1024], 40, "1.2*sech(x)", 2, contact=-2, local="0.3*density**2"),
+    "saturable lines": problem(
+        [256], TAU, "1 + 0.5*cos(5*x)", 0.5, local="-9*density/(1 + density)"
+    ),
+    "droplet with a node": problem(
+        [512], 30, "x*exp(-x**2/2)", 1, contact=-3, local="2*density**1.5"
+    ),
     "near collapse 2D": problem([128, 128], 14, {"psi": "exp(-r**2/2)", "mass": 1}, 1, contact=-6),
     "snaking stripe": problem([128, 64], [30, TAU], "sech(x)*(1 + 1e-7*cos(y))", 9, contact=-1),
     "halo 3D": problem(

@@ -21,7 +21,9 @@ def progress_bar(*, visible: bool) -> Iterator[Callable[[str, Mapping[str, Any]]
 
         def show(status: str, progress: Mapping[str, Any]) -> None:
             details = []
-            if progress.get("stage") not in (None, "solve"):
+            if progress.get("stage") == "ground_state":
+                details.append("ground state")
+            elif progress.get("stage") not in (None, "solve"):
                 details.append(f"{progress['stage']} check")
             elif progress.get("t") is not None:
                 details.append(f"t = {progress['t']:.4g}")

@@ -85,7 +85,7 @@ class Check(ABC):
         """Fill `figures`, given the field at which the integration arrived."""
 
     def _initial(self) -> Complex:
-        return initial_field(self._spec, self._problem.grid)
+        return initial_field(self._spec, self._problem)
 
 
 class Reversal(Check):
@@ -104,7 +104,7 @@ class Refinement(Check):
 
     def _begin(self) -> Integration:
         finer = self._problem.on(tuple(2 * n for n in self._problem.grid.points))
-        return start(self._spec.method, finer, lambda: initial_field(self._spec, finer.grid))
+        return start(self._spec.method, finer, lambda: initial_field(self._spec, finer))
 
     def _conclude(self, psi: Complex) -> None:
         common = tuple(slice(n % 2, None, 2) for n in self._problem.grid.points)

@@ -15,7 +15,7 @@ from psiserve_numerics.formula.program import Call
 from psiserve_numerics.grid import Grid, along
 from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.tableaux import TABLEAUX
-from psiserve_numerics.spec.initial import RandomField
+from psiserve_numerics.spec.initial import GroundState, RandomField, Solitons
 from psiserve_numerics.spec.method import (
     REFERENCE,
     AdaptiveSplitting,
@@ -28,6 +28,7 @@ from psiserve_numerics.spec.model import Spec, scope_of
 
 # Python, numba and the libraries, with nothing computed.
 PROCESS_BYTES = 200_000_000
+_SEARCH_FIELDS = 13
 _SAMPLE_BYTES = 8 * 21
 # For one evaluation on one core: for each N·log₂N, and whatever N is.
 _SECONDS_PER_POINT, _SECONDS_PER_CALL = 5e-10, 1e-5
@@ -79,13 +80,17 @@ def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
 def relative_costs(spec: Spec) -> dict[str, int]:
     """Roughly, of each stage. The reference is last, since another run may provide it."""
     costs = {"solve": 1, "reversal": 1, "refinement": 2 ** len(spec.grid.points), "reference": 2}
-    return {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
+    search = {"ground_state": 1} if isinstance(spec.initial, GroundState | Solitons) else {}
+    return search | {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
 
 
 def _peak_fields(spec: Spec, grid: Grid) -> float:
     """A check keeps the final field, and ends by comparing two."""
     run = _run_fields(spec, spec.method, grid)
+    relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
     peaks = {
+        "ground_state": _SEARCH_FIELDS
+        + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0],
         "solve": run,
         "reversal": run + 3.5,
         "refinement": 1 + (run + 0.5) * 2 ** len(grid.points),
@@ -97,12 +102,18 @@ def _peak_fields(spec: Spec, grid: Grid) -> float:
 def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
     """The most that one integration holds: as it makes its start, its terms or its steps."""
     start = 5.0 if isinstance(spec.initial, RandomField) else 1.5
-    kept, passing = map(sum, zip(_gravity(spec, grid), _potential(spec, grid), strict=True))
-    stepper = _stepper_fields(method, grid)
+    kept, passing = _term_fields(spec, grid)
+    stepper = _stepper_fields(method, grid) + isinstance(spec.initial, GroundState | Solitons)
     if len(grid.points) == 1:
-        # A line is one block, so its tiles, tables and plans are all as large as it is.
-        start, kept, stepper = start + 4, 2 * kept + 7, 2 * stepper
+        start, stepper = start + 4, 2 * stepper
     return max(start, 1 + kept + passing, 2 + kept + stepper)
+
+
+def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
+    """What the terms keep, and what more they need while they are being made."""
+    kept, passing = map(sum, zip(_gravity(spec, grid), _potential(spec, grid), strict=True))
+    # A line is one block, so its tiles, tables and plans are all as large as it is.
+    return (2 * kept + 7 if len(grid.points) == 1 else kept), passing
 
 
 def _stepper_fields(method: AnyMethod, grid: Grid) -> int:
@@ -119,7 +130,6 @@ def _stepper_fields(method: AnyMethod, grid: Grid) -> int:
 
 
 def _gravity(spec: Spec, grid: Grid) -> tuple[float, float]:
-    """What the term keeps, and what more it needs while it is being made."""
     gravity = spec.equation.gravity
     if gravity is None:
         return 0.0, 0.0
@@ -132,7 +142,7 @@ def _gravity(spec: Spec, grid: Grid) -> tuple[float, float]:
 
 
 def _potential(spec: Spec, grid: Grid) -> tuple[float, float]:
-    """The same. On a mesh of two points a side, an array's shape shows the axes that it spans."""
+    """On a mesh of two points a side, an array's shape shows the axes that it spans."""
     program = scope_of(spec).parse(spec.equation.potential or 0.0, "space")
     mesh = {name: along(axis, np.ones(2)) for axis, name in enumerate(grid.axes)}
     arrays = [

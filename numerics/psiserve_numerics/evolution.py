@@ -34,18 +34,18 @@ class Evolution(Resumable):
         self._spec = spec
         self._recorder = recorder
         self._times = spec.output.snapshot_times(spec.time)
-        self._grid = problem.grid
+        self._problem = problem
         self._solve_seconds = 0.0
         self._stored = self._samples_due = 0
         # The first field is made once; only a restart makes it again.
-        at_hand = [initial_field(spec, problem.grid)]
-        self._aliased = aliased_axis(spec, problem.grid, at_hand[0])
+        at_hand = [initial_field(spec, problem)]
+        self._aliased = aliased_axis(spec, problem, at_hand[0])
         if saved is None:
             self._record_start(at_hand[0])
         self.integration = start(
             spec.method,
             problem,
-            lambda: at_hand.pop() if at_hand else initial_field(spec, problem.grid),
+            lambda: at_hand.pop() if at_hand else initial_field(spec, problem),
         )
         if saved is None:
             self._sample_start()
@@ -73,7 +73,7 @@ class Evolution(Resumable):
             moved = integration.advance(target)
         except StartAgain:
             self._recorder.reset()
-            self._record_start(initial_field(self._spec, self._grid))
+            self._record_start(initial_field(self._spec, self._problem))
             self._sample_start()
             return
         finally:

@@ -152,6 +152,9 @@ class Fourier:
     def mixed_field(self) -> Mixed:
         return Mixed(self.grid.shape, self.slabs, self.bands)
 
+    def blocked(self, psi: Complex) -> Blocked:
+        return Blocked(psi, self.slabs)
+
     def over_slabs(self, work: Callable[[Lane, int], _Result]) -> list[_Result]:
         return share(work, self.lanes, len(self.slabs))
 

@@ -13,12 +13,14 @@ from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     grid: Grid
     equation: EquationSpec
     scope: Scope
     threads: int
+    # An initial field that was searched for: on the spec's grid, and before any imprint.
+    found: Complex | None = None
 
     def hamiltonian(self) -> Hamiltonian:
         return Hamiltonian(self.equation, self.scope, Fourier(self.grid, self.threads))

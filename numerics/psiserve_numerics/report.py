@@ -23,7 +23,7 @@ class Progress(_Record):
     fraction: float = 0.0
     """Of the whole job, checks included."""
     stage: str | None = None
-    """`solve`, or the name of the check under way."""
+    """`ground_state`, `solve`, or the name of the check under way."""
     t: float | None = None
     steps: int = 0
     eta_seconds: float | None = None
@@ -58,6 +58,10 @@ class Summary(_Record):
     error_estimate: float | None = None
     """For `auto`: the largest max |ψ − exact| / max |exact| over the run, exact being in time."""
     choices: Choices | None = None
+    chemical_potential: float | None = None
+    """Of an initial ground state."""
+    ground_state_residual: float | None = None
+    """Its ‖Hψ − μψ‖/‖ψ‖, over its kinetic energy and the spread of its potential."""
     reversal_error: float | None = None
     """max |ψ(start) − ψ run there and back|."""
     reference_error: float | None = None

@@ -1,15 +1,18 @@
-"""A whole run, in small pieces: the main integration, and then each check."""
+"""A whole run, in small pieces: any search for its start, the integration, and each check."""
 
 import time
+from dataclasses import replace
 
 from psiserve_numerics.checks import Check, Reference, Refinement, Reversal, SharedReference
 from psiserve_numerics.cost import relative_costs
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.evolution import Evolution, Recorder
+from psiserve_numerics.initial.bound import Search
 from psiserve_numerics.monitor import Monitor
 from psiserve_numerics.problem import Problem
 from psiserve_numerics.report import Notice, Progress, Summary
 from psiserve_numerics.resumable import State
+from psiserve_numerics.spec.initial import GroundState, Solitons
 from psiserve_numerics.spec.model import Spec, scope_of
 
 
@@ -28,16 +31,22 @@ class Run:
         self._spec = spec
         self._shared = shared
         self._problem = Problem(spec.grid.build(), spec.equation, scope_of(spec), threads)
+        self._recorder = recorder
+        self._search: Search | None = None
         self._evolution: Evolution | None = None
         self._check: Check | None = None
         self._to_do = relative_costs(spec)
         self._total_cost = sum(self._to_do.values())
-        self._began = time.perf_counter() - (saved["seconds"] if saved else 0.0)
-        if saved and "evolution" not in saved:
+        saved = saved or {}
+        self._began: float = time.perf_counter() - saved.get("seconds", 0.0)
+        self._figures: dict[str, float] = saved.get("figures", {})
+        self._problem = replace(self._problem, found=saved.get("found"))
+        if isinstance(spec.initial, GroundState | Solitons) and self._problem.found is None:
+            self._search = Search(spec.initial, self._problem, saved.get("search"))
+        elif "summary" in saved:
             self._resume_checks(saved)
         else:
-            evolution = Evolution(spec, self._problem, recorder, saved and saved["evolution"])
-            self._evolution, self._monitor = evolution, evolution.monitor
+            self._begin_evolution(saved.get("evolution"))
 
     @property
     def seconds(self) -> float:
@@ -57,10 +66,13 @@ class Run:
 
     @property
     def warnings(self) -> list[Notice]:
-        return self._monitor.warnings
+        return self._monitor.warnings if hasattr(self, "_monitor") else []
 
     def advance(self) -> None:
         """Try one step."""
+        if self._search:
+            self._advance_search()
+            return
         evolution = self._evolution
         if evolution is None:
             self._advance_check(next(iter(self._to_do)))
@@ -76,16 +88,31 @@ class Run:
 
     def state(self) -> State:
         """All that another run needs to go on from here. Valid until the next `advance`."""
+        state = {"seconds": self.seconds, "found": self._problem.found, "figures": self._figures}
+        if self._search:
+            return state | {"search": self._search.state()}
         if self._evolution:
-            return {"seconds": self.seconds, "evolution": self._evolution.state()}
-        return {
-            "seconds": self.seconds,
+            return state | {"evolution": self._evolution.state()}
+        return state | {
             "to_do": list(self._to_do),
             "summary": self._summary.model_dump(),
             "monitor": self._monitor.state(),
             "final": self._final,
             "check": self._check and self._check.state(),
         }
+
+    def _advance_search(self) -> None:
+        assert self._search is not None
+        self._search.advance()
+        if self._search.done:
+            self._problem = replace(self._problem, found=self._search.field)
+            self._figures, self._search = self._search.figures, None
+            self._begin_evolution(None)
+
+    def _begin_evolution(self, saved: State | None) -> None:
+        self._to_do.pop("ground_state", None)
+        self._evolution = Evolution(self._spec, self._problem, self._recorder, saved)
+        self._monitor = self._evolution.monitor
 
     def _resume_checks(self, saved: State) -> None:
         self._to_do = {name: self._to_do[name] for name in saved["to_do"]}
@@ -96,18 +123,25 @@ class Run:
             self._check.restore(saved["check"])
 
     def summary(self) -> Summary:
-        return self._evolution.summary() if self._evolution else self._summary
+        summary = self._evolution.summary() if self._evolution else self._summary
+        return summary.model_copy(update=self._figures)
 
     def progress(self) -> Progress:
         stage, cost = next(iter(self._to_do.items()), (None, 0))
-        current = self._evolution or self._check
+        current = self._search or self._evolution or self._check
         left = sum(self._to_do.values()) - cost * (current.fraction if current else 0.0)
         fraction = 1 - left / self._total_cost
+        if self._evolution:
+            t, steps = self._evolution.integration.t, self._evolution.integration.effort.steps
+        elif "solve" in self._to_do:
+            t, steps = self._spec.time.start, 0
+        else:
+            t, steps = self._spec.time.end, self._summary.steps
         return Progress(
             fraction=fraction,
             stage=stage,
-            t=self._evolution.integration.t if self._evolution else self._spec.time.end,
-            steps=(self._evolution.integration.effort if self._evolution else self._summary).steps,
+            t=t,
+            steps=steps,
             eta_seconds=self.seconds * (1 / fraction - 1) if fraction > 0 else None,
         )
 

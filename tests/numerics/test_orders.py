@@ -28,6 +28,10 @@ EQUATIONS = {
         {"contact": "1 + sin(4*t)/2", "potential": "2*cos(x/4 + 1 - 4*t)"},
         lambda t, density: (1 + np.sin(4 * t) / 2) * density + 2 * np.cos(X / 4 + 1 - 4 * t),
     ),
+    "saturable": (
+        {"local": "3*density/(1 + density)", "potential": "2*cos(x/4 + 1)"},
+        lambda t, density: 3 * density / (1 + density) + 2 * np.cos(X / 4 + 1),
+    ),
     "expanding": (
         {"gravity": {"g": "(1 + t)**2/40", "boundary": "periodic"}, "potential": "2*cos(x/4 + 1)"},
         lambda t, density: (1 + t) ** 2 / 40 * unit_gravity(density) + 2 * np.cos(X / 4 + 1),

@@ -23,6 +23,18 @@ CASES = {
     "auto with checks": {**CLOUD, "checks": CHECKS},
     "auto with a restart": PROBLEMS["rogue wave"],
     "auto with both engines": {**PROBLEMS["square barrier"], "method": {"tolerance": 1e-10}},
+    "ground state": {
+        **CLOUD,
+        "initial": {"kind": "ground_state", "mass": 1.2},
+        "checks": ["reversal"],
+    },
+    "solitons": problem(
+        [64],
+        24,
+        {"kind": "solitons", "solitons": [{"mass": 2}, {"mass": 1.5, "position": 5}]},
+        0.1,
+        contact=-1,
+    ),
     "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
 }
 

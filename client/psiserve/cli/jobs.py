@@ -60,8 +60,8 @@ def _report(job: Job, folder: Path | None) -> None:
         if isinstance(value, dict):
             value = json.dumps(value)
         if value is not None:
-            print(f"{name:21}{value:.3g}" if isinstance(value, float) else f"{name:21}{value}")
+            print(f"{name:23}{value:.3g}" if isinstance(value, float) else f"{name:23}{value}")
     for warning in job.state["warnings"]:
         print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
     if folder is None or keep(job, folder):
-        print(f"{'result':21}{folder or job.zarr_url}")
+        print(f"{'result':23}{folder or job.zarr_url}")

@@ -46,6 +46,7 @@ class Resolution:
         self._length = problem.grid.length
         self._contact = _largest(problem, equation.contact)
         self._gravity = _largest(problem, equation.gravity.g if equation.gravity else None)
+        self._is_cubic = equation.local is None
         self._least = _points_for_potential(problem)
         is_open = equation.gravity is not None and equation.gravity.boundary == "open"
         # A seam is an edge of the box where the potential need not join up.
@@ -107,11 +108,15 @@ class Resolution:
         potential = (
             spectrum.peak * spectrum.peak * (self._contact + self._gravity * (3 / nyquist) ** 2)
         )
-        products *= min(8 * potential / nyquist**2, 1.0)
         # The top two tenths, continued as a geometric series.
         past = beyond(1 + 2 / points)
         lower, upper = beyond(0.8) - beyond(0.9), beyond(0.9) - past
         decay = min(upper / (lower + 1e-300), _SLOWEST_DECAY)
+        if self._is_cubic:
+            products *= min(8 * potential / nyquist**2, 1.0)
+        else:
+            # Slow decay marks a formula that is not smooth, whose aliases reach every mode.
+            products = max(products, beyond(1 / 5) ** 5, 30 * upper * decay**2)
         return max(
             past,
             upper * decay / (1 - decay),

@@ -8,6 +8,7 @@ from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.equation.external import ExternalPotential
 from psiserve_numerics.equation.gravity import Gravity
+from psiserve_numerics.equation.local import Local
 from psiserve_numerics.equation.term import Coupling, NonlocalTerm, Term
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
 from psiserve_numerics.resumable import Resumable
@@ -34,6 +35,8 @@ class Hamiltonian(Resumable):
         if equation.potential is not None:
             program = scope.parse(equation.potential, "space")
             self._terms.append(ExternalPotential(program, fourier))
+        if equation.local is not None:
+            self._terms.append(Local(scope.parse(equation.local, "density"), fourier))
         if equation.gravity is not None:
             self._terms.append(Gravity(equation.gravity, scope, fourier))
         self._nonlocal = [term for term in self._terms if isinstance(term, NonlocalTerm)]
@@ -43,7 +46,12 @@ class Hamiltonian(Resumable):
         self._sums = [tiles(fourier.slabs, tail, np.float64) for _ in fourier.lanes]
         # In 1D a stage lasts microseconds, so what never changes is looked up only once.
         self.fixed: tuple[Real, float] | None = None
-        if fourier.is_1d and not self.depends_on_time and not self._nonlocal:
+        if (
+            fourier.is_1d
+            and not self.depends_on_time
+            and not self._nonlocal
+            and equation.local is None
+        ):
             potential = self._potential(fourier.lanes[0], 0, fourier.scratch.slabs[0])
             self.fixed = potential, self.contact(scope.start)
 
@@ -67,13 +75,19 @@ class Hamiltonian(Resumable):
             for term, *parts in zip(self._terms, *by_slab, strict=True)
         }
 
-    def seams(self, psi: Blocked, t: float) -> list[tuple[float, float]]:
-        """For each axis, how far the terms and their slope jump from its end to its start."""
+    def whole_potential(self, psi: Blocked, t: float) -> Real:
+        """The sum of the `Term`s, in a new array."""
         self._set_time(t)
         self._solve_nonlocal(lambda _, n: psi.blocks[n])
-        whole = np.concatenate(
-            self.fourier.over_slabs(lambda lane, n: self._potential(lane, n, psi.blocks[n]).copy())
+        whole, slabs = np.empty(self.fourier.grid.shape), self.fourier.slabs
+        self.fourier.over_slabs(
+            lambda lane, n: np.copyto(whole[slabs[n]], self._potential(lane, n, psi.blocks[n]))
         )
+        return whole
+
+    def seams(self, psi: Blocked, t: float) -> list[tuple[float, float]]:
+        """For each axis, how far the terms and their slope jump from its end to its start."""
+        whole = self.whole_potential(psi, t)
         seams = []
         for axis, cell in enumerate(self.fourier.grid.spacing):
             a, b, c, start, after = (whole.take(n, axis) for n in range(-3, 2))

@@ -49,6 +49,17 @@ def _erf(value: Any, out: Array | None = None) -> Any:
     return erf(value, out=out)
 
 
+def _power(base: Any, exponent: Any, out: Array | None = None) -> Any:
+    """The usual small powers of an array take a tenth of the time as products."""
+    is_plain = isinstance(base, np.ndarray) and isinstance(exponent, float)
+    if is_plain and exponent in (1.5, 3.0):
+        return np.multiply(base, np.sqrt(base) if exponent == 1.5 else np.square(base), out=out)
+    if is_plain and exponent in (2.0, 4.0):
+        square = np.square(base, out=out)
+        return square if exponent == 2 else np.square(square, out=out)
+    return np.power(base, exponent, out=out)
+
+
 CONSTANTS: dict[str, float | complex] = {"pi": math.pi, "e": math.e, "i": 1j}
 
 FUNCTIONS = {
@@ -82,7 +93,7 @@ ARITHMETIC = {
     "-": Operation(np.subtract, 2),
     "*": Operation(np.multiply, 2),
     "/": Operation(np.divide, 2),
-    "**": Operation(np.power, 2),
+    "**": Operation(_power, 2),
 }
 
 COMPARISONS = {

@@ -1,6 +1,7 @@
 """Builds the initial field of a spec, and refuses one that cannot be evolved."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,27 +12,37 @@ from psiserve_numerics.formula.program import Program
 from psiserve_numerics.fourier import cut
 from psiserve_numerics.grid import Grid, along
 from psiserve_numerics.initial.random import random_field
+from psiserve_numerics.problem import Problem
 from psiserve_numerics.regrid import interpolate
 from psiserve_numerics.spec.initial import Expression, RandomField
 from psiserve_numerics.spec.model import Spec, scope_of
 
 
-def initial_field(spec: Spec, grid: Grid) -> Complex:
-    """The field at the start, in `grid.shape`.
+def initial_field(spec: Spec, problem: Problem) -> Complex:
+    """The field at the start, in the shape of the problem's grid.
 
     On another grid than the spec's, formulas are evaluated anew and the rest is interpolated.
     """
-    initial, scope = spec.initial, scope_of(spec)
-    if isinstance(initial, RandomField):
+    initial, scope, grid = spec.initial, scope_of(spec), problem.grid
+    if problem.found is not None:
+        psi = problem.found.copy()
+    elif isinstance(initial, RandomField):
         psi = random_field(initial, scope, spec.grid.build())
-        if psi.shape != grid.shape:
-            psi = interpolate(psi, grid.shape)
     else:
         psi = np.ones(grid.shape, complex)
+    if psi.shape != grid.shape:
+        psi = interpolate(psi, grid.shape)
     for field, program in _factors(spec).items():
         _multiply(psi, field, program, grid, scope.start)
     if isinstance(initial, Expression) and initial.mass is not None:
         psi *= math.sqrt(initial.mass) / math.sqrt(_mass(psi, grid))
+    _mass(psi, grid)
+    return psi
+
+
+def formula_field(field: str, program: Program, grid: Grid, t: float) -> Complex:
+    psi = np.ones(grid.shape, complex)
+    _multiply(psi, field, program, grid, t)
     _mass(psi, grid)
     return psi
 
@@ -41,7 +52,7 @@ def _factors(spec: Spec) -> dict[str, Program]:
     return {
         f"initial.{use.location[0]}": scope_of(spec).parse(use.formula, "space")
         for use in spec.initial.formulas()
-        if use.domain == "space" and use.formula is not None
+        if use.location[0] in ("psi", "imprint") and use.formula is not None
     }
 
 
@@ -74,20 +85,27 @@ def _mass(psi: Complex, grid: Grid) -> float:
     return mean_density * grid.volume
 
 
-def aliased_axis(spec: Spec, grid: Grid, psi: Complex) -> str | None:
+def aliased_axis(spec: Spec, problem: Problem, psi: Complex) -> str | None:
     """An axis on which the formulas oscillate faster than the grid can show, if there is one.
 
     Such a wave looks like a slow one on the grid, so the spectrum gives no sign of it. Between
     the points of a line through the peak, though, the formula and its interpolant disagree.
     """
-    programs = _factors(spec).values()
+    programs, grid = _factors(spec).values(), problem.grid
     peak = np.unravel_index(np.abs(psi).argmax(), psi.shape)
     centre = {name: grid.coordinates(axis)[peak[axis]] for axis, name in enumerate(grid.axes)}
+
+    def moved(line: Complex, axis: int, shift: float) -> Complex:
+        modes = transform_once(line) * np.exp(1j * grid.wavenumbers(axis) * shift)
+        return transform_once(modes, inverse=True)
 
     def on_line(axis: int, shift: float) -> Complex:
         line = along(axis, grid.coordinates(axis) + shift)
         values = {**centre, grid.axes[axis]: line, "t": spec.time.start}
         product = np.ones(line.shape, complex)
+        if problem.found is not None:  # an imprint matters only where there is a field
+            through_peak: tuple[Any, ...] = (*peak[:axis], slice(None), *peak[axis + 1 :])
+            product.ravel()[:] = moved(problem.found[through_peak], axis, shift)
         for program in programs:
             product *= program.evaluate(values)
         return product.ravel()
@@ -95,8 +113,7 @@ def aliased_axis(spec: Spec, grid: Grid, psi: Complex) -> str | None:
     for axis, name in enumerate(grid.axes):
         shift = grid.spacing[axis] * (3 - math.sqrt(5)) / 2
         with np.errstate(all="ignore"):
-            moved = transform_once(on_line(axis, 0.0)) * np.exp(1j * grid.wavenumbers(axis) * shift)
-            interpolant = transform_once(moved, inverse=True)
+            interpolant = moved(on_line(axis, 0.0), axis, shift)
             mismatch = np.linalg.norm(on_line(axis, shift) - interpolant)
             if mismatch > 1e-2 * np.linalg.norm(interpolant):
                 return name

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import model_validator
 
-from psiserve_numerics.spec.base import Formula, Part, one_of, refuse
+from psiserve_numerics.grid import Grid
+from psiserve_numerics.spec.base import Formula, Location, Part, one_of, refuse
 from psiserve_numerics.spec.formulas import FormulaUse, Scope
 
 
@@ -38,11 +39,20 @@ class EquationSpec(Part):
     gravity: GravitySpec | None = None
     potential: Formula | None = None
     """An external potential, a formula in x, y, z, r and t."""
+    local: Formula | None = None
+    """A further potential, a formula in density, such as "0.1*density**2"."""
 
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse(("contact",), self.contact, "time")
         yield FormulaUse(("gravity", "g"), self.gravity.g if self.gravity else None, "time")
         yield FormulaUse(("potential",), self.potential, "space")
+        yield FormulaUse(("local",), self.local, "density")
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        is_square = max(grid.spacing) <= min(grid.spacing) * (1 + 1e-12)
+        if self.gravity and self.gravity.solver == "hockney" and not is_square:
+            message = 'Hockney\'s method needs cells with equal sides; use "spectral" instead'
+            yield ("gravity", "solver"), message
 
     def depends_on_time(self, scope: Scope) -> bool:
         return any(

@@ -11,7 +11,7 @@ from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
 from psiserve_numerics.spec.base import Location
 
-Domain = Literal["time", "space", "wavenumber"]
+Domain = Literal["time", "space", "wavenumber", "density"]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,12 @@ class Scope:
     limits: FormulaLimits | None = None
 
     def parse(self, formula: str | float, domain: Domain) -> Program:
-        variables = {"time": ("t",), "space": (*self.axes, "r", "t"), "wavenumber": ("k",)}
+        variables = {
+            "time": ("t",),
+            "space": (*self.axes, "r", "t"),
+            "wavenumber": ("k",),
+            "density": ("density",),
+        }
         return parse(formula, variables[domain], self.parameters, self.limits)
 
     def problem_with(self, use: FormulaUse) -> str | None:

@@ -1,13 +1,27 @@
 """The `initial` part of a spec."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from psiserve_numerics.spec.base import Formula, Number, Part, Positive, Whole, refuse, tagged
+from psiserve_numerics.grid import Grid
+from psiserve_numerics.spec.base import (
+    Formula,
+    Location,
+    Number,
+    Part,
+    Positive,
+    Whole,
+    refuse,
+    tagged,
+)
+from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import FormulaUse
 
+_Mass = Annotated[Number, Field(ge=1e-100, le=1e100)]
 _Entry = Annotated[Number, Field(ge=0, allow_inf_nan=False)]
 _Table = tuple[tuple[_Entry, _Entry], ...]
 _TABLE = TypeAdapter(_Table)
@@ -20,6 +34,9 @@ class _State(Part):
 
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse(("imprint",), self.imprint, "space", may_be_complex=True)
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        yield from ()
 
 
 class Expression(_State):
@@ -71,5 +88,81 @@ class RandomField(_State):
         yield from super().formulas()
 
 
-_KINDS: dict[str, type[Part]] = {"expression": Expression, "random": RandomField}
-Initial = Annotated[Expression | RandomField, tagged("kind", "expression", _KINDS)]
+class GroundState(_State):
+    """The field of least energy for its mass."""
+
+    kind: Literal["ground_state"] = "ground_state"
+    mass: _Mass
+    """Σ|ψ|²·cell volume, such as 1."""
+    guess: Formula | None = None
+    """A formula to start the search from; by default, a broad Gaussian."""
+    equation: EquationSpec | None = None
+    """For a quench, the equation to relax in; by default, the job's own at the start time."""
+
+    def formulas(self) -> Iterator[FormulaUse]:
+        yield FormulaUse(("guess",), self.guess, "space", may_be_complex=True)
+        for use in self.equation.formulas() if self.equation else ():
+            yield replace(use, location=("equation", *use.location))
+        yield from super().formulas()
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        for location, message in self.equation.problems_on(grid) if self.equation else ():
+            yield ("equation", *location), message
+
+
+_Vector = Annotated[
+    tuple[Number, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given),
+]
+
+
+class Soliton(Part):
+    """A self-bound ground state, placed and set moving."""
+
+    mass: _Mass
+    """Σ|ψ|²·cell volume of this soliton alone, such as 1."""
+    position: _Vector | None = None
+    """One number for each axis; by default, the origin."""
+    velocity: _Vector | None = None
+    """One number for each axis; by default, it is at rest."""
+    phase: Number = 0.0
+    """At its centre, in radians."""
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        bounds = {
+            "position": ([side / 2 for side in grid.length], "the box ends"),
+            "velocity": ([math.pi / cell for cell in grid.spacing], "the grid's waves end"),
+        }
+        for name, (limits, what) in bounds.items():
+            if (vector := getattr(self, name)) is None:
+                continue
+            if len(vector) != len(limits):
+                yield name, f"give {len(limits)} number(s), one for each axis of the grid"
+                continue
+            for value, limit in zip(vector, limits, strict=True):
+                if abs(value) > limit:
+                    yield name, f"{value:g} is too large, since {what} at ±{limit:.4g}"
+
+
+class Solitons(_State):
+    """A sum of self-bound ground states of the job's equation, without its external potential."""
+
+    kind: Literal["solitons"] = "solitons"
+    solitons: Annotated[tuple[Soliton, ...], Field(min_length=1, max_length=1000)]
+    """A list such as [{"mass": 1, "position": [-5], "velocity": [0.5], "phase": 0}]."""
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        for n, soliton in enumerate(self.solitons):
+            for name, message in soliton.problems_on(grid):
+                yield ("solitons", n, name), message
+
+
+_KINDS: dict[str, type[Part]] = {
+    "expression": Expression,
+    "random": RandomField,
+    "ground_state": GroundState,
+    "solitons": Solitons,
+}
+Initial = Annotated[
+    Expression | RandomField | GroundState | Solitons, tagged("kind", "expression", _KINDS)
+]

@@ -74,14 +74,11 @@ class Spec(Part):
         scope = replace(scope_of(self), limits=limits)
         for field, part in (("equation", self.equation), ("initial", self.initial)):
             problems += [((field, *u.location), scope.problem_with(u)) for u in part.formulas()]
+            problems += [((field, *at), why) for at, why in part.problems_on(self.grid.build())]
         problems.append((("output", "snapshots"), self.output.problem_with(self.time)))
         step = getattr(self.method, "step", None)
         if step is not None and step < self.time.rounding:
             problems.append((("method", "step"), "too short to move the clock; use a longer step"))
-        gravity, spacing = self.equation.gravity, self.grid.build().spacing
-        if gravity and gravity.solver == "hockney" and max(spacing) > min(spacing) * (1 + 1e-12):
-            message = 'Hockney\'s method needs cells with equal sides; use "spectral" instead'
-            problems.append((("equation", "gravity", "solver"), message))
         if found := [(location, message) for location, message in problems if message]:
             refuse(*found)
         return self
