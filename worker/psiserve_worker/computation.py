@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import suppress
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.checks import SharedReference
@@ -39,6 +40,7 @@ class Computation:
         self._settings = settings
         self._heartbeat = heartbeat
         self._checkpoints = Checkpoints(folder)
+        self._owes_checkpoint = False
         self._saved = self._checkpoints.load() or {}
         self._store = StoreWriter(folder, spec, self._saved.get("store"))
 
@@ -55,7 +57,9 @@ class Computation:
         self._store.add_sample(sample)
 
     def reset(self) -> None:
-        self._checkpoints.clear()  # they rely on snapshots that are about to be replaced
+        # They rely on snapshots that are about to be replaced. Without a new one, a job that
+        # always dies in this pass would start afresh, get further and be forgiven for ever.
+        self._owes_checkpoint = self._checkpoints.clear()
         self._store.reset()
 
     def carry_out(self, shared: SharedReference | None) -> Outcome:
@@ -68,7 +72,8 @@ class Computation:
         try:
             self._compute(run)
         finally:
-            heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
+            with suppress(AttributeError):  # memory can run out between two working grids
+                heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
         stop = heartbeat.stop
         if stop == "lost":
             raise LeaseLostError(self._job_id)
@@ -95,6 +100,9 @@ class Computation:
         next_checkpoint = now + self._pause(48 * self._spec.grid.build().size / _BYTES_PER_SECOND)
         while not run.done and heartbeat.stop is None:
             run.advance()
+            if self._owes_checkpoint:
+                self._owes_checkpoint = False
+                self._checkpoint(run)
             if (now := time.monotonic()) < next_report or run.done:
                 continue
             next_report = now + _REPORT_SECONDS

@@ -135,11 +135,7 @@ class AutoIntegration(Resumable):
         space.fourier.copy(space.result, space.shadow)
         self._mean_density = space.mean_density(space.result)
         space.add_noise(space.shadow, min(_SHADOW_NOISE, self._budget.tolerance / 200) * self._peak)
-        self._pace = Pace(
-            self._span / 16,
-            requested.grid.size,
-            self._budget,
-        )
+        self._pace = Pace(self._span / 16, requested.grid.size, self._budget)
 
     def _plan(self, target: float) -> tuple[int, float]:
         """How many shadow steps the next leg has, and where it ends."""
