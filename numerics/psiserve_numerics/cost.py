@@ -103,7 +103,7 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
     """The most that one integration holds: as it makes its start, its terms or its steps."""
     start = 5.0 if isinstance(spec.initial, RandomField) else 1.5
     kept, passing = _term_fields(spec, grid)
-    stepper = _stepper_fields(method, grid) + isinstance(spec.initial, GroundState | Solitons)
+    stepper = _stepper_fields(spec, method, grid) + isinstance(spec.initial, GroundState | Solitons)
     if len(grid.points) == 1:
         start, stepper = start + 4, 2 * stepper
     return max(start, 1 + kept + passing, 2 + kept + stepper)
@@ -111,12 +111,15 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
 
 def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
     """What the terms keep, and what more they need while they are being made."""
-    kept, passing = map(sum, zip(_gravity(spec, grid), _potential(spec, grid), strict=True))
+    formulas = spec.equation.potential or 0.0, spec.equation.loss_formula(grid)
+    kept, passing = map(
+        sum, zip(_gravity(spec, grid), *(_formula(f, spec, grid) for f in formulas), strict=True)
+    )
     # A line is one block, so its tiles, tables and plans are all as large as it is.
     return (2 * kept + 7 if len(grid.points) == 1 else kept), passing
 
 
-def _stepper_fields(method: AnyMethod, grid: Grid) -> int:
+def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:
     match method:
         case FixedSplitting():
             return 1
@@ -125,7 +128,7 @@ def _stepper_fields(method: AnyMethod, grid: Grid) -> int:
         case IntegratingFactor():
             return TABLEAUX[method.tableau].fields
         case Automatic():
-            names = set(scheme_names(grid.size)) & set(TABLEAUX)
+            names = set(scheme_names(grid.size, spec.equation, scope_of(spec))) & set(TABLEAUX)
             return 4 + max(bare_tableau(name).fields for name in names)
 
 
@@ -141,9 +144,9 @@ def _gravity(spec: Spec, grid: Grid) -> tuple[float, float]:
     return (4.0 if len(others) == 2 else 2.0), 1 + sampling * (gravity.solver == "spectral")
 
 
-def _potential(spec: Spec, grid: Grid) -> tuple[float, float]:
+def _formula(formula: str | float, spec: Spec, grid: Grid) -> tuple[float, float]:
     """On a mesh of two points a side, an array's shape shows the axes that it spans."""
-    program = scope_of(spec).parse(spec.equation.potential or 0.0, "space")
+    program = scope_of(spec).parse(formula, "space")
     mesh = {name: along(axis, np.ones(2)) for axis, name in enumerate(grid.axes)}
     arrays = [
         step.itemsize

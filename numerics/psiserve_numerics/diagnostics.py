@@ -7,6 +7,7 @@ import numpy as np
 
 from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Complex, Real
+from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.report import ENERGY_PARTS, Sample
@@ -88,6 +89,9 @@ class Probe:
         fourier.over_slabs(in_real_space)
         real, position = self._real.totals()
         spectral, wavenumber = self._spectral.totals()
+        if real[_TOTAL] < 1e-250:
+            message = f"By t = {t:.6g} nothing was left of the field. End sooner, or lose less."
+            raise SimulationError("diverged", message)
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
         energies = dict.fromkeys(ENERGY_PARTS, 0.0) | term_energies(psi)

@@ -161,17 +161,20 @@ class Fourier:
     def over_bands(self, work: Callable[[Lane, int], _Result]) -> list[_Result]:
         return share(work, self.lanes, len(self.bands))
 
-    def drift(self, field: Mixed, time: float) -> None:
-        """Evolve `field` freely for `time`."""
+    def drift(self, field: Mixed, time: float, factor: float = 1.0) -> None:
+        """Evolve `field` freely for `time`, and multiply it by `factor`."""
+        scale = factor * self.band_scale + 0j
         if self.is_1d:
-            self._drift_band(field, time, self._phases[time], self.lanes[0], 0)
+            self._drift_band(field, time, scale, self._phases[time], self.lanes[0], 0)
         else:
-            self.over_bands(partial(self._drift_band, field, time, self._phases[time]))
+            self.over_bands(partial(self._drift_band, field, time, scale, self._phases[time]))
 
-    def _drift_band(self, field: Mixed, time: float, phases: Complex, lane: Lane, n: int) -> None:
+    def _drift_band(
+        self, field: Mixed, time: float, scale: complex, phases: Complex, lane: Lane, n: int
+    ) -> None:
         tile, band = lane.band_tiles[n], field.bands[n]
         lane.to_spectral(band, tile)
-        kernels.drift(tile, phases, self.kinetic_across[n], time, self.band_scale + 0j)
+        kernels.drift(tile, phases, self.kinetic_across[n], time, scale)
         lane.from_spectral(tile, band)
 
     def copy(self, source: Mixed, target: Mixed) -> None:

@@ -30,12 +30,14 @@ class Monitor(Resumable):
         self._first = first
         self._energy_scale = energy_scale([getattr(first, name) for name in ENERGY_PARTS])
         self._edge_limit = math.inf
-        if gravity and gravity.boundary == "open":
+        if spec.equation.absorber:
+            pass  # its edges are there to be reached
+        elif gravity and gravity.boundary == "open":
             self._edge_limit = EDGE_LIMIT
         elif first.edge_mass < _EMPTY_EDGES:
             self._edge_limit = max(EDGE_LIMIT, 10 * first.edge_mass)
-        self.mass_error = 0.0
-        self.energy_error = None if driven else 0.0
+        self.mass_error = None if spec.equation.is_lossy else 0.0
+        self.energy_error = None if driven or spec.equation.is_lossy else 0.0
         self._warnings: dict[str, Notice] = {}
         self.inspect(first)
         if aliased_axis:
@@ -82,7 +84,10 @@ class Monitor(Resumable):
                 f"By {when} the field was no longer finite. Check that the equation's formulas "
                 "stay finite and of a sensible size, and use a shorter step or a lower tolerance.",
             )
-        self.mass_error = max(self.mass_error, abs(sample.mass / self._first.mass - 1))
+        if self.mass_error is None:
+            self._inspect_loss(sample, when)
+        else:
+            self.mass_error = max(self.mass_error, abs(sample.mass / self._first.mass - 1))
         if sample.spectral_tail > TAIL_LIMIT:
             self.warn(
                 "under_resolved",
@@ -106,6 +111,16 @@ class Monitor(Resumable):
                 f"From t = {effort.exceeded_at:.6g} the error may exceed the tolerance; by the end "
                 f"it is estimated at {effort.error_estimate:.1e}. The problem amplifies small "
                 "errors beyond what more work can cure. End sooner, or raise method.tolerance.",
+            )
+
+    def _inspect_loss(self, sample: Sample, when: str) -> None:
+        """A splitting's negative weights amplify where the loss is strong, and can run away."""
+        is_later = sample.sample_time > self._first.sample_time
+        if is_later and sample.mass > 1.01 * self._first.mass:
+            raise SimulationError(
+                "diverged",
+                f"By {when} the mass had grown, though the equation only loses it. Use a step "
+                "well below one over the largest loss rate, or the method auto.",
             )
 
     def _inspect_energy(self, sample: Sample, so_far: float, when: str) -> None:

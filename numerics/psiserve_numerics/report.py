@@ -51,8 +51,8 @@ class Summary(_Record):
     mean_step: float | None
     solve_seconds: float
     """The main integration alone: no set-up, diagnostics, storage or checks."""
-    mass_error: float
-    """max |M(t) − M(0)| / M(0) over the samples."""
+    mass_error: float | None
+    """max |M(t) − M(0)| / M(0) over the samples; null under loss."""
     energy_error: float | None
     """max |E(t) − E(0)| / |E(0)| over the samples; null if energy is not conserved."""
     error_estimate: float | None = None

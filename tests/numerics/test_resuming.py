@@ -35,6 +35,7 @@ CASES = {
         0.1,
         contact=-1,
     ),
+    "loss": {**DRIVEN, "equation": {"contact": 1, "absorber": {"width": 3}}, "method": "ifc"},
     "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
 }
 

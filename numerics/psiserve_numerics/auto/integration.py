@@ -8,7 +8,7 @@ from psiserve_numerics.arrays import Complex
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
 from psiserve_numerics.auto.pace import Pace, StepError
 from psiserve_numerics.auto.resolution import Resolution, Spectrum
-from psiserve_numerics.auto.schemes import Scheme
+from psiserve_numerics.auto.schemes import Scheme, scheme_names
 from psiserve_numerics.auto.workspace import Trip, Workspace
 from psiserve_numerics.diagnostics import Probe
 from psiserve_numerics.fourier import Fourier
@@ -135,7 +135,8 @@ class AutoIntegration(Resumable):
         space.fourier.copy(space.result, space.shadow)
         self._mean_density = space.mean_density(space.result)
         space.add_noise(space.shadow, min(_SHADOW_NOISE, self._budget.tolerance / 200) * self._peak)
-        self._pace = Pace(self._span / 16, requested.grid.size, self._budget)
+        names = scheme_names(requested.grid.size, self._problem.equation, self._problem.scope)
+        self._pace = Pace(self._span / 16, names, self._budget)
 
     def _plan(self, target: float) -> tuple[int, float]:
         """How many shadow steps the next leg has, and where it ends."""
@@ -192,7 +193,8 @@ class AutoIntegration(Resumable):
             source = space.next_result if taken else space.result
             trips.insert(0, Trip(source, space.next_result, t + taken * h, left * h, 2 * left))
         space.evolve(self._pace.scheme.name, *trips)
-        space.restore_mass(self._mean_density)
+        if not space.hamiltonian.is_lossy:
+            space.restore_mass(self._mean_density)
         peak, ends = space.peak(space.next_result), (space.next_result, space.next_shadow)
         fast = 0.0 if taken else space.fast_peak(*ends, self._pace.scheme.fastest(h / 2))
         return peak, space.peak(*ends) / peak, fast / peak

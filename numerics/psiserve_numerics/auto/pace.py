@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
-from psiserve_numerics.auto.schemes import Scheme, scheme_names
+from psiserve_numerics.auto.schemes import Scheme
 from psiserve_numerics.methods.control import count_steps
 from psiserve_numerics.resumable import Resumable, State
 
@@ -40,9 +40,9 @@ class Pace(Resumable):
         *("_unprobed", "_uncalibrated", "_unchallenged", "_calibration_gap", "_challenges"),
     )
 
-    def __init__(self, step: float, size: int, budget: Budget) -> None:
-        self._schemes = [Scheme.named(name) for name in scheme_names(size)]
-        if budget.tolerance < 3e-9:
+    def __init__(self, step: float, names: tuple[str, ...], budget: Budget) -> None:
+        self._schemes = [Scheme.named(name) for name in names]
+        if budget.tolerance < 3e-9 and "rkn8" in names:
             self._schemes.insert(0, self._schemes.pop(self._schemes.index(Scheme.named("rkn8"))))
         self._budget = budget
         self.step = step

@@ -47,10 +47,12 @@ class Resolution:
         self._contact = _largest(problem, equation.contact)
         self._gravity = _largest(problem, equation.gravity.g if equation.gravity else None)
         self._is_cubic = equation.local is None
-        self._least = _points_for_potential(problem)
+        for_potential = _points_for(equation.potential, problem, has_seams=True)
+        for_loss = _points_for(equation.loss_formula(problem.grid), problem, has_seams=False)
+        self._least = list(map(max, for_potential, for_loss))
         is_open = equation.gravity is not None and equation.gravity.boundary == "open"
         # A seam is an edge of the box where the potential need not join up.
-        self._seams = [is_open or bool(equation.potential and not n) for n in self._least]
+        self._seams = [is_open or bool(equation.potential and not n) for n in for_potential]
         self.has_seams = any(self._seams)
         self._span = abs(problem.scope.end - problem.scope.start)
         if equation.gravity and equation.gravity.solver == "hockney":
@@ -139,9 +141,9 @@ def _largest(problem: Problem, coupling: str | float | None) -> float:
     return float(np.abs(problem.scope.parse(coupling or 0.0, "time").evaluate({"t": times})).max())
 
 
-def _points_for_potential(problem: Problem) -> list[int]:
+def _points_for(formula: str | float | None, problem: Problem, *, has_seams: bool) -> list[int]:
     """A coarser grid could miss a narrow feature, and the field would never show it."""
-    grid, formula = problem.grid, problem.equation.potential
+    grid = problem.grid
     least = [0] * len(grid.points)
     if formula is None:
         return least
@@ -158,7 +160,11 @@ def _points_for_potential(problem: Problem) -> list[int]:
         if name not in program.variables:
             continue
         # A trap of degree 4 or less hides nothing, though its kink at the edge has every mode.
-        if grid.points[axis] > 5 and np.abs(np.diff(values, 5, axis)).max() <= 3e-14 * scale:
+        if (
+            has_seams
+            and grid.points[axis] > 5
+            and np.abs(np.diff(values, 5, axis)).max() <= 3e-14 * scale
+        ):
             continue
         size = np.abs(transform_once(values, axis=axis)) / grid.points[axis]
         tail = _tail(size.max(axis=tuple({0, 1, 2} - {axis})))

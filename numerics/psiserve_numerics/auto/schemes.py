@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.tableaux import TABLEAUX, Tableau
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.formulas import Scope
 
 # Above this many points the twelve stages of dop853 take too much memory.
 _LARGE_GRID = 2**22
@@ -32,9 +34,14 @@ class Scheme:
         return _TURN_PER_STAGE * self.stages / abs(h)
 
 
-def scheme_names(points: int) -> tuple[str, ...]:
-    """In the order in which they are tried."""
-    if points > _LARGE_GRID:
+def scheme_names(points: int, equation: EquationSpec, scope: Scope) -> tuple[str, ...]:
+    """Those that keep their order on this equation, in the order in which they are tried."""
+    is_large = points > _LARGE_GRID
+    if equation.splitting_order("ss6", scope) < 6:
+        return ("dp54", "tsit54") if is_large else ("dop853", "dp54")
+    if equation.splitting_order("rkn6", scope) < 6:
+        return ("ss6", "dp54", "rkn4") if is_large else ("ss6", "dop853", "rkn4", "dp54")
+    if is_large:
         return "rkn6", "dp54", "rkn8", "rkn4"
     return "rkn6", "dop853", "rkn8", "rkn4", "dp54"
 

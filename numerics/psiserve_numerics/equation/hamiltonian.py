@@ -1,5 +1,6 @@
 """The potential part of the equation, as the steppers and the diagnostics use it."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.equation.external import ExternalPotential
 from psiserve_numerics.equation.gravity import Gravity
 from psiserve_numerics.equation.local import Local
+from psiserve_numerics.equation.loss import Loss
 from psiserve_numerics.equation.term import Coupling, NonlocalTerm, Term
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
 from psiserve_numerics.resumable import Resumable
@@ -40,32 +42,40 @@ class Hamiltonian(Resumable):
         if equation.gravity is not None:
             self._terms.append(Gravity(equation.gravity, scope, fourier))
         self._nonlocal = [term for term in self._terms if isinstance(term, NonlocalTerm)]
+        self.is_lossy = equation.is_lossy
+        # A constant rate commutes with the drift, where it costs nothing and spoils no order.
+        self._constant_loss, self._loss = 0.0, None
+        if self.is_lossy:
+            rate = scope.parse(equation.loss_formula(fourier.grid), "space")
+            self._loss = Loss(rate, fourier)
+            self._constant_loss = 0.0 if rate.variables else float(rate.evaluate({}))
         self.depends_on_time = equation.depends_on_time(scope)
         # Where a slab's potentials are summed; without terms they stay zero.
         tail = fourier.grid.shape[1:]
         self._sums = [tiles(fourier.slabs, tail, np.float64) for _ in fourier.lanes]
         # In 1D a stage lasts microseconds, so what never changes is looked up only once.
         self.fixed: tuple[Real, float] | None = None
-        if (
-            fourier.is_1d
-            and not self.depends_on_time
-            and not self._nonlocal
-            and equation.local is None
-        ):
+        varies = self.depends_on_time or self._nonlocal or equation.local is not None
+        if fourier.is_1d and not varies and not self.is_lossy:
             potential = self._potential(fourier.lanes[0], 0, fourier.scratch.slabs[0])
             self.fixed = potential, self.contact(scope.start)
 
     def kick(self, field: Mixed, t: float, time: float) -> None:
-        """ψ ← exp(−i·time·V(t))·ψ"""
+        """ψ ← exp(−i·time·V(t))·ψ, with any loss that is not in the drift."""
         self._act(field, t, kernels.kick, time)
 
+    def drift(self, field: Mixed, time: float) -> None:
+        self.fourier.drift(field, time, math.exp(min(-self._constant_loss * time, 700)))
+
     def apply(self, field: Mixed, t: float, offset: float) -> float:
-        """ψ ← (V(t) + offset)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""
+        """ψ ← (V(t) + offset − i·loss)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""
         return self._act(field, t, kernels.apply_potential, offset) / self.fourier.grid.size
 
     def energies(self, psi: Blocked, t: float) -> dict[str, float]:
         """The energy of each `Term`."""
         self._set_time(t)
+        if loss := self._loss:
+            self.fourier.over_slabs(lambda lane, n: loss.check(lane, n, psi.blocks[n]))
         self._solve_nonlocal(lambda _, n: psi.blocks[n])
         by_slab = self.fourier.over_slabs(
             lambda lane, n: [term.energy(lane, n, psi.blocks[n]) for term in self._terms]
@@ -102,6 +112,8 @@ class Hamiltonian(Resumable):
             t = min(max(t, self._first), self._last)
         for term in self._terms:
             term.set_time(t)
+        if self._loss:
+            self._loss.set_time(t)
         return self.contact(t)
 
     def _potential(self, lane: Lane, n: int, psi: Complex) -> Real:
@@ -125,14 +137,29 @@ class Hamiltonian(Resumable):
         # Nonlocal terms split the pass in two, and the whole field must wait in between.
         waiting = fourier.real_scratch.blocks
 
+        is_kick = kernel is kernels.kick
+        loss = None if is_kick and self._constant_loss else self._loss
+        after: dict[int, Real] = {}
+
         def to_real(lane: Lane, n: int) -> Complex:
             psi = waiting[n] if self._nonlocal else lane.slab_tiles[n]
             lane.to_real(field.slabs[n], psi)
+            if loss and is_kick:
+                before, after[n] = loss.decay(lane, n, psi, amount)
+                kernels.multiply(psi, before, 1.0)
             return psi
 
         def work(lane: Lane, n: int) -> float:
             psi = waiting[n] if self._nonlocal else to_real(lane, n)
-            result = kernel(psi, self._potential(lane, n, psi), contact, amount, fourier.slab_scale)
+            potential = self._potential(lane, n, psi)
+            if loss and not is_kick:
+                lost = psi.copy()
+                kernels.multiply(lost, loss.values(lane, n, psi.shape), fourier.slab_scale)
+            result = kernel(psi, potential, contact, amount, fourier.slab_scale)
+            if loss and is_kick:
+                kernels.multiply(psi, after.pop(n), 1.0)
+            elif loss:
+                kernels.add_multiple(psi, lost, -1j)
             lane.from_real(psi, field.slabs[n])
             return result
 

@@ -35,6 +35,7 @@ class Search:
         else:
             equation = problem.equation.model_copy(update={"potential": None})
             self._masses = list(dict.fromkeys(soliton.mass for soliton in initial.solitons))
+        equation = equation.model_copy(update={"loss": None, "absorber": None})
         self._hamiltonian: Hamiltonian = replace(problem, equation=equation).hamiltonian()
         self._trap_axes = problem.scope.parse(equation.potential or 0.0, "space").variables - {"t"}
         self._grid = problem.grid

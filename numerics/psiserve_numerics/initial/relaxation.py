@@ -65,16 +65,13 @@ class Relaxation(Resumable):
         gradient -= mean_potential * psi
         spread = math.sqrt(_dot(gradient, gradient) / self._norm)
         gradient += self._kinetic_psi - kinetic * psi
-        for axis in self._mirrored:
-            n = gradient.shape[axis]
-            gradient = (
-                gradient + gradient.take(2 * (n // 2) - np.arange(n), axis, mode="wrap")
-            ) / 2
         scale = kinetic + spread + self._slowest
         self.chemical_potential = kinetic + mean_potential
         self.residual = math.sqrt(_dot(gradient, gradient) / self._norm) / scale
+        gradient = self._even(gradient)
+        removable = math.sqrt(_dot(gradient, gradient) / self._norm) / scale
         rounding = 10 * sys.float_info.epsilon * (self._fastest + abs(mean_potential)) / scale
-        if self.residual <= max(_TOLERANCE, rounding):
+        if removable <= max(_TOLERANCE, rounding):
             self.done = True
             return
         if not math.isfinite(self.residual) or self.iterations == _MOST_ITERATIONS:
@@ -97,6 +94,7 @@ class Relaxation(Resumable):
         weight = np.power(walls + shift, -0.5, out=walls)
         descent = self._filtered(weight * gradient, shift)
         descent *= weight
+        descent = self._even(descent)
         size = _dot(gradient, descent)
         # Polak and Ribière's rule, which forgets the old direction where that has stopped helping.
         direction = self._direction
@@ -137,6 +135,12 @@ class Relaxation(Resumable):
             field *= math.cos(angle)
             field += math.sin(angle) * other
         self._potential = potential
+
+    def _even(self, field: Complex) -> Complex:
+        for axis in self._mirrored:
+            n = field.shape[axis]
+            field = (field + field.take(2 * (n // 2) - np.arange(n), axis, mode="wrap")) / 2
+        return field
 
     def _potential_of(self, psi: Complex) -> Real:
         potential = self._hamiltonian.whole_potential(self._fourier.blocked(psi), self._t)

@@ -84,7 +84,7 @@ class LawsonStepper(Resumable):
         self._times = np.zeros_like(self._nodes)
         self._phases = aligned_zeros((self._nodes.size, nx), np.complex128)
         self._h = math.nan
-        self._gauge = self._mass = self._mean_potential = self._mass_defect = 0.0
+        self._gauge = self._mass = self._trial_mass = self._mean_potential = self._mass_defect = 0.0
 
     @property
     def _psi_hat(self) -> Complex:
@@ -99,7 +99,7 @@ class LawsonStepper(Resumable):
         fourier.copy(field, fourier.scratch)
         fourier.mixed_to_spectral(field, self._now.trial)
         self._mass = sum(kernels.squared_norm(band) for band in self._now.trial.blocks)
-        self._gauge = 0.0
+        self._gauge, self._trial_mass = 0.0, self._mass
         self._set_step(0.0)
         self._mean_potential = self._hamiltonian.apply(fourier.scratch, t, 0.0) / self._mass
         fourier.over_bands(lambda lane, n: self._form_stage(lane, n, self._nodes.size))
@@ -141,7 +141,7 @@ class LawsonStepper(Resumable):
             kernels.add_multiple(slope.blocks[n], field.blocks[n], -1j * shift)
 
         self._fourier.over_bands(work)
-        self._gauge += shift
+        self._gauge, self._mass = self._gauge + shift, self._trial_mass
         self._now, self._next = self._next, self._now
 
     def _set_step(self, h: float) -> None:
@@ -196,10 +196,14 @@ class LawsonStepper(Resumable):
             self._hamiltonian.apply(work, t + elapsed[stage], self._gauge)
         mass = sum(fourier.over_bands(solution))
         self._mass_defect = abs(mass / self._mass - 1)
+        self._trial_mass = mass if self._hamiltonian.is_lossy else self._mass
+        if self._hamiltonian.is_lossy and 0 < mass < math.inf:
+            # Under loss, only a change in the wrong direction gives a blow-up away.
+            self._mass_defect = (mass / self._mass - 1) * math.copysign(1.0, h)
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
             return [[math.inf] * len(errors)]
         # Projecting before the last stage makes that stage exact for the next step.
-        projection = math.sqrt(self._mass / mass)
+        projection = math.sqrt(self._trial_mass / mass)
         fourier.over_bands(project)
-        self._mean_potential = self._hamiltonian.apply(work, t + h, self._gauge) / self._mass
+        self._mean_potential = self._hamiltonian.apply(work, t + h, self._gauge) / self._trial_mass
         return fourier.over_bands(close)

@@ -20,7 +20,8 @@ def _perform(
     hamiltonian: Hamiltonian, field: Mixed, moves: Sequence[Move], t: float, h: float, owed: float
 ) -> None:
     """Make the `moves` of a step from `t`, lengthening the first by `owed`."""
-    kick, drift = hamiltonian.kick, hamiltonian.fourier.drift
+    kick = hamiltonian.kick
+    drift = hamiltonian.drift if hamiltonian.is_lossy else hamiltonian.fourier.drift
     for is_kick, weight, clock in moves:
         if is_kick:
             kick(field, t + clock * h, weight * h + owed)

@@ -1,12 +1,13 @@
 """The `equation` part of a spec."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from psiserve_numerics.grid import Grid
-from psiserve_numerics.spec.base import Formula, Location, Part, one_of, refuse
+from psiserve_numerics.methods.splittings import SPLITTINGS
+from psiserve_numerics.spec.base import Formula, Location, Number, Part, Positive, one_of, refuse
 from psiserve_numerics.spec.formulas import FormulaUse, Scope
 
 
@@ -31,8 +32,29 @@ class GravitySpec(Part):
         return data
 
 
+class AbsorberSpec(Part):
+    """A smooth layer of loss inside every edge of the box."""
+
+    width: Annotated[Number, Field(ge=1e-50, le=1e50)]
+    """Of each layer: about four wavelengths of what it should absorb."""
+    strength: Positive | None = None
+    """The loss rate at the very edge; by default, 250/width²."""
+
+    @model_validator(mode="after")
+    def _fill_strength(self) -> Self:
+        return self.model_copy(update={"strength": self.strength or 250 / self.width**2})
+
+    def formula(self, grid: Grid) -> str:
+        """A bump with every derivative continuous, so that it reflects next to nothing."""
+        depths = (
+            f"(({side / 2!r} - abs({name}))/{self.width!r})"
+            for name, side in zip(grid.axes, grid.length, strict=True)
+        )
+        return " + ".join(f"{self.strength!r}*exp(2 - 2/max(1 - {d}**2, 1e-3))" for d in depths)
+
+
 class EquationSpec(Part):
-    """The terms of V in i ∂ψ/∂t = −½ ∇²ψ + V ψ. With none, the particle is free."""
+    """The terms in i ∂ψ/∂t = −½ ∇²ψ + V ψ − i·loss·ψ. With none, the particle is free."""
 
     contact: Formula | None = None
     """The coupling of |ψ|², a formula in t. Positive repels."""
@@ -41,14 +63,44 @@ class EquationSpec(Part):
     """An external potential, a formula in x, y, z, r and t."""
     local: Formula | None = None
     """A further potential, a formula in density, such as "0.1*density**2"."""
+    loss: Formula | None = None
+    """The rate at which ψ decays, a formula in x, y, z, r and t that is never negative."""
+    absorber: AbsorberSpec | None = None
+
+    @property
+    def is_lossy(self) -> bool:
+        return bool(self.loss or self.absorber)
+
+    def loss_formula(self, grid: Grid) -> str:
+        return f"{self.absorber.formula(grid) if self.absorber else 0} + ({self.loss or 0})"
+
+    def splitting_order(self, name: str, scope: Scope) -> int:
+        """The order that a splitting keeps. A varying loss changes the density during a kick."""
+        order = SPLITTINGS[name].order
+        if not (self.absorber or scope.parse(self.loss or 0.0, "space").variables):
+            return order
+        if self.local is not None:
+            return 2
+        return 4 if name.startswith("rkn") and (self.contact or self.gravity) else order
 
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse(("contact",), self.contact, "time")
         yield FormulaUse(("gravity", "g"), self.gravity.g if self.gravity else None, "time")
         yield FormulaUse(("potential",), self.potential, "space")
         yield FormulaUse(("local",), self.local, "density")
+        yield FormulaUse(("loss",), self.loss, "space")
 
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        if isinstance(self.loss, float) and self.loss < 0:
+            yield ("loss",), "a loss cannot be negative; give a rate of 0 or more"
+        if (
+            self.absorber
+            and not 3 * max(grid.spacing) <= self.absorber.width < min(grid.length) / 2
+        ):
+            bounds = (
+                f"{3 * max(grid.spacing):.4g} (three cells) to under {min(grid.length) / 2:.4g}"
+            )
+            yield ("absorber", "width"), f"on this grid it must be from {bounds} (half the box)"
         is_square = max(grid.spacing) <= min(grid.spacing) * (1 + 1e-12)
         if self.gravity and self.gravity.solver == "hockney" and not is_square:
             message = 'Hockney\'s method needs cells with equal sides; use "spectral" instead'

@@ -17,6 +17,7 @@ from pydantic import (
 from psiserve_numerics.errors import SpecError
 from psiserve_numerics.formula.operations import RESERVED
 from psiserve_numerics.formula.parser import FormulaLimits
+from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.spec.base import (
     PLAIN_TEXT,
     Location,
@@ -81,7 +82,20 @@ class Spec(Part):
             problems.append((("method", "step"), "too short to move the clock; use a longer step"))
         if found := [(location, message) for location, message in problems if message]:
             refuse(*found)
+        if message := self._problem_with_order(scope):
+            refuse((("method", "name"), message))
         return self
+
+    def _problem_with_order(self, scope: Scope) -> str | None:
+        name = "rkn4" if self.method.name == "ssa" else self.method.name
+        if name not in SPLITTINGS:
+            return None
+        if (order := self.equation.splitting_order(name, scope)) == SPLITTINGS[name].order:
+            return None
+        return (
+            f"with this nonlinearity and a loss that varies, {self.method.name} would fall to "
+            f"order {order}; use auto, ifc or {'ss6' if order == 4 else 'ss2'}"
+        )
 
 
 def _problem_with_name(name: str) -> str | None:

@@ -1,0 +1,138 @@
+"""Loss and the absorber."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+from physics import ACCURATE_METHODS, FIXED_METHODS, measured_order
+from problems import gravity, problem
+from psiserve_numerics import SimulationError, SpecError, simulate
+
+X = (np.arange(96) - 48) * 8 * np.pi / 96
+K = np.fft.fftfreq(96, 1 / 24)
+VARYING = "0.3*(1 + cos(x/4 - t))"
+
+
+def varying(t):
+    return 0.3 * (1 + np.cos(X / 4 - t))
+
+
+def pull(density):
+    return np.fft.ifft(np.fft.fft(density) * np.append(0, -(K[1:] ** -2))).real / 20
+
+
+# An equation, its V − i·loss written again for SciPy, and the methods that must refuse it.
+EQUATIONS = {
+    "linear": (
+        {"loss": VARYING},
+        lambda t, n: -1j * varying(t),
+        (),
+    ),
+    "uniform": (
+        {"loss": 0.2, "local": "3*density/(1 + density)"},
+        lambda t, n: 3 * n / (1 + n) - 0.2j,
+        (),
+    ),
+    "nonlinear": (
+        {"loss": VARYING, "contact": 1, "gravity": gravity(0.05, "periodic")},
+        lambda t, n: n + pull(n) - 1j * varying(t),
+        ("rkn6", "rkn8"),
+    ),
+    "local": (
+        {"loss": VARYING, "local": "3*density/(1 + density)"},
+        lambda t, n: 3 * n / (1 + n) - 1j * varying(t),
+        ("ss4", "ss6", "rkn4", "rkn6", "rkn8"),
+    ),
+}
+
+
+@cache
+def answer(name):
+    def slope(t, psi):
+        kinetic = np.fft.ifft(K**2 / 2 * np.fft.fft(psi))
+        return -1j * (kinetic + (trap + EQUATIONS[name][1](t, abs(psi) ** 2)) * psi)
+
+    trap = 2 * np.cos(X / 4 + 1)
+    start = np.exp(0.5 * np.cos(X / 4) + 1j * np.sin(X / 4))
+    return solve_ivp(slope, (0, 2), start, "DOP853", rtol=2.3e-14, atol=1e-15).y[:, -1]
+
+
+def spec(name, method):
+    psi = "exp(0.5*cos(x/4) + i*sin(x/4))"
+    return {
+        **problem([96], 8 * np.pi, psi, 2, 2, potential="2*cos(x/4 + 1)", **EQUATIONS[name][0]),
+        "method": method,
+    }
+
+
+@pytest.mark.parametrize("equation", EQUATIONS)
+@pytest.mark.parametrize("name", FIXED_METHODS)
+def test_a_method_keeps_its_order_or_is_refused(name, equation):
+    method, order = FIXED_METHODS[name]
+
+    def error_with(steps):
+        step = (1 if method["name"] == "ifc" and order < 8 else 2) / steps
+        return abs(
+            simulate(spec(equation, {**method, "step": step})).psi[-1] - answer(equation)
+        ).max()
+
+    if name in EQUATIONS[equation][2]:
+        with pytest.raises(SpecError, match=r"method.name: .* would fall to order"):
+            error_with(1)
+    else:
+        assert order - 0.5 < measured_order(error_with) < order + 1.5
+
+
+@pytest.mark.parametrize("equation", EQUATIONS)
+def test_auto_meets_its_tolerance(equation):
+    psi = simulate(spec(equation, {"tolerance": 1e-9})).psi[-1]
+    assert abs(psi - answer(equation)).max() < 1e-9 * abs(psi).max()
+
+
+@pytest.mark.parametrize("name", ACCURATE_METHODS)
+def test_uniform_loss_gives_the_exact_decay(name):
+    base = problem([48, 40], 12, "exp(-r**2)", 0.2, contact=-2, loss=1.5)
+    result = simulate({**base, "method": ACCURATE_METHODS[name]})
+    mass, t = result.diagnostics["mass"], result.diagnostics["sample_time"]
+    assert_allclose(mass, mass[0] * np.exp(-3 * t), rtol=1e-9)
+    assert (result.summary.mass_error, result.summary.energy_error) == (None, None)
+
+
+@pytest.mark.parametrize("width", [0.5, 10])
+def test_the_absorber_returns_next_to_nothing(width):
+    """By the end, whatever was reflected or got through is back in the middle."""
+    k = 8 * np.pi / width
+    packet = f"exp(-(x/{width})**2 + {k}j*x)"
+    spec = problem([512], 10 * width, packet, 10 * width / k, absorber={"width": width})
+    result = simulate({**spec, "method": {"tolerance": 1e-2}})
+    mass = result.diagnostics["mass"]
+    assert mass[-1] < 1e-4 * mass[0]
+    assert result.spec.equation.absorber.strength == 250 / width**2
+    assert "boundary_reached" not in [warning.code for warning in result.warnings]
+
+
+def test_the_absorber_leaves_the_inside_alone():
+    spec = problem(
+        [256], 60, {"kind": "ground_state", "mass": 2}, 2, contact=-1, absorber={"width": 8}
+    )
+    result = simulate(spec)
+    assert_allclose(result.psi[-1], np.exp(1j) / np.cosh(result.coordinates["x"]), atol=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("equation", "error", "words"),
+    [
+        ({"loss": -1}, SpecError, "equation.loss: a loss cannot be negative"),
+        ({"absorber": {"width": 5}}, SpecError, "equation.absorber.width: .* under 5"),
+        ({"absorber": {"width": 0.1}}, SpecError, "three cells"),
+        ({"loss": "x"}, SimulationError, "equation.loss is -5 at x = -5"),
+        ({"loss": "0.5 - t"}, SimulationError, "invalid_equation"),
+        ({"loss": 1000}, SimulationError, "nothing was left"),
+    ],
+)
+def test_mistakes_are_explained(equation, error, words):
+    with pytest.raises(error, match=words):
+        simulate(problem([64], 10, "exp(-x**2)", 1, **equation))
