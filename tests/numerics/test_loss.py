@@ -74,7 +74,7 @@ def test_a_method_keeps_its_order_or_is_refused(name, equation):
     method, order = FIXED_METHODS[name]
 
     def error_with(steps):
-        step = (1 if method["name"] == "ifc" and order < 8 else 2) / steps
+        step = {"ifc": 1, "rkn6": 4}.get(method["name"], 2) / steps
         return abs(
             simulate(spec(equation, {**method, "step": step})).psi[-1] - answer(equation)
         ).max()
@@ -82,6 +82,9 @@ def test_a_method_keeps_its_order_or_is_refused(name, equation):
     if name in EQUATIONS[equation][2]:
         with pytest.raises(SpecError, match=r"method.name: .* would fall to order"):
             error_with(1)
+    elif name == "rkn8":
+        # It reaches rounding before a slope can be fitted.
+        assert error_with(8) < 1e-11
     else:
         assert order - 0.5 < measured_order(error_with) < order + 1.5
 
