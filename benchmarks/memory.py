@@ -56,6 +56,8 @@ def measure() -> Iterator[Figure]:
     )
     driven = {"potential": "cos(x*y)*t + exp(-r**2)*t**2 + r"}
     yield from peak("`ss2` with a driven potential", briefly("nls-2d-6", ss2, equation=driven))
+    absorbing = {"contact": -1, "absorber": {"width": 5}}
+    yield from peak("`ss2` with an absorber", briefly("nls-2d-6", ss2, equation=absorbing))
     checked = briefly("nls-2d-6", ss2, grid=box(80, 2048, 2048), checks=["refinement", "reversal"])
     yield from peak("`ss2` with two checks", checked)
     for method in (ss2, {"name": "ifc", "step": 0.001}):

@@ -90,6 +90,7 @@ def _formulas() -> Iterator[Figure]:
         "a shaken trap": {"potential": "((x - sin(t))**2 + y**2)/2"},
         "a saturable term": {"local": "-density/(1 + density)"},
         "a Lee–Huang–Yang term": {"local": "0.5*density**1.5"},
+        "an absorber": {"absorber": {"width": 2}},
     }
     runs = {
         name: endless_run([1024] * 2, SS6, {"contact": -1, **term}) for name, term in terms.items()

@@ -20,3 +20,38 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scal
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class BadArrayError(ValueError):
+    """What was given as a field cannot be one. The message says why, and what to do."""
+
+
+def as_field(given: Any) -> Array:
+    """Finite doubles, real or complex, in C order and without axes of size 1."""
+    try:
+        array = np.asanyarray(given)
+    except ValueError:
+        raise BadArrayError("its rows differ in length; a field is a full array") from None
+    if array.dtype.kind not in "biufc":
+        raise BadArrayError(f"it holds {array.dtype!s:.80}, not numbers; give a numeric array")
+    shape = [n for n in array.shape if n != 1]
+    if not 1 <= len(shape) <= 3 or min(shape) < 4:
+        raise BadArrayError(
+            f"it has the shape {list(array.shape)}, but a field has 1 to 3 axes of at least 4 "
+            "points each. Give one snapshot, with any real and imaginary parts in one complex array"
+        )
+    with np.errstate(all="ignore"):
+        double = complex if array.dtype.kind == "c" else float
+        field = np.ascontiguousarray(array, double).reshape(shape)
+    is_bad = ~np.isfinite(field) | np.ma.getmask(array.reshape(shape))
+    if is_bad.any():
+        first = [int(n) for n in np.unravel_index(is_bad.argmax(), shape)]
+        raise BadArrayError(
+            f"{np.count_nonzero(is_bad)} of its values are NaN, infinite or masked, the first at "
+            f"index {first}, counting from 0; replace them, for instance with 0"
+        )
+    return field
+
+
+def is_real(field: Array) -> bool:
+    return field.dtype.kind != "c" or not field.imag.any()

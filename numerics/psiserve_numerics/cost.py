@@ -15,6 +15,7 @@ from psiserve_numerics.formula.program import Call
 from psiserve_numerics.grid import Grid, along
 from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.spec.equation import FieldName
 from psiserve_numerics.spec.initial import GroundState, RandomField, Solitons
 from psiserve_numerics.spec.method import (
     REFERENCE,
@@ -25,6 +26,7 @@ from psiserve_numerics.spec.method import (
     IntegratingFactor,
 )
 from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.spec.sources import sources_of
 
 # Python, numba and the libraries, with nothing computed.
 PROCESS_BYTES = 200_000_000
@@ -96,7 +98,8 @@ def _peak_fields(spec: Spec, grid: Grid) -> float:
         "refinement": 1 + (run + 0.5) * 2 ** len(grid.points),
         "reference": _run_fields(spec, REFERENCE, grid) + 2.5,
     }
-    return float(max(peaks[name] for name in relative_costs(spec)))
+    given = sum(1.0 if source.path == "initial.id" else 0.5 for source in sources_of(spec))
+    return float(given + max(peaks[name] for name in relative_costs(spec)))
 
 
 def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
@@ -111,7 +114,11 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
 
 def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
     """What the terms keep, and what more they need while they are being made."""
-    formulas = spec.equation.potential or 0.0, spec.equation.loss_formula(grid)
+    potential = spec.equation.potential
+    formulas = (
+        0.0 if isinstance(potential, FieldName) else potential or 0.0,
+        spec.equation.loss_formula(grid),
+    )
     kept, passing = map(
         sum, zip(_gravity(spec, grid), *(_formula(f, spec, grid) for f in formulas), strict=True)
     )

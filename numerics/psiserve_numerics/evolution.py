@@ -5,7 +5,7 @@ import time
 from typing import Protocol
 
 from psiserve_numerics.arrays import Complex
-from psiserve_numerics.initial.state import aliased_axis, initial_field
+from psiserve_numerics.initial.state import distortion, initial_field
 from psiserve_numerics.monitor import Monitor
 from psiserve_numerics.problem import Problem, StartAgain
 from psiserve_numerics.report import Sample, Summary
@@ -39,7 +39,7 @@ class Evolution(Resumable):
         self._stored = self._samples_due = 0
         # The first field is made once; only a restart makes it again.
         at_hand = [initial_field(spec, problem)]
-        self._aliased = aliased_axis(spec, problem, at_hand[0])
+        self._distortion = distortion(spec, problem, at_hand[0])
         if saved is None:
             self._record_start(at_hand[0])
         self.integration = start(
@@ -124,7 +124,7 @@ class Evolution(Resumable):
 
     def _sample_start(self) -> None:
         first = self.integration.sample()
-        self.monitor = Monitor(self._spec, first, self._aliased)
+        self.monitor = Monitor(self._spec, first, self._distortion)
         self._recorder.add_sample(first)
 
     def _store_snapshot(self, psi: Complex) -> None:

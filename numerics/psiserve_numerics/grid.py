@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from psiserve_numerics.arrays import Real
+from psiserve_numerics.arrays import Array, Real
 
 AXES = ("x", "y", "z")
 
@@ -35,6 +35,11 @@ class Grid:
     @property
     def spacing(self) -> tuple[float, ...]:
         return tuple(length / n for n, length in zip(self.points, self.length, strict=True))
+
+    @property
+    def fastest(self) -> float:
+        """The largest k²/2."""
+        return sum((math.pi / side) ** 2 for side in self.spacing) / 2
 
     @property
     def volume(self) -> float:
@@ -75,3 +80,7 @@ class Grid:
 def along(axis: int, values: Real) -> Real:
     """`values` shaped to lie along one of three axes."""
     return values.reshape([-1 if other == axis else 1 for other in range(3)])
+
+
+def with_three_axes(field: Array) -> Array:
+    return field.reshape((*field.shape, 1, 1)[:3])

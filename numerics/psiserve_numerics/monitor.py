@@ -25,7 +25,7 @@ class Monitor(Resumable):
 
     _kept = ("mass_error", "energy_error")
 
-    def __init__(self, spec: Spec, first: Sample, aliased_axis: str | None) -> None:
+    def __init__(self, spec: Spec, first: Sample, distortion: str | None) -> None:
         driven, gravity = spec.equation.depends_on_time(scope_of(spec)), spec.equation.gravity
         self._first = first
         self._energy_scale = energy_scale([getattr(first, name) for name in ENERGY_PARTS])
@@ -40,13 +40,8 @@ class Monitor(Resumable):
         self.energy_error = None if driven or spec.equation.is_lossy else 0.0
         self._warnings: dict[str, Notice] = {}
         self.inspect(first)
-        if aliased_axis:
-            self.warn(
-                "under_resolved",
-                f"At the start, the initial field changes along {aliased_axis} faster than the "
-                "grid can show, so another field is being evolved. Raise grid.points, or lower "
-                "the velocity to well below π·points/length.",
-            )
+        if distortion:
+            self.warn("under_resolved", f"At the start, {distortion}")
         method = spec.method
         tableau = (
             method.tableau if isinstance(method, IntegratingFactor) and method.tolerance else ""

@@ -1,8 +1,10 @@
 """A whole run, in small pieces: any search for its start, the integration, and each check."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 
+from psiserve_numerics.arrays import Array
 from psiserve_numerics.checks import Check, Reference, Refinement, Reversal, SharedReference
 from psiserve_numerics.cost import relative_costs
 from psiserve_numerics.errors import SimulationError
@@ -26,11 +28,16 @@ class Run:
         threads: int,
         shared: SharedReference | None = None,
         saved: State | None = None,
+        fields: Mapping[str, Array] | None = None,
     ) -> None:
-        """`saved` is an earlier run's `state()`; the `recorder` must hold what it held then."""
+        """`saved` is an earlier run's `state()`; the `recorder` must hold what it held then.
+
+        `fields` has the array of each of the spec's sources, checked and in double precision.
+        """
         self._spec = spec
         self._shared = shared
-        self._problem = Problem(spec.grid.build(), spec.equation, scope_of(spec), threads)
+        scope = replace(scope_of(spec), fields=fields or {})
+        self._problem = Problem(spec.grid.build(), spec.equation, scope, threads)
         self._recorder = recorder
         self._search: Search | None = None
         self._evolution: Evolution | None = None

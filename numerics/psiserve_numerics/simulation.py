@@ -1,18 +1,20 @@
 """A whole simulation in one call, with its result in memory."""
 
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from psiserve_numerics.arrays import Complex, Real
+from psiserve_numerics.arrays import Array, BadArrayError, Complex, Real, as_field, is_real
 from psiserve_numerics.report import Notice, Sample, Summary
-from psiserve_numerics.spec import Spec, read_spec
+from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec
 from psiserve_numerics.team import available_cores
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Result:
     """What `simulate` returns. The names are those of the service's result store."""
 
@@ -45,16 +47,46 @@ class _Memory:
         self.samples.clear()
 
 
-def simulate(spec: Spec | Mapping[str, Any], *, threads: int | None = None) -> Result:
+class _Given:
+    """The sources of a spec, from the caller's `fields`."""
+
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        self._fields = fields
+        self.arrays: dict[str, Array] = {}
+
+    def describe(self, source: Source) -> About:
+        if source.id not in self._fields:
+            raise NoSourceError(f"pass this with the spec, as in fields={{{source.id!r}: array}}")
+        given, length, time = self._fields[source.id], None, None
+        if isinstance(given, Result):
+            n, count = -1 if source.snapshot is None else source.snapshot, len(given.time)
+            if not -count <= n < count:
+                raise NoSourceError(f"there is no snapshot {n}: that result has {count}, from 0")
+            given, length, time = given.psi[n], given.spec.grid.length, float(given.time[n])
+        try:
+            array = self.arrays[source.id] = as_field(given)
+        except BadArrayError as error:
+            raise NoSourceError(str(error)) from None
+        return About(array.shape, is_real(array), length, time)
+
+
+def simulate(
+    spec: Spec | Mapping[str, Any],
+    *,
+    fields: Mapping[str, "ArrayLike | Result"] | None = None,
+    threads: int | None = None,
+) -> Result:
     """Run `spec` in this process, on at most `threads` threads (by default, one for each core).
 
+    `fields` has an array for each id that the spec names, or for a job to continue, its `Result`.
     Raises `SpecError` for a bad spec and `SimulationError` for a run that gives no result.
     """
     from psiserve_numerics.run import Run  # loads numba and FFTW
 
-    spec = read_spec(spec)
+    given = _Given(fields or {})
+    spec = read_sourced_spec(spec, given.describe)
     memory = _Memory(spec)
-    run = Run(spec, memory, threads or available_cores())
+    run = Run(spec, memory, threads or available_cores(), fields=given.arrays)
     while not run.done:
         run.advance()
     grid = spec.grid.build()
@@ -65,7 +97,7 @@ def simulate(spec: Spec | Mapping[str, Any], *, threads: int | None = None) -> R
         coordinates={name: grid.coordinates(axis) for axis, name in enumerate(grid.axes)},
         diagnostics={
             field.name: np.array([getattr(sample, field.name) for sample in memory.samples])
-            for field in fields(Sample)
+            for field in dataclasses.fields(Sample)
         },
         summary=run.summary(),
         warnings=run.warnings,

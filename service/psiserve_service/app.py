@@ -15,7 +15,7 @@ from psiserve_service.access import require_access
 from psiserve_service.backend import Backend
 from psiserve_service.metrics import TimeRequests, new_registry
 from psiserve_service.problems import Problem, answer_errors_with_problems, documented
-from psiserve_service.routes import catalogue, estimates, jobs, operations, results, studies
+from psiserve_service.routes import catalogue, estimates, fields, jobs, operations, results, studies
 from psiserve_worker.broker import Broker
 from psiserve_worker.ledger.database import connect
 from psiserve_worker.ledger.intake import Intake
@@ -65,7 +65,7 @@ def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI
     app.state.metrics = new_registry(app.state.backend)
     app.add_middleware(TimeRequests, registry=app.state.metrics)
     answer_errors_with_problems(app)
-    for routes in (jobs, estimates, results, studies):
+    for routes in (jobs, estimates, results, studies, fields):
         guard, refusals = [Depends(require_access)], documented(401, 403, 503)
         app.include_router(routes.router, dependencies=guard, responses=refusals)
     for routes in (catalogue, operations):

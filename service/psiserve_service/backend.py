@@ -20,6 +20,7 @@ from psiserve_worker.ledger.studies import Studies
 from psiserve_worker.ledger.upkeep import Upkeep
 from psiserve_worker.settings import Settings
 from psiserve_worker.store.reader import StoreReader
+from psiserve_worker.uploads import Uploads
 
 _State = TypeVar("_State")
 
@@ -33,6 +34,10 @@ class Backend:
     upkeep: Upkeep
     broker: Broker
     shutting_down: Callable[[], bool]
+
+    @property
+    def uploads(self) -> Uploads:
+        return Uploads(self.settings.data_dir)
 
     def publish(self, **matching: str) -> None:
         """Tell the workers of the queued jobs with these column values."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, HTTPException, Request
@@ -11,25 +12,28 @@ from psiserve_service.backend import BackendOf
 from psiserve_worker.ledger.intake import Ticket
 
 
-async def _body(request: Request, backend: BackendOf) -> bytes:
-    """Never holds more than the limit."""
-    limit, declared = backend.settings.max_spec_bytes, int(request.headers.get("content-length", 0))
-    body = bytearray()
+async def pieces(request: Request, limit: int, setting: str) -> AsyncIterator[bytes]:
+    """The body as it arrives, and never more than `limit` bytes of it."""
+    declared, received = int(request.headers.get("content-length", 0)), 0
     if declared <= limit:
         try:
             async for piece in request.stream():
-                body += piece
-                if len(body) > limit:
+                if (received := received + len(piece)) > limit:
                     break
+                yield piece
         except ClientDisconnect:
             raise HTTPException(400, "The request was cut short.") from None
-    if max(declared, len(body)) > limit:
+    if max(declared, received) > limit:
         raise HTTPException(
             413,
-            f"The request has {declared or f'at least {len(body)}'} bytes, and the limit is "
-            f"{int(limit)}. Shorten it, or raise PSISERVE_MAX_SPEC_BYTES.",
+            f"The request has {declared or f'at least {received}'} bytes, and the limit is "
+            f"{int(limit)}. Shorten it, or raise {setting}.",
         )
-    return bytes(body)
+
+
+async def _body(request: Request, backend: BackendOf) -> bytes:
+    limit = backend.settings.max_spec_bytes
+    return b"".join([piece async for piece in pieces(request, limit, "PSISERVE_MAX_SPEC_BYTES")])
 
 
 Body = Annotated[bytes, Depends(_body)]

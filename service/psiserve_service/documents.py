@@ -11,9 +11,14 @@ def _unreadable(message: str) -> SpecError:
     return SpecError([FieldProblem("", message)])
 
 
+def encoding_of(start: bytes) -> str:
+    """UTF-8, 16 or 32, by a byte-order mark or else by where the zeros are."""
+    return json.detect_encoding(start)
+
+
 def _decode(data: bytes) -> str:
     """UTF-8, 16 or 32, with or without a byte-order mark; failing that, Windows-1252."""
-    for encoding in (json.detect_encoding(data), "cp1252"):
+    for encoding in (encoding_of(data), "cp1252"):
         try:
             return data.decode(encoding)
         except UnicodeDecodeError:

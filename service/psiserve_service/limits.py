@@ -1,28 +1,11 @@
 """Holds specs and studies to the limits in the settings."""
 
 import json
-from typing import Any
 
-from psiserve_numerics.cost import Cost, cost_of
+from psiserve_numerics.cost import Cost
 from psiserve_numerics.errors import FieldProblem, SpecError
-from psiserve_numerics.formula.parser import FormulaLimits
-from psiserve_numerics.spec import Spec, read_spec
 from psiserve_numerics.spec.study import StudySpec
 from psiserve_worker.settings import Settings
-
-
-def read_valid_spec(document: Any, settings: Settings) -> Spec:
-    """It may still cost too much."""
-    return read_spec(
-        document, FormulaLimits(settings.max_formula_length, settings.max_formula_depth)
-    )
-
-
-def read_affordable_spec(document: Any, settings: Settings) -> Spec:
-    spec = read_valid_spec(document, settings)
-    if problems := excesses(cost_of(spec), settings):
-        raise SpecError(problems)
-    return spec
 
 
 def require_modest_study(study: StudySpec, settings: Settings) -> None:

@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.base import printable
+from psiserve_worker.disk import is_full_disk
 from psiserve_worker.ledger.intake import KeyReusedError, QueueFullError
 from psiserve_worker.ledger.records import DeletedError, UnknownError
 from psiserve_worker.store.reader import NoResultError
@@ -69,6 +70,10 @@ async def _explain(request: Request, error: Exception) -> Response:
             return problem(404, str(error))
         case DeletedError():
             return problem(410, str(error))
+        case OSError() if is_full_disk(error):
+            return problem(507, "The service's disk is full. Delete old jobs or uploads.")
+        case OSError():
+            _log.error("the data folder failed", exc_info=error)
         case HTTPException():
             return problem(error.status_code, error.detail, headers=error.headers)
     return problem(500, "The service met an unexpected error. Its log has the details.")
@@ -76,6 +81,6 @@ async def _explain(request: Request, error: Exception) -> Response:
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     expected = (SpecError, UnknownError, NoResultError, DeletedError, HTTPException)
-    refused = (KeyReusedError, QueueFullError, OperationalError, PoolTimeoutError)
+    refused = (KeyReusedError, QueueFullError, OperationalError, PoolTimeoutError, OSError)
     for kind in (*expected, *refused, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)

@@ -98,6 +98,8 @@ def test_attraction_picks_one_of_two_wells_and_repulsion_fills_both():
         ([64], {"contact": 3}, "nothing binds"),
         ([48, 48], {"contact": -2}, "nothing binds"),
         ([64], {"gravity": gravity(1e-3, "periodic")}, "nothing binds"),
+        ([32] * 3, {"potential": "-0.5*exp(-r**2)"}, "spills out of the well"),
+        ([64], {"contact": 50, "potential": "-exp(-x**2)"}, "spills out of the well"),
         ([256], {"potential": "-x**2"}, "edge of the box"),
     ],
 )
@@ -105,6 +107,18 @@ def test_where_there_is_no_ground_state_it_says_so(points, equation, words):
     with pytest.raises(SimulationError, match=words) as caught:
         simulate(ground(points, 12, **equation))
     assert caught.value.code == "not_converged"
+
+
+@pytest.mark.parametrize(
+    ("potential", "more"), [("cos(pi*x/3)", {}), ("exp(-x**2)", {}), ("-exp(-x**2)", {"guess": 1})]
+)
+def test_a_dense_gas_may_fill_the_box(potential, more):
+    """Thomas and Fermi's density is close at this strength."""
+    spec = ground([64], 12, contact=6000, potential=potential)
+    result = simulate({**spec, "initial": spec["initial"] | more})
+    values = simulate({**spec, "initial": {"psi": potential}}).psi[0].real
+    expected = (result.summary.chemical_potential - values) / 6000
+    assert_allclose(abs(result.psi[0]) ** 2, expected, rtol=1e-5)
 
 
 def test_solitons_are_placed_and_move_as_the_closed_form_says():

@@ -117,6 +117,15 @@ def test_the_absorber_returns_next_to_nothing(width):
     assert "boundary_reached" not in [warning.code for warning in result.warnings]
 
 
+@pytest.mark.parametrize("degrees", [0, 25, 45])
+def test_the_absorber_works_at_a_slant_and_in_corners(degrees):
+    kx, ky = 2 * np.pi * np.cos(np.radians(degrees)), 2 * np.pi * np.sin(np.radians(degrees))
+    packet = f"exp(-(r/2.5)**2 + {kx}j*x + {ky}j*y)"
+    spec = problem([96, 96], 22, packet, 22 / kx, absorber={"width": 4})
+    mass = simulate({**spec, "method": {"tolerance": 1e-2}}).diagnostics["mass"]
+    assert mass[-1] < 1e-4 * mass[0]
+
+
 def test_the_absorber_leaves_the_inside_alone():
     spec = problem(
         [256], 60, {"kind": "ground_state", "mass": 2}, 2, contact=-1, absorber={"width": 8}

@@ -19,6 +19,7 @@ from psiserve_worker.computation import Computation
 from psiserve_worker.disk import drop_ballast, is_full_disk
 from psiserve_worker.folder import AttemptFolder, remove_tree
 from psiserve_worker.heartbeat import Heartbeat
+from psiserve_worker.inputs import Inputs
 from psiserve_worker.ledger.jobs import Jobs
 from psiserve_worker.ledger.leases import Leases
 from psiserve_worker.ledger.records import DeletedError, Lease, LeaseLostError, Outcome
@@ -73,7 +74,8 @@ class _Attempt:
                     study = self._settings.study_folder(lease.study_id)
                     shared = StudyReference(study, spec, lease, self._leases)
                 computation = Computation(spec, folder, self._settings, self._heartbeat)
-                outcome = computation.carry_out(shared)
+                fields = Inputs(self._settings, lease.study_id or lease.job_id).load(spec)
+                outcome = computation.carry_out(fields, shared)
                 computation.seal(outcome)
             except (LeaseLostError, SQLAlchemyError):
                 raise

@@ -2,9 +2,9 @@
 
 import logging
 import time
-from contextlib import suppress
+from collections.abc import Mapping
 
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.arrays import Array, Complex
 from psiserve_numerics.checks import SharedReference
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.report import Sample
@@ -62,18 +62,17 @@ class Computation:
         self._owes_checkpoint = self._checkpoints.clear()
         self._store.reset()
 
-    def carry_out(self, shared: SharedReference | None) -> Outcome:
+    def carry_out(self, fields: Mapping[str, Array], shared: SharedReference | None) -> Outcome:
         heartbeat, threads = self._heartbeat, self._settings.threads or available_cores()
         is_resumed = bool(self._saved)
-        run = Run(self._spec, self, threads, shared, self._saved.pop("run", None))
+        run = Run(self._spec, self, threads, shared, self._saved.pop("run", None), fields)
         if is_resumed:
             heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
             _log.info("job %s: resumed at %.0f%%", self._job_id, 100 * heartbeat.progress.fraction)
         try:
             self._compute(run)
         finally:
-            with suppress(AttributeError):  # memory can run out between two working grids
-                heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
+            heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
         stop = heartbeat.stop
         if stop == "lost":
             raise LeaseLostError(self._job_id)

@@ -77,17 +77,22 @@ class AttemptFolder:
 
     def sync(self) -> None:
         """Put on disk everything written so far."""
-        for path in sorted(self._unsynced, reverse=True):
-            with suppress(FileNotFoundError):
-                descriptor = os.open(path, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
+        sync_paths(self._unsynced)
         self._unsynced.clear()
 
     def close(self) -> None:
         remove_tree(self._staging)
+
+
+def sync_paths(paths: Iterable[Path]) -> None:
+    """Put files and folders on disk, each before the folder that holds it."""
+    for path in sorted(paths, reverse=True):
+        with suppress(FileNotFoundError):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def remove_tree(path: Path) -> None:

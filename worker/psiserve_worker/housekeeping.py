@@ -9,10 +9,12 @@ from pathlib import Path
 from psiserve_worker.checkpoints import PATTERN, Checkpoints
 from psiserve_worker.disk import make_ballast
 from psiserve_worker.folder import AttemptFolder, remove_tree
+from psiserve_worker.inputs import release_unneeded
 from psiserve_worker.ledger.records import LeaseLostError
 from psiserve_worker.ledger.upkeep import Upkeep
 from psiserve_worker.settings import Settings
 from psiserve_worker.store.layout import METADATA, STORE
+from psiserve_worker.uploads import Uploads
 
 _log = logging.getLogger(__name__)
 
@@ -35,6 +37,8 @@ def keep_house(upkeep: Upkeep, settings: Settings) -> None:
                     remove_tree(settings.study_folder(job.study_id))
             done.append((job.id, job.status))
     upkeep.mark_tidy(done)
+    release_unneeded(upkeep, settings)
+    Uploads(settings.data_dir).sweep()
 
 
 def _tidy(path: Path, status: str, attempts: int) -> None:

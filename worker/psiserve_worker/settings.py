@@ -40,6 +40,7 @@ class Settings(BaseSettings):
     max_attempts: PositiveInt = 3
 
     max_spec_bytes: _Size = ByteSize(10**6)
+    max_upload_bytes: _Size = ByteSize(2_500_000_000)
     # The bounds are the parser's own, which is slow to import here.
     max_formula_length: Annotated[int, Field(ge=1, le=50_000)] = 10_000
     max_formula_depth: Annotated[int, Field(ge=1, le=80)] = 50

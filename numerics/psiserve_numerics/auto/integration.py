@@ -54,15 +54,16 @@ class AutoIntegration(Resumable):
 
     @property
     def effort(self) -> Effort:
-        steps = self._steps.total()
+        # Memory can run out between two working grids.
+        steps, has_space = self._steps.total(), hasattr(self, "_space")
         return Effort(
             steps=steps,
             rejected_steps=self._rejected,
-            evaluations=self._evaluations + self._space.evaluations,
+            evaluations=self._evaluations + (self._space.evaluations if has_space else 0),
             error_estimate=self._budget.estimate if steps else 0.0,
             exceeded_at=self._budget.exceeded_at,
             choices=Choices(
-                steps=dict(self._steps), points=self._space.grid.points, passes=self._budget.passes
+                steps=dict(self._steps), points=self._points, passes=self._budget.passes
             ),
         )
 
@@ -252,5 +253,5 @@ class AutoIntegration(Resumable):
         problem = self._problem.on(points)
         is_requested = problem.grid == self._problem.grid
         fourier = self._requested if is_requested else Fourier(problem.grid, problem.threads)
-        self._space = Workspace(problem, fourier)
+        self._points, self._space = points, Workspace(problem, fourier)
         return self._space

@@ -6,8 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from psiserve_numerics.arrays import Complex, Real
+from psiserve_numerics.equation.external import potential_program, varying_axes
 from psiserve_numerics.fft import transform_once
+from psiserve_numerics.formula.program import Program
+from psiserve_numerics.grid import Grid
 from psiserve_numerics.problem import Problem
+from psiserve_numerics.spec.equation import FieldName
 
 # Quick sizes for the FFT, about a quarter apart.
 _LADDER = [size << n for n in range(28) for size in (8, 10, 12)]
@@ -47,8 +51,13 @@ class Resolution:
         self._contact = _largest(problem, equation.contact)
         self._gravity = _largest(problem, equation.gravity.g if equation.gravity else None)
         self._is_cubic = equation.local is None
-        for_potential = _points_for(equation.potential, problem, has_seams=True)
-        for_loss = _points_for(equation.loss_formula(problem.grid), problem, has_seams=False)
+        scope, grid = problem.scope, problem.grid
+        potential = potential_program(equation.potential or 0.0, scope, grid)
+        # An array reaches a coarser grid through its modes, so it must not have a seam.
+        is_formula = not isinstance(equation.potential, FieldName)
+        for_potential = _points_for(potential, grid, has_seams=is_formula)
+        loss = scope.parse(equation.loss_formula(grid), "space")
+        for_loss = _points_for(loss, grid, has_seams=False)
         self._least = list(map(max, for_potential, for_loss))
         is_open = equation.gravity is not None and equation.gravity.boundary == "open"
         # A seam is an edge of the box where the potential need not join up.
@@ -141,23 +150,17 @@ def _largest(problem: Problem, coupling: str | float | None) -> float:
     return float(np.abs(problem.scope.parse(coupling or 0.0, "time").evaluate({"t": times})).max())
 
 
-def _points_for(formula: str | float | None, problem: Problem, *, has_seams: bool) -> list[int]:
+def _points_for(program: Program, grid: Grid, *, has_seams: bool) -> list[int]:
     """A coarser grid could miss a narrow feature, and the field would never show it."""
-    grid = problem.grid
-    least = [0] * len(grid.points)
-    if formula is None:
-        return least
-    program = problem.scope.parse(formula, "space")
+    least, varying = [0] * len(grid.points), varying_axes(program, grid)
     if "t" in program.variables:
-        return [
-            n * (name in program.variables) for name, n in zip(grid.axes, grid.points, strict=True)
-        ]
+        return [n * (name in varying) for name, n in zip(grid.axes, grid.points, strict=True)]
     values = program.evaluate(grid.mesh())
     if not np.isfinite(values).all():
         return list(grid.points)
     scale = float(np.abs(values).max())
     for axis, name in enumerate(grid.axes):
-        if name not in program.variables:
+        if name not in varying:
             continue
         # A trap of degree 4 or less hides nothing, though its kink at the edge has every mode.
         if (

@@ -47,7 +47,6 @@ class Workspace(Resumable):
         self.result, self.shadow, self.next_result, self.next_shadow = (
             self.fourier.mixed_field() for _ in range(4)
         )
-        self._fastest = sum((math.pi / side) ** 2 for side in self.grid.spacing) / 2
         self._lawson: dict[str, LawsonStepper] = {}
 
     def accept(self) -> None:
@@ -106,7 +105,7 @@ class Workspace(Resumable):
         """`peak`, of the modes whose k²/2 is near or above `limit`."""
         fourier, scratch = self.fourier, self.fourier.scratch
         along, across = fourier.kinetic_along, fourier.kinetic_across
-        if self._fastest < 0.4 * limit:
+        if self.grid.fastest < 0.4 * limit:
             return 0.0
 
         def work(lane: Lane, n: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from psiserve_numerics import kernels
 from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.external import ExternalPotential
+from psiserve_numerics.equation.external import ExternalPotential, potential_program
 from psiserve_numerics.equation.gravity import Gravity
 from psiserve_numerics.equation.local import Local
 from psiserve_numerics.equation.loss import Loss
@@ -17,7 +17,7 @@ from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.formulas import Scope
 
-_Kernel = Callable[[Complex, Real, float, float, float], float]
+_Action = Callable[[Lane, int, Complex, Real], float]
 
 
 class Hamiltonian(Resumable):
@@ -35,7 +35,7 @@ class Hamiltonian(Resumable):
         self.contact = Coupling("equation.contact", scope.parse(equation.contact or 0.0, "time"))
         self._terms: list[Term] = []
         if equation.potential is not None:
-            program = scope.parse(equation.potential, "space")
+            program = potential_program(equation.potential, scope, fourier.grid)
             self._terms.append(ExternalPotential(program, fourier))
         if equation.local is not None:
             self._terms.append(Local(scope.parse(equation.local, "density"), fourier))
@@ -62,14 +62,48 @@ class Hamiltonian(Resumable):
 
     def kick(self, field: Mixed, t: float, time: float) -> None:
         """ψ ← exp(−i·time·V(t))·ψ, with any loss that is not in the drift."""
-        self._act(field, t, kernels.kick, time)
+        self.evaluations += 1
+        if self.fixed:
+            kernels.kick(field.slabs[0], *self.fixed, time, 1.0)
+            return
+        contact, scale = self._set_time(t), self.fourier.slab_scale
+        loss = None if self._constant_loss else self._loss
+        after: dict[int, Real] = {}
+
+        def decay(lane: Lane, n: int, psi: Complex) -> None:
+            if loss:
+                before, after[n] = loss.decay(lane, n, psi, time)
+                kernels.multiply(psi, before, 1.0)
+
+        def act(lane: Lane, n: int, psi: Complex, potential: Real) -> float:
+            kernels.kick(psi, potential, contact, time, scale)
+            if loss:
+                kernels.multiply(psi, after.pop(n), 1.0)
+            return 0.0
+
+        self._sweep(field, act, decay)
 
     def drift(self, field: Mixed, time: float) -> None:
         self.fourier.drift(field, time, math.exp(min(-self._constant_loss * time, 700)))
 
     def apply(self, field: Mixed, t: float, offset: float) -> float:
         """ψ ← (V(t) + offset − i·loss)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""
-        return self._act(field, t, kernels.apply_potential, offset) / self.fourier.grid.size
+        self.evaluations += 1
+        size = self.fourier.grid.size
+        if self.fixed:
+            return kernels.apply_potential(field.slabs[0], *self.fixed, offset, 1.0) / size
+        contact, scale, loss = self._set_time(t), self.fourier.slab_scale, self._loss
+
+        def act(lane: Lane, n: int, psi: Complex, potential: Real) -> float:
+            if loss:
+                lost = psi.copy()
+                kernels.multiply(lost, loss.values(lane, n, psi.shape), scale)
+            total = kernels.apply_potential(psi, potential, contact, offset, scale)
+            if loss:
+                kernels.add_multiple(psi, lost, -1j)
+            return total
+
+        return self._sweep(field, act) / size
 
     def energies(self, psi: Blocked, t: float) -> dict[str, float]:
         """The energy of each `Term`."""
@@ -125,41 +159,27 @@ class Hamiltonian(Resumable):
             potential = np.add(potential, term.potential(lane, n, psi), out=total)
         return potential
 
-    def _act(self, field: Mixed, t: float, kernel: _Kernel, amount: float) -> float:
-        self.evaluations += 1
-        if self.fixed:
-            potential, contact = self.fixed
-            return kernel(field.slabs[0], potential, contact, amount, 1.0)
-        return self._act_by_slab(field, kernel, self._set_time(t), amount)
-
-    def _act_by_slab(self, field: Mixed, kernel: _Kernel, contact: float, amount: float) -> float:
+    def _sweep(
+        self,
+        field: Mixed,
+        act: _Action,
+        prepare: Callable[[Lane, int, Complex], None] | None = None,
+    ) -> float:
+        """Sum `act` over the slabs in real space. The terms see them as `prepare` leaves them."""
         fourier = self.fourier
         # Nonlocal terms split the pass in two, and the whole field must wait in between.
         waiting = fourier.real_scratch.blocks
 
-        is_kick = kernel is kernels.kick
-        loss = None if is_kick and self._constant_loss else self._loss
-        after: dict[int, Real] = {}
-
         def to_real(lane: Lane, n: int) -> Complex:
             psi = waiting[n] if self._nonlocal else lane.slab_tiles[n]
             lane.to_real(field.slabs[n], psi)
-            if loss and is_kick:
-                before, after[n] = loss.decay(lane, n, psi, amount)
-                kernels.multiply(psi, before, 1.0)
+            if prepare:
+                prepare(lane, n, psi)
             return psi
 
         def work(lane: Lane, n: int) -> float:
             psi = waiting[n] if self._nonlocal else to_real(lane, n)
-            potential = self._potential(lane, n, psi)
-            if loss and not is_kick:
-                lost = psi.copy()
-                kernels.multiply(lost, loss.values(lane, n, psi.shape), fourier.slab_scale)
-            result = kernel(psi, potential, contact, amount, fourier.slab_scale)
-            if loss and is_kick:
-                kernels.multiply(psi, after.pop(n), 1.0)
-            elif loss:
-                kernels.add_multiple(psi, lost, -1j)
+            result = act(lane, n, psi, self._potential(lane, n, psi))
             lane.from_real(psi, field.slabs[n])
             return result
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.diagnostics import Probe
+from psiserve_numerics.equation.external import potential_program, varying_axes
 from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.fft import transform_once
@@ -37,7 +38,8 @@ class Search:
             self._masses = list(dict.fromkeys(soliton.mass for soliton in initial.solitons))
         equation = equation.model_copy(update={"loss": None, "absorber": None})
         self._hamiltonian: Hamiltonian = replace(problem, equation=equation).hamiltonian()
-        self._trap_axes = problem.scope.parse(equation.potential or 0.0, "space").variables - {"t"}
+        self._trap = potential_program(equation.potential or 0.0, problem.scope, problem.grid)
+        self._trap_axes = varying_axes(self._trap, problem.grid)
         self._grid = problem.grid
         self.field = np.zeros(problem.grid.shape, complex)
         self.figures: dict[str, float] = {}
@@ -121,6 +123,11 @@ class Search:
                 "nothing binds it within the box. Add a trap, raise the mass or the attraction, or "
                 "raise grid.length. For a uniform field, use an expression"
             )
+        elif face > _UNBOUND * sample.max_density and self._should_be_in_a_well():
+            reason = (
+                "it spills out of the well and fills the box. Deepen the well, lower the mass, or "
+                "raise grid.length. If it is meant to fill the box, set initial.guess to 1"
+            )
         elif sample.edge_mass > 0.5:
             reason = "it falls to the edge of the box. Give the potential a minimum inside the box"
         else:
@@ -128,6 +135,19 @@ class Search:
         raise SimulationError(
             "not_converged", f"At the start, no ground state of mass {mass:g} was found: {reason}."
         )
+
+    def _should_be_in_a_well(self) -> bool:
+        """Whether the potential is level and highest on the faces, unlike a lattice."""
+        if not isinstance(self._initial, GroundState) or self._initial.guess is not None:
+            return False
+        grid = self._grid
+        values = self._trap.evaluate({**grid.mesh(), "t": self._scope.start})
+        rim = min(
+            np.broadcast_to(values, grid.shape).take(range(-(n // 20), n // 20 + 1), axis).min()
+            for axis, n in enumerate(grid.points)
+            if grid.axes[axis] in self._trap_axes
+        )
+        return bool(values.max() - rim < 1e-3 * np.ptp(values))
 
 
 def _placed(centred: Complex, soliton: Soliton, grid: Grid) -> Complex:

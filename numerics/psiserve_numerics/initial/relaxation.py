@@ -42,7 +42,7 @@ class Relaxation(Resumable):
         self._fourier = fourier = hamiltonian.fourier
         self._norm = mass / fourier.grid.cell_volume
         self._slowest = (2 * math.pi / max(fourier.grid.length)) ** 2 / 2
-        self._fastest = sum((math.pi / side) ** 2 for side in fourier.grid.spacing) / 2
+        self._fastest = fourier.grid.fastest
         self.psi = guess
         self.psi *= math.sqrt(self._norm / _dot(guess, guess))
         self._kinetic_psi = self._filtered(self.psi, None)

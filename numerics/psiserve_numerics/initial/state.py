@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.arrays import Array, Complex
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.fft import transform_once
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.fourier import cut
-from psiserve_numerics.grid import Grid, along
+from psiserve_numerics.grid import Grid, along, with_three_axes
 from psiserve_numerics.initial.random import random_field
 from psiserve_numerics.problem import Problem
 from psiserve_numerics.regrid import interpolate
-from psiserve_numerics.spec.initial import Expression, RandomField
+from psiserve_numerics.spec.initial import Continuation, Expression, GivenField, RandomField
 from psiserve_numerics.spec.model import Spec, scope_of
+
+# The same share that the top of a spectrum may hold without a warning.
+_LOST_LIMIT = 1e-8
 
 
 def initial_field(spec: Spec, problem: Problem) -> Complex:
@@ -24,8 +27,8 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
     On another grid than the spec's, formulas are evaluated anew and the rest is interpolated.
     """
     initial, scope, grid = spec.initial, scope_of(spec), problem.grid
-    if problem.found is not None:
-        psi = problem.found.copy()
+    if (given := _given(spec, problem)) is not None:
+        psi = given.astype(complex, order="C")
     elif isinstance(initial, RandomField):
         psi = random_field(initial, scope, spec.grid.build())
     else:
@@ -34,10 +37,17 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
         psi = interpolate(psi, grid.shape)
     for field, program in _factors(spec).items():
         _multiply(psi, field, program, grid, scope.start)
-    if isinstance(initial, Expression) and initial.mass is not None:
+    if isinstance(initial, Expression | GivenField) and initial.mass is not None:
         psi *= math.sqrt(initial.mass) / math.sqrt(_mass(psi, grid))
     _mass(psi, grid)
     return psi
+
+
+def _given(spec: Spec, problem: Problem) -> Array | None:
+    """The field that was searched for or supplied, before any imprint."""
+    if isinstance(spec.initial, GivenField | Continuation):
+        return with_three_axes(problem.scope.fields[spec.initial.id])
+    return problem.found
 
 
 def formula_field(field: str, program: Program, grid: Grid, t: float) -> Complex:
@@ -85,13 +95,34 @@ def _mass(psi: Complex, grid: Grid) -> float:
     return mean_density * grid.volume
 
 
-def aliased_axis(spec: Spec, problem: Problem, psi: Complex) -> str | None:
+def distortion(spec: Spec, problem: Problem, psi: Complex) -> str | None:
+    """How the grid has changed the initial field in a way that its spectrum does not show."""
+    given = _given(spec, problem)
+    if given is not None and given.shape != psi.shape:
+        whole = _mass(given.astype(complex, order="C"), Grid(given.shape, (1, 1, 1)))
+        given = interpolate(given, psi.shape)
+        lost = 1 - _mass(given, Grid(given.shape, (1, 1, 1))) / whole
+        if lost > _LOST_LIMIT:
+            return (
+                f"{lost:.1e} of the earlier job's mass was in modes that this grid lacks, and is "
+                "left out. Raise grid.points."
+            )
+    if axis := _aliased_axis(spec, problem.grid, psi, given):
+        return (
+            f"the initial field changes along {axis} faster than the grid can show, so another "
+            "field is being evolved. Raise grid.points, or lower the velocity to well below "
+            "π·points/length."
+        )
+    return None
+
+
+def _aliased_axis(spec: Spec, grid: Grid, psi: Complex, given: Array | None) -> str | None:
     """An axis on which the formulas oscillate faster than the grid can show, if there is one.
 
     Such a wave looks like a slow one on the grid, so the spectrum gives no sign of it. Between
     the points of a line through the peak, though, the formula and its interpolant disagree.
     """
-    programs, grid = _factors(spec).values(), problem.grid
+    programs = _factors(spec).values()
     peak = np.unravel_index(np.abs(psi).argmax(), psi.shape)
     centre = {name: grid.coordinates(axis)[peak[axis]] for axis, name in enumerate(grid.axes)}
 
@@ -103,9 +134,9 @@ def aliased_axis(spec: Spec, problem: Problem, psi: Complex) -> str | None:
         line = along(axis, grid.coordinates(axis) + shift)
         values = {**centre, grid.axes[axis]: line, "t": spec.time.start}
         product = np.ones(line.shape, complex)
-        if problem.found is not None:  # an imprint matters only where there is a field
+        if given is not None:  # an imprint matters only where there is a field
             through_peak: tuple[Any, ...] = (*peak[:axis], slice(None), *peak[axis + 1 :])
-            product.ravel()[:] = moved(problem.found[through_peak], axis, shift)
+            product.ravel()[:] = moved(given[through_peak], axis, shift)
         for program in programs:
             product *= program.evaluate(values)
         return product.ravel()

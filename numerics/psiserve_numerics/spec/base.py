@@ -10,6 +10,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StringConstraints,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -142,3 +144,5 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_boolean)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
 PLAIN_TEXT = AfterValidator(_plain_text)
+SourceId = Annotated[str, StringConstraints(min_length=1, max_length=200), PLAIN_TEXT]
+FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)

@@ -3,11 +3,21 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.spec.base import Formula, Location, Number, Part, Positive, one_of, refuse
+from psiserve_numerics.spec.base import (
+    FORMULA,
+    Formula,
+    Location,
+    Number,
+    Part,
+    Positive,
+    SourceId,
+    one_of,
+    refuse,
+)
 from psiserve_numerics.spec.formulas import FormulaUse, Scope
 
 
@@ -53,14 +63,27 @@ class AbsorberSpec(Part):
         return " + ".join(f"{self.strength!r}*exp(2 - 2/max(1 - {d}**2, 1e-3))" for d in depths)
 
 
+class FieldName(Part):
+    """An array, in the shape of the grid."""
+
+    field: SourceId
+    """The id that `POST /v1/fields` gave, or a key of the `fields` passed with the spec."""
+
+
+def _formula_or_field(given: Any) -> Any:
+    if isinstance(given, Mapping | FieldName):
+        return FieldName.model_validate(given)
+    return None if given is None else FORMULA.validate_python(given)
+
+
 class EquationSpec(Part):
     """The terms in i ∂ψ/∂t = −½ ∇²ψ + V ψ − i·loss·ψ. With none, the particle is free."""
 
     contact: Formula | None = None
     """The coupling of |ψ|², a formula in t. Positive repels."""
     gravity: GravitySpec | None = None
-    potential: Formula | None = None
-    """An external potential, a formula in x, y, z, r and t."""
+    potential: Annotated[float | str | FieldName | None, BeforeValidator(_formula_or_field)] = None
+    """An external potential: a formula in x, y, z, r and t, or {"field": id}."""
     local: Formula | None = None
     """A further potential, a formula in density, such as "0.1*density**2"."""
     loss: Formula | None = None
@@ -86,7 +109,8 @@ class EquationSpec(Part):
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse(("contact",), self.contact, "time")
         yield FormulaUse(("gravity", "g"), self.gravity.g if self.gravity else None, "time")
-        yield FormulaUse(("potential",), self.potential, "space")
+        if not isinstance(self.potential, FieldName):
+            yield FormulaUse(("potential",), self.potential, "space")
         yield FormulaUse(("local",), self.local, "density")
         yield FormulaUse(("loss",), self.loss, "space")
 

@@ -1,11 +1,12 @@
 """What each formula of a spec may contain, and the checks that need no grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
+from psiserve_numerics.arrays import Array
 from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
@@ -31,6 +32,8 @@ class Scope:
     start: float
     end: float
     limits: FormulaLimits | None = None
+    # The arrays that the spec names, by id.
+    fields: Mapping[str, Array] = field(default_factory=dict, compare=False)
 
     def parse(self, formula: str | float, domain: Domain) -> Program:
         variables = {

@@ -9,11 +9,13 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from psiserve_numerics.grid import Grid
 from psiserve_numerics.spec.base import (
+    FORMULA,
     Formula,
     Location,
     Number,
     Part,
     Positive,
+    SourceId,
     Whole,
     refuse,
     tagged,
@@ -25,7 +27,6 @@ _Mass = Annotated[Number, Field(ge=1e-100, le=1e100)]
 _Entry = Annotated[Number, Field(ge=0, allow_inf_nan=False)]
 _Table = tuple[tuple[_Entry, _Entry], ...]
 _TABLE = TypeAdapter(_Table)
-_FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)
 
 
 class _State(Part):
@@ -55,7 +56,7 @@ class Expression(_State):
 
 def _formula_or_table(given: Any) -> Any:
     if not isinstance(given, list | tuple):
-        return _FORMULA.validate_python(given)
+        return FORMULA.validate_python(given)
     try:
         table = _TABLE.validate_python(given)
     except ValidationError as error:
@@ -157,12 +158,35 @@ class Solitons(_State):
                 yield ("solitons", n, name), message
 
 
+class GivenField(_State):
+    """An array, in the shape of the grid."""
+
+    kind: Literal["field"] = "field"
+    id: SourceId
+    """The id that `POST /v1/fields` gave, or a key of the `fields` passed with the spec."""
+    mass: Positive | None = None
+    """Scale the field so that Σ|ψ|²·cell volume is this."""
+
+
+class Continuation(_State):
+    """A snapshot of a job that has ended, in the same box. Its time is the default start."""
+
+    kind: Literal["job"] = "job"
+    id: SourceId
+    """The id of the earlier job."""
+    snapshot: Annotated[Whole, Field(gt=-(10**9), lt=10**9)] = -1
+    """Counted from 0, or backwards from −1."""
+
+
 _KINDS: dict[str, type[Part]] = {
     "expression": Expression,
     "random": RandomField,
     "ground_state": GroundState,
     "solitons": Solitons,
+    "field": GivenField,
+    "job": Continuation,
 }
 Initial = Annotated[
-    Expression | RandomField | GroundState | Solitons, tagged("kind", "expression", _KINDS)
+    Expression | RandomField | GroundState | Solitons | GivenField | Continuation,
+    tagged("kind", "expression", _KINDS),
 ]

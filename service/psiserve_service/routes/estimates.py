@@ -9,8 +9,9 @@ from psiserve_service.backend import BackendOf
 from psiserve_service.bodies import Body, documented_body
 from psiserve_service.documents import read_document
 from psiserve_service.examples import example_specs
-from psiserve_service.limits import excesses, read_valid_spec, size
+from psiserve_service.limits import excesses, size
 from psiserve_service.problems import documented
+from psiserve_service.submission import Submission
 from psiserve_worker.disk import room
 
 router = APIRouter(tags=["jobs"], responses=documented(413, 422))
@@ -33,7 +34,7 @@ class Estimate(BaseModel):
 def estimate(body: Body, backend: BackendOf) -> Estimate:
     """Validate a spec and say what it would cost. Nothing is queued."""
     settings = backend.settings
-    cost = cost_of(read_valid_spec(read_document(body), settings))
+    cost = cost_of(Submission(backend).read(read_document(body)))
     warnings = [
         Notice(code="over_limit", message=f"{problem.path}: {problem.message}")
         for problem in excesses(cost, settings)

@@ -16,13 +16,13 @@ from psiserve_service.backend import BackendOf, Id, Wait
 from psiserve_service.bodies import Body, Key, documented_body, ticket_for
 from psiserve_service.documents import read_document
 from psiserve_service.examples import example_specs
-from psiserve_service.limits import read_affordable_spec
 from psiserve_service.problems import documented
+from psiserve_service.submission import Submission
 from psiserve_worker.ledger.records import ACTIVE, DeletedError, JobRecord, Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(422))
 ONE_JOB = documented(404, 410)
-SUBMISSION = documented(410, 413, 429)
+SUBMISSION = documented(410, 413, 429, 507)
 
 _KEEP_ALIVE_SECONDS = 15
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def create_job(
     document = read_document(body)
     ticket = ticket_for(key, "jobs", document)
     if (job_id := backend.intake.earlier(ticket)) is None:
-        job_id = backend.intake.add_job(read_affordable_spec(document, backend.settings), ticket)
+        job_id = Submission(backend).add_job(document, ticket)
         _log.info("job %s: accepted", job_id)
         later.add_task(backend.publish, id=job_id)
     job = Job.of(backend.jobs.get(job_id))

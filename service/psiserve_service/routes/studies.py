@@ -8,16 +8,15 @@ from typing import Literal
 from fastapi import APIRouter, BackgroundTasks, Response
 from starlette.concurrency import run_in_threadpool
 
-from psiserve_numerics.spec.study import read_members, read_study
 from psiserve_service.backend import Backend, BackendOf, Id, Wait
 from psiserve_service.bodies import Body, Key, documented_body, ticket_for
 from psiserve_service.documents import read_document
 from psiserve_service.examples import example_studies
-from psiserve_service.limits import read_affordable_spec, require_modest_study
 from psiserve_service.problems import documented
 from psiserve_service.routes.jobs import SUBMISSION
 from psiserve_service.routes.results import offers
 from psiserve_service.study_table import describe, study_csv
+from psiserve_service.submission import Submission
 from psiserve_worker.ledger.records import ACTIVE, DeletedError, StudyRecord
 from psiserve_worker.store.reader import NoResultError
 
@@ -40,11 +39,7 @@ def create_study(
     document, settings = read_document(body), backend.settings
     ticket = ticket_for(key, "studies", document)
     if (study_id := backend.intake.earlier(ticket)) is None:
-        study = read_study(document, min(settings.max_study_members, settings.max_queued_jobs))
-        require_modest_study(study, settings)
-        backend.intake.require_room(study.size)
-        members = read_members(study, partial(read_affordable_spec, settings=settings))
-        study_id = backend.intake.add_study(members, ticket)
+        study_id = Submission(backend).add_study(document, ticket)
         _log.info("study %s: accepted", study_id)
         with suppress(OSError):  # it is only for a cache
             settings.study_folder(study_id).mkdir(parents=True)

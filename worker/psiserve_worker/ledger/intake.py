@@ -46,12 +46,14 @@ class Intake:
             raise KeyReusedError("this key came with another request before; use a new one")
         return str(row.created_id) if row else None
 
-    def add_job(self, spec: Spec, ticket: Ticket | None = None) -> str:
-        row = _row(spec)
+    def add_job(self, spec: Spec, ticket: Ticket | None = None, new_id: str = "") -> str:
+        row = _row(spec, new_id)
         return self._add(row["id"], ticket, 1, lambda connection: _insert(connection, row))
 
-    def add_study(self, members: Sequence[Member], ticket: Ticket | None = None) -> str:
-        study_id = uuid.uuid4().hex
+    def add_study(
+        self, members: Sequence[Member], ticket: Ticket | None = None, new_id: str = ""
+    ) -> str:
+        study_id = new_id or uuid.uuid4().hex
         rows = [_row(m.spec) | {"study_id": study_id, "study_values": m.values} for m in members]
 
         def insert(connection: sa.Connection) -> None:
@@ -99,9 +101,9 @@ def _count_queued(connection: sa.Connection) -> int:
     return connection.scalar(sa.select(sa.func.count()).where(jobs.c.status == "queued")) or 0
 
 
-def _row(spec: Spec) -> dict[str, Any]:
+def _row(spec: Spec, job_id: str = "") -> dict[str, Any]:
     return {
-        "id": uuid.uuid4().hex,
+        "id": job_id or uuid.uuid4().hex,
         "status": "queued",
         "created_at": time.time(),
         "spec": spec.model_dump(mode="json"),

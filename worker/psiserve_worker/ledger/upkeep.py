@@ -56,6 +56,20 @@ class Upkeep:
                 connection.execute(these.values(deleted=True))
         return [row.id for row in rows]
 
+    def activity(self, ids: list[str]) -> dict[str, bool]:
+        """For those of these jobs and studies that exist, whether any work is still to come."""
+        found: dict[str, bool] = {}
+        for start in range(0, len(ids), _BATCH):
+            batch = ids[start : start + _BATCH]
+            query = sa.select(jobs.c.id, jobs.c.study_id, jobs.c.status).where(
+                jobs.c.id.in_(batch) | jobs.c.study_id.in_(batch)
+            )
+            with self._engine.connect() as connection:
+                for row in connection.execute(query):
+                    owner = row.study_id or row.id
+                    found[owner] = found.get(owner, False) or row.status in ACTIVE
+        return found
+
     def counts(self) -> dict[str, int]:
         """The number of jobs with each status."""
         query = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)

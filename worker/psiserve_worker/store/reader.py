@@ -66,6 +66,16 @@ class StoreReader:
             count = math.prod(cut.stop - cut.start for cut in part)
             yield np.frombuffer(read_key(self._folder, key), self.psi.dtype, count)
 
+    def snapshot(self, index: int) -> Array:
+        psi, filled = np.empty(math.prod(self.psi.shape[1:]), complex), 0
+        for piece in self.snapshot_pieces(index):
+            psi[filled : (filled := filled + piece.size)] = piece
+        return psi.reshape(self.psi.shape[1:])
+
+    def snapshot_files(self, index: int) -> list[str]:
+        """All that `snapshot` needs, as paths from the job's folder."""
+        return [f"{STORE}/{key}" for key in (METADATA, *(k for k, _ in self.psi.pieces(index)))]
+
     def files(self) -> Iterator[tuple[str, bytes]]:
         """Every key and its bytes: a consistent copy, even while the job runs."""
         yield METADATA, self._root

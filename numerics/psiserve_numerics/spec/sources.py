@@ -1,0 +1,110 @@
+"""Arrays that a spec names instead of holding: uploads, and snapshots of earlier jobs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from psiserve_numerics.errors import FieldProblem, SpecError
+from psiserve_numerics.formula.parser import FormulaLimits
+from psiserve_numerics.grid import Grid
+from psiserve_numerics.spec.base import printable
+from psiserve_numerics.spec.equation import FieldName
+from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
+from psiserve_numerics.spec.model import Spec, read_spec
+
+_INITIAL: TypeAdapter[Initial] = TypeAdapter(Initial)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: str
+    id: str
+    # Of a job; an upload has none.
+    snapshot: int | None = None
+
+
+@dataclass(frozen=True)
+class About:
+    """What is known of a source without reading it. Only a snapshot has a box and a time."""
+
+    shape: tuple[int, ...]
+    is_real: bool
+    length: tuple[float, ...] | None = None
+    time: float | None = None
+
+
+class NoSourceError(LookupError):
+    """The message says why, and what to do."""
+
+
+Describe = Callable[[Source], About]
+
+
+def sources_of(spec: Spec) -> Iterator[Source]:
+    equations = {"equation": spec.equation}
+    if isinstance(spec.initial, GroundState) and spec.initial.equation:
+        equations["initial.equation"] = spec.initial.equation
+    for path, equation in equations.items():
+        if isinstance(equation.potential, FieldName):
+            yield Source(f"{path}.potential.field", equation.potential.field)
+    if isinstance(spec.initial, GivenField | Continuation):
+        yield _initial_source(spec.initial)
+
+
+def _initial_source(initial: GivenField | Continuation) -> Source:
+    return Source("initial.id", initial.id, getattr(initial, "snapshot", None))
+
+
+def read_sourced_spec(
+    data: Spec | Mapping[str, Any], describe: Describe, limits: FormulaLimits | None = None
+) -> Spec:
+    """`read_spec`, and also check that each source is there and fits. Raises `SpecError`."""
+    spec = read_spec(_with_start(data, describe), limits)
+    problems = []
+    for source in sources_of(spec):
+        try:
+            problem = _misfit(source, describe(source), spec.grid.build())
+        except NoSourceError as error:
+            problem = FieldProblem(source.path, printable(str(error)))
+        if problem:
+            problems.append(problem)
+    if problems:
+        raise SpecError(problems)
+    return spec
+
+
+def _with_start(data: Any, describe: Describe) -> Any:
+    """This comes first, since the rest of a spec is checked against its span."""
+    if isinstance(data, Spec) and isinstance(data.initial, Continuation):
+        data = data.model_dump(exclude_unset=True)
+    time = data.get("time") if isinstance(data, Mapping) else None
+    if not isinstance(time, Mapping) or "start" in time:
+        return data
+    with suppress(ValidationError):
+        if isinstance(initial := _INITIAL.validate_python(data.get("initial")), Continuation):
+            try:
+                start = describe(_initial_source(initial)).time
+            except NoSourceError as error:
+                raise SpecError([FieldProblem("initial.id", printable(str(error)))]) from None
+            return {**data, "time": {**time, "start": start or 0.0}}
+    return data
+
+
+def _misfit(source: Source, about: About, grid: Grid) -> FieldProblem | None:
+    shape, points = list(about.shape), list(grid.points)
+    if source.snapshot is not None and len(shape) == len(points):
+        if about.length is None or np.allclose(about.length, grid.length, rtol=1e-12, atol=0):
+            return None
+        message = f"the earlier job's box is {list(about.length)}; only its points can change"
+        return FieldProblem("grid.length", message)
+    if shape != points:
+        remedy = "transpose it" if shape[::-1] == points else "make them agree"
+        message = f"this field has the shape {shape} and grid.points is {points}; {remedy}"
+        return FieldProblem(source.path, f"{message}. Fields are indexed [x, y, z]")
+    if source.path.endswith("potential.field") and not about.is_real:
+        return FieldProblem(source.path, "a potential must be real, and this field is complex")
+    return None

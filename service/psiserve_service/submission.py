@@ -1,0 +1,86 @@
+"""Checks specs against the service's limits and sources, and takes them in."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from psiserve_numerics.cost import cost_of
+from psiserve_numerics.errors import SpecError
+from psiserve_numerics.formula.parser import FormulaLimits
+from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec
+from psiserve_numerics.spec.study import read_members, read_study
+from psiserve_service.backend import Backend
+from psiserve_service.limits import excesses, require_modest_study
+from psiserve_worker.inputs import Inputs
+from psiserve_worker.ledger.intake import Ticket
+from psiserve_worker.ledger.records import ACTIVE, DeletedError, UnknownError
+from psiserve_worker.store.reader import NoResultError
+
+
+class Submission:
+    """One request. The methods that add return the id."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._settings = backend.settings
+        self._describe = cache(self._look_up)
+
+    def read(self, document: Any) -> Spec:
+        """It may still cost too much."""
+        limits = FormulaLimits(self._settings.max_formula_length, self._settings.max_formula_depth)
+        return read_sourced_spec(document, self._describe, limits)
+
+    def add_job(self, document: Any, ticket: Ticket | None) -> str:
+        spec = self._read_affordable(document)
+        return self._add([spec], lambda new_id: self._backend.intake.add_job(spec, ticket, new_id))
+
+    def add_study(self, document: Any, ticket: Ticket | None) -> str:
+        settings, intake = self._settings, self._backend.intake
+        study = read_study(document, min(settings.max_study_members, settings.max_queued_jobs))
+        require_modest_study(study, settings)
+        intake.require_room(study.size)
+        members = read_members(study, self._read_affordable)
+        specs = [member.spec for member in members]
+        return self._add(specs, lambda new_id: intake.add_study(members, ticket, new_id))
+
+    def _read_affordable(self, document: Any) -> Spec:
+        spec = self.read(document)
+        if problems := excesses(cost_of(spec), self._settings):
+            raise SpecError(problems)
+        return spec
+
+    def _add(self, specs: Sequence[Spec], commit: Callable[[str], str]) -> str:
+        new_id = uuid.uuid4().hex
+        inputs = Inputs(self._settings, new_id)
+        try:
+            inputs.hold(specs)
+            kept_id = commit(new_id)
+        except SQLAlchemyError:
+            raise  # the job may be in the ledger all the same, so housekeeping must decide
+        except Exception:
+            inputs.release()
+            raise
+        if kept_id != new_id:
+            inputs.release()
+        return kept_id
+
+    def _look_up(self, source: Source) -> About:
+        try:
+            if source.snapshot is None:
+                upload = self._backend.uploads.get(source.id)
+                return About(upload.shape, upload.is_real)
+            job = self._backend.jobs.get(source.id)
+            if job.status in ACTIVE:
+                raise NoSourceError(
+                    f"that job is still {job.status}, so its snapshots are provisional; wait for "
+                    "its end, or cancel it"
+                )
+            store = self._backend.store(job.id)
+            time = float(store.series("time")[store.snapshot_index(source.snapshot)])
+        except (UnknownError, DeletedError, NoResultError) as error:
+            raise NoSourceError(str(error)) from None
+        return About(store.psi.shape[1:], False, tuple(job.spec["grid"]["length"]), time)
