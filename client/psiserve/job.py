@@ -12,6 +12,8 @@ from psiserve.remote import Remote
 if TYPE_CHECKING:
     import xarray
 
+FILE_FORMATS = (".npy", ".mat", ".png", ".csv", ".zip")
+
 
 class Job(Remote):
     _collection = "jobs"
@@ -20,8 +22,8 @@ class Job(Remote):
     def zarr_url(self) -> str:
         return f"{self._connection.url}{self._path}/zarr"
 
-    def wait(self, timeout: float | None = None, *, progress: bool = False) -> Self:
-        """Wait until the job has succeeded, with a progress bar if asked.
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
+        """Wait until the job has succeeded, by default with a bar in a terminal or a notebook.
 
         Raises `JobError` if it fails or is cancelled, and `TimeoutError` after `timeout` seconds.
         """
@@ -51,12 +53,28 @@ class Job(Remote):
         require_vacant(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=target.parent) as file:
-            with self._connection.stream("GET", f"{self._path}/download") as response:
-                file.writelines(response.iter_bytes())
+            self._connection.download(f"{self._path}/download", file)
             with zipfile.ZipFile(file) as archive:
                 # The root metadata comes last, so that a copy cut short does not open.
                 archive.extractall(target, reversed(archive.namelist()))
         return target
+
+    def save(self, file: str | os.PathLike[str], *, snapshot: int = -1) -> Path:
+        """Write a new `file`, as its suffix says.
+
+        .npy, .mat and .png hold one `snapshot`, .csv the diagnostics, and .zip the whole store.
+        """
+        target = Path(file)
+        if (suffix := target.suffix.lower()) not in FILE_FORMATS:
+            raise ValueError(f"the name must end in one of {', '.join(FILE_FORMATS)}")
+        if target.exists():
+            raise FileExistsError(f"{target} already exists; name a new file")
+        route = {".zip": "download", ".csv": "diagnostics"}.get(suffix, f"snapshots/{snapshot}")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as drafts:
+            with (draft := Path(drafts, target.name)).open("wb") as output:
+                self._connection.download(f"{self._path}/{route}", output, format=suffix[1:])
+            return draft.replace(target)
 
     def _progress(self) -> dict[str, Any]:
         return dict(self.state["progress"])

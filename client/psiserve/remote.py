@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 from psiserve.connection import Connection
-from psiserve.progress import progress_bar
+from psiserve.progress import is_watched, progress_bar
 
 ACTIVE = ("queued", "running")
 
@@ -33,13 +33,19 @@ class Remote(ABC):
         self.state = self._connection.json("GET", self._path)
         return self
 
-    def wait(self, timeout: float | None = None, *, progress: bool = False) -> Self:
-        """Wait for the end, with a progress bar if asked. Raises `TimeoutError` after `timeout`."""
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
+        """Wait for the end. Raises `TimeoutError` after `timeout` seconds.
+
+        By default there is a `progress` bar in a terminal or a notebook.
+        """
+        progress = is_watched() and self.status in ACTIVE if progress is None else progress
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         with progress_bar(visible=progress) as show:
             while self.status in ACTIVE:
                 wait = min(0.25 if progress else 30, max(deadline - time.monotonic(), 0))
-                self.state = self._connection.json("GET", self._path, params={"wait": wait})
+                self.state = self._connection.json(
+                    "GET", self._path, deadline, params={"wait": wait}
+                )
                 show(self.status, self._progress())
                 if self.status in ACTIVE and time.monotonic() >= deadline:
                     raise TimeoutError(f"{self.id} is still {self.status} after {timeout} s")
@@ -48,7 +54,7 @@ class Remote(ABC):
     def cancel(self) -> Self:
         """Stop, and wait until it has stopped. What was stored is kept."""
         self.state = self._connection.json("POST", f"{self._path}/cancel")
-        return Remote.wait(self)
+        return Remote.wait(self, progress=False)
 
     def delete(self) -> None:
         self._connection.json("DELETE", self._path)

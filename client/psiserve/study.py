@@ -1,5 +1,6 @@
 """A study on the service."""
 
+import io
 from typing import Any
 
 from psiserve.job import Job
@@ -25,8 +26,8 @@ class Study(Remote):
         return self._fetch("png")
 
     def _fetch(self, format: str) -> bytes:
-        with self._connection.stream("GET", self._path, params={"format": format}) as response:
-            return response.read()
+        self._connection.download(self._path, file := io.BytesIO(), format=format)
+        return file.getvalue()
 
     def _progress(self) -> dict[str, Any]:
         ended = [member["status"] not in ACTIVE for member in self.state["members"]]

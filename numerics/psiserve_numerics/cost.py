@@ -6,7 +6,6 @@ these counts with measured peaks.
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -163,5 +162,17 @@ def _formula(formula: str | float, spec: Spec, grid: Grid) -> tuple[float, float
         for step in program.bind(mesh).code
         if isinstance(step, np.ndarray) and step.ndim
     ]
-    depths = accumulate(1 - s.operation.arity if isinstance(s, Call) else 1 for s in program.code)
-    return sum(arrays), max(arrays, default=0.0) * max(depths)
+    stack: list[set[str]] = []
+    peak = 0.0
+    for step in program.code:
+        arity = step.operation.arity if isinstance(step, Call) else 0
+        used = {step} if isinstance(step, str) else set().union(*stack[len(stack) - arity :])
+        peak = max(peak, sum(_real_array(names, grid) for names in (*stack, used)))
+        stack[len(stack) - arity :] = [used]
+    return sum(arrays), peak
+
+
+def _real_array(variables: set[str], grid: Grid) -> float:
+    """In fields. What depends on t is never made whole."""
+    spanned = (n for name, n in zip(grid.axes, grid.points, strict=True) if name in variables)
+    return 0.0 if "t" in variables else math.prod(spanned) / grid.size / 2

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import SecretStr
 
 from psiserve_service.backend import BackendOf
 
@@ -20,10 +21,7 @@ async def require_access(
 ) -> None:
     settings = backend.settings
     if settings.tokens:
-        given = bearer.credentials.encode() if bearer else b""
-        if not any(
-            hmac.compare_digest(given, t.get_secret_value().encode()) for t in settings.tokens
-        ):
+        if not has_token(bearer.credentials if bearer else "", settings.tokens):
             raise HTTPException(
                 401,
                 "This service needs a valid token. Send the header `Authorization: Bearer …`, or "
@@ -38,6 +36,10 @@ async def require_access(
             "Without tokens, this service does not answer to that host name. Set "
             "PSISERVE_TOKENS, or list the name in PSISERVE_ALLOWED_HOSTS.",
         )
+
+
+def has_token(given: str, tokens: tuple[SecretStr, ...]) -> bool:
+    return any(hmac.compare_digest(given.encode(), t.get_secret_value().encode()) for t in tokens)
 
 
 def _is_from_another_site(request: Request) -> bool:

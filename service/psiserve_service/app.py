@@ -6,16 +6,26 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import Depends, FastAPI
-from fastapi.responses import RedirectResponse
 from pydantic.json_schema import models_json_schema
 
 from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.schema import SpecSchemas
 from psiserve_numerics.spec.study import StudySpec
 from psiserve_service.access import require_access
 from psiserve_service.backend import Backend
 from psiserve_service.metrics import TimeRequests, new_registry
 from psiserve_service.problems import Problem, answer_errors_with_problems, documented
-from psiserve_service.routes import catalogue, estimates, fields, jobs, operations, results, studies
+from psiserve_service.routes import (
+    catalogue,
+    estimates,
+    fields,
+    jobs,
+    operations,
+    page,
+    page_data,
+    results,
+    studies,
+)
 from psiserve_worker.broker import Broker
 from psiserve_worker.ledger.database import connect
 from psiserve_worker.ledger.intake import Intake
@@ -33,6 +43,7 @@ class _Api(FastAPI):
         _, schemas = models_json_schema(
             [(model, "validation") for model in (Spec, StudySpec, Problem)],
             ref_template="#/components/schemas/{model}",
+            schema_generator=SpecSchemas,
         )
         document["components"]["schemas"].update(schemas["$defs"])
         return document
@@ -55,6 +66,7 @@ def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI
         summary="Simulation as a service for Schrödinger-like equations",
         version=version("psiserve"),
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -65,10 +77,9 @@ def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI
     app.state.metrics = new_registry(app.state.backend)
     app.add_middleware(TimeRequests, registry=app.state.metrics)
     answer_errors_with_problems(app)
-    for routes in (jobs, estimates, results, studies, fields):
+    for routes in (jobs, estimates, results, studies, fields, page_data):
         guard, refusals = [Depends(require_access)], documented(401, 403, 503)
         app.include_router(routes.router, dependencies=guard, responses=refusals)
-    for routes in (catalogue, operations):
-        app.include_router(routes.router)
-    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    for router in (catalogue.router, operations.router, page.router, page_data.open_router):
+        app.include_router(router)
     return app

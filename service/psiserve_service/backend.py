@@ -56,8 +56,12 @@ class Backend:
         for folder in folders:
             remove_tree(folder)
 
+    def job_folder(self, job_id: str) -> FilePath:
+        """Raises if the job is unknown or deleted."""
+        return self.settings.job_folder(self.jobs.get(job_id).id)
+
     def store(self, job_id: str) -> StoreReader:
-        return StoreReader(self.settings.job_folder(self.jobs.get(job_id).id))
+        return StoreReader(self.job_folder(job_id))
 
     async def watch(
         self, read: Callable[[], _State], seconds: float, *, is_brief: bool = False

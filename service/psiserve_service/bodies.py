@@ -9,6 +9,7 @@ from fastapi import Depends, Header, HTTPException, Request
 from starlette.requests import ClientDisconnect
 
 from psiserve_service.backend import BackendOf
+from psiserve_service.documents import read_document
 from psiserve_worker.ledger.intake import Ticket
 
 
@@ -37,6 +38,13 @@ async def _body(request: Request, backend: BackendOf) -> bytes:
 
 
 Body = Annotated[bytes, Depends(_body)]
+
+
+def _document(request: Request, body: Body) -> Any:
+    return read_document(body, request.headers.get("content-type", ""))
+
+
+Document = Annotated[Any, Depends(_document)]
 Key = Annotated[
     str | None,
     Header(

@@ -4,12 +4,15 @@ import csv
 import io
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from psiserve_numerics.arrays import Real
+from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.grid import AXES
+from psiserve_worker.disk import require_room
 from psiserve_worker.store.reader import StoreReader
 
 
@@ -43,6 +46,26 @@ def snapshot_npy(store: StoreReader, index: int) -> Iterator[bytes]:
     yield header.getvalue()
     for piece in store.snapshot_pieces(index):
         yield piece.tobytes()
+
+
+def save_snapshot_mat(job_folder: Path, index: int, target: Path) -> None:
+    """With `psi`, `t`, and the coordinates as columns."""
+    from scipy.io import savemat  # slow to import
+
+    store = StoreReader(job_folder)
+    if (size := 16 * store.grid.size) >= 2**31:
+        message = "a .mat of version 5 holds at most 2 GB in one variable; ask for npy"
+        raise SpecError([FieldProblem("format", message)])
+    require_room(target.parent, size)
+    variables: dict[str, Any] = {name: store.series(name) for name in store.grid.axes}
+    variables |= {"t": store.series("time")[index], "psi": store.snapshot(index)}
+    savemat(target, variables, oned_as="column")
+
+
+def pieces_of(file: BinaryIO) -> Iterator[bytes]:
+    with file:
+        while piece := file.read(2**20):
+            yield piece
 
 
 class _Pipe(io.RawIOBase):

@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.base import printable
+from psiserve_service.aside import GaveUpError
 from psiserve_worker.disk import is_full_disk
 from psiserve_worker.ledger.intake import KeyReusedError, QueueFullError
 from psiserve_worker.ledger.records import DeletedError, UnknownError
@@ -58,6 +59,8 @@ async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, KeyReusedError):
         error = SpecError([FieldProblem("Idempotency-Key", str(error))])
     match error:
+        case GaveUpError():
+            return problem(503, f"The service gave up on this, since {error}. Ask for npy instead.")
         case QueueFullError():
             return problem(429, str(error), headers={"Retry-After": "10"})
         case OperationalError() | PoolTimeoutError():
@@ -81,6 +84,13 @@ async def _explain(request: Request, error: Exception) -> Response:
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     expected = (SpecError, UnknownError, NoResultError, DeletedError, HTTPException)
-    refused = (KeyReusedError, QueueFullError, OperationalError, PoolTimeoutError, OSError)
+    refused = (
+        KeyReusedError,
+        QueueFullError,
+        OperationalError,
+        PoolTimeoutError,
+        OSError,
+        GaveUpError,
+    )
     for kind in (*expected, *refused, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from psiserve_service.exports import as_csv
-from psiserve_worker.ledger.records import StudyRecord
+from psiserve_worker.ledger.records import MemberRecord, StudyRecord
 
 _FIGURES = (
     "mean_step",
@@ -18,20 +18,27 @@ _FIGURES = (
 )
 
 
-def describe(value: Any) -> str:
+def _describe(value: Any) -> str:
     """A varied value in few characters: `ss4 step=0.01` for a method."""
     if isinstance(value, Mapping) and value:
         return " ".join(
-            describe(v) if k == "name" else f"{k}={describe(v)}" for k, v in value.items()
+            _describe(v) if k == "name" else f"{k}={_describe(v)}" for k, v in value.items()
         )
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def label_of(member: MemberRecord) -> str:
+    return ", ".join(
+        _describe(value) if path == "method" else f"{path} = {_describe(value)}"
+        for path, value in member.values.items()
+    )
 
 
 def study_csv(study: StudyRecord) -> str:
     varied = list(study.members[0].values) if study.members else []
     rows = [
         [
-            *(v if type(v) in (int, float) else describe(v) for v in member.values.values()),
+            *(v if type(v) in (int, float) else _describe(v) for v in member.values.values()),
             member.status,
             *(getattr(member.summary, name, None) for name in _FIGURES),
             " ".join(notice.code for notice in [*member.warnings, member.error] if notice),

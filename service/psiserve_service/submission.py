@@ -83,4 +83,4 @@ class Submission:
             time = float(store.series("time")[store.snapshot_index(source.snapshot)])
         except (UnknownError, DeletedError, NoResultError) as error:
             raise NoSourceError(str(error)) from None
-        return About(store.psi.shape[1:], False, tuple(job.spec["grid"]["length"]), time)
+        return About(store.grid.points, False, store.grid.length, time)

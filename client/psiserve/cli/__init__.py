@@ -2,21 +2,46 @@
 
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
-from psiserve.cli import jobs, servers, studies
+from psiserve.cli import managing, results, servers, submitting
 from psiserve.cli.failures import explain
 
 app = typer.Typer(
-    help="Simulation as a service for Schrödinger-like equations.",
+    epilog="Start with `psiserve run soliton`, or with `psiserve serve` and a browser. A token comes "
+    "from PSISERVE_TOKEN. Exit codes: 1, a job failed; 2, bad input; 3, no service.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (servers.serve, servers.api, servers.worker, jobs.run, studies.study, jobs.examples):
-    app.command()(command)
+for command in (
+    *(submitting.run, results.plot, submitting.study, submitting.examples),
+    *(servers.serve, servers.api, servers.worker),
+    *(submitting.submit, managing.status, managing.list_jobs),
+    *(managing.cancel, managing.delete, results.fetch),
+):
+    app.command(command.__name__.removesuffix("_jobs"))(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"psiserve {version('psiserve')}")
+        raise typer.Exit
+
+
+@app.callback()
+def psiserve(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulation as a service for Schrödinger-like equations."""
 
 
 def main() -> None:

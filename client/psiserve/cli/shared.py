@@ -1,7 +1,7 @@
-"""What the commands that submit work have in common."""
+"""The options that commands share, and how they reach a service."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,23 +12,36 @@ from psiserve.client import Client
 from psiserve.errors import ServiceError
 from psiserve.job import Job
 from psiserve.remote import Remote
+from psiserve.study import Study
 
 Url = Annotated[
     str | None,
+    typer.Option(envvar="PSISERVE_URL", help="The service.  [default: http://127.0.0.1:8000]"),
+]
+UrlOrPrivate = Annotated[
+    str | None,
     typer.Option(
         envvar="PSISERVE_URL", help="The service to use. Without one, a private one is started."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+Fields = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--field",
+        metavar="NAME=FILE[:VARIABLE]",
+        help="Upload an array file for a name that the spec uses as an id. Can be repeated.",
     ),
 ]
 
 RESULTS = Path("results")
 
 
-def read_file_or_example(name: str, examples: Mapping[str, Any]) -> Any:
-    from psiserve_service.documents import read_document
-
-    if Path(name).is_file() or name not in examples:
-        return read_document(Path(name).read_bytes())
-    return examples[name]
+def reach(url: str | None) -> Client:
+    """A service that is not there is reported at once; one that goes away later is waited for."""
+    with Client(url, retry_seconds=0) as impatient:
+        impatient.jobs(limit=1)
+    return Client(url)
 
 
 @contextmanager
@@ -50,7 +63,19 @@ def connect(url: str | None, parent: Path, **choices: Any) -> Iterator[Client]:
                 **choices,
             )
             url = cleanup.enter_context(Stack(settings, quiet=True)).url
-        yield cleanup.enter_context(Client(url))
+        yield cleanup.enter_context(reach(url))
+
+
+def job_or_study(client: Client, work_id: str) -> Job | Study:
+    try:
+        return client.job(work_id)
+    except ServiceError as error:
+        if error.status != 404:
+            raise
+        try:
+            return client.study(work_id)
+        except ServiceError as other:
+            raise error if other.status == 404 else other from None
 
 
 def wait_or_cancel(work: Remote) -> None:

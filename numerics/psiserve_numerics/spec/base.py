@@ -10,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     StringConstraints,
     TypeAdapter,
     ValidationError,
@@ -18,10 +19,13 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from psiserve_numerics.errors import FieldProblem
+from psiserve_numerics.formula.parser import FormulaLimits, parse
+from psiserve_numerics.formula.tokens import FormulaError
 
 Location = tuple[str | int, ...]
 # Advice on each of a hundred thousand bad fields would take a minute, and help nobody.
 _MOST_PROBLEMS = 50
+_SHORT_FORMULA = FormulaLimits(length=200, depth=20)
 
 
 def refuse(*problems: tuple[Location, str]) -> NoReturn:
@@ -119,10 +123,30 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _no_boolean(value: Any) -> Any:
+def _number(value: Any) -> Any:
+    """Text may be a constant formula, such as "8*pi"."""
     if isinstance(value, bool):
         raise ValueError("expected a number, not true or false")
-    return value
+    if not isinstance(value, str):
+        return value
+    if value.isascii() and value.isdigit() and len(value) < 30:
+        return int(value)  # a seed can be too long for a float
+    try:
+        program = parse(value, limits=_SHORT_FORMULA)
+    except FormulaError as error:
+        advice = str(error).replace(", or define it under parameters", ", but no parameters")
+        raise ValueError(f'expected a number, or a formula such as "8*pi"; {advice}') from None
+    if program.is_complex:
+        raise ValueError("this must be real; remove the i")
+    return float(program.evaluate({}))
+
+
+class _OrText:
+    """Makes the JSON Schema of a number admit text, and keeps its bounds."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        described = handler(schema)
+        return {**described, "type": [described["type"], "string"]}
 
 
 def _number_or_text(value: Any) -> float | str:
@@ -139,9 +163,9 @@ def _plain_text(text: str) -> str:
     return text
 
 
-Number = Annotated[float, BeforeValidator(_no_boolean)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_boolean)]
-Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Number = Annotated[float, BeforeValidator(_number), _OrText()]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), _OrText()]
+Whole = Annotated[int, BeforeValidator(_number), _OrText()]
 Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
 PLAIN_TEXT = AfterValidator(_plain_text)
 SourceId = Annotated[str, StringConstraints(min_length=1, max_length=200), PLAIN_TEXT]

@@ -113,7 +113,10 @@ class GroundState(_State):
 
 _Vector = Annotated[
     tuple[Number, ...],
-    BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given),
+    BeforeValidator(
+        lambda given: [given] if isinstance(given, int | float | str) else given,
+        json_schema_input_type=tuple[Number, ...] | Number,
+    ),
 ]
 
 

@@ -1,1 +1,26 @@
 """Reads a field from a file of any accepted format, which it tells from the content."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psiserve_numerics.arrays import BadArrayError, as_field, is_real
+from psiserve_service.array_files.containers import read_array
+from psiserve_worker.disk import require_room
+
+
+def convert(source: Path, target: Path, variable: str | None, most_bytes: int) -> dict[str, Any]:
+    """Replace `source` by a clean .npy, and describe that. Raises `BadArrayError`."""
+    try:
+        field = as_field(read_array(source, variable, most_bytes))
+    except (BadArrayError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own
+        raise BadArrayError(f"it is damaged or cut short ({error!s:.200}); save it again") from None
+    require_room(target.parent, field.nbytes)
+    with target.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(field))
+        file.write(field.data)  # NumPy's own writer loses the cause of a failure
+    source.unlink()
+    return {"shape": field.shape, "dtype": field.dtype.name, "is_real": is_real(field)}

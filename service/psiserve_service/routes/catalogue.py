@@ -6,6 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from psiserve_numerics.spec.method import METHODS
+from psiserve_numerics.spec.schema import SpecSchemas, spec_schema
 from psiserve_service.examples import example_specs, example_studies
 
 router = APIRouter(tags=["service"])
@@ -42,7 +43,7 @@ class Examples(BaseModel):
 def list_methods() -> Methods:
     methods = []
     for name, entry in METHODS.items():
-        fields = entry.part.model_json_schema()["properties"]
+        fields = entry.part.model_json_schema(schema_generator=SpecSchemas)["properties"]
         del fields["name"]
         methods.append(
             Method(name=name, description=entry.description, order=entry.order, fields=fields)
@@ -57,3 +58,9 @@ def list_examples() -> Examples:
         examples=[Example(name=name, spec=spec) for name, spec in example_specs().items()],
         studies=[ExampleStudy(name=name, study=s) for name, s in example_studies().items()],
     )
+
+
+@router.get("/v1/schema")
+def get_schema() -> dict[str, Any]:
+    """The JSON Schema of a spec, for editors. A spec that passes it can still be refused."""
+    return spec_schema()

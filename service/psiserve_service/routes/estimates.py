@@ -6,8 +6,7 @@ from pydantic import BaseModel, ConfigDict
 from psiserve_numerics.cost import cost_of
 from psiserve_numerics.report import Notice
 from psiserve_service.backend import BackendOf
-from psiserve_service.bodies import Body, documented_body
-from psiserve_service.documents import read_document
+from psiserve_service.bodies import Document, documented_body
 from psiserve_service.examples import example_specs
 from psiserve_service.limits import excesses, size
 from psiserve_service.problems import documented
@@ -31,10 +30,10 @@ class Estimate(BaseModel):
 
 
 @router.post("/v1/estimate", openapi_extra=documented_body("Spec", example_specs()))
-def estimate(body: Body, backend: BackendOf) -> Estimate:
+def estimate(document: Document, backend: BackendOf) -> Estimate:
     """Validate a spec and say what it would cost. Nothing is queued."""
     settings = backend.settings
-    cost = cost_of(Submission(backend).read(read_document(body)))
+    cost = cost_of(Submission(backend).read(document))
     warnings = [
         Notice(code="over_limit", message=f"{problem.path}: {problem.message}")
         for problem in excesses(cost, settings)

@@ -1,23 +1,20 @@
 """Uploaded arrays, for an initial state or a potential."""
 
-import errno
 import hashlib
-import json
 import logging
-import subprocess
-import sys
 import uuid
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import anyio
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
+from psiserve_numerics.arrays import BadArrayError
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.base import printable
+from psiserve_service.array_files import convert
+from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.bodies import Key, pieces
 from psiserve_service.problems import documented
@@ -27,8 +24,7 @@ from psiserve_worker.uploads import FIELD, Upload
 router = APIRouter(prefix="/v1/fields", tags=["fields"], responses=documented(422))
 
 # Each can take several times its file's size in memory.
-_CONVERSIONS = anyio.CapacityLimiter(2)
-_LONGEST_CONVERSION = 1800
+_CONVERTING = Aside(at_once=2, seconds=1800)
 _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _TEXT = r"^[^\x00]{0,500}$"
 
@@ -71,34 +67,19 @@ async def upload_field(
 
             async for piece in pieces(request, limit, "PSISERVE_MAX_UPLOAD_BYTES"):
                 await run_in_threadpool(take, piece)
-        job = {"source": str(received), "target": str(draft / FIELD), "variable": variable or None}
-        about = await anyio.to_thread.run_sync(
-            _convert, job | {"most_bytes": limit}, limiter=_CONVERSIONS
-        )
-        await run_in_threadpool(Path.unlink, received)
+        try:
+            about = await _CONVERTING.run(convert, received, draft / FIELD, variable or None, limit)
+        except BadArrayError as error:
+            raise SpecError([FieldProblem("file", printable(str(error)))]) from None
+        except GaveUpError as error:
+            message = f"it could not be read, since {error}; it is damaged or too large"
+            raise SpecError([FieldProblem("file", message)]) from None
         upload_id = digest.hexdigest()[:32] if key else uuid.uuid4().hex
         upload = Upload(id=upload_id, name=name or None, created_at=datetime.now(UTC), **about)
         upload = await run_in_threadpool(backend.uploads.keep, draft, upload)
     _log.info("upload %s: accepted", upload.id)
     response.headers["Location"] = f"/v1/fields/{upload.id}"
     return upload
-
-
-def _convert(job: dict[str, Any]) -> dict[str, Any]:
-    try:
-        output = subprocess.check_output(
-            [sys.executable, "-P", "-m", "psiserve_service.array_files"],
-            input=json.dumps(job).encode(),
-            timeout=_LONGEST_CONVERSION,
-        )
-        answer: dict[str, Any] = json.loads(output)
-    except subprocess.SubprocessError:
-        answer = {"refusal": "its reader gave up: the file is damaged, or too large for memory"}
-    if "is_disk_full" in answer:
-        raise OSError(errno.ENOSPC, "No space left on device")
-    if "refusal" in answer:
-        raise SpecError([FieldProblem("file", printable(answer["refusal"]))])
-    return answer
 
 
 @router.get("")

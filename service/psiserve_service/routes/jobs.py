@@ -13,8 +13,7 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_service.backend import BackendOf, Id, Wait
-from psiserve_service.bodies import Body, Key, documented_body, ticket_for
-from psiserve_service.documents import read_document
+from psiserve_service.bodies import Document, Key, documented_body, ticket_for
 from psiserve_service.examples import example_specs
 from psiserve_service.problems import documented
 from psiserve_service.submission import Submission
@@ -54,10 +53,13 @@ class JobPage(BaseModel):
     openapi_extra=documented_body("Spec", example_specs()),
 )
 def create_job(
-    body: Body, backend: BackendOf, response: Response, later: BackgroundTasks, key: Key = None
+    document: Document,
+    backend: BackendOf,
+    response: Response,
+    later: BackgroundTasks,
+    key: Key = None,
 ) -> Job:
     """Validate a spec and queue it."""
-    document = read_document(body)
     ticket = ticket_for(key, "jobs", document)
     if (job_id := backend.intake.earlier(ticket)) is None:
         job_id = Submission(backend).add_job(document, ticket)

@@ -2,16 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Path, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
+from starlette.concurrency import run_in_threadpool
 
 from psiserve_service import exports
+from psiserve_service.aside import Aside
 from psiserve_service.backend import BackendOf, Id
+from psiserve_service.pictures.stored import snapshot_png
 from psiserve_service.problems import documented
 from psiserve_worker.store.reader import read_key
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 410, 422))
 
+DRAWING = Aside(at_once=2, seconds=600)
 _BYTES = "application/octet-stream"
 
 
@@ -30,7 +34,7 @@ def zarr_key(
     id: Id, key: Annotated[str, Path(examples=["zarr.json"])], backend: BackendOf
 ) -> Response:
     """One key of the Zarr store. Give `xarray.open_zarr` the URL that ends in `/zarr`."""
-    data = read_key(backend.settings.job_folder(backend.jobs.get(id).id), key)
+    data = read_key(backend.job_folder(id), key)
     return Response(data, media_type=_BYTES, headers={"Cache-Control": "no-store"})
 
 
@@ -47,13 +51,32 @@ def diagnostics(id: Id, backend: BackendOf, format: Literal["json", "csv"] = "js
     return JSONResponse({name: values.tolist() for name, values in series.items()})
 
 
-@router.get("/snapshots/{n}", response_class=Response, responses=offers(_BYTES))
-def snapshot(id: Id, n: int, backend: BackendOf, format: Literal["npy"] = "npy") -> Response:
+@router.get(
+    "/snapshots/{n}",
+    response_class=Response,
+    responses=offers(_BYTES, "image/png") | documented(507),
+)
+async def snapshot(
+    id: Id,
+    n: int,
+    backend: BackendOf,
+    format: Literal["npy", "mat", "png"] = "npy",
+    scale: Annotated[Literal["linear", "log"], Query(description="Of a png's density.")] = "linear",
+) -> Response:
     """One field, indexed [x, y, z]. Snapshot 0 is the initial state and −1 the latest."""
-    store = backend.store(id)
-    index = store.snapshot_index(n)
+    store = await run_in_threadpool(backend.store, id)
+    index, folder = store.snapshot_index(n), backend.settings.job_folder(id)
+    if format == "png":
+        name = store.attributes["spec"]["name"]
+        png = await DRAWING.run(snapshot_png, folder, index, name, is_log=scale == "log")
+        return Response(png, media_type="image/png")
+    content = exports.snapshot_npy(store, index)
+    if format == "mat":
+        with backend.uploads.draft() as scratch:
+            await DRAWING.run(exports.save_snapshot_mat, folder, index, scratch / "psi.mat")
+            content = exports.pieces_of((scratch / "psi.mat").open("rb"))
     headers = attachment(f"psi-{index}.{format}")
-    return StreamingResponse(exports.snapshot_npy(store, index), media_type=_BYTES, headers=headers)
+    return StreamingResponse(content, media_type=_BYTES, headers=headers)
 
 
 @router.get("/download", response_class=Response, responses=offers("application/zip"))

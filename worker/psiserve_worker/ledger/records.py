@@ -31,6 +31,8 @@ class JobRecord(BaseModel):
     id: str
     name: str | None
     tags: list[str]
+    study_id: str | None
+    """Of the study that it is a member of."""
     status: Status
     created_at: datetime
     started_at: datetime | None

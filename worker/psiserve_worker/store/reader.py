@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from psiserve_numerics.arrays import Array, Real
+from psiserve_numerics.grid import Grid
 from psiserve_worker.store.layout import METADATA, STORE, Variable
 
 _KEY = re.compile(r"zarr\.json|[a-z_]{1,40}/(zarr\.json|c(\.[0-9]{1,12}){1,5})")
@@ -42,6 +43,11 @@ class StoreReader:
         }
         self.psi = self._variables["psi"]
 
+    @property
+    def grid(self) -> Grid:
+        grid = self.attributes["spec"]["grid"]
+        return Grid(tuple(grid["points"]), tuple(grid["length"]))
+
     def series(self, name: str) -> Real:
         """A whole array other than `psi`."""
         variable = self._variables[name]
@@ -66,10 +72,20 @@ class StoreReader:
             count = math.prod(cut.stop - cut.start for cut in part)
             yield np.frombuffer(read_key(self._folder, key), self.psi.dtype, count)
 
+    def snapshot_slabs(self, index: int) -> Iterator[Array]:
+        """A snapshot as consecutive parts along x."""
+        waiting, row = [], self.psi.shape[2:]
+        for piece in self.snapshot_pieces(index):
+            waiting.append(piece)
+            if sum(map(len, waiting)) % math.prod(row) == 0:
+                yield np.concatenate(waiting).reshape(-1, *row)
+                waiting.clear()
+
     def snapshot(self, index: int) -> Array:
         psi, filled = np.empty(math.prod(self.psi.shape[1:]), complex), 0
         for piece in self.snapshot_pieces(index):
-            psi[filled : (filled := filled + piece.size)] = piece
+            psi[filled : filled + piece.size] = piece
+            filled += piece.size
         return psi.reshape(self.psi.shape[1:])
 
     def snapshot_files(self, index: int) -> list[str]:

@@ -1,0 +1,70 @@
+"""Jobs and studies as text for a terminal."""
+
+import csv
+import io
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from psiserve.job import Job
+from psiserve.progress import describe
+from psiserve.remote import ACTIVE
+from psiserve.study import Study
+
+_HEADINGS = {
+    "mean_step": "mean step",
+    "energy_error": "ΔE",
+    "error_estimate": "estimate",
+    "reversal_error": "Δψ_rev",
+    "reference_error": "Δψ_ref",
+    "refinement_error": "Δψ_grid",
+    "solve_seconds": "seconds",
+}
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """A user's text cannot break the layout, or send commands to the terminal."""
+    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def state_of(job: Job) -> str:
+    progress = job.state["progress"]
+    if job.status == "running":
+        return f"running {progress['fraction']:.0%} {describe(progress)}"
+    return job.status
+
+
+def print_job(job: Job, **more: str | None) -> None:
+    def text(name: str, value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.8g}" if name == "chemical_potential" else f"{value:.3g}"
+        return json.dumps(value) if isinstance(value, dict) else str(value)
+
+    facts = {"id": job.id, "name": job.state["name"], "status": state_of(job)}
+    facts |= (job.state["summary"] or {}) | more
+    print_table((name, text(name, value)) for name, value in facts.items() if value is not None)
+    sys.stdout.flush()
+    for warning in job.state["warnings"]:
+        print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
+
+
+def print_study(study: Study) -> None:
+    """Without any column that is empty, and with the members' ids only while they run."""
+    columns = []
+    for name, *cells in zip(*csv.reader(io.StringIO(study.csv())), strict=True):
+        if name in _HEADINGS:
+            cells = [cell and f"{float(cell):.3g}" for cell in cells]
+        if any(cells) and (name != "job_id" or study.status in ACTIVE):
+            columns.append([_HEADINGS.get(name, name), *(c.removeprefix("'") for c in cells)])
+    print_table(zip(*columns, strict=True))
+    for n, member in enumerate(study.state["members"]):
+        if member["error"]:
+            print(f"member {n} failed: {member['error']['message']}", file=sys.stderr)

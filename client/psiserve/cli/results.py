@@ -1,0 +1,92 @@
+"""The commands that fetch results and draw them."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from psiserve.cli.managing import Id
+from psiserve.cli.printing import print_json
+from psiserve.cli.shared import RESULTS, AsJson, Url, job_or_study, reach
+from psiserve.cli.submitting import save_study
+from psiserve.job import FILE_FORMATS, require_vacant
+from psiserve.remote import ACTIVE
+from psiserve.study import Study
+
+_Snapshot = Annotated[int, typer.Option(help="Counted from 0, or backwards from -1.")]
+
+
+def fetch(
+    work_id: Id,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="A new folder for the whole result, or a new file: .zip for the same, .csv for "
+            "the diagnostics, .npy or .mat for one snapshot.  [default: results/ID.zarr]"
+        ),
+    ] = None,
+    snapshot: _Snapshot = -1,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Download what a job or a study has stored."""
+    with reach(url) as client:
+        work = job_or_study(client, work_id)
+        if isinstance(work, Study):
+            require_vacant(out := out or RESULTS / work.id)
+            save_study(work, out)
+        elif out and out.suffix.lower() in FILE_FORMATS:
+            work.save(out, snapshot=snapshot)
+        else:
+            out = work.download(out or RESULTS / f"{work.id}.zarr")
+    if work.status in ACTIVE:
+        print(f"warning: it is still {work.status}, so this is provisional", file=sys.stderr)
+    _report(out, as_json)
+
+
+def plot(
+    source: Annotated[str, typer.Argument(help="A job's id, or a downloaded store or its zip.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="A .png, .pdf or .svg, or a .gif to animate.  [default: SOURCE.png]"),
+    ] = None,
+    snapshot: _Snapshot = -1,
+    log: Annotated[bool, typer.Option("--log", help="Draw the density logarithmically.")] = False,
+    diagnostics: Annotated[
+        bool, typer.Option("--diagnostics", help="Draw the diagnostics instead of the field.")
+    ] = False,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw a result's density, phase and spectrum, or animate them."""
+    from psiserve.cli import drawing  # slow to import
+
+    path = Path(source)
+    is_local = path.exists() or bool(path.suffix) or len(path.parts) > 1
+    out = out or Path(f"{path.resolve().name.removesuffix('.zip').removesuffix('.zarr')}.png")
+    formats = (".png", ".pdf", ".svg", *([] if diagnostics else [".gif"]))
+    if out.suffix.lower() not in formats:
+        raise typer.BadParameter(f"--out must end in one of {', '.join(formats)}")
+    if is_local:
+        data = drawing.open_store(path)
+    else:
+        with reach(url) as client:
+            data = client.job(source).dataset()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    if diagnostics:
+        drawing.save_diagnostics(data, out)
+    elif out.suffix.lower() == ".gif":
+        drawing.save_animation(data, out, is_log=log)
+    else:
+        drawing.save_snapshot(data, snapshot, out, is_log=log)
+    for warning in data.attrs["warnings"]:
+        print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
+    _report(out, as_json)
+
+
+def _report(path: Path, as_json: bool) -> None:
+    if as_json:
+        print_json({"path": str(path)})
+    else:
+        print(path)

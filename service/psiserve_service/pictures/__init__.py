@@ -1,0 +1,1 @@
+"""Results reduced to what a picture can show, and drawn."""

@@ -1,0 +1,59 @@
+"""Which diagnostics are plotted together, on the web page and in files alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from psiserve_numerics.arrays import Real
+from psiserve_numerics.grid import AXES
+from psiserve_numerics.report import ENERGY_PARTS, PER_AXIS, energy_scale
+from psiserve_service.pictures.view import largest_of_blocks
+
+_MOST_BLOCKS = 1000
+_ROUNDING = 1e-16
+
+
+@dataclass(frozen=True)
+class Chart:
+    label: str
+    # Each is its times and its values.
+    curves: dict[str, tuple[Real, Real]]
+    is_log: bool = False
+
+
+def energy_change(series: Mapping[str, Real]) -> Real:
+    scale = energy_scale([series[name][0] for name in ENERGY_PARTS]) or 1.0
+    change: Real = np.abs(series["energy"] - series["energy"][0]) / scale
+    return np.maximum(change, _ROUNDING)
+
+
+def charts_of(series: Mapping[str, Real]) -> list[Chart]:
+    time = series["sample_time"]
+    if time.size < 2:
+        return []
+
+    def chart(label: str, curves: Mapping[str, Real], *, is_log: bool = False) -> Chart:
+        return Chart(label, {name: _thin(time, v) for name, v in curves.items()}, is_log)
+
+    parts = {n.removesuffix("_energy"): series[n] for n in ENERGY_PARTS if series[n].any()}
+    mass_change = np.maximum(np.abs(series["mass"] / series["mass"][0] - 1), _ROUNDING)
+    changes = {"energy": energy_change(series), "mass": mass_change}
+    shares = {"top of the spectrum": series["spectral_tail"], "edges": series["edge_mass"]}
+    return [
+        chart("energy", {"total": series["energy"], **parts}),
+        chart("relative change", changes, is_log=True),
+        chart("peak density", {"peak density": series["max_density"]}),
+        *(chart(name, dict(zip(AXES, series[name].T, strict=False))) for name in PER_AXIS),
+        chart(
+            "share of the mass", {n: np.maximum(v, 1e-34) for n, v in shares.items()}, is_log=True
+        ),
+        Chart("time step", {"time step": _thin(time[1:], abs(series["step_size"][1:]))}, True),
+    ]
+
+
+def _thin(time: Real, values: Real) -> tuple[Real, Real]:
+    """Keeps the ends, and the highest and lowest of each stretch."""
+    extremes = [largest_of_blocks(sign * values, _MOST_BLOCKS) for sign in (1, -1)]
+    kept = np.unique(np.concatenate([[0, values.size - 1], *extremes]))
+    return time[kept], values[kept]

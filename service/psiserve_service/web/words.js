@@ -1,0 +1,62 @@
+// Numbers, codes and progress as people read them.
+
+import { h } from "./dom.js";
+
+const TITLES = {
+  under_resolved: "The grid is too coarse",
+  boundary_reached: "The field reached the edge of the box",
+  energy_drift: "The energy drifted",
+  tolerance_not_met: "The result is less accurate than you asked",
+  unreliable_estimate: "The error estimate may be too low",
+  check_failed: "A check gave no figure",
+  diverged: "The solution blew up",
+  invalid_initial: "The initial state cannot be used",
+  invalid_equation: "The equation is not finite",
+  not_converged: "No ground state was found",
+  out_of_memory: "Memory ran out",
+  storage_full: "The disk is too full",
+  over_limit: "The service would refuse this job",
+};
+
+export const FIGURES = {
+  error_estimate: "Estimated error",
+  mass_error: "Mass error",
+  energy_error: "Energy error",
+  reversal_error: "Reversal error",
+  reference_error: "Reference error",
+  refinement_error: "Refinement error",
+  chemical_potential: "Chemical potential",
+  mean_step: "Mean step",
+  solve_seconds: "Seconds to solve",
+};
+
+export const isActive = (work) => ["queued", "running"].includes(work.status);
+
+export function number(value, digits = 3) {
+  if (typeof value !== "number") return value;
+  const isPlain = value === 0 || (Math.abs(value) >= 1e-3 && Math.abs(value) < 1e6);
+  return isPlain ? String(Number(value.toPrecision(digits))) : value.toExponential(digits - 2);
+}
+
+export function duration(seconds) {
+  if (seconds < 1) return "under 1 s";
+  if (seconds < 100) return `${Math.round(seconds)} s`;
+  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${number(seconds / 3600, 2)} h`;
+}
+
+export function bytes(count) {
+  const power = Math.min(Math.floor(Math.log10(count) / 3), 4);
+  return `${number(count / 1000 ** power)} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+export function notice({ code, message }, isError = false) {
+  const title = TITLES[code] && h("strong", {}, `${TITLES[code]}. `);
+  return h("p", { className: isError ? "notice error" : "notice" }, title, message);
+}
+
+export function progressText({ status, progress: { stage, t, eta_seconds: left, fraction } }) {
+  if (status === "queued") return "waiting for a worker";
+  const stages = { ground_state: "finding the ground state", solve: `t = ${number(t, 4)}` };
+  const doing = stage ? (stages[stage] ?? `${stage} check`) : "starting";
+  return `${Math.floor(100 * fraction)}%, ${doing}${left ? `, ${duration(left)} left` : ""}`;
+}
