@@ -32,7 +32,7 @@ def warm_stack() -> Iterator[tuple[str, Settings]]:
     with tempfile.TemporaryDirectory() as folder:
         settings = Settings(data_dir=Path(folder), broker_url=None, database_url=None, tokens=())
         with Stack(settings, quiet=True) as stack, Client(stack.url) as client:
-            client.submit(SMALL).wait()
+            client.submit(SMALL).wait(progress=False)
             time.sleep(3)  # for the other slots to finish starting
             yield stack.url, settings
 
@@ -46,7 +46,7 @@ def warm_service() -> Iterator[Client]:
 def timed_job(client: Client, spec: dict[str, Any]) -> tuple[float, Job]:
     """The seconds from POST until the client knows that the job has succeeded."""
     began = time.perf_counter()
-    job = client.submit(spec).wait()
+    job = client.submit(spec).wait(progress=False)
     return time.perf_counter() - began, job
 
 
@@ -64,7 +64,7 @@ def _start_up() -> Iterator[Figure]:
                 try:
                     assert serve.stdout is not None
                     with Client(serve.stdout.readline().split()[3]) as client:
-                        client.submit({**SMALL, "time": {"end": 1e-3}}).wait()
+                        client.submit({**SMALL, "time": {"end": 1e-3}}).wait(progress=False)
                     yield Figure(f"First job {name}", time.perf_counter() - began, " s", limit)
                 finally:
                     serve.terminate()
@@ -77,7 +77,7 @@ def _sharing(client: Client) -> Iterator[Figure]:
         one_by_one.append(timed_job(client, LARGE)[0] + timed_job(client, LARGE)[0])
         began = time.perf_counter()
         for job in [client.submit(LARGE) for _ in range(2)]:
-            job.wait()
+            job.wait(progress=False)
         together.append(time.perf_counter() - began)
     ratio = statistics.median(together) / statistics.median(one_by_one)
     yield Figure("Two 1024² jobs at once, over one after the other", ratio, "×", 1.3)

@@ -82,7 +82,7 @@ def _agrees(data: xarray.Dataset, expected: Any) -> bool:
 def _in_peace(client: Client) -> Iterator[Figure]:
     def memory_after(count: int) -> int:
         for job in [client.submit(_spec(n)) for n in range(count)]:
-            job.wait()
+            job.wait(progress=False)
         (worker,) = (p for p in psutil.Process().children() if "psiserve_worker" in p.cmdline())
         return sum(p.memory_info().rss for p in (worker, *worker.children(recursive=True)))
 

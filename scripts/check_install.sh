@@ -18,9 +18,13 @@ venv/bin/pip install --quiet --constraint "$root/constraints.txt" "$source"
 
 venv/bin/psiserve examples soliton-collision >spec.json
 venv/bin/psiserve run spec.json --out result.zarr
+venv/bin/psiserve plot result.zarr
 venv/bin/python - <<'PYTHON'
 import xarray
 
+from psiserve_service.routes.page import static_file
+
+assert all(static_file(name).path.is_file() for name in ("main.js", "plotly.js", "swagger.js"))
 data = xarray.open_zarr("result.zarr")
 assert data.attrs["status"] == "succeeded" and data.psi.shape == (101, 1024), data
 assert abs(data.mass - 4).max() < 1e-5, data.mass.values

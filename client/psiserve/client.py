@@ -83,7 +83,7 @@ class Client:
             if not is_file:
                 import numpy as np  # slow to import
 
-                np.save(file, np.ma.filled(field, np.nan), allow_pickle=False)
+                np.save(file, np.ma.filled(np.asanyarray(field), np.nan), allow_pickle=False)
                 file.flush()
             return str(
                 self._connection.create("/v1/fields", file, variable=variable, name=name)["id"]

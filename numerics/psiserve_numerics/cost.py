@@ -78,10 +78,11 @@ def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
     return steps * evaluations * each * runs
 
 
-def relative_costs(spec: Spec) -> dict[str, int]:
+def relative_costs(spec: Spec) -> dict[str, float]:
     """Roughly, of each stage. The reference is last, since another run may provide it."""
     costs = {"solve": 1, "reversal": 1, "refinement": 2 ** len(spec.grid.points), "reference": 2}
-    search = {"ground_state": 1} if isinstance(spec.initial, GroundState | Solitons) else {}
+    share = 1 if spec.time.end == spec.time.start else 0.1
+    search = {"ground_state": share} if isinstance(spec.initial, GroundState | Solitons) else {}
     return search | {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
 
 

@@ -9,10 +9,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from physics import soliton
 from psiserve import Client, ServiceError
+from psiserve_service.routes import page_data
 from serving import Service, psiserve
 
 TOKENS = ("first-s3cret", "second-s3cret")
-OPEN = {"/healthz", "/readyz", "/v1/methods", "/v1/examples"}
+OPEN = {"/healthz", "/readyz", "/v1/methods", "/v1/examples", "/v1/schema"}
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +29,10 @@ def test_every_route_with_job_data_needs_a_token(guarded):
     paths = guarded.http.get("/openapi.json").json()["paths"]
     calls = [(method, path) for path in set(paths) - OPEN for method in paths[path]]
     assert len(calls) >= 15
+    unlisted = [("head", "/v1/jobs/{id}/zarr/{key}")]
+    unlisted += [(*route.methods, route.path) for route in page_data.router.routes]
     wrong = [{}, *({"Authorization": v} for v in ("Bearer first", TOKENS[0], "Bearer ü".encode()))]
-    for method, path in [*calls, ("head", "/v1/jobs/{id}/zarr/{key}")]:
+    for method, path in [*calls, *unlisted]:
         url = path.format(id=job.id, key="zarr.json", n=0)
         for headers in wrong:
             reply = guarded.http.request(method, url, headers=headers, params={"token": TOKENS[0]})

@@ -1,10 +1,12 @@
-"""Starting and stopping, from the command line."""
+"""The command line."""
 
 import json
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray
 import yaml
@@ -74,6 +76,38 @@ def test_run_reports_a_failed_job_and_keeps_what_it_stored(service, tmp_path):
     assert xarray.open_zarr(tmp_path / "kept").attrs["status"] == "failed"
 
 
+def test_work_is_submitted_followed_fetched_and_removed(service, tmp_path):
+    def call(*arguments, code=0):
+        result = psiserve(*arguments, cwd=tmp_path, url=service.url)
+        assert result.returncode == code, result.stderr
+        return json.loads(result.stdout) if "--json" in arguments else result.stdout.strip()
+
+    np.savez(tmp_path / "two.npz", a=np.ones(512), b=np.arange(512))
+    initial = {"kind": "field", "id": "mine"}
+    spec = soliton(end=0, initial=initial, name="red\x1b[31m\nline", tags=["by command"])
+    (tmp_path / "spec.yaml").write_text(yaml.safe_dump(spec))
+    job = call("submit", "spec.yaml", "--field", "mine=two.npz:b")
+    assert call("status", job, "--wait", "--json")["status"] == "succeeded"
+    assert call("list", "--tag", "by command").splitlines()[1].endswith("red?[31m?line")
+    assert call("fetch", job, "--out", "psi.npy", "--json") == {"path": "psi.npy"}
+    assert_allclose(np.load(tmp_path / "psi.npy"), np.arange(512))
+
+    (tmp_path / "study.json").write_text(json.dumps({"spec": endless(), "vary": {"name": ["a"]}}))
+    study = call("submit", "study.json", "--json")["id"]
+    assert call("cancel", study, "--json") == [{"id": study, "status": "cancelled"}]
+    assert "cancelled" in call("status", study, "--wait", code=1)
+    assert call("delete", job, study).count("deleted") == 2
+    assert call("list", "--tag", "by command", "--json") == []
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", *PSISERVE[1:], "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split()[-1] for line in result.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pydantic", "matplotlib", "xarray", "fastapi"}
+
+
 @pytest.mark.parametrize(
     ("arguments", "settings", "code", "words"),
     [
@@ -81,6 +115,10 @@ def test_run_reports_a_failed_job_and_keeps_what_it_stored(service, tmp_path):
         (["run", "bad.json"], {}, 2, "time: this field is required"),
         (["run", "soliton", "--out", "."], {}, 2, "already exists"),
         (["run", "soliton", "--url", "127.0.0.1:{free}"], {}, 3, "Cannot reach"),
+        (["run", "solitron"], {}, 2, "did you mean 'soliton'"),
+        (["status", "absent", "--url", "127.0.0.1:{taken}"], {}, 2, "no job absent"),
+        (["list", "--status", "done", "--url", "127.0.0.1:{taken}"], {}, 2, "'succeeded'"),
+        (["plot", "bad.json"], {}, 2, "not a result"),
         (["worker"], {}, 3, "PSISERVE_BROKER_URL"),
         (["serve", "--port", "{taken}"], {}, 3, "--port"),
         (["serve"], {"slots": "many"}, 2, "PSISERVE_SLOTS"),

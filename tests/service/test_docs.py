@@ -1,6 +1,7 @@
-"""The code in the README and the manual runs."""
+"""The code in the README and the manual runs, and gives what the text says."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -8,31 +9,97 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
+from matplotlib.image import imread
+from scipy.io import loadmat
 
+from physics import exact_soliton, soliton
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.examples import example_specs
 from psiserve_worker.settings import Settings
+from serving import environment
 
 ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_curl_example(service, tmp_path):
-    (script,) = (block for block in blocks("README.md", "sh") if "curl" in block)
-    script = script.replace("http://127.0.0.1:8000", service.url)
-    reply = subprocess.check_output(["bash", "-ec", script], cwd=tmp_path)
-    assert json.loads(reply)["warnings"] == []
+@pytest.fixture
+def run(service, tmp_path):
+    """Runs a block in `tmp_path`, against the tests' service, and gives its output."""
+
+    def run(code, *, is_python=False, job=""):
+        code = code.replace("http://127.0.0.1:8000", service.url).replace("JOB", job)
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        command = [sys.executable, "-c"] if is_python else ["bash", "-ec"]
+        options = {"cwd": tmp_path, "env": environment(url=service.url) | {"PATH": path}}
+        return subprocess.check_output([*command, code], text=True, **options)
+
+    return run
+
+
+def test_the_readme(run, tmp_path):
+    assert json.loads(run(blocks("README.md", "sh")[2]))["warnings"] == []
     x = (np.arange(256) - 128) * 40 / 256
     assert abs(np.load(tmp_path / "psi.npy") - np.exp(1j * x) / np.cosh(x - 2)).max() < 1e-6
+    assert "[]\n(11, 96, 96)" in run(*blocks("README.md", "python"), is_python=True)
 
 
-def test_the_python_example(service):
-    (code,) = blocks("README.md", "python")
-    code = code.replace("http://127.0.0.1:8000", service.url)
-    assert "[]\n(11, 96, 96)" in subprocess.check_output([sys.executable, "-c", code], text=True)
+@pytest.mark.slow
+def test_the_readmes_picture_has_vortices(run, tmp_path):
+    run(blocks("README.md", "sh")[1])
+    assert imread(tmp_path / "vortices.png").shape == imread(ROOT / "docs/vortices.png").shape
+    psi = xarray.open_zarr(tmp_path / "vortices.zarr").psi[30].values
+    corners = [psi[:-1, :-1], psi[1:, :-1], psi[1:, 1:], psi[:-1, 1:]]
+    winding = sum(np.angle(corners[n] / corners[n - 1]) for n in range(4)) / (2 * np.pi)
+    assert (winding > 0.5).sum() == (winding < -0.5).sum() >= 2
+
+
+def test_the_tutorial(run, tmp_path):
+    (tmp_path / "pulse.yaml").write_text(*blocks("docs/tutorial.md", "yaml"))
+    for script in blocks("docs/tutorial.md", "sh"):
+        run(script)
+    assert xarray.open_zarr(tmp_path / "pulse.zarr").attrs["warnings"] == []
+    assert imread(tmp_path / "pulse.png").std() > 0.1
+    assert loadmat(tmp_path / "last.mat")["t"] == np.pi
+    assert run(*blocks("docs/tutorial.md", "python"), is_python=True) == "4.0\n"
+
+
+@pytest.mark.parametrize(
+    ("n", "name"), [(0, "condensate"), (1, "beam"), pytest.param(2, "core", marks=pytest.mark.slow)]
+)
+def test_each_worked_case_reaches_a_picture(run, tmp_path, n, name):
+    (tmp_path / f"{name}.yaml").write_text(blocks("docs/units.md", "yaml")[n])
+    run(blocks("docs/units.md", "sh")[n])
+    assert imread(tmp_path / f"{name}.png").std() > 0.1
+    data = xarray.open_zarr(tmp_path / f"{name}.zarr")
+    assert data.attrs["warnings"] == []
+    width, mu = data.width.values, data.attrs["summary"]["chemical_potential"]
+    if name == "condensate":
+        assert (round(mu, 1), width[0].argmax(), width[-1].argmax()) == (12.0, 0, 1)
+    elif name == "beam":
+        contact = -((2 * np.pi / 800e-9) ** 2) * 1.45 * 2.7e-20 * 2e6
+        law = 0.25 + (1 + contact / (2 * np.pi)) * data.sample_time.values**2
+        assert width[:, 0] ** 2 == pytest.approx(law, rel=1e-4)
+    else:
+        assert mu == pytest.approx(-0.16277 * (4.301e-6 * 2e8 / 19.17**2) ** 2, rel=1e-3)
+
+
+def test_the_pages_on_results_fields_and_clients(run, service, tmp_path):
+    job = service.finish(soliton(method="auto"))["id"]
+    peak, _ = run(*blocks("docs/results.md", "python"), is_python=True, job=job).split()
+    assert float(peak) == pytest.approx(2, rel=1e-5)
+    run(*blocks("docs/results.md", "sh"), job=job)
+    saved = loadmat(tmp_path / "psi.mat")
+    assert abs(saved["psi"] - exact_soliton(saved["x"], saved["t"])).max() < 1e-5
+
+    assert run(*blocks("docs/fields.md", "python"), is_python=True) == "1.0\n"
+    assert json.loads(run(*blocks("docs/fields.md", "sh")))["shape"] == [4]
+    first, _ = run(*blocks("docs/clients.md", "python"), is_python=True).splitlines()
+    assert float(first.split()[1]) == pytest.approx(1, rel=1e-5)
 
 
 def test_the_spec_and_the_study_in_the_manual(client):
@@ -60,3 +127,13 @@ def test_the_manual_lists_every_method():
 def test_the_manual_lists_every_setting():
     text = (ROOT / "docs/deployment.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -10,8 +10,8 @@ from psiserve.cli import managing, results, servers, submitting
 from psiserve.cli.failures import explain
 
 app = typer.Typer(
-    epilog="Start with `psiserve run soliton`, or with `psiserve serve` and a browser. A token comes "
-    "from PSISERVE_TOKEN. Exit codes: 1, a job failed; 2, bad input; 3, no service.",
+    epilog="Start with `psiserve run soliton`, or with `psiserve serve` and a browser. A token "
+    "comes from PSISERVE_TOKEN. Exit codes: 1, a job failed; 2, bad input; 3, no service.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -12,6 +12,7 @@ import xarray
 from PIL import Image
 from zarr.storage import ZipStore
 
+from psiserve.progress import is_watched, progress_bar
 from psiserve_numerics.grid import Grid
 from psiserve_service.pictures.curves import charts_of
 from psiserve_service.pictures.figures import as_png, diagnostics_figure, snapshot_figure
@@ -41,8 +42,13 @@ def save_snapshot(data: xarray.Dataset, n: int, out: Path, *, is_log: bool) -> N
 
 def save_animation(data: xarray.Dataset, out: Path, *, is_log: bool) -> None:
     views, name = _frames(data) or [_view(data, 0)], data.attrs["spec"]["name"]
-    pngs = (as_png(snapshot_figure(view, name, is_log=is_log, others=views)) for view in views)
-    first, *rest = (Image.open(io.BytesIO(png)).convert("RGB").quantize() for png in pngs)
+    frames: list[Image.Image] = []
+    with progress_bar(visible=is_watched()) as show:
+        for view in views:
+            figure = snapshot_figure(view, name, is_log=is_log, others=views, is_frame=True)
+            frames.append(Image.open(io.BytesIO(as_png(figure))).convert("RGB").quantize())
+            show("drawing", {"fraction": len(frames) / len(views), "t": view.t})
+    first, *rest = frames
     pause = min(max(_GIF_MILLISECONDS // len(views), 40), 400)
     first.save(out, save_all=True, append_images=rest, duration=pause, loop=0)
 

@@ -19,7 +19,7 @@ class Chart:
     label: str
     # Each is its times and its values.
     curves: dict[str, tuple[Real, Real]]
-    is_log: bool = False
+    is_log: bool
 
 
 def energy_change(series: Mapping[str, Real]) -> Real:
@@ -34,7 +34,9 @@ def charts_of(series: Mapping[str, Real]) -> list[Chart]:
         return []
 
     def chart(label: str, curves: Mapping[str, Real], *, is_log: bool = False) -> Chart:
-        return Chart(label, {name: _thin(time, v) for name, v in curves.items()}, is_log)
+        first = int(is_log)  # changes and steps start at 0
+        thinned = {name: _thin(time[first:], values[first:]) for name, values in curves.items()}
+        return Chart(label, thinned, is_log)
 
     parts = {n.removesuffix("_energy"): series[n] for n in ENERGY_PARTS if series[n].any()}
     mass_change = np.maximum(np.abs(series["mass"] / series["mass"][0] - 1), _ROUNDING)
@@ -48,7 +50,7 @@ def charts_of(series: Mapping[str, Real]) -> list[Chart]:
         chart(
             "share of the mass", {n: np.maximum(v, 1e-34) for n, v in shares.items()}, is_log=True
         ),
-        Chart("time step", {"time step": _thin(time[1:], abs(series["step_size"][1:]))}, True),
+        chart("time step", {"time step": abs(series["step_size"])}, is_log=True),
     ]
 
 

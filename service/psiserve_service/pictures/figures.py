@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from psiserve_numerics.arrays import Real
 from psiserve_service.pictures.curves import Chart
@@ -27,17 +28,23 @@ def as_png(figure: Figure) -> bytes:
 
 
 def snapshot_figure(
-    view: View, name: str | None, *, is_log: bool = False, others: Sequence[View] = ()
+    view: View,
+    name: str | None,
+    *,
+    is_log: bool = False,
+    others: Sequence[View] = (),
+    is_frame: bool = False,
 ) -> Figure:
-    """`others` are further times. They share the scale, and in 1D they are drawn as a history."""
+    """`others` are further times. In 1D they are drawn too, and a frame shares their scale."""
     panels, dimensions = view.panels, len(view.spectra)
-    peaks = [max(v.panels[n].density.max() for v in (view, *others)) for n in range(len(panels))]
+    scaled = others if is_frame else [view]
+    peaks = [max(v.panels[n].density.max() for v in scaled) for n in range(len(panels))]
     if dimensions == 1:
         figure = _figure(11, 6.6 if len(others) > 1 else 3.6)
         places = figure.subplot_mosaic("dps;hhh" if len(others) > 1 else "dps")
         _draw_line(places["d"], places["p"], panels[0], peaks[0], is_log)
         if "h" in places:
-            _draw_history(places["h"], view, others, _scale(peaks[0], is_log))
+            _draw_history(places["h"], view, others, is_log)
     else:
         figure = _figure(13, 3.7) if dimensions == 2 else _figure(15, 6.6)
         places = figure.subplot_mosaic("Aas" if dimensions == 2 else "ABCD;abcs")
@@ -52,7 +59,7 @@ def snapshot_figure(
                 bar.ax.set_yticks(*_PHASES)
     for axis, (k, share) in view.spectra.items():
         places["s"].semilogy(k, share, label=f"along {axis}", linewidth=1.2)
-    lowest = min(share.min() for v in (view, *others) for _, share in v.spectra.values())
+    lowest = min(share.min() for v in scaled for _, share in v.spectra.values())
     places["s"].set(xlabel="wave number |k|", ylabel="share of the mass", ylim=(lowest / 3, 3))
     _finish(places["s"])
     _entitle(figure, name, f"t = {view.t:.6g}")
@@ -71,7 +78,7 @@ def diagnostics_figure(charts: Sequence[Chart], name: str | None) -> Figure:
 
 
 def _figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=100, layout="constrained")
+    return Figure(figsize=(width, height), dpi=100, layout=ConstrainedLayoutEngine(wspace=0.06))
 
 
 def _entitle(figure: Figure, name: str | None, subject: str) -> None:
@@ -103,10 +110,10 @@ def _draw_line(density: Axes, phase: Axes, panel: Panel, peak: float, is_log: bo
     _finish(phase)
 
 
-def _draw_history(axes: Axes, now: View, views: Sequence[View], scale: Normalize) -> None:
+def _draw_history(axes: Axes, now: View, views: Sequence[View], is_log: bool) -> None:
     x = now.panels[0].axes["x"]
     lines = [np.interp(x, view.panels[0].axes["x"], view.panels[0].density) for view in views]
-    times = [view.t for view in views]
+    times, scale = [view.t for view in views], _scale(np.max(lines), is_log)
     image = axes.pcolormesh(x, times, lines, cmap="inferno", norm=scale, rasterized=True)
     axes.axhline(now.t, color="white", linewidth=0.8)
     axes.set(xlabel="x", ylabel="time")

@@ -56,7 +56,7 @@ def view_of(grid: Grid, t: float, slabs: Iterable[Array]) -> View:
     titles = ("z = 0", "y = 0", "x = 0") if is_3d else ("",)
     panels = [plane.panel(title, peak) for title, plane in zip(titles, planes, strict=False)]
     if is_3d:
-        panels.append(Panel("summed along z", planes[3].axes, planes[3].density(), None))
+        panels.append(Panel("projection", planes[3].axes, planes[3].density(), None))
     return View(t, panels, spectra.result())
 
 

@@ -2,6 +2,7 @@
 
 import { parseJson, post } from "./api.js";
 import { h } from "./dom.js";
+import { exactly } from "./words.js";
 
 const TEXTS = ["name", "initial.id"];
 const LIST = "Lists go in brackets, such as [256, 192].";
@@ -21,7 +22,10 @@ function layout(methods) {
       "equation.absorber.width": ["Absorber width"],
     },
     "Initial state": {
-      "initial.kind": ["Kind", ["expression", "ground_state", "solitons", "random", "field", "job"]],
+      "initial.kind": [
+        "Kind",
+        ["expression", "ground_state", "solitons", "random", "field", "job"],
+      ],
       "initial.psi": ["ψ"],
       "initial.id": ["Id"],
       "initial.snapshot": ["Snapshot"],
@@ -58,7 +62,8 @@ function schemaAt(schema, spec, keys) {
     value = value?.[key];
     const forms = (field?.anyOf ?? [field ?? {}]).map(resolve).filter((form) => form.properties);
     const given = String(value?.kind ?? value?.name).toLowerCase();
-    const tags = ({ properties: { kind, name } }) => (kind ?? name)?.enum ?? [(kind ?? name)?.const];
+    const tags = ({ properties: { kind, name } }) =>
+      (kind ?? name)?.enum ?? [(kind ?? name)?.const];
     about = forms.find((form) => tags(form).includes(given)) ?? forms[0];
   }
   return about;
@@ -67,7 +72,11 @@ function schemaAt(schema, spec, keys) {
 function fromText(text, path) {
   if (text.trim() === "") return undefined;
   if (TEXTS.includes(path)) return path === "name" ? text : text.trim();
-  const words = (list) => list.split(",").map((word) => word.trim()).filter(Boolean);
+  const words = (list) =>
+    list
+      .split(",")
+      .map((word) => word.trim())
+      .filter(Boolean);
   if (path === "tags" || path === "checks") return words(text);
   try {
     return parseJson(text);
@@ -80,7 +89,10 @@ function toText(value, path) {
   if (value === undefined || value === null) return "";
   if (Array.isArray(value) && (path === "tags" || path === "checks")) return value.join(", ");
   if (typeof value === "string") return value;
-  return JSON.stringify(value, null, 1).replace(/([[{])\n *|\n *([\]}])/g, "$1$2").replace(/\n */g, " ");
+  if (typeof value === "number") return exactly(value);
+  return JSON.stringify(value, null, 1)
+    .replace(/([[{])\n *|\n *([\]}])/g, "$1$2")
+    .replace(/\n */g, " ");
 }
 
 /** An object goes with its last field, and gravity with its coupling and boundary. */
@@ -105,7 +117,8 @@ export function specForm(schema, methods, onEdit) {
     if (path === "initial.kind" || path === "method.name") {
       const { properties } = schemaAt(schema, spec, keys.slice(0, 1));
       const part = spec[keys[0]];
-      for (const key of Object.keys(part)) if (!properties[key] || key === "tolerance") delete part[key];
+      for (const key of Object.keys(part))
+        if (!properties[key] || key === "tolerance") delete part[key];
       show(spec);
     }
     onEdit();
@@ -126,8 +139,16 @@ export function specForm(schema, methods, onEdit) {
       }
       input.value = "";
     }
-    const variable = h("input", { hidden: true, placeholder: "variable, then the file again", "aria-label": "Variable" });
-    const chooser = h("input", { type: "file", onchange, "aria-label": `Upload a file for ${path}` });
+    const variable = h("input", {
+      hidden: true,
+      placeholder: "variable, then the file again",
+      "aria-label": "Variable",
+    });
+    const chooser = h("input", {
+      type: "file",
+      onchange,
+      "aria-label": `Upload a file for ${path}`,
+    });
     return h("div", { className: "faint" }, "or upload ", chooser, variable);
   }
 
@@ -140,7 +161,11 @@ export function specForm(schema, methods, onEdit) {
     const oninput = () => edit(path, fromText(input.value, path));
     const shared = { id: path, oninput, "aria-describedby": `${path}-problem ${path}-help` };
     const input = options
-      ? h("select", shared, options.map((option) => h("option", {}, option)))
+      ? h(
+          "select",
+          shared,
+          options.map((option) => h("option", {}, option)),
+        )
       : h("input", { ...shared, spellcheck: false, autocomplete: "off" });
     const help = h("small", { id: `${path}-help` });
     const problem = h("p", { id: `${path}-problem`, className: "problem" });
@@ -158,7 +183,10 @@ export function specForm(schema, methods, onEdit) {
     for (const [path, { input, help, row, options, upload }] of fields) {
       const keys = path.split(".");
       const about = schemaAt(schema, spec, keys.slice(0, -1))?.properties[keys.at(-1)];
-      const text = toText(keys.reduce((holder, key) => holder?.[key], spec), path);
+      const text = toText(
+        keys.reduce((holder, key) => holder?.[key], spec),
+        path,
+      );
       row.hidden = !about;
       input.value = options ? text.toLowerCase() || options[0] : text;
       input.placeholder = toText(about?.default, path);
@@ -185,7 +213,12 @@ export function specForm(schema, methods, onEdit) {
   }
 
   const groups = Object.entries(layout(methods)).map(([title, group]) =>
-    h("fieldset", {}, h("legend", {}, title), Object.entries(group).map((entry) => field(...entry))),
+    h(
+      "fieldset",
+      {},
+      h("legend", {}, title),
+      Object.entries(group).map((entry) => field(...entry)),
+    ),
   );
   return { groups, show, showErrors };
 }

@@ -11,7 +11,11 @@ export async function showJob({ id, signal }, display) {
   const { name, spec, study_id: studyId } = await get(path, { signal });
   const [state, notices, summary] = [h("span"), h("div", { "aria-live": "polite" }), h("div")];
   const bar = h("progress", { className: "wide", "aria-label": "Progress" });
-  const [controls, field, charts] = [actions(path, "job"), fieldSection(id, signal), plotGrid(signal)];
+  const [controls, field, charts] = [
+    actions(path, "job"),
+    fieldSection(id, signal),
+    plotGrid(signal),
+  ];
   const downloads = [
     downloadLink("Diagnostics (CSV)", `${path}/diagnostics?format=csv`, `${id}.csv`),
     downloadLink("Whole result (zipped Zarr)", `${path}/download`, `${id}.zarr.zip`),

@@ -2,7 +2,7 @@
 
 import { get, keepUpdating } from "./api.js";
 import { badge, h, heading, refill, table } from "./dom.js";
-import { progressText } from "./words.js";
+import { noticesInBrief, progressText } from "./words.js";
 
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
 
@@ -18,7 +18,9 @@ export async function showJobs({ query, signal }, display) {
     const asked = query.toString();
     const page = await get(`v1/jobs?${asked}`, { signal });
     if (asked !== query.toString()) return true;
-    refill(list, [page.jobs, asked], () => (page.jobs.length ? jobTable(page.jobs) : nothing(asked)));
+    refill(list, [page.jobs, asked], () =>
+      page.jobs.length ? jobTable(page.jobs) : nothing(asked),
+    );
     refill(pages, [page.next, asked], () => [
       query.has("cursor") && h("a", { href: linkTo(null) }, "Newest"),
       page.next && h("a", { href: linkTo(page.next) }, "Older"),
@@ -50,12 +52,12 @@ function nothing(isFiltered) {
 
 function jobTable(jobs) {
   const rows = jobs.map((job) => [
-    h("a", { href: `#/jobs/${job.id}` }, job.name || job.id.slice(0, 8)),
+    h("a", { href: `#/jobs/${job.id}`, className: "prose" }, job.name || job.id.slice(0, 8)),
     badge(job.status),
     state(job),
     job.spec.grid.points.join(" × "),
-    job.tags.join(", "),
-    new Date(job.created_at).toLocaleString(),
+    h("span", { className: "prose" }, job.tags.join(", ")),
+    new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" }),
     job.study_id && h("a", { href: `#/studies/${job.study_id}` }, job.study_id.slice(0, 8)),
   ]);
   return table(["Name", "Status", "Details", "Grid", "Tags", "Created", "Study"], rows);
@@ -66,6 +68,5 @@ function state(job) {
     const bar = h("progress", { value: job.progress.fraction, "aria-label": "Progress" });
     return [bar, " ", progressText(job)];
   }
-  const codes = [job.error, ...job.warnings].filter(Boolean).map(({ code }) => code);
-  return codes.length ? `⚠ ${codes.join(", ").replaceAll("_", " ")}` : "";
+  return noticesInBrief(job);
 }

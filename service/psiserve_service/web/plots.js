@@ -53,7 +53,7 @@ async function draw(grid, plots) {
     const whole = {
       margin: { l: 58, r: 12, t: 44, b: 44 },
       font: { family: "system-ui, sans-serif", size: 12 },
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
       uirevision: label,
       ...layout,
     };
@@ -85,7 +85,10 @@ function lines(curves, across, up, yaxis = {}, style = {}) {
 }
 
 function plane(panel, values, quantity, { colorbar, ...style }) {
-  const [[across, x], [up, y]] = Object.entries(panel.axes).map(([name, at]) => [name, numbers(at)]);
+  const [[across, x], [up, y]] = Object.entries(panel.axes).map(([name, at]) => [
+    name,
+    numbers(at),
+  ]);
   const z = Array.from(x, (_, i) => values.subarray(i * y.length, (i + 1) * y.length));
   const bar = { thickness: 12, xpad: 4, exponentformat: "power", ...colorbar };
   const ratio = (x.at(-1) - x[0]) / (y.at(-1) - y[0]);
@@ -108,7 +111,9 @@ const peakOf = (panel) => numbers(panel.density).reduce((a, b) => max(a, b), 0) 
 function densityPlot(panel, peak, isLog) {
   if (!panel.axes.y && !panel.axes.z) {
     const top = log10(peak) + 0.3;
-    const scale = isLog ? { type: "log", range: [top - 2 * LOG_DECADES, top] } : { rangemode: "tozero" };
+    const scale = isLog
+      ? { type: "log", range: [top - 2 * LOG_DECADES, top] }
+      : { rangemode: "tozero" };
     return lines({ density: [panel.axes.x, panel.density] }, "x", DENSITY, scale);
   }
   const [values, quantity] = [numbers(panel.density), panel.phase ? DENSITY : "∫|ψ|² dz"];
@@ -144,5 +149,8 @@ export function drawView(grid, view, isLog) {
 
 export function drawCharts(grid, charts) {
   const scale = (chart) => (chart.is_log ? { type: "log" } : {});
-  return draw(grid, charts.map((chart) => lines(chart.curves, "time", chart.label, scale(chart))));
+  return draw(
+    grid,
+    charts.map((chart) => lines(chart.curves, "time", chart.label, scale(chart))),
+  );
 }

@@ -3,14 +3,17 @@
 import { actions } from "./actions.js";
 import { downloadLink, get, keepUpdating, objectUrl, oneAtATime } from "./api.js";
 import { badge, h, heading, refill, table } from "./dom.js";
-import { FIGURES, isActive, number } from "./words.js";
+import { FIGURES, exactly, isActive, noticesInBrief, number } from "./words.js";
 
 export async function showStudy({ id, signal }, display) {
   const path = `v1/studies/${id}`;
   await get(path, { signal });
   const [state, members] = [h("span"), h("div", { className: "scroll" })];
   const controls = actions(path, "study");
-  const figure = h("img", { alt: "Each member's time step and energy error against time", hidden: true });
+  const figure = h("img", {
+    alt: "Each member's time step and energy error against time",
+    hidden: true,
+  });
   const downloads = [
     downloadLink("Table (CSV)", `${path}?format=csv`, `${id}.csv`),
     downloadLink("Figure (PNG)", `${path}?format=png`, `${id}.png`),
@@ -43,6 +46,7 @@ export async function showStudy({ id, signal }, display) {
 }
 
 function describe(value) {
+  if (typeof value === "number") return exactly(value);
   if (value === null || typeof value !== "object") return String(value);
   if (Array.isArray(value)) return `[${value.map(describe).join(", ")}]`;
   const parts = Object.entries(value).map(([k, v]) => (k === "name" ? v : `${k}=${describe(v)}`));
@@ -58,7 +62,10 @@ function memberTable(members) {
     ...varied.map((path) => describe(member.values[path])),
     badge(member.status),
     ...figures.map((key) => number(member.summary?.[key])),
-    [member.error, ...member.warnings].filter(Boolean).map(({ code }) => code.replaceAll("_", " ")).join(", "),
+    noticesInBrief(member),
   ]);
-  return table(["Job", ...varied, "Status", ...figures.map((key) => FIGURES[key]), "Notices"], rows);
+  return table(
+    ["Job", ...varied, "Status", ...figures.map((key) => FIGURES[key]), "Notices"],
+    rows,
+  );
 }

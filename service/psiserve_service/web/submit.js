@@ -18,7 +18,11 @@ export async function showSubmit({ query, signal }, display) {
   let [timer, key, textErrors, previewed] = [null, null, [], null];
   const specOf = () => (draft.vary ? (draft.spec ??= {}) : draft);
 
-  const form = specForm(schema, methods.map(({ name }) => name), () => changed({ inText: false }));
+  const form = specForm(
+    schema,
+    methods.map(({ name }) => name),
+    () => changed({ inText: false }),
+  );
   const text = h("textarea", { spellcheck: false, "aria-label": "The spec as text" });
   const textProblem = h("p", { className: "problem" });
   const [others, cost] = [h("div", { role: "alert" }), h("div")];
@@ -54,7 +58,8 @@ export async function showSubmit({ query, signal }, display) {
     const inSpec = errors.map((error) => ({ ...error, path: error.path.replace(/^spec\./, "") }));
     const homeless = form.showErrors(inSpec);
     const lines = homeless.map(({ path, message }) => (path ? `${path}: ${message}` : message));
-    if (homeless.length < errors.length) lines.unshift("Correct the fields that are marked in red.");
+    if (homeless.length < errors.length)
+      lines.unshift("Correct the fields that are marked in red.");
     others.replaceChildren(...lines.map((message) => notice({ message }, true)));
   }
 
@@ -112,9 +117,19 @@ export async function showSubmit({ query, signal }, display) {
     ...catalogue.studies.map(({ name, study }) => [name, study, "Studies"]),
   ];
   const group = (label) =>
-    h("optgroup", { label }, examples.filter((e) => e[2] === label).map(([name]) => h("option", {}, name)));
+    h(
+      "optgroup",
+      { label },
+      examples.filter((e) => e[2] === label).map(([name]) => h("option", {}, name)),
+    );
   const example = (wanted) => examples.find(([name]) => name === wanted)[1];
-  const picker = h("select", {}, h("option", { value: "" }, "choose…"), group("Jobs"), group("Studies"));
+  const picker = h(
+    "select",
+    {},
+    h("option", { value: "" }, "choose…"),
+    group("Jobs"),
+    group("Studies"),
+  );
   picker.onchange = () => picker.value && load(example(picker.value));
   const file = h("input", { type: "file", accept: ".json,.yaml,.yml,.toml,.txt" });
   file.onchange = async () => {
@@ -123,11 +138,24 @@ export async function showSubmit({ query, signal }, display) {
   };
 
   const start = [h("label", {}, "Example ", picker), h("label", {}, "or a spec file ", file)];
-  const asText = h("details", {}, h("summary", {}, "The whole spec, as JSON, YAML or TOML"), text, textProblem);
+  const asText = h(
+    "details",
+    {},
+    h("summary", {}, "The whole spec, as JSON, YAML or TOML"),
+    text,
+    textProblem,
+  );
   const aside = h("aside", {}, h("div", { className: "row" }, button, cost), others);
   aside.append(h("h2", {}, "The initial state"), notices, plots);
-  const columns = h("form", { className: "columns", onsubmit: submit }, h("div", {}, form.groups, asText), aside);
-  const earlier = query.get("from") && (await get(`v1/jobs/${encodeURIComponent(query.get("from"))}`, { signal }));
+  const columns = h(
+    "form",
+    { className: "columns", onsubmit: submit },
+    h("div", {}, form.groups, asText),
+    aside,
+  );
+  const earlier =
+    query.get("from") &&
+    (await get(`v1/jobs/${encodeURIComponent(query.get("from"))}`, { signal }));
   display(heading("New job"), h("div", { className: "row" }, start), columns);
   signal.addEventListener("abort", () => clearTimeout(timer));
   load(earlier?.spec ?? JSON.parse(sessionStorage.getItem(DRAFT)) ?? example("soliton-collision"));
@@ -135,6 +163,10 @@ export async function showSubmit({ query, signal }, display) {
 
 function costOf({ memory_bytes: memory, disk_bytes: disk, seconds, warnings }) {
   const time = seconds === null ? "known once it runs" : duration(seconds);
-  const figures = facts([["Memory", bytes(memory)], ["Disk", bytes(disk)], ["Time", time]]);
+  const figures = facts([
+    ["Memory", bytes(memory)],
+    ["Disk", bytes(disk)],
+    ["Time", time],
+  ]);
   return [figures, ...warnings.map((warning) => notice(warning))];
 }

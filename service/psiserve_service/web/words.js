@@ -38,6 +38,9 @@ export function number(value, digits = 3) {
   return isPlain ? String(Number(value.toPrecision(digits))) : value.toExponential(digits - 2);
 }
 
+export const exactly = (value) =>
+  value && Math.abs(value) < 1e-3 ? value.toExponential() : String(value);
+
 export function duration(seconds) {
   if (seconds < 1) return "under 1 s";
   if (seconds < 100) return `${Math.round(seconds)} s`;
@@ -52,6 +55,11 @@ export function bytes(count) {
 export function notice({ code, message }, isError = false) {
   const title = TITLES[code] && h("strong", {}, `${TITLES[code]}. `);
   return h("p", { className: isError ? "notice error" : "notice" }, title, message);
+}
+
+export function noticesInBrief({ error, warnings }) {
+  const words = [error, ...warnings].filter(Boolean).map(({ code }) => code.replaceAll("_", " "));
+  return words.length > 0 && h("span", { className: "prose" }, `⚠ ${words.join(", ")}`);
 }
 
 export function progressText({ status, progress: { stage, t, eta_seconds: left, fraction } }) {
