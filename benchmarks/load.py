@@ -7,6 +7,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,21 @@ def _polling(url: str, client: Client) -> Iterator[Figure]:
     job.delete()
 
 
+def _drawing(url: str, client: Client) -> Iterator[Figure]:
+    grid, end = {"points": [256] * 3, "length": 20}, {"end": 0}
+    spec = {"grid": grid, "initial": {"psi": "exp(-r**2)"}, "time": end, "method": "ssa"}
+    job, times = client.submit(spec).wait(progress=False), []
+    with httpx.Client(base_url=url, timeout=60) as http, ThreadPoolExecutor() as pool:
+        polling = pool.submit(asyncio.run, _poll(f"{url}/v1/jobs/{job.id}", 10, 0.25))
+        while not polling.done():
+            times.append(seconds(partial(http.get, f"/page/jobs/{job.id}/views/0")))
+            http.get(f"/v1/jobs/{job.id}/snapshots/0?format=png").raise_for_status()
+    yield Figure("Reducing a 256³ snapshot for the page", float(np.median(times)), " s")
+    slow = 1e3 * float(np.percentile(polling.result(), 99))
+    yield Figure("p99 of 10 clients that poll while it is reduced and drawn", slow, " ms", 100)
+    job.delete()
+
+
 def _snapshots(client: Client) -> Iterator[Figure]:
     def storing(count: int) -> float:
         method = {"name": "ss2", "step": 1}
@@ -82,6 +98,7 @@ def _refusals(url: str) -> Iterator[Figure]:
         "a million large snapshots": ("jobs", {**LARGE, "output": {"snapshots": 10**6}}),
         "too many steps": ("jobs", {**SMALL, "method": {"name": "ss2", "step": 1e-12}}),
         "unknown fields": ("jobs", {f"a{n}": 0 for n in range(70_000)}),
+        "a long YAML list": ("jobs", "name:\n" + "- 1\n" * 240_000),
         "a huge study": (
             "studies",
             {"spec": SMALL, "vary": {str(n): [0, 1] for n in range(50_000)}},
@@ -100,7 +117,9 @@ def _refusals(url: str) -> Iterator[Figure]:
             assert http.post(f"/v1/{route}", content=body).status_code in (413, 422)
 
         times = {
-            name: seconds(partial(refuse, route, json.dumps(body)))
+            name: seconds(
+                partial(refuse, route, body if isinstance(body, str) else json.dumps(body))
+            )
             for name, (route, body) in bodies.items()
         }
     slowest = max(times, key=times.__getitem__)
@@ -172,6 +191,7 @@ def _checkpoints() -> Iterator[Figure]:
 def measure() -> Iterator[Figure]:
     with warm_stack() as (url, _), Client(url) as client:
         yield from _polling(url, client)
+        yield from _drawing(url, client)
         yield from _snapshots(client)
         yield from _refusals(url)
     yield from _listing()

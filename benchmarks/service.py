@@ -8,11 +8,12 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import CASES
-from benchmarks.timing import Figure
+from benchmarks.timing import Figure, seconds
 from psiserve import Client, Job
 from psiserve_service.examples import example_specs
 from psiserve_service.stack.supervisor import Stack
@@ -89,7 +90,14 @@ def _sharing(client: Client) -> Iterator[Figure]:
     yield Figure("Small job while large ones fill every slot", statistics.median(behind), " s")
 
 
+def _help() -> Figure:
+    command = [sys.executable, "-m", "psiserve", "--help"]
+    times = [seconds(partial(subprocess.check_output, command)) for _ in range(9)]
+    return Figure("`psiserve --help`", statistics.median(times), " s", 0.5)
+
+
 def measure() -> Iterator[Figure]:
+    yield _help()
     yield from _start_up()
     with warm_service() as client:
         times = [timed_job(client, SMALL)[0] for _ in range(30)]

@@ -79,6 +79,7 @@ PROBLEMS = {
     ),
     "absorbed radiation": problem([384], 40, "1.6*sech(x)", 6, contact=-1, absorber={"width": 6}),
     "absorbed packet": problem([256], 40, PACKET, 6, absorber={"width": 6}),
+    "switched loss": problem([256], 30, "2*sech(x)", 2, contact=-1, loss="0.7 < t < 1.23"),
     "narrow drain": problem([512], 20, "1", 1, contact=2, loss="4*exp(-(3*x)**2)"),
     "near collapse 2D": problem([128, 128], 14, {"psi": "exp(-r**2/2)", "mass": 1}, 1, contact=-6),
     "snaking stripe": problem([128, 64], [30, TAU], "sech(x)*(1 + 1e-7*cos(y))", 9, contact=-1),

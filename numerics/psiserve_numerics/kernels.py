@@ -83,8 +83,8 @@ def _scaled(value: complex, scale: float) -> complex:
 
 
 @_compiled()
-def kick(psi: Complex, potential: Real, contact: float, time: float, scale: float) -> float:
-    """psi *= scale * exp(-1j * time * (potential + contact * abs(psi)**2)); returns 0."""
+def kick(psi: Complex, potential: Real, contact: float, time: float, scale: float) -> None:
+    """psi *= scale * exp(-1j * time * (potential + contact * abs(psi)**2))"""
     whole, all_potential = psi.ravel(), potential.ravel()
     large = False
     for start in range(0, whole.size, _STRETCH):
@@ -100,7 +100,6 @@ def kick(psi: Complex, potential: Real, contact: float, time: float, scale: floa
             for j in range(field.size):
                 angle = -time * (v[j] + contact * _density(field[j]))
                 field[j] = _scaled(field[j], scale) * _small_turn(angle)
-    return 0.0
 
 
 @_compiled(sums=True)

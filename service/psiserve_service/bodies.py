@@ -1,7 +1,5 @@
 """Request bodies. They are read whatever their content type, since `curl -d` mislabels them."""
 
-import hashlib
-import json
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
@@ -10,7 +8,6 @@ from starlette.requests import ClientDisconnect
 
 from psiserve_service.backend import BackendOf
 from psiserve_service.documents import read_document
-from psiserve_worker.ledger.intake import Ticket
 
 
 async def pieces(request: Request, limit: int, setting: str) -> AsyncIterator[bytes]:
@@ -53,14 +50,6 @@ Key = Annotated[
         description="A request that repeats this key and its body gets what the first created.",
     ),
 ]
-
-
-def ticket_for(key: str | None, route: str, document: Any) -> Ticket | None:
-    """Spacing makes no difference, nor does the order of a spec's fields."""
-    if key is None:
-        return None
-    text = json.dumps([route, document], sort_keys=route == "jobs")  # a study's order counts
-    return Ticket(key, hashlib.sha256(text.encode()).hexdigest())
 
 
 def documented_body(schema: str, examples: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,12 @@
 """Checks specs against the service's limits and sources, and takes them in."""
 
+import hashlib
+import json
+import logging
 import uuid
 from collections.abc import Callable, Sequence
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -20,9 +24,19 @@ from psiserve_worker.ledger.intake import Ticket
 from psiserve_worker.ledger.records import ACTIVE, DeletedError, UnknownError
 from psiserve_worker.store.reader import NoResultError
 
+_log = logging.getLogger(__name__)
+
+
+def _ticket(key: str | None, route: str, document: Any) -> Ticket | None:
+    """Spacing makes no difference, nor does the order of a spec's fields."""
+    if key is None:
+        return None
+    text = json.dumps([route, document], sort_keys=route == "jobs")  # a study's order counts
+    return Ticket(key, hashlib.sha256(text.encode()).hexdigest())
+
 
 class Submission:
-    """One request. The methods that add return the id."""
+    """One request. The methods that add return the id: the earlier one, if `key` has one."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -34,18 +48,30 @@ class Submission:
         limits = FormulaLimits(self._settings.max_formula_length, self._settings.max_formula_depth)
         return read_sourced_spec(document, self._describe, limits)
 
-    def add_job(self, document: Any, ticket: Ticket | None) -> str:
+    def add_job(self, document: Any, key: str | None) -> str:
+        ticket = _ticket(key, "jobs", document)
+        if earlier := self._backend.intake.earlier(ticket):
+            return earlier
         spec = self._read_affordable(document)
-        return self._add([spec], lambda new_id: self._backend.intake.add_job(spec, ticket, new_id))
+        job_id = self._add([spec], partial(self._backend.intake.add_job, spec, ticket))
+        _log.info("job %s: accepted", job_id)
+        return job_id
 
-    def add_study(self, document: Any, ticket: Ticket | None) -> str:
+    def add_study(self, document: Any, key: str | None) -> str:
         settings, intake = self._settings, self._backend.intake
+        ticket = _ticket(key, "studies", document)
+        if earlier := intake.earlier(ticket):
+            return earlier
         study = read_study(document, min(settings.max_study_members, settings.max_queued_jobs))
         require_modest_study(study, settings)
         intake.require_room(study.size)
         members = read_members(study, self._read_affordable)
         specs = [member.spec for member in members]
-        return self._add(specs, lambda new_id: intake.add_study(members, ticket, new_id))
+        study_id = self._add(specs, partial(intake.add_study, members, ticket))
+        _log.info("study %s: accepted", study_id)
+        with suppress(OSError):  # it is only for a cache
+            settings.study_folder(study_id).mkdir(parents=True)
+        return study_id
 
     def _read_affordable(self, document: Any) -> Spec:
         spec = self.read(document)

@@ -36,6 +36,11 @@ EQUATIONS = {
         lambda t, n: 3 * n / (1 + n) - 0.2j,
         (),
     ),
+    "pulsed": (
+        {"loss": "0.3*sin(2*t)**2", "contact": 1, "local": "density/(1 + density)"},
+        lambda t, n: n + n / (1 + n) - 0.3j * np.sin(2 * t) ** 2,
+        (),
+    ),
     "nonlinear": (
         {"loss": VARYING, "contact": 1, "gravity": gravity(0.05, "periodic")},
         lambda t, n: n + pull(n) - 1j * varying(t),
@@ -53,9 +58,9 @@ EQUATIONS = {
 def answer(name):
     def slope(t, psi):
         kinetic = np.fft.ifft(K**2 / 2 * np.fft.fft(psi))
+        trap = 2 * np.cos(X / 4 + 1 - 4 * t)
         return -1j * (kinetic + (trap + EQUATIONS[name][1](t, abs(psi) ** 2)) * psi)
 
-    trap = 2 * np.cos(X / 4 + 1)
     start = np.exp(0.5 * np.cos(X / 4) + 1j * np.sin(X / 4))
     return solve_ivp(slope, (0, 2), start, "DOP853", rtol=2.3e-14, atol=1e-15).y[:, -1]
 
@@ -63,7 +68,9 @@ def answer(name):
 def spec(name, method):
     psi = "exp(0.5*cos(x/4) + i*sin(x/4))"
     return {
-        **problem([96], 8 * np.pi, psi, 2, 2, potential="2*cos(x/4 + 1)", **EQUATIONS[name][0]),
+        **problem(
+            [96], 8 * np.pi, psi, 2, 2, potential="2*cos(x/4 + 1 - 4*t)", **EQUATIONS[name][0]
+        ),
         "method": method,
     }
 
@@ -74,7 +81,7 @@ def test_a_method_keeps_its_order_or_is_refused(name, equation):
     method, order = FIXED_METHODS[name]
 
     def error_with(steps):
-        step = {"ifc": 1, "rkn6": 4}.get(method["name"], 2) / steps
+        step = (1 if method["name"] == "ifc" else 2) / steps
         return abs(
             simulate(spec(equation, {**method, "step": step})).psi[-1] - answer(equation)
         ).max()
@@ -82,9 +89,6 @@ def test_a_method_keeps_its_order_or_is_refused(name, equation):
     if name in EQUATIONS[equation][2]:
         with pytest.raises(SpecError, match=r"method.name: .* would fall to order"):
             error_with(1)
-    elif name == "rkn8":
-        # It reaches rounding before a slope can be fitted.
-        assert error_with(8) < 1e-11
     else:
         assert order - 0.5 < measured_order(error_with) < order + 1.5
 
@@ -96,11 +100,13 @@ def test_auto_meets_its_tolerance(equation):
 
 
 @pytest.mark.parametrize("name", ACCURATE_METHODS)
-def test_uniform_loss_gives_the_exact_decay(name):
-    base = problem([48, 40], 12, "exp(-r**2)", 0.2, contact=-2, loss=1.5)
+@pytest.mark.parametrize("growth", [0, 5])
+def test_uniform_loss_gives_the_exact_decay(name, growth):
+    loss = f"1.5 + {growth}*t" if growth else 1.5
+    base = problem([48, 40], 12, "exp(-r**2)", 0.2, contact=-2, loss=loss)
     result = simulate({**base, "method": ACCURATE_METHODS[name]})
     mass, t = result.diagnostics["mass"], result.diagnostics["sample_time"]
-    assert_allclose(mass, mass[0] * np.exp(-3 * t), rtol=1e-9)
+    assert_allclose(mass, mass[0] * np.exp(-3 * t - growth * t**2), rtol=1e-9)
     assert (result.summary.mass_error, result.summary.energy_error) == (None, None)
 
 

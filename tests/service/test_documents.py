@@ -62,6 +62,11 @@ def test_each_form_gives_the_clean_spec(text, encoding, newline):
     )
 
 
+def test_another_code_page_is_not_guessed():
+    with pytest.raises(SpecError, match=r"line 2 .* save it as UTF-8"):
+        read_document(YAML.replace("Größe", "Пучок").encode("cp1251"))
+
+
 def test_yaml_has_aliases_and_may_begin_with_a_brace():
     text = b"{a: &same {contact: 2}, b: *same}"
     assert read_document(text, ".yml") == {"a": {"contact": 2}, "b": {"contact": 2}}

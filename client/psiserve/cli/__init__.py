@@ -1,5 +1,6 @@
 """The `psiserve` command. Each command imports what it needs, so that `--help` is quick."""
 
+import io
 import signal
 import sys
 from typing import Annotated
@@ -50,6 +51,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has ψ
     try:
         app()
     except Exception as error:

@@ -8,11 +8,10 @@ import typer
 
 from psiserve.cli.failures import JOB_FAILED
 from psiserve.cli.printing import print_job, print_json, print_study, print_table, state_of
-from psiserve.cli.shared import AsJson, Url, job_or_study, reach
+from psiserve.cli.shared import AsJson, Id, Url, job_or_study, reach
 from psiserve.errors import JobError
 from psiserve.job import Job
 
-Id = Annotated[str, typer.Argument(metavar="ID", help="Of a job or a study.")]
 _Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Of jobs or studies.")]
 
 

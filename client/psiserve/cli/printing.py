@@ -51,8 +51,12 @@ def print_job(job: Job, **more: str | None) -> None:
     facts = {"id": job.id, "name": job.state["name"], "status": state_of(job)}
     facts |= (job.state["summary"] or {}) | more
     print_table((name, text(name, value)) for name, value in facts.items() if value is not None)
+    print_warnings(job.state["warnings"])
+
+
+def print_warnings(warnings: Iterable[dict[str, str]]) -> None:
     sys.stdout.flush()
-    for warning in job.state["warnings"]:
+    for warning in warnings:
         print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
 
 

@@ -6,10 +6,8 @@ from typing import Annotated
 
 import typer
 
-from psiserve.cli.managing import Id
-from psiserve.cli.printing import print_json
-from psiserve.cli.shared import RESULTS, AsJson, Url, job_or_study, reach
-from psiserve.cli.submitting import save_study
+from psiserve.cli.printing import print_json, print_warnings
+from psiserve.cli.shared import RESULTS, AsJson, Id, Url, job_or_study, reach, save_study
 from psiserve.job import FILE_FORMATS, require_vacant
 from psiserve.remote import ACTIVE
 from psiserve.study import Study
@@ -80,8 +78,7 @@ def plot(
         drawing.save_animation(data, out, is_log=log)
     else:
         drawing.save_snapshot(data, snapshot, out, is_log=log)
-    for warning in data.attrs["warnings"]:
-        print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
+    print_warnings(data.attrs["warnings"])
     _report(out, as_json)
 
 

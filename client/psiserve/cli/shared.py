@@ -24,6 +24,7 @@ UrlOrPrivate = Annotated[
         envvar="PSISERVE_URL", help="The service to use. Without one, a private one is started."
     ),
 ]
+Id = Annotated[str, typer.Argument(metavar="ID", help="Of a job or a study.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 Fields = Annotated[
     list[str] | None,
@@ -95,3 +96,11 @@ def keep(job: Job, folder: Path) -> bool:
             raise
         return False
     return True
+
+
+def save_study(submitted: Study, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for n, job in enumerate(submitted.jobs()):
+        keep(job, folder / f"member-{n}.zarr")
+    (folder / "table.csv").write_bytes(submitted.csv().encode())
+    (folder / "figure.png").write_bytes(submitted.png())

@@ -17,6 +17,7 @@ from psiserve.cli.shared import (
     connect,
     keep,
     reach,
+    save_study,
     wait_or_cancel,
 )
 from psiserve.job import Job, require_vacant
@@ -107,14 +108,6 @@ def _report_study(submitted: Study, folder: Path | None, as_json: bool) -> None:
     print_study(submitted)
     if folder is not None:
         print(f"The table, the figure and the results are in {folder}")
-
-
-def save_study(submitted: Study, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for n, job in enumerate(submitted.jobs()):
-        keep(job, folder / f"member-{n}.zarr")
-    (folder / "table.csv").write_bytes(submitted.csv().encode())
-    (folder / "figure.png").write_bytes(submitted.png())
 
 
 def submit(spec: _File, url: Url = None, fields: Fields = None, as_json: AsJson = False) -> None:

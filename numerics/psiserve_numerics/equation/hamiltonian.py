@@ -10,7 +10,7 @@ from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.equation.external import ExternalPotential, potential_program
 from psiserve_numerics.equation.gravity import Gravity
 from psiserve_numerics.equation.local import Local
-from psiserve_numerics.equation.loss import Loss
+from psiserve_numerics.equation.loss import Loss, UniformLoss
 from psiserve_numerics.equation.term import Coupling, NonlocalTerm, Term
 from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
 from psiserve_numerics.resumable import Resumable
@@ -43,12 +43,12 @@ class Hamiltonian(Resumable):
             self._terms.append(Gravity(equation.gravity, scope, fourier))
         self._nonlocal = [term for term in self._terms if isinstance(term, NonlocalTerm)]
         self.is_lossy = equation.is_lossy
-        # A constant rate commutes with the drift, where it costs nothing and spoils no order.
-        self._constant_loss, self._loss = 0.0, None
+        self._loss = self._uniform_loss = None
         if self.is_lossy:
             rate = scope.parse(equation.loss_formula(fourier.grid), "space")
             self._loss = Loss(rate, fourier)
-            self._constant_loss = 0.0 if rate.variables else float(rate.evaluate({}))
+            if rate.variables <= {"t"}:
+                self._uniform_loss = UniformLoss(rate, self._first, self._last)
         self.depends_on_time = equation.depends_on_time(scope)
         # Where a slab's potentials are summed; without terms they stay zero.
         tail = fourier.grid.shape[1:]
@@ -67,7 +67,7 @@ class Hamiltonian(Resumable):
             kernels.kick(field.slabs[0], *self.fixed, time, 1.0)
             return
         contact, scale = self._set_time(t), self.fourier.slab_scale
-        loss = None if self._constant_loss else self._loss
+        loss = None if self._uniform_loss else self._loss
         after: dict[int, Real] = {}
 
         def decay(lane: Lane, n: int, psi: Complex) -> None:
@@ -83,8 +83,12 @@ class Hamiltonian(Resumable):
 
         self._sweep(field, act, decay)
 
-    def drift(self, field: Mixed, time: float) -> None:
-        self.fourier.drift(field, time, math.exp(min(-self._constant_loss * time, 700)))
+    def drift(self, field: Mixed, t: float, time: float, owed: float) -> None:
+        """Evolve freely from `t - owed` to `t + time`, with any uniform loss."""
+        loss, factor = self._uniform_loss, 1.0
+        if loss:  # in two parts, since the rate may jump where two steps meet
+            factor = math.exp(min(-loss.integral(t - owed, owed) - loss.integral(t, time), 700))
+        self.fourier.drift(field, time + owed, factor)
 
     def apply(self, field: Mixed, t: float, offset: float) -> float:
         """ψ ← (V(t) + offset − i·loss)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""

@@ -4,7 +4,25 @@ import numpy as np
 
 from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.equation.external import GridFormula
+from psiserve_numerics.formula.program import Program
 from psiserve_numerics.fourier import Lane
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+class UniformLoss:
+    """A rate that is the same everywhere commutes with the drift, where it spoils no order."""
+
+    def __init__(self, program: Program, first: float, last: float) -> None:
+        self._program, self._span = program.bind({}), (first, last)
+        self._constant = None if program.variables else float(program.evaluate({}))
+
+    def integral(self, t: float, time: float) -> float:
+        """From `t` over `time`. Outside the run, the rate is that at its nearer end."""
+        if self._constant is not None or not time:
+            return (self._constant or 0.0) * time
+        times = np.clip(t + time * (1 + _NODES) / 2, *self._span)
+        return float((_WEIGHTS * self._program.evaluate({"t": times})).sum()) * time / 2
 
 
 class Loss(GridFormula):

@@ -20,13 +20,11 @@ def _perform(
     hamiltonian: Hamiltonian, field: Mixed, moves: Sequence[Move], t: float, h: float, owed: float
 ) -> None:
     """Make the `moves` of a step from `t`, lengthening the first by `owed`."""
-    kick = hamiltonian.kick
-    drift = hamiltonian.drift if hamiltonian.is_lossy else hamiltonian.fourier.drift
     for is_kick, weight, clock in moves:
         if is_kick:
-            kick(field, t + clock * h, weight * h + owed)
+            hamiltonian.kick(field, t + clock * h, weight * h + owed)
         else:
-            drift(field, weight * h + owed)
+            hamiltonian.drift(field, t + clock * h, weight * h, owed)
         owed = 0.0
 
 

@@ -98,9 +98,9 @@ class EquationSpec(Part):
         return f"{self.absorber.formula(grid) if self.absorber else 0} + ({self.loss or 0})"
 
     def splitting_order(self, name: str, scope: Scope) -> int:
-        """The order that a splitting keeps. A varying loss changes the density during a kick."""
+        """The order that a splitting keeps. An uneven loss changes the density during a kick."""
         order = SPLITTINGS[name].order
-        if not (self.absorber or scope.parse(self.loss or 0.0, "space").variables):
+        if not (self.absorber or scope.parse(self.loss or 0.0, "space").variables - {"t"}):
             return order
         if self.local is not None:
             return 2

@@ -93,8 +93,8 @@ class Spec(Part):
         if (order := self.equation.splitting_order(name, scope)) == SPLITTINGS[name].order:
             return None
         return (
-            f"with this nonlinearity and a loss that varies, {self.method.name} would fall to "
-            f"order {order}; use auto, ifc or {'ss6' if order == 4 else 'ss2'}"
+            f"with this nonlinearity and a loss that varies in space, {self.method.name} would "
+            f"fall to order {order}; use auto, ifc or {'ss6' if order == 4 else 'ss2'}"
         )
 
 

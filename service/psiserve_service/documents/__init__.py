@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from contextlib import suppress
 from typing import Any
 
 from psiserve_service.documents.json_text import read_json
@@ -10,6 +11,8 @@ from psiserve_service.documents.refusals import advice_for, unreadable
 from psiserve_service.documents.yaml_text import read_yaml
 
 _TOML_LINE = re.compile(r"""\[+\s*[A-Za-z"][\w ."-]*\]|[\w"$][\w ."-]*=""")
+# Whole words of high bytes, a piece of UTF-8, or a byte that Windows-1252 lacks.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3\xce\xcf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
 def encoding_of(start: bytes) -> str:
@@ -36,12 +39,12 @@ def read_document(data: bytes, label: str = "") -> Any:
 
 
 def _decode(data: bytes) -> str:
-    for encoding in (encoding_of(data), "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise unreadable("this is not text in a known encoding; save it as UTF-8")
+    with suppress(UnicodeDecodeError):
+        return data.decode(encoding_of(data))
+    if foreign := _NOT_WESTERN.search(data):
+        line = data.count(b"\n", 0, foreign.start()) + 1
+        raise unreadable(f"line {line} is in neither UTF-8 nor Windows-1252; save it as UTF-8")
+    return data.decode("cp1252")
 
 
 def _curl_advice(text: str) -> str:

@@ -10,6 +10,8 @@ _SLIPS = {
     r"[“”‘’]": 'use straight quotes, as in "x"',
     r"[:=\[,]\s*[-\d.]*(\*|pi\b|π|−|sqrt|exp)": 'put a formula in quotes, as in "8*pi"',
     r"(^|\s)(//|/\*)": "JSON has no comments, but YAML and TOML have, after a #",
+    r",\s*[}\]]": "remove the comma after the last item",
+    "\u00a0": "replace the no-break space by a plain one",
     r"^ *\t": "indent with spaces, not tabs",
 }
 

@@ -50,7 +50,7 @@ def charts_of(series: Mapping[str, Real]) -> list[Chart]:
         chart(
             "share of the mass", {n: np.maximum(v, 1e-34) for n, v in shares.items()}, is_log=True
         ),
-        chart("time step", {"time step": abs(series["step_size"])}, is_log=True),
+        chart("time step", {"time step": series["step_size"]}, is_log=True),
     ]
 
 

@@ -21,7 +21,7 @@ def study_figure(curves: Sequence[tuple[str, Mapping[str, Real]]]) -> Figure:
     for n, (_, series) in enumerate(curves):
         colour = colormaps["viridis"](n / len(curves)) if len(curves) > 10 else f"C{n}"
         time = series["sample_time"][1:]
-        steps.semilogy(time, abs(series["step_size"][1:]), color=colour, linewidth=1.2)
+        steps.semilogy(time, series["step_size"][1:], color=colour, linewidth=1.2)
         errors.semilogy(time, energy_change(series)[1:], color=colour, linewidth=1.2)
     steps.set(xlabel="time", ylabel="time step")
     errors.set(xlabel="time", ylabel="relative change of the energy")

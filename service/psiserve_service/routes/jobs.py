@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_service.backend import BackendOf, Id, Wait
-from psiserve_service.bodies import Document, Key, documented_body, ticket_for
+from psiserve_service.bodies import Document, Key, documented_body
 from psiserve_service.examples import example_specs
 from psiserve_service.problems import documented
 from psiserve_service.submission import Submission
@@ -60,11 +60,8 @@ def create_job(
     key: Key = None,
 ) -> Job:
     """Validate a spec and queue it."""
-    ticket = ticket_for(key, "jobs", document)
-    if (job_id := backend.intake.earlier(ticket)) is None:
-        job_id = Submission(backend).add_job(document, ticket)
-        _log.info("job %s: accepted", job_id)
-        later.add_task(backend.publish, id=job_id)
+    job_id = Submission(backend).add_job(document, key)
+    later.add_task(backend.publish, id=job_id)
     job = Job.of(backend.jobs.get(job_id))
     response.headers["Location"] = job.links["self"]
     return job

@@ -72,7 +72,7 @@ async def snapshot(
         return Response(png, media_type="image/png")
     content = exports.snapshot_npy(store, index)
     if format == "mat":
-        with backend.uploads.draft() as scratch:
+        with backend.uploads.draft() as scratch:  # the open file outlives it
             await DRAWING.run(exports.save_snapshot_mat, folder, index, scratch / "psi.mat")
             content = exports.pieces_of((scratch / "psi.mat").open("rb"))
     headers = attachment(f"psi-{index}.{format}")

@@ -1,14 +1,13 @@
 """Studies: parameter sweeps and comparisons of methods."""
 
 import logging
-from contextlib import suppress
 from functools import partial
 from typing import Literal
 
 from fastapi import APIRouter, BackgroundTasks, Response
 
 from psiserve_service.backend import BackendOf, Id, Wait
-from psiserve_service.bodies import Document, Key, documented_body, ticket_for
+from psiserve_service.bodies import Document, Key, documented_body
 from psiserve_service.examples import example_studies
 from psiserve_service.pictures.stored import study_png
 from psiserve_service.problems import documented
@@ -38,13 +37,8 @@ def create_study(
     key: Key = None,
 ) -> StudyRecord:
     """Validate every member, and then queue them all as ordinary jobs."""
-    ticket = ticket_for(key, "studies", document)
-    if (study_id := backend.intake.earlier(ticket)) is None:
-        study_id = Submission(backend).add_study(document, ticket)
-        _log.info("study %s: accepted", study_id)
-        with suppress(OSError):  # it is only for a cache
-            backend.settings.study_folder(study_id).mkdir(parents=True)
-        later.add_task(backend.publish, study_id=study_id)
+    study_id = Submission(backend).add_study(document, key)
+    later.add_task(backend.publish, study_id=study_id)
     response.headers["Location"] = f"/v1/studies/{study_id}"
     return backend.studies.get(study_id)
 
