@@ -5,11 +5,11 @@ import os
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias
 from urllib.parse import quote
 
 from psiserve.connection import Connection
-from psiserve.documents import plain_document, with_ids
+from psiserve.documents import plain_document, require_named, with_ids
 from psiserve.errors import ServiceError
 from psiserve.job import Job
 from psiserve.study import Study
@@ -81,9 +81,7 @@ class Client:
         is_file = isinstance(field, str | os.PathLike)
         with Path(str(field)).open("rb") if is_file else tempfile.TemporaryFile() as file:
             if not is_file:
-                import numpy as np  # slow to import
-
-                np.save(file, np.ma.filled(np.asanyarray(field), np.nan), allow_pickle=False)
+                _save(field, file)
                 file.flush()
             return str(
                 self._connection.create("/v1/fields", file, variable=variable, name=name)["id"]
@@ -108,6 +106,7 @@ class Client:
     def _create(self, path: str, given: _Document, fields: Mapping[str, _Field]) -> Any:
         """If it is refused, the uploads that were made for it are of no use."""
         document, ids = plain_document(given), {}
+        require_named(document, fields)
         try:
             for name, field in fields.items():
                 ids[name] = self.upload(field, name=name)
@@ -116,6 +115,14 @@ class Client:
             for upload_id in ids.values() if error.status == 422 else ():
                 self.delete_upload(upload_id)
             raise
+
+
+def _save(field: Any, file: IO[bytes]) -> None:
+    import numpy as np  # slow to import
+
+    from psiserve_numerics.arrays import in_axis_order
+
+    np.save(file, np.ma.filled(np.asanyarray(in_axis_order(field)), np.nan), allow_pickle=False)
 
 
 def _path(collection: str, item_id: str) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,17 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"a spec cannot hold a {type(value).__name__}; use numbers, text and lists")
+
+
+def require_named(document: Any, names: Iterable[str]) -> None:
+    """An array that the spec does not name would have no effect."""
+    for name in names:
+        if with_ids(document, {name: f"not {name}"}) == document:
+            message = (
+                f"the spec does not use {name!r}; name it as initial.id with the kind "
+                '"field", or as a potential {"field": …}'
+            )
+            raise ServiceError(message, 422, {"fields": message})
 
 
 def with_ids(document: Any, ids: Mapping[str, str], key: str = "") -> Any:

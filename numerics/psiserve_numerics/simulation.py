@@ -1,6 +1,7 @@
 """A whole simulation in one call, with its result in memory."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ from psiserve_numerics.report import Notice, Sample, Summary
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec
 from psiserve_numerics.team import available_cores
+
+_log = logging.getLogger("psiserve")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,6 +88,8 @@ def simulate(
 
     given = _Given(fields or {})
     spec = read_sourced_spec(spec, given.describe)
+    if unused := set(fields or ()) - set(given.arrays):
+        _log.warning("The spec does not name the fields %s, so they have no effect.", list(unused))
     memory = _Memory(spec)
     run = Run(spec, memory, threads or available_cores(), fields=given.arrays)
     while not run.done:

@@ -101,3 +101,16 @@ def test_an_array_that_does_not_fit_is_refused(change, fields, path, advice):
         simulate(GIVEN | change, fields=fields)
     assert caught.value.problems[0].path == path
     assert advice in caught.value.problems[0].message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_auto_meets_its_tolerance_on_a_noisy_measurement(seed):
+    """Among the noise there are modes that resonate with whatever step is taken."""
+    x = (np.arange(256) - 128) * 30 / 256
+    noise = np.random.default_rng(seed).normal(size=256)
+    fields = {"beam": np.exp(-(x**2) / 4 + 2j * x) * (1 + noise / 1000)}
+    spec = soliton(256, 30, 3, initial=GIVEN["initial"], output={"snapshots": 4})
+    exact = integrate(fields["beam"], [30], lambda t, density: -density, 3)
+    for tolerance in np.geomspace(3e-5, 3e-8, 7):
+        psi = simulate({**spec, "method": {"tolerance": tolerance}}, fields=fields).psi[-1]
+        assert abs(psi - exact).max() < tolerance * abs(exact).max()

@@ -81,7 +81,7 @@ def test_several_arrays_need_a_variable(read, write):
     data = saved(write, beam=FIELD, trap=REAL)
     assert_array_equal(read(data, "trap"), REAL)
     for variable in (None, "bean"):
-        with pytest.raises(BadArrayError, match=r"\?variable=: beam \[4, 5\], trap \[4, 5\]"):
+        with pytest.raises(BadArrayError, match=r"\?variable=.*: beam \[4, 5\], trap \[4, 5\]"):
             read(data, variable)
 
 
@@ -103,6 +103,7 @@ MATRICES = {
     "empty columns": "".join(f",{line},,\n" for line in text(REAL).split()),
     "pandas": ",0,1,2,3,4\n" + text(np.c_[range(4), REAL]),
     "coordinates": "x\\y,-1,-0.5,0,0.5,1\n" + text(np.c_[range(-2, 2), REAL]),
+    "x across": "y\\x,0,1,2,3\n" + text(np.c_[range(5), REAL.T]),
     "unicode minus": text(REAL).replace("-", "−"),
     "fortran": text(REAL, "  ", lambda v: f"{v:.8E}".replace("E", "D")),
     "a row for each point": "y,x,V\n" + text([(j, i, REAL[i, j]) for j, i in np.ndindex(5, 4)]),
@@ -165,6 +166,8 @@ def vast(file):
         ("1,234\t2,345\t999\t1\n", "decimals or thousands"),
         ("1.234;0,5;1;2\n", "mix commas and points"),
         ("x,a,b\n" + text(REAL[:, :3]), "more than one column.*a, b"),
+        ("x,intensity\n" + text(np.c_[range(4), REAL[:, 0]]), "'intensity' is not ψ"),
+        ("0,1,2,3,4\n" + text(REAL), "may be a header or the first row"),
         ("x,psi\n0,1\n1,1\n2,1\n4,1\n", "even steps"),
         ("x,y,psi\n" + "0,0,1\n0,1,1\n1,0,1\n0,0,1\n", "each point"),
     ],

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+import xarray
 from numpy.testing import assert_array_equal
 
 from physics import soliton
@@ -81,6 +82,17 @@ def test_a_model_continues_a_job_at_its_time(client):
     first = client.submit(soliton()).wait()
     later = Spec(**soliton(end=2, initial={"kind": "job", "id": first.id}))
     assert client.submit(later).state["spec"]["time"] == {"start": 1, "end": 2}
+
+
+def test_an_xarray_is_uploaded_by_its_dimensions_and_must_be_named(client):
+    field = np.arange(16.0).reshape(4, 4)
+    spec = soliton(
+        end=0, grid={"points": [4, 4], "length": 1}, initial={"kind": "field", "id": "a"}
+    )
+    job = client.submit(spec, fields={"a": xarray.DataArray(field.T, dims=("y", "x"))})
+    assert_array_equal(job.wait().dataset().psi[0], field)
+    with pytest.raises(ServiceError, match="does not use 'potential'"):
+        client.submit(spec, fields={"a": field, "potential": field})
 
 
 def test_a_refused_spec_leaves_no_upload_behind(client):

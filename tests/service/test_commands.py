@@ -118,6 +118,7 @@ def test_help_loads_nothing_heavy():
         (["run", "solitron"], {}, 2, "did you mean 'soliton'"),
         (["status", "absent", "--url", "127.0.0.1:{taken}"], {}, 2, "no job absent"),
         (["list", "--status", "done", "--url", "127.0.0.1:{taken}"], {}, 2, "'succeeded'"),
+        (["run", "soliton", "--out", "psi.mat"], {}, 2, "named like a file"),
         (["plot", "bad.json"], {}, 2, "not a result"),
         (["worker"], {}, 3, "PSISERVE_BROKER_URL"),
         (["serve", "--port", "{taken}"], {}, 3, "--port"),

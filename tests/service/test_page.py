@@ -100,12 +100,40 @@ def test_text_an_upload_and_a_study(page, service, tmp_path):
     )
     page.get_by_label("The spec as text").fill(f"{text}\nvary: {{equation.contact: [1, 2]}}")
     expect(page.get_by_label("Points")).to_have_value("[16, 12]")
+    expect(page.get_by_label("Contact")).to_be_disabled()
     page.get_by_label("Upload a file for initial.id").set_input_files(tmp_path / "beam.npy")
     assert plotted(page, "density |ψ|²", "z") == pytest.approx(beam**2)
     expect(page.get_by_text("The grid is too coarse")).to_be_visible()
     page.get_by_role("button", name="Submit study").click()
     expect(page.locator("tbody .status")).to_have_text(["succeeded"] * 2)
     expect(page.get_by_alt_text("Each member's time step")).to_be_visible()
+
+
+def test_editing_changes_only_what_was_edited(page, service, tmp_path):
+    first = service.finish(soliton(end=2))
+    spec = soliton(end=3, initial={"kind": "job", "id": first["id"]})
+    spec["equation"]["absorber"] = {"width": 2}
+    spec["method"] = {"name": "ifc", "tableau": "dop853", "tolerance": 1e-7}
+    page.goto(f"{service.url}/#/new?from={service.finish(spec)['id']}")
+    page.get_by_label("Snapshot", exact=True).fill("5")
+    page.get_by_label("Absorber width").fill("5")
+    for label, there, back in (("Kind", "random", "job"), ("Method", "ss2", "ifc")):
+        page.get_by_label(label).select_option(there)
+        page.get_by_label(label).select_option(back)
+    page.get_by_label("Parameters").fill("a = 2, b: pi")
+    page.reload()
+    page.get_by_role("button", name="Submit").click(delay=150)
+    expect(page.locator(".status")).to_have_text("succeeded")
+    edited = service.job(f"/v1/jobs/{page.url.split('/')[-1]}")["spec"]
+    assert (edited["time"]["start"], edited["equation"]["absorber"]["strength"]) == (1, 10)
+    assert (edited["method"]["tableau"], edited["method"]["tolerance"]) == ("dop853", 1e-7)
+    assert edited["parameters"] == {"a": 2, "b": np.pi}
+
+    page.go_back()
+    for end in ("7", "8"):
+        (tmp_path / "spec.yaml").write_text(f"time: {{end: {end}}}")
+        page.get_by_label("or a spec file").set_input_files(tmp_path / "spec.yaml")
+        expect(page.get_by_label("End time")).to_have_value(end)
 
 
 def test_the_openapi_browser(page, service):

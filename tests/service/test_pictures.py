@@ -74,7 +74,7 @@ def test_long_diagnostics_are_thinned_and_keep_their_extremes(service, http):
     series["max_density"][[12_345, 23_456]] = 7, 0.5
     chart = next(chart for chart in charts_of(series) if chart.label == "peak density")
     ((_, values),) = chart.curves.values()
-    assert (values.size <= 2002, values.max(), values.min()) == (True, 7, 0.5)
+    assert (values.size <= 2002, values.max(), values.min()) == pytest.approx((True, 7, 0.5))
 
 
 @pytest.mark.parametrize("points", [[32], [32, 12], [12, 10, 8]])

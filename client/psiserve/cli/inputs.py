@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from psiserve.client import Client
-from psiserve.documents import plain_document, with_ids
+from psiserve.documents import plain_document, require_named, with_ids
 
 
 def read_work(name: str) -> Any:
@@ -35,6 +35,7 @@ def with_uploads(client: Client, document: Any, fields: list[str] | None) -> Any
         name, _, file = field.partition("=")
         if not (name and file):
             raise typer.BadParameter(f"write --field NAME=FILE, not {field!r}")
+        require_named(document, [name])
         path, _, variable = (file, "", "") if Path(file).exists() else file.partition(":")
         ids[name] = client.upload(path, variable=variable, name=name)
     return with_ids(document, ids)

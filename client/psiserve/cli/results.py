@@ -7,10 +7,18 @@ from typing import Annotated
 import typer
 
 from psiserve.cli.printing import print_json, print_warnings
-from psiserve.cli.shared import RESULTS, AsJson, Id, Url, job_or_study, reach, save_study
-from psiserve.job import FILE_FORMATS, require_vacant
+from psiserve.cli.shared import (
+    RESULTS,
+    AsJson,
+    Id,
+    Url,
+    job_or_study,
+    reach,
+    require_new_folder,
+    save_study,
+)
+from psiserve.job import FILE_FORMATS, Job
 from psiserve.remote import ACTIVE
-from psiserve.study import Study
 
 _Snapshot = Annotated[int, typer.Option(help="Counted from 0, or backwards from -1.")]
 
@@ -31,13 +39,16 @@ def fetch(
     """Download what a job or a study has stored."""
     with reach(url) as client:
         work = job_or_study(client, work_id)
-        if isinstance(work, Study):
-            require_vacant(out := out or RESULTS / work.id)
-            save_study(work, out)
-        elif out and out.suffix.lower() in FILE_FORMATS:
+        if isinstance(work, Job) and out and out.suffix.lower() in FILE_FORMATS:
             work.save(out, snapshot=snapshot)
+        elif snapshot != -1:
+            raise typer.BadParameter("--snapshot needs a job, and an --out such as psi.npy")
+        elif isinstance(work, Job):
+            require_new_folder(out := out or RESULTS / f"{work.id}.zarr")
+            work.download(out)
         else:
-            out = work.download(out or RESULTS / f"{work.id}.zarr")
+            require_new_folder(out := out or RESULTS / work.id)
+            save_study(work, out)
     if work.status in ACTIVE:
         print(f"warning: it is still {work.status}, so this is provisional", file=sys.stderr)
     _report(out, as_json)
@@ -62,7 +73,8 @@ def plot(
 
     path = Path(source)
     is_local = path.exists() or bool(path.suffix) or len(path.parts) > 1
-    out = out or Path(f"{path.resolve().name.removesuffix('.zip').removesuffix('.zarr')}.png")
+    stem = path.resolve().name.removesuffix(".zip").removesuffix(".zarr")
+    out = out or Path(f"{stem}{'-diagnostics' * diagnostics}.png")
     formats = (".png", ".pdf", ".svg", *([] if diagnostics else [".gif"]))
     if out.suffix.lower() not in formats:
         raise typer.BadParameter(f"--out must end in one of {', '.join(formats)}")
@@ -70,7 +82,9 @@ def plot(
         data = drawing.open_store(path)
     else:
         with reach(url) as client:
-            data = client.job(source).dataset()
+            if not isinstance(job := job_or_study(client, source), Job):
+                raise typer.BadParameter("that is a study; `psiserve fetch` saves its figure")
+            data = job.dataset()
     out.parent.mkdir(parents=True, exist_ok=True)
     if diagnostics:
         drawing.save_diagnostics(data, out)

@@ -10,7 +10,7 @@ import typer
 
 from psiserve.client import Client
 from psiserve.errors import ServiceError
-from psiserve.job import Job
+from psiserve.job import FILE_FORMATS, Job, require_vacant
 from psiserve.remote import Remote
 from psiserve.study import Study
 
@@ -36,6 +36,15 @@ Fields = Annotated[
 ]
 
 RESULTS = Path("results")
+
+
+def require_new_folder(out: Path) -> None:
+    if out.suffix.lower() in (*FILE_FORMATS, ".h5", ".hdf5", ".nc", ".npz", ".txt", ".gif"):
+        raise typer.BadParameter(
+            f"--out would be a folder, and {out} is named like a file. For a file, use `psiserve "
+            f"fetch` with one of {', '.join(FILE_FORMATS)}"
+        )
+    require_vacant(out)
 
 
 def reach(url: str | None) -> Client:

@@ -17,10 +17,11 @@ from psiserve.cli.shared import (
     connect,
     keep,
     reach,
+    require_new_folder,
     save_study,
     wait_or_cancel,
 )
-from psiserve.job import Job, require_vacant
+from psiserve.job import Job
 from psiserve.study import Study
 
 _File = Annotated[
@@ -53,7 +54,7 @@ def run(
             "from a file with --field"
         )
     if out is not None:
-        require_vacant(out)
+        require_new_folder(out)
     with connect(url, out.parent if out else RESULTS, slots=1) as client:
         job = client.submit(with_uploads(client, document, fields))
         try:
@@ -88,7 +89,7 @@ def study(
     if not is_study(document):
         raise typer.BadParameter("a study has `spec` and `vary`; for one spec, use `psiserve run`")
     if out is not None:
-        require_vacant(out)
+        require_new_folder(out)
     with connect(url, out.parent if out else RESULTS) as client:
         submitted = client.submit_study(with_uploads(client, document, fields))
         try:

@@ -26,6 +26,9 @@ _SATURATED = 0.05
 _MOST_PASSES = 4
 # Slack multiplies the steps' allowance, for as long as the estimate keeps to its course.
 _FIRST_SLACK, _MOST_SLACK = 3.0, 200.0
+# A mode that resonates with both steps errs alike in result and shadow, and so goes unseen. Where
+# noise fills the spectrum there is always one, and only the errors of its neighbours can bound it.
+_ROUGH_SLACK = 0.05
 # The course rises evenly to this share of the tolerance, with a head start for errors that come
 # and go.
 _COURSE_END, _HEAD_START = 0.6, 0.15
@@ -44,6 +47,7 @@ class Budget(Resumable):
     def __init__(self, tolerance: float, span: float, *, is_unstable: bool) -> None:
         self._is_unstable = is_unstable
         self.tolerance, self._span = tolerance, span
+        self.is_rough = False
         self.passes = 0
         self._strictness = 1.0
         self._previous_estimate, self._previous_steps = math.inf, 0
@@ -67,7 +71,8 @@ class Budget(Resumable):
 
     def allowance(self, h: float, *, may_cancel: bool) -> float:
         """What the result may lose in the time `h`. Errors that resonate hardly cancel."""
-        slack = self._slack if may_cancel else self._slack**0.25
+        resonant = _ROUGH_SLACK if self.is_rough else self._slack**0.25
+        slack = self._slack if may_cancel else resonant
         share = min(max(h / self._span, _LEAST_SHARE) * slack, _GREATEST_SHARE)
         return _STEP_SHARE * self.tolerance * self._strictness * share
 

@@ -129,6 +129,8 @@ class AutoIntegration(Resumable):
         del psi
         modes = requested.modes(requested.scratch)
         spectrum = Spectrum(modes, self._peak, [(0.0, 0.0)] * len(requested.grid.points))
+        top = max(tail[2 * tail.size // 3] for tail in spectrum.tails)
+        self._budget.is_rough = bool(top > self._budget.tolerance)
         points = self._resolution.first_grid(spectrum, self._budget.grid_limit)
         self._budget.spend_on_grid(self._resolution.loss(spectrum, points))
         space = self._new_workspace(points)

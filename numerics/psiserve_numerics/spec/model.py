@@ -45,7 +45,7 @@ class Spec(Part):
     tags: Annotated[tuple[Tag, ...], Field(max_length=100)] = ()
     """Labels to list jobs by."""
     parameters: dict[str, Number] = Field(default_factory=dict)
-    """Named numbers for the formulas."""
+    """Named numbers for the formulas, such as {"w": 1.5}."""
     grid: GridSpec
     """The box, such as {"points": [256], "length": 40}."""
     equation: EquationSpec = EquationSpec()

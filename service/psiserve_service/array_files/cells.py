@@ -148,6 +148,11 @@ def _gather(
     second = list(itertools.islice(rows, 1))
     if second and _has_corner(first, second[0][1]):
         above, (first_line, first), second = [first], second[0], list(itertools.islice(rows, 1))
+    if second and not above and _numbers_the_columns(first, second[0][1]):
+        raise BadArrayError(
+            f"line {first_line} counts from 0, and may be a header or the first row; remove it, as "
+            "with pandas' header=False, or if it is a row, write its 0 as 0.0"
+        )
     notes = {n for _, row in second for n in _words(row)} & _words(first)
     columns = [n for n, cell in enumerate(first) if cell and n not in notes]
     real, imaginary, signs = array("d"), array("d"), _DecimalSigns(delimiter)
@@ -211,6 +216,11 @@ def _has_corner(first: list[str], second: list[str]) -> bool:
     if len(labels) < 3 or None in labels or (first[corner] and corner not in _words(first)):
         return False
     return rises_evenly(np.array(labels))
+
+
+def _numbers_the_columns(first: list[str], second: list[str]) -> bool:
+    is_count = len(first) >= 4 and first == [str(n) for n in range(len(first))]
+    return is_count and not all(cell.lstrip("-").isdigit() for cell in second)
 
 
 def _names(header: list[str], columns: list[int], notes: set[int]) -> list[str]:

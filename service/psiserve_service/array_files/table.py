@@ -13,6 +13,7 @@ from psiserve_service.array_files.cells import read_cells, rises_evenly
 
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 _INDICES = {"", "index", "i", "j", "n", "no", "row", "point"}
+_NOT_PSI = re.compile(r"phase|angle|^arg|density|intensity|\|.*\|", re.IGNORECASE)
 _MOST_LISTED = 20
 
 
@@ -24,11 +25,12 @@ def choose(labels: Mapping[str, str], variable: str | None, noun: str) -> str:
         raise BadArrayError(f"it holds no {noun}; save the field as a plain, full array")
     listed = ", ".join(f"{label:.80}" for label in list(labels.values())[:_MOST_LISTED])
     trouble = f"no {noun} {variable!r:.80}" if variable else f"more than one {noun}"
-    raise BadArrayError(f"it holds {trouble}; name one of these with ?variable=: {listed}")
+    how = "?variable=NAME, or FILE:NAME in a command"
+    raise BadArrayError(f"it holds {trouble}; name one of these ({how}): {listed}")
 
 
 def read_table(path: Path, variable: str | None, most_bytes: int) -> Array:
-    """In a matrix, x runs down the rows."""
+    """In a matrix, x runs down the rows, unless its corner says otherwise."""
     cells = read_cells(path, most_bytes)
     # A row of units may stand under the names.
     values, header = cells.values, max(reversed(cells.headers), key=_known_names, default=[])
@@ -72,7 +74,7 @@ def _matrix(table: Array, header: list[str]) -> Array:
     if corner.upper() == "A" or (corner and is_like_the_rest):
         return table
     _require_even("the first column", table[:, 0])
-    return table[:, 1:]
+    return table[:, 1:].T if re.fullmatch(r"y ?[\\/] ?x", corner.lower()) else table[:, 1:]
 
 
 def _from_columns(table: Array, header: list[str], variable: str | None) -> Array:
@@ -92,6 +94,12 @@ def _from_columns(table: Array, header: list[str], variable: str | None) -> Arra
     if not (len(parts) == 2 and set(parts) <= set(columns)):
         chosen = choose(labels, variable, "column")
         parts = [chosen] if chosen else [*real, *imaginary]
+    # Only a single column that was asked for by name is taken as it stands.
+    if (parts != [variable]) and (name := next(filter(_NOT_PSI.search, parts), None)):
+        raise BadArrayError(
+            f"the column {name!r:.60} is not ψ or a part of it; give re and im columns, or to take "
+            "its values as they are, name it alone as the variable"
+        )
     values = columns[parts[0]]
     if len(parts) == 2:
         if values.imag.any() or columns[parts[1]].imag.any():

@@ -1,5 +1,6 @@
 """Which diagnostics are plotted together, on the web page and in files alike."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from psiserve_service.pictures.view import largest_of_blocks
 
 _MOST_BLOCKS = 1000
 _ROUNDING = 1e-16
+_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ def charts_of(series: Mapping[str, Real]) -> list[Chart]:
 
     def chart(label: str, curves: Mapping[str, Real], *, is_log: bool = False) -> Chart:
         first = int(is_log)  # changes and steps start at 0
+        if not is_log:  # or an axis would blow rounding errors up to its whole height
+            largest = max(float(np.abs(values).max()) for values in curves.values())
+            unit = 10.0 ** (math.floor(math.log10(max(largest, 1e-290))) - _DIGITS)
+            curves = {name: np.round(values / unit) * unit for name, values in curves.items()}
         thinned = {name: _thin(time[first:], values[first:]) for name, values in curves.items()}
         return Chart(label, thinned, is_log)
 

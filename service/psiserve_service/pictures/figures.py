@@ -116,7 +116,7 @@ def _draw_history(axes: Axes, now: View, views: Sequence[View], is_log: bool) ->
     times, scale = [view.t for view in views], _scale(np.max(lines), is_log)
     image = axes.pcolormesh(x, times, lines, cmap="inferno", norm=scale, rasterized=True)
     axes.axhline(now.t, color="white", linewidth=0.8)
-    axes.set(xlabel="x", ylabel="time")
+    axes.set(xlabel="x", ylabel="time", ylim=(times[0], times[-1]))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0, 0.015, 1)), label="density |ψ|²")
 
 

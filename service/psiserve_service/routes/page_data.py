@@ -17,6 +17,8 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_numerics.errors import SpecError
+from psiserve_numerics.spec import read_spec
+from psiserve_numerics.spec.brevity import without_defaults
 from psiserve_service.access import has_token
 from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id
@@ -87,6 +89,15 @@ async def preview(document: Document, backend: BackendOf) -> Response:
         return _reply(no_preview(str(error)))
     finally:
         await run_in_threadpool(inputs.release)
+
+
+@router.get("/jobs/{id}/spec")
+def spec_to_edit(id: Id, backend: BackendOf) -> dict[str, Any]:
+    spec, read = backend.jobs.get(id).spec, Submission(backend).read
+    try:
+        return without_defaults(spec, read)
+    except SpecError:  # such as for a source that has been deleted
+        return without_defaults(spec, read_spec)
 
 
 @router.get("/jobs/{id}/outline")

@@ -11,11 +11,12 @@ export class Refusal extends Error {
   }
 }
 
-/** Whole numbers that a double cannot hold, such as a long seed, stay text. */
+/** Numbers that a double cannot hold, such as a long seed, stay text. */
 export function parseJson(text) {
   return JSON.parse(text, (_, value, context) => {
     const isLong = typeof value === "number" && /^\d{16,}$/.test(context?.source ?? "");
-    return isLong ? context.source : value;
+    const isVast = typeof value === "number" && !Number.isFinite(value);
+    return isLong || isVast ? (context?.source ?? String(value)) : value;
   });
 }
 

@@ -1,11 +1,13 @@
 // A form over a spec. It shows the common fields, and leaves any others in the spec as they are.
 
-import { parseJson, post } from "./api.js";
 import { h } from "./dom.js";
-import { exactly } from "./words.js";
+import { fromText, put, schemaAt, toText, valueAt } from "./spec.js";
+import { uploader } from "./upload.js";
 
-const TEXTS = ["name", "initial.id"];
-const LIST = "Lists go in brackets, such as [256, 192].";
+const KINDS = ["expression", "ground_state", "solitons", "random", "field", "job"];
+// These mean the same under every kind or method that has them.
+const CARRIED = ["mass", "imprint", "step"];
+const UPLOADS = { "equation.potential": (id) => ({ field: id }), "initial.id": (id) => id };
 
 /** Each field is its label, and for a choice, the options. The first option is the default. */
 function layout(methods) {
@@ -18,14 +20,13 @@ function layout(methods) {
       "equation.local": ["Local term"],
       "equation.gravity.g": ["Gravity g"],
       "equation.gravity.boundary": ["Its boundary", ["", "open", "periodic"]],
+      "equation.gravity.solver": ["Its solver", ["", "spectral", "hockney"]],
       "equation.loss": ["Loss"],
       "equation.absorber.width": ["Absorber width"],
+      "equation.absorber.strength": ["Its strength"],
     },
     "Initial state": {
-      "initial.kind": [
-        "Kind",
-        ["expression", "ground_state", "solitons", "random", "field", "job"],
-      ],
+      "initial.kind": ["Kind", KINDS],
       "initial.psi": ["ψ"],
       "initial.id": ["Id"],
       "initial.snapshot": ["Snapshot"],
@@ -51,174 +52,92 @@ function layout(methods) {
   };
 }
 
-const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
-
-/** The JSON Schema of the object at `keys`, among whose forms `kind` or `name` picks. */
-function schemaAt(schema, spec, keys) {
-  const resolve = (form) => (form.$ref ? schema.$defs[form.$ref.split("/").pop()] : form);
-  let [about, value] = [schema, spec];
-  for (const key of keys) {
-    const field = about?.properties[key];
-    value = value?.[key];
-    const forms = (field?.anyOf ?? [field ?? {}]).map(resolve).filter((form) => form.properties);
-    const given = String(value?.kind ?? value?.name).toLowerCase();
-    const tags = ({ properties: { kind, name } }) =>
-      (kind ?? name)?.enum ?? [(kind ?? name)?.const];
-    about = forms.find((form) => tags(form).includes(given)) ?? forms[0];
-  }
-  return about;
-}
-
-function fromText(text, path) {
-  if (text.trim() === "") return undefined;
-  if (TEXTS.includes(path)) return path === "name" ? text : text.trim();
-  const words = (list) =>
-    list
-      .split(",")
-      .map((word) => word.trim())
-      .filter(Boolean);
-  if (path === "tags" || path === "checks") return words(text);
-  try {
-    return parseJson(text);
-  } catch {
-    return /^\s*\[[^[{]*\]\s*$/.test(text) ? words(text.trim().slice(1, -1)) : text;
-  }
-}
-
-function toText(value, path) {
-  if (value === undefined || value === null) return "";
-  if (Array.isArray(value) && (path === "tags" || path === "checks")) return value.join(", ");
-  if (typeof value === "string") return value;
-  if (typeof value === "number") return exactly(value);
-  return JSON.stringify(value, null, 1)
-    .replace(/([[{])\n *|\n *([\]}])/g, "$1$2")
-    .replace(/\n */g, " ");
-}
-
-/** An object goes with its last field, and gravity with its coupling and boundary. */
-function put(holder, [key, ...rest], value) {
-  if (rest.length) {
-    if (!isObject(holder[key])) holder[key] = {};
-    put(holder[key], rest, value);
-    const isOptional = (name) => ["solver", "strength"].includes(name);
-    if (Object.keys(holder[key]).every(isOptional)) delete holder[key];
-  } else if (value === undefined) delete holder[key];
-  else holder[key] = value;
-}
-
 export function specForm(schema, methods, onEdit) {
-  let spec = {};
+  let [spec, varied, setAside] = [{}, [], {}];
   const fields = new Map();
 
-  function edit(path, value) {
-    const keys = path.split(".");
-    put(spec, keys, value);
-    if (keys.at(-1) === "boundary") delete spec.equation?.gravity?.solver;
-    if (path === "initial.kind" || path === "method.name") {
-      const { properties } = schemaAt(schema, spec, keys.slice(0, 1));
-      const part = spec[keys[0]];
-      for (const key of Object.keys(part))
-        if (!properties[key] || key === "tolerance") delete part[key];
-      show(spec);
+  /** What was entered for a kind or a method comes back with it. */
+  function choose(path, tag) {
+    const [part, key] = path.split(".");
+    const before = spec[part] ?? {};
+    setAside[String(before[key] ?? fields.get(path).options[0]).toLowerCase()] = before;
+    spec[part] = setAside[tag] ?? { [key]: tag };
+    const { properties } = schemaAt(schema, spec, [part]);
+    for (const name of setAside[tag] ? [] : CARRIED) {
+      if (properties[name] && name in before) spec[part][name] = before[name];
     }
-    onEdit();
+    refresh();
   }
-
-  function uploader(path, [target, wrap]) {
-    async function onchange({ target: input }) {
-      const [file] = input.files;
-      try {
-        if (!file) return;
-        const query = new URLSearchParams({ name: file.name, variable: variable.value.trim() });
-        const { id } = await post(`v1/fields?${query}`, file);
-        edit(target, wrap(id));
-        show(spec);
-      } catch (error) {
-        blame(fields.get(path), error.message);
-        variable.hidden = !error.message.includes("?variable=");
-      }
-      input.value = "";
-    }
-    const variable = h("input", {
-      hidden: true,
-      placeholder: "variable, then the file again",
-      "aria-label": "Variable",
-    });
-    const chooser = h("input", {
-      type: "file",
-      onchange,
-      "aria-label": `Upload a file for ${path}`,
-    });
-    return h("div", { className: "faint" }, "or upload ", chooser, variable);
-  }
-
-  const uploads = {
-    "equation.potential": ["equation.potential", (id) => ({ field: id })],
-    "initial.id": ["initial.id", (id) => id],
-  };
 
   function field(path, [label, options]) {
-    const oninput = () => edit(path, fromText(input.value, path));
+    function oninput() {
+      if (path === "initial.kind" || path === "method.name") choose(path, input.value);
+      else put(spec, path.split("."), fromText(input.value, path));
+      onEdit();
+    }
+    function onUpload(id) {
+      put(spec, path.split("."), UPLOADS[path](id));
+      refresh();
+      onEdit();
+    }
     const shared = { id: path, oninput, "aria-describedby": `${path}-problem ${path}-help` };
-    const input = options
-      ? h(
-          "select",
-          shared,
-          options.map((option) => h("option", {}, option)),
-        )
+    const items = options?.map((option) => h("option", {}, option));
+    const input = items
+      ? h("select", shared, items)
       : h("input", { ...shared, spellcheck: false, autocomplete: "off" });
     const help = h("small", { id: `${path}-help` });
     const problem = h("p", { id: `${path}-problem`, className: "problem" });
-    const upload = uploads[path] && uploader(path, uploads[path]);
-    const parts = [h("label", { htmlFor: path }, label), input, problem, upload];
+    const upload = UPLOADS[path] && uploader(path, onUpload);
+    const parts = [h("label", { htmlFor: path }, label), input, problem, upload, help];
     const row = h("div", { className: "field" }, parts);
     fields.set(path, { input, help, problem, upload, row, options });
-    row.append(help);
     return row;
   }
 
-  function show(next) {
-    spec = next;
-    if (typeof spec.method === "string") spec.method = { name: spec.method };
+  function refresh() {
     for (const [path, { input, help, row, options, upload }] of fields) {
       const keys = path.split(".");
       const about = schemaAt(schema, spec, keys.slice(0, -1))?.properties[keys.at(-1)];
-      const text = toText(
-        keys.reduce((holder, key) => holder?.[key], spec),
-        path,
-      );
+      const isVaried = varied.some((key) => `${path}.`.startsWith(`${key}.`));
+      const text = isVaried ? "" : toText(valueAt(spec, keys), path);
+      const isResumed = path === "time.start" && spec.initial?.kind === "job";
       row.hidden = !about;
-      input.value = options ? text.toLowerCase() || options[0] : text;
-      input.placeholder = toText(about?.default, path);
-      help.textContent = `${about?.description ?? ""} ${keys[0] === "grid" ? LIST : ""}`;
+      input.disabled = isVaried;
+      input.value = options && !isVaried ? text.toLowerCase() || options[0] : text;
+      input.placeholder = isVaried
+        ? "varied"
+        : isResumed
+          ? "the snapshot's"
+          : toText(about?.default, path);
+      help.textContent = about?.description ?? "";
       if (path === "initial.id") upload.hidden = spec.initial?.kind !== "field";
     }
   }
 
-  function blame({ input, problem }, message) {
-    problem.textContent = message;
-    input.setAttribute("aria-invalid", Boolean(message));
+  /** `paths` are those that a study varies. */
+  function show(next, paths) {
+    [spec, varied, setAside] = [next, paths, {}];
+    if (typeof spec.method === "string") spec.method = { name: spec.method };
+    refresh();
   }
 
   /** Puts each error at its field, and returns those that have none. */
   function showErrors(errors) {
-    const visible = [...fields].filter(([, { row }]) => !row.hidden).map(([path]) => path);
-    const homeOf = (error) => visible.find((path) => `${error.path}.`.startsWith(`${path}.`));
-    for (const [path, field] of fields) {
+    const open = [...fields].filter(([, { row, input }]) => !row.hidden && !input.disabled);
+    const homeOf = (error) => open.find(([path]) => `${error.path}.`.startsWith(`${path}.`))?.[0];
+    for (const [path, { input, problem }] of fields) {
       const own = errors.filter((error) => homeOf(error) === path);
       const say = (error) => (error.path === path ? "" : `${error.path}: `) + error.message;
-      blame(field, own.map(say).join("\n"));
+      problem.textContent = own.map(say).join("\n");
+      input.setAttribute("aria-invalid", own.length > 0);
     }
     return errors.filter((error) => !homeOf(error));
   }
 
-  const groups = Object.entries(layout(methods)).map(([title, group]) =>
-    h(
-      "fieldset",
-      {},
-      h("legend", {}, title),
-      Object.entries(group).map((entry) => field(...entry)),
-    ),
-  );
-  return { groups, show, showErrors };
+  function group([title, members]) {
+    const rows = Object.entries(members).map((entry) => field(...entry));
+    return h("fieldset", {}, h("legend", {}, title), rows);
+  }
+
+  return { node: h("div", {}, Object.entries(layout(methods)).map(group)), show, showErrors };
 }

@@ -20,7 +20,14 @@ export async function showStudy({ id, signal }, display) {
   ];
   display(
     heading(`Study ${id.slice(0, 8)}`),
-    h("div", { className: "row" }, state, controls.buttons, downloads),
+    h(
+      "div",
+      { className: "row" },
+      state,
+      controls.buttons,
+      downloads,
+      h("span", { className: "faint" }, `id ${id}`),
+    ),
     members,
     h("p", {}, figure),
   );

@@ -1,98 +1,98 @@
-// Writes a spec, with its errors, its cost and its initial state beside it, and submits it.
+// Writes a spec or a study, as a form or as text, shows its errors, and submits it.
 
-import { Refusal, get, oneAtATime, post } from "./api.js";
-import { facts, h, heading } from "./dom.js";
+import { Refusal, get, post } from "./api.js";
+import { h, heading } from "./dom.js";
 import { specForm } from "./form.js";
-import { drawView, plotGrid } from "./plots.js";
-import { bytes, duration, notice } from "./words.js";
+import { outlook } from "./outlook.js";
+import { firstSpec, isObject, toText } from "./spec.js";
+import { notice } from "./words.js";
 
 const DRAFT = "psiserve-draft";
-const withoutNulls = (_, value) => value ?? undefined;
 
 export async function showSubmit({ query, signal }, display) {
-  const [schema, catalogue, { methods }] = await Promise.all(
-    ["schema", "examples", "methods"].map((name) => get(`v1/${name}`, { signal })),
+  const from = encodeURIComponent(query.get("from") ?? "");
+  const paths = ["v1/schema", "v1/examples", "v1/methods", from && `page/jobs/${from}/spec`];
+  const [schema, catalogue, { methods }, earlier] = await Promise.all(
+    paths.map((path) => path && get(path, { signal })),
   );
-  // A spec, or a study around one. The form and the text both edit it.
-  let draft = {};
-  let [timer, key, textErrors, previewed] = [null, null, [], null];
-  const specOf = () => (draft.vary ? (draft.spec ??= {}) : draft);
+  // `key` names this state of the draft: to the service, and against replies that come late.
+  let [draft, key, timer, textErrors] = [{}, null, null, []];
 
-  const form = specForm(
-    schema,
-    methods.map(({ name }) => name),
-    () => changed({ inText: false }),
-  );
-  const text = h("textarea", { spellcheck: false, "aria-label": "The spec as text" });
+  const names = methods.map(({ name }) => name);
+  const form = specForm(schema, names, edited);
+  const text = h("textarea", {
+    spellcheck: false,
+    oninput: typed,
+    "aria-label": "The spec as text",
+  });
   const textProblem = h("p", { className: "problem" });
-  const [others, cost] = [h("div", { role: "alert" }), h("div")];
-  const [notices, plots] = [h("div"), plotGrid(signal)];
+  const [others, sweep, ahead] = [h("div", { role: "alert" }), h("div"), outlook(signal)];
   const button = h("button", { className: "primary" }, "Submit");
 
-  function load(next) {
-    draft = JSON.parse(JSON.stringify(next, withoutNulls));
-    form.show(specOf());
-    changed({ inText: false });
+  function load(next, { keepsText = false } = {}) {
+    [draft, textErrors, form.node.inert] = [structuredClone(next), [], false];
+    const vary = isObject(draft.vary) ? draft.vary : null;
+    form.show(vary ? (draft.spec ??= {}) : draft, Object.keys(vary ?? {}));
+    button.textContent = vary ? "Submit study" : "Submit";
+    sweep.replaceChildren(...(vary ? [sweepNotice(vary)] : []));
+    edited({ keepsText });
   }
 
-  function changed({ inText }) {
-    if (!inText) [text.value, textErrors] = [JSON.stringify(draft, null, 2), []];
+  function edited({ keepsText = false } = {}) {
+    if (!keepsText) text.value = JSON.stringify(draft, null, 2);
     sessionStorage.setItem(DRAFT, JSON.stringify(draft));
-    button.textContent = draft.vary ? "Submit study" : "Submit";
+    soon(check);
+  }
+
+  /** Until the text has been read, the form would overwrite it. */
+  function typed() {
+    form.node.inert = true;
+    soon(readText);
+  }
+
+  function soon(work) {
     key = crypto.getRandomValues(new Uint32Array(4)).join("-");
     clearTimeout(timer);
-    timer = setTimeout(check, 300);
+    timer = setTimeout(work, 300);
   }
 
-  async function readText(source = text.value) {
-    const { document: read, errors = [] } = await post("page/read", source, { signal });
-    const isSpec = read !== null && typeof read === "object" && !Array.isArray(read);
-    textErrors = isSpec || errors.length ? errors : [{ path: "", message: "This is not a spec." }];
-    if (isSpec) draft = read;
-    form.show(specOf());
-    changed({ inText: true });
+  async function readText(file) {
+    const asked = key;
+    const { document: read, errors } = await post("page/read", file ?? text.value, { signal });
+    if (asked !== key) return;
+    if (isObject(read)) return load(read, { keepsText: !file });
+    if (file) text.value = await file.text();
+    textErrors = errors ?? [{ path: "", message: "This is not a spec." }];
+    [form.node.inert, asText.open] = [true, true];
+    showErrors([]);
+    ahead.update(null, null);
   }
 
   function showErrors(errors) {
     textProblem.textContent = textErrors.map(({ message }) => message).join("\n");
     const inSpec = errors.map((error) => ({ ...error, path: error.path.replace(/^spec\./, "") }));
-    const homeless = form.showErrors(inSpec);
+    const homeless = [...textErrors, ...form.showErrors(inSpec)];
     const lines = homeless.map(({ path, message }) => (path ? `${path}: ${message}` : message));
-    if (homeless.length < errors.length)
-      lines.unshift("Correct the fields that are marked in red.");
+    if (homeless.length < errors.length) lines.unshift("Correct the fields that are marked red.");
     others.replaceChildren(...lines.map((message) => notice({ message }, true)));
   }
 
-  /** Says whether the spec is valid. A study's members are checked only as it is submitted. */
+  /** Says whether the spec is valid. A study's other members are checked as it is submitted. */
   async function check() {
-    const asked = key;
-    const { estimate, errors = [] } = await post("page/check", specOf(), { signal });
+    const [asked, spec] = [key, firstSpec(draft)];
+    const { estimate, errors = [] } = await post("page/check", spec, { signal });
     if (asked !== key) return false;
-    showErrors([...textErrors, ...errors]);
-    cost.replaceChildren(...(estimate ? costOf(estimate) : []));
-    plots.style.opacity = estimate ? 1 : 0.3;
-    previewed = estimate && structuredClone(specOf());
-    preview();
-    return !textErrors.length && Boolean(estimate || draft.vary);
+    showErrors(errors);
+    ahead.update(spec, estimate);
+    return Boolean(estimate);
   }
 
-  let drawn = null;
-  const preview = oneAtATime(async () => {
-    const { grid, equation, initial, parameters, time } = previewed || {};
-    const matters = JSON.stringify([grid, equation, initial, parameters, time?.start]);
-    if (!previewed || matters === drawn) return;
-    notices.replaceChildren(h("p", { className: "faint" }, "Computing the preview…"));
-    const reply = await post("page/preview", previewed, { signal });
-    drawn = matters;
-    await drawView(plots, reply.view, false);
-    notices.replaceChildren(...reply.notices.map((each) => notice(each)));
-  });
-
-  async function submit(event) {
+  async function onsubmit(event) {
     event.preventDefault();
-    if (isReading) await readText();
     clearTimeout(timer);
-    if (await check()) {
+    if (form.node.inert) await readText();
+    clearTimeout(timer);
+    if (!form.node.inert && (await check())) {
       const route = draft.vary ? "studies" : "jobs";
       try {
         const { id } = await post(`v1/${route}`, draft, { headers: { "Idempotency-Key": key } });
@@ -102,71 +102,53 @@ export async function showSubmit({ query, signal }, display) {
         showErrors(error.errors);
       }
     }
-    document.querySelector("[aria-invalid=true]")?.focus();
+    (form.node.inert ? text : document.querySelector("[aria-invalid=true]"))?.focus();
   }
 
-  let isReading = false;
-  text.oninput = () => {
-    isReading = true;
-    clearTimeout(timer);
-    timer = setTimeout(() => readText().then(() => (isReading = false)), 300);
-  };
-
-  const examples = [
-    ...catalogue.examples.map(({ name, spec }) => [name, spec, "Jobs"]),
-    ...catalogue.studies.map(({ name, study }) => [name, study, "Studies"]),
-  ];
-  const group = (label) =>
-    h(
-      "optgroup",
-      { label },
-      examples.filter((e) => e[2] === label).map(([name]) => h("option", {}, name)),
-    );
-  const example = (wanted) => examples.find(([name]) => name === wanted)[1];
-  const picker = h(
-    "select",
+  const examples = starters(catalogue, load, readText);
+  const title = h("summary", {}, "The whole spec, as JSON, YAML or TOML");
+  const asText = h("details", {}, title, text, textProblem);
+  const aside = h(
+    "aside",
     {},
-    h("option", { value: "" }, "choose…"),
-    group("Jobs"),
-    group("Studies"),
+    h("div", { className: "row" }, button, ahead.cost),
+    others,
+    ahead.picture,
   );
-  picker.onchange = () => picker.value && load(example(picker.value));
-  const file = h("input", { type: "file", accept: ".json,.yaml,.yml,.toml,.txt" });
-  file.onchange = async () => {
-    if (file.files[0]) await readText(file.files[0]);
-    if (!textErrors.length) load(draft);
-  };
-
-  const start = [h("label", {}, "Example ", picker), h("label", {}, "or a spec file ", file)];
-  const asText = h(
-    "details",
-    {},
-    h("summary", {}, "The whole spec, as JSON, YAML or TOML"),
-    text,
-    textProblem,
+  const editor = h("div", {}, sweep, form.node, asText);
+  display(
+    heading("New job"),
+    examples.node,
+    h("form", { className: "columns", onsubmit }, editor, aside),
   );
-  const aside = h("aside", {}, h("div", { className: "row" }, button, cost), others);
-  aside.append(h("h2", {}, "The initial state"), notices, plots);
-  const columns = h(
-    "form",
-    { className: "columns", onsubmit: submit },
-    h("div", {}, form.groups, asText),
-    aside,
-  );
-  const earlier =
-    query.get("from") &&
-    (await get(`v1/jobs/${encodeURIComponent(query.get("from"))}`, { signal }));
-  display(heading("New job"), h("div", { className: "row" }, start), columns);
   signal.addEventListener("abort", () => clearTimeout(timer));
-  load(earlier?.spec ?? JSON.parse(sessionStorage.getItem(DRAFT)) ?? example("soliton-collision"));
+  load(earlier || (JSON.parse(sessionStorage.getItem(DRAFT)) ?? examples.first));
+  if (!signal.aborted) history.replaceState(null, "", "#/new"); // so that a reload keeps edits
 }
 
-function costOf({ memory_bytes: memory, disk_bytes: disk, seconds, warnings }) {
-  const time = seconds === null ? "known once it runs" : duration(seconds);
-  const figures = facts([
-    ["Memory", bytes(memory)],
-    ["Disk", bytes(disk)],
-    ["Time", time],
-  ]);
-  return [figures, ...warnings.map((warning) => notice(warning))];
+/** The menu of examples, and the chooser of a spec file. */
+function starters({ examples, studies }, onExample, onFile) {
+  const known = new Map([...examples, ...studies].map((e) => [e.name, e.spec ?? e.study]));
+  const option = ({ name }) => h("option", {}, name);
+  const group = (label, items) => h("optgroup", { label }, items.map(option));
+  const groups = [group("Jobs", examples), group("Studies", studies)];
+  const menu = h("select", {}, h("option", { value: "" }, "choose…"), groups);
+  const chooser = h("input", { type: "file", accept: ".json,.yaml,.yml,.toml,.txt" });
+  menu.onchange = () => menu.value && onExample(known.get(menu.value));
+  chooser.onchange = () => {
+    const [file] = chooser.files;
+    [menu.value, chooser.value] = ["", ""]; // or the same file could not be opened again
+    if (file) onFile(file);
+  };
+  const labels = [h("label", {}, "Example ", menu), h("label", {}, "or a spec file ", chooser)];
+  return { node: h("div", { className: "row" }, labels), first: known.get("soliton-collision") };
+}
+
+function sweepNotice(vary) {
+  const count = Object.values(vary).reduce((product, values) => product * (values?.length ?? 0), 1);
+  const lines = Object.entries(vary).map(
+    ([path, values]) => `${path}: ${toText(values).slice(0, 200)}`,
+  );
+  const about = `A study of ${count} jobs. The cost and the preview are its first. Edit what it varies in the text below:`;
+  return notice({ message: [about, ...lines].join("\n") });
 }
