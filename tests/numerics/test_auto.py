@@ -61,6 +61,7 @@ def test_it_is_the_default_and_meets_the_exact_soliton():
     assert abs(result.psi - answer).max() < 1e-6 * np.sqrt(2)
 
 
+@pytest.mark.slow
 def test_chaos_ends_with_a_warning_and_an_honest_estimate():
     spec = problem([256], 3 * TAU, "1 + 0.1*cos(x/3) + 0.1j*sin(x + 1)", 14, contact=-6)
     result = auto(spec, 1e-9)

@@ -58,6 +58,7 @@ def test_a_lost_reply_never_makes_a_second_job_or_upload(service, client):
     assert client.jobs(tag="lost reply") == []
 
 
+@pytest.mark.slow
 def test_it_rides_out_a_restart(tmp_path, caplog):
     options = {"port": free_port(), "slots": 1, "small_job_points": 0}
     with Client(f"127.0.0.1:{options['port']}") as client, ThreadPoolExecutor() as pool:

@@ -28,6 +28,7 @@ from serving import (
 )
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_process_and_loses_no_job(tmp_path):
     with Service(tmp_path, slots=1, small_job_points=0) as first:
         paths = [first.submit(endless()), first.submit(soliton())]
@@ -42,6 +43,7 @@ def test_ctrl_c_leaves_no_process_and_loses_no_job(tmp_path):
         until(lambda: second.job(paths[0])["attempts"] == 2)
 
 
+@pytest.mark.slow
 def test_api_and_worker_run_against_an_outside_redis(tmp_path):
     port = free_port()
     settings = {"broker_url": f"redis://127.0.0.1:{port}/0", "slots": 1}

@@ -58,6 +58,7 @@ def test_the_readmes_picture_has_vortices(run, tmp_path):
     assert (winding > 0.5).sum() == (winding < -0.5).sum() >= 2
 
 
+@pytest.mark.slow
 def test_the_tutorial(run, tmp_path):
     (tmp_path / "pulse.yaml").write_text(*blocks("docs/tutorial.md", "yaml"))
     for script in blocks("docs/tutorial.md", "sh"):
@@ -68,9 +69,8 @@ def test_the_tutorial(run, tmp_path):
     assert run(*blocks("docs/tutorial.md", "python"), is_python=True) == "4.0\n"
 
 
-@pytest.mark.parametrize(
-    ("n", "name"), [(0, "condensate"), (1, "beam"), pytest.param(2, "core", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "name"), [(0, "condensate"), (1, "beam"), (2, "core")])
 def test_each_worked_case_reaches_a_picture(run, tmp_path, n, name):
     (tmp_path / f"{name}.yaml").write_text(blocks("docs/units.md", "yaml")[n])
     run(blocks("docs/units.md", "sh")[n])

@@ -82,6 +82,7 @@ def test_a_bad_file_is_refused_and_leaves_nothing(service, http, body, cause):
     assert list((service.data_dir / "fields/drafts").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_deleting_a_source_never_breaks_an_accepted_job(tmp_path):
     settings = {"slots": 1, "small_job_points": 0, "max_upload_bytes": 10_000}
     with Service(tmp_path / "data", **settings) as service:

@@ -120,6 +120,7 @@ def test_the_estimate_foretells_the_store_and_queues_nothing(strict):
     }
 
 
+@pytest.mark.slow
 def test_jobs_that_do_not_fit_together_take_turns_and_time_runs_out(strict):
     def all_slots_are_ready():
         paths = [strict.submit(endless()) for _ in range(3)]

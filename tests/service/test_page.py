@@ -142,6 +142,7 @@ def test_the_openapi_browser(page, service):
     expect(page.get_by_role("button", name="Try it out")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_token_opens_the_page_and_its_downloads(page, tmp_path):
     with Service(tmp_path / "data", tokens="s3cret", slots=1, small_job_points=0) as service:
         with Client(service.url, token="s3cret") as client:

@@ -92,6 +92,7 @@ def test_a_snapshot_as_mat_and_png(service, http, points):
     assert (linear != log).mean() > 0.005
 
 
+@pytest.mark.slow
 def test_plot_draws_a_job_a_store_and_a_zip_alike(service, client, tmp_path):
     job = client.submit(soliton(output={"snapshots": 3})).wait()
     job.download(tmp_path / "a.zarr")

@@ -83,12 +83,14 @@ def test_a_kill_of_the_computing_process(service):
     assert_resumed(service, path)
 
 
+@pytest.mark.slow
 def test_a_kill_in_mid_snapshot(service):
     path = past_a_checkpoint(service)
     kill_while_writing(service, path, lambda: f"result.zarr-psi-c.{stored(service, path) + 1}.0.0")
     assert_resumed(service, path)
 
 
+@pytest.mark.slow
 def test_a_kill_in_mid_checkpoint(service):
     path = past_a_checkpoint(service)
 
@@ -99,11 +101,13 @@ def test_a_kill_in_mid_checkpoint(service):
     assert_resumed(service, path)
 
 
+@pytest.mark.slow
 def test_a_damaged_newest_checkpoint(service):
     path = past_a_checkpoint(service)
     process = service.computing_process(path)
     process.suspend()
-    while len(checkpoints(service, path)) < 2:
+    too_early = set(checkpoints(service, path)[:-1])
+    while len(set(checkpoints(service, path)) - too_early) < 2:
         process.resume()
         time.sleep(0.05)
         process.suspend()
@@ -116,6 +120,7 @@ def test_a_damaged_newest_checkpoint(service):
     assert "is unusable" in service.log()
 
 
+@pytest.mark.slow
 def test_a_kill_during_a_check(service):
     path = service.submit({**SPEC, "checks": ["reversal"]})
     until(lambda: service.job(path)["progress"]["stage"] == "reversal")
@@ -140,6 +145,7 @@ def test_a_worker_frozen_past_its_lease_changes_nothing_when_it_wakes(service):
     assert "attempt 1 is no longer wanted" in service.log()
 
 
+@pytest.mark.slow
 def test_a_kill_of_the_api_disturbs_no_job(service):
     path = past_a_checkpoint(service)
     service.part("psiserve_service").kill()
@@ -148,6 +154,7 @@ def test_a_kill_of_the_api_disturbs_no_job(service):
     assert_undisturbed(service, path)
 
 
+@pytest.mark.slow
 def test_a_kill_of_the_worker(service):
     path = past_a_checkpoint(service)
     service.part("psiserve_worker").kill()
@@ -208,6 +215,7 @@ def test_a_step_that_outlasts_the_grace_period_is_not_held_against_the_job(tmp_p
         process.kill()
 
 
+@pytest.mark.slow
 def test_a_broker_that_is_killed_emptied_absent_or_repeats_itself(tmp_path):
     port = free_port()
     redis, url = redis_command("--bind", "127.0.0.1", "--port", port), f"redis://127.0.0.1:{port}"
