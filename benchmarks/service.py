@@ -28,10 +28,12 @@ LARGE = CASES["nls-2d"].spec({"name": "ss6", "step": 0.3})
 
 
 @contextmanager
-def warm_stack() -> Iterator[tuple[str, Settings]]:
+def warm_stack(**choices: Any) -> Iterator[tuple[str, Settings]]:
     """Yields its URL and its settings."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder), broker_url=None, database_url=None, tokens=())
+        settings = Settings(
+            data_dir=Path(folder), broker_url=None, database_url=None, tokens=(), **choices
+        )
         with Stack(settings, quiet=True) as stack, Client(stack.url) as client:
             client.submit(SMALL).wait(progress=False)
             time.sleep(3)  # for the other slots to finish starting
@@ -39,8 +41,8 @@ def warm_stack() -> Iterator[tuple[str, Settings]]:
 
 
 @contextmanager
-def warm_service() -> Iterator[Client]:
-    with warm_stack() as (url, _), Client(url) as client:
+def warm_service(**choices: Any) -> Iterator[Client]:
+    with warm_stack(**choices) as (url, _), Client(url) as client:
         yield client
 
 
