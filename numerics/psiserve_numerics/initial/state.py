@@ -12,13 +12,11 @@ from psiserve_numerics.formula.program import Program
 from psiserve_numerics.fourier import cut
 from psiserve_numerics.grid import Grid, along, with_three_axes
 from psiserve_numerics.initial.random import random_field
+from psiserve_numerics.monitor import TAIL_LIMIT
 from psiserve_numerics.problem import Problem
 from psiserve_numerics.regrid import interpolate
 from psiserve_numerics.spec.initial import Continuation, Expression, GivenField, RandomField
 from psiserve_numerics.spec.model import Spec, scope_of
-
-# The same share that the top of a spectrum may hold without a warning.
-_LOST_LIMIT = 1e-8
 
 
 def initial_field(spec: Spec, problem: Problem) -> Complex:
@@ -102,7 +100,7 @@ def distortion(spec: Spec, problem: Problem, psi: Complex) -> str | None:
         whole = _mass(given.astype(complex, order="C"), Grid(given.shape, (1, 1, 1)))
         given = interpolate(given, psi.shape)
         lost = 1 - _mass(given, Grid(given.shape, (1, 1, 1))) / whole
-        if lost > _LOST_LIMIT:
+        if lost > TAIL_LIMIT:
             return (
                 f"{lost:.1e} of the earlier job's mass was in modes that this grid lacks, and is "
                 "left out. Raise grid.points."

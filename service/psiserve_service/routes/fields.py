@@ -52,10 +52,8 @@ async def upload_field(
     key: Key = None,
 ) -> Upload:
     """The body is a .npy, .npz, .mat, HDF5, CSV or TSV file, which is told from its content."""
-    limit, digest = (
-        backend.settings.max_upload_bytes,
-        hashlib.sha256(repr([key, variable]).encode()),
-    )
+    limit = backend.settings.max_upload_bytes
+    digest = hashlib.sha256(repr([key, variable]).encode())
     with backend.uploads.draft() as draft:
         received = draft / "received"
         with received.open("wb") as file:
