@@ -12,6 +12,7 @@ PARTS = (
     "service",
     "load",
     "soak",
+    "everyday",
     "peers",
     "accuracy",
 )

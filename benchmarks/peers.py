@@ -22,7 +22,7 @@ from benchmarks.peers_plot import Curve, plot
 from benchmarks.python_peers import run_pygpe, run_rkstiff
 from benchmarks.service import timed_job, warm_service
 from benchmarks.timing import Figure, duration
-from benchmarks.xmds import run_xmds
+from benchmarks.xmds import Xmds
 from psiserve import Client
 from psiserve_numerics import simulate
 from psiserve_numerics.arrays import Complex
@@ -52,6 +52,11 @@ def run_jaxion(case: Case, folder: Path, steps: float) -> tuple[Complex, float]:
     numbers = map(str, (case.equation["gravity"]["g"], case.end, steps))
     log = subprocess.check_output([os.environ["JAXION_PYTHON"], script, path, *numbers], text=True)
     return np.load(path), float(log.split()[-1])
+
+
+def run_xmds(case: Case, algorithm: str, tolerance: float, folder: Path) -> tuple[Complex, float]:
+    snapshots, seconds = Xmds(case.spec("auto"), algorithm, tolerance, folder).run()
+    return snapshots[-1], seconds
 
 
 def run_auto(client: Client, case: Case, tolerance: float) -> tuple[Complex, float]:

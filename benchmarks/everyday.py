@@ -1,0 +1,142 @@
+"""Everyday problems through a warm service, against XMDS2 at equal error.
+
+The error is the largest relative maximum norm over the snapshots. XMDS2 runs at tolerances on both
+sides of the case's error, and its time there is interpolated.
+"""
+
+import shutil
+import statistics
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.peers import time_at
+from benchmarks.service import timed_job, warm_service
+from benchmarks.timing import Figure, duration
+from benchmarks.xmds import Xmds
+from psiserve import Client
+from psiserve_numerics import simulate
+from psiserve_numerics.arrays import Complex
+
+_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Everyday:
+    points: list[int]
+    length: float | list[float]
+    equation: dict[str, Any]
+    psi: str
+    end: float
+    snapshots: int
+    error: float
+    # The longest step of rkn6, and about the loosest tolerance of XMDS2, that meet the error.
+    step: float
+    xmds_tolerance: float
+
+    def spec(self, method: object) -> dict[str, Any]:
+        return {
+            "grid": {"points": self.points, "length": self.length},
+            "equation": self.equation,
+            "initial": {"psi": self.psi},
+            "time": {"end": self.end},
+            "method": method,
+            "output": {"snapshots": self.snapshots},
+        }
+
+
+_STIRRER = "4*(1 - exp(-t**2/4))*exp(-((x + 10 - 0.7*t)**2 + y**2)/9)"
+_LATTICE = "0.01*x**2 + 2*sin(x - 0.5*sin(3*t))**2"
+_EDDIES = (
+    "exp(i*(6*sin(pi*x/32 + 1)*cos(pi*y/16) + 4*sin(pi*(x/16 + y/32)) + 2*cos(pi*(3*x - 2*y)/32)))"
+)
+_HALOES = (
+    "0.25*exp(-((x - 3)**2 + (y - 0.5)**2 + z**2)/4)"
+    " + 0.25*exp(-((x + 3)**2 + (y + 0.5)**2 + z**2)/4 + i)"
+)
+
+# fmt: off
+CASES = {
+    "stirred-2d": Everyday(
+        [240, 160], [57, 38], {"contact": 1, "potential": _STIRRER}, "1",
+        end=24, snapshots=13, error=1e-4, step=0.25, xmds_tolerance=2e-5,
+    ),
+    "shaken-1d": Everyday(
+        [1024], 40 * np.pi, {"contact": 5, "potential": _LATTICE}, "0.3*exp(-x**2/50)",
+        end=60, snapshots=101, error=1e-6, step=0.0858, xmds_tolerance=3e-6,
+    ),
+    "beam-2d": Everyday(
+        [256, 256], 56, {"local": "-2*density/(1 + density)"}, "exp(-r**2/12)",
+        end=6, snapshots=11, error=1e-6, step=0.15, xmds_tolerance=4e-6,
+    ),
+    "turbulent-2d": Everyday(
+        [256, 256], 64, {"contact": 1}, _EDDIES,
+        end=10, snapshots=11, error=1e-4, step=0.2, xmds_tolerance=2e-5,
+    ),
+    "merger-3d": Everyday(
+        [64, 64, 64], 16, {"gravity": {"g": "4*pi", "boundary": "periodic"}}, _HALOES,
+        end=12, snapshots=7, error=1e-4, step=1.0, xmds_tolerance=3e-3,
+    ),
+}
+# fmt: on
+
+
+def error_of(snapshots: Complex, answer: Complex) -> float:
+    space = tuple(range(1, answer.ndim))
+    return float(np.max(abs(snapshots - answer).max(space) / abs(answer).max(space)))
+
+
+def _rivals_around(case: Everyday, answer: Complex, folder: Path) -> dict[float, Xmds]:
+    """XMDS2 at two tolerances a factor of 2 apart, by their errors.
+
+    They lie on either side of the case's error, unless the snapshots already limit its steps.
+    """
+    tolerance, found = case.xmds_tolerance, {}
+    for _ in range(5):
+        rival = Xmds(case.spec("auto"), "ARK45", tolerance, folder / str(tolerance))
+        found[error := error_of(rival.run()[0], answer)] = rival
+        if min(found) <= case.error < max(found):
+            break
+        tolerance *= 2 if error <= case.error else 0.5
+    return dict(list(found.items())[-2:])
+
+
+def _compare(client: Client, name: str, case: Everyday, folder: Path) -> Iterator[Figure]:
+    reference = {"name": "ifc", "tableau": "dop853", "tolerance": 1e-6 * case.error}
+    answer = simulate(case.spec(reference)).psi[1:]
+    rivals = _rivals_around(case, answer, folder) if shutil.which("xmds2") else {}
+    ours = {
+        "tuned `rkn6`": (case.spec({"name": "rkn6", "step": case.step}), 2),
+        "`auto`": (case.spec({"name": "auto", "tolerance": case.error}), None),
+    }
+    # The first job lets FFTW measure its plans. Then all take turns, since the machine drifts.
+    jobs = {label: timed_job(client, spec)[1] for label, (spec, _) in ours.items()}
+    times: dict[str | float, list[float]] = {key: [] for key in (*ours, *rivals)}
+    for _ in range(_ROUNDS):
+        for label, (spec, _) in ours.items():
+            times[label].append(timed_job(client, spec)[0])
+        for error, rival in rivals.items():
+            times[error].append(rival.run()[1])
+    medians = {key: statistics.median(values) for key, values in times.items()}
+    for label, (_, target) in ours.items():
+        reached = error_of(jobs[label].dataset().psi.values[1:], answer)
+        evaluations = jobs[label].state["summary"]["evaluations"]
+        detail = f"{evaluations} evaluations, error {reached:.0e}"
+        if not rivals:
+            yield Figure(f"{name}, {label}", medians[label], " s", detail=detail)
+            continue
+        theirs = time_at([(error, medians[error]) for error in rivals], case.error)
+        speed_up = theirs / medians[label] if reached <= case.error else 0.0
+        detail = f"{duration(medians[label])} against {duration(theirs)}; {detail}"
+        yield Figure(f"{name}, {label} over XMDS2", speed_up, "×", None, target, detail)
+
+
+def measure() -> Iterator[Figure]:
+    with warm_service() as client:
+        for name, case in CASES.items():
+            with tempfile.TemporaryDirectory() as folder:
+                yield from _compare(client, name, case, Path(folder))
