@@ -21,10 +21,10 @@ from benchmarks.timing import Figure, duration, race, seconds
 from psiserve import Client
 from psiserve_numerics.spec import read_spec
 from psiserve_worker.attempt import run_job
-from psiserve_worker.ledger.database import connect
-from psiserve_worker.ledger.intake import Intake
-from psiserve_worker.ledger.tables import job_tags, jobs
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.ledger.database import connect
+from psiserve_worker.shared.ledger.intake import Intake
+from psiserve_worker.shared.ledger.tables import job_tags, jobs
+from psiserve_worker.shared.settings import Settings
 
 
 async def _poll(url: str, clients: int, pause: float) -> list[float]:

@@ -17,7 +17,7 @@ from benchmarks.timing import Figure, seconds
 from psiserve import Client, Job
 from psiserve_service.examples import example_specs
 from psiserve_service.stack.supervisor import Stack
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.settings import Settings
 
 SMALL = {
     **example_specs()["soliton"],

@@ -17,7 +17,7 @@ from benchmarks.timing import Figure
 from psiserve import Client
 from psiserve_numerics import simulate
 from psiserve_service.stack.supervisor import Stack
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.settings import Settings
 
 _JOBS = 500
 _METHODS = ("auto", "ifc", "ssa", {"name": "rkn4", "step": 0.01})

@@ -7,8 +7,8 @@ import sys
 import uvicorn
 
 from psiserve_service.app import create_app
-from psiserve_worker.logs import configure_logging
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.logs import configure_logging
+from psiserve_worker.shared.settings import Settings
 
 
 def serve_api(settings: Settings, listener: socket.socket) -> None:

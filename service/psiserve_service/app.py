@@ -26,14 +26,14 @@ from psiserve_service.routes import (
     results,
     studies,
 )
-from psiserve_worker.broker import Broker
-from psiserve_worker.ledger.database import connect
-from psiserve_worker.ledger.intake import Intake
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.ledger.studies import Studies
-from psiserve_worker.ledger.upkeep import Upkeep
-from psiserve_worker.reconciler import reconciling
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.ledger.database import connect
+from psiserve_worker.shared.ledger.intake import Intake
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.studies import Studies
+from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.reconciler import reconciling
+from psiserve_worker.shared.settings import Settings
 
 
 class _Api(FastAPI):

@@ -11,16 +11,16 @@ from fastapi import Depends, Path, Query, Request
 from sqlalchemy.exc import OperationalError
 from starlette.concurrency import run_in_threadpool
 
-from psiserve_worker.broker import Broker
-from psiserve_worker.disk import room
-from psiserve_worker.folder import remove_tree
-from psiserve_worker.ledger.intake import Intake
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.ledger.studies import Studies
-from psiserve_worker.ledger.upkeep import Upkeep
-from psiserve_worker.settings import Settings
-from psiserve_worker.store.reader import StoreReader
-from psiserve_worker.uploads import Uploads
+from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.disk import room
+from psiserve_worker.shared.folder import remove_tree
+from psiserve_worker.shared.ledger.intake import Intake
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.studies import Studies
+from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.settings import Settings
+from psiserve_worker.shared.store.reader import StoreReader
+from psiserve_worker.shared.uploads import Uploads
 
 _State = TypeVar("_State")
 

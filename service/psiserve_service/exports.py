@@ -12,8 +12,8 @@ import numpy as np
 from psiserve_numerics.arrays import Real
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.grid import AXES
-from psiserve_worker.disk import require_room
-from psiserve_worker.store.reader import StoreReader
+from psiserve_worker.shared.disk import require_room
+from psiserve_worker.shared.store.reader import StoreReader
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -5,7 +5,7 @@ import json
 from psiserve_numerics.cost import Cost
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.study import StudySpec
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.settings import Settings
 
 
 def require_modest_study(study: StudySpec, settings: Settings) -> None:

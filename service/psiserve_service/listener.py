@@ -2,7 +2,7 @@
 
 import socket
 
-from psiserve_worker.settings import SetupError
+from psiserve_worker.shared.settings import SetupError
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from psiserve_service.backend import Backend
-from psiserve_worker.disk import room
+from psiserve_worker.shared.disk import room
 
 _METHODS = ("GET", "HEAD", "POST", "DELETE")
 

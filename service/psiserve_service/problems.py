@@ -15,10 +15,10 @@ from starlette.exceptions import HTTPException
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.base import printable
 from psiserve_service.aside import GaveUpError
-from psiserve_worker.disk import is_full_disk
-from psiserve_worker.ledger.intake import KeyReusedError, QueueFullError
-from psiserve_worker.ledger.records import DeletedError, UnknownError
-from psiserve_worker.store.reader import NoResultError
+from psiserve_worker.shared.disk import is_full_disk
+from psiserve_worker.shared.ledger.intake import KeyReusedError, QueueFullError
+from psiserve_worker.shared.ledger.records import DeletedError, UnknownError
+from psiserve_worker.shared.store.reader import NoResultError
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from psiserve_service.exports import as_csv
-from psiserve_worker.ledger.records import MemberRecord, StudyRecord
+from psiserve_worker.shared.ledger.records import MemberRecord, StudyRecord
 
 _FIGURES = (
     "mean_step",

@@ -19,10 +19,10 @@ from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_so
 from psiserve_numerics.spec.study import read_members, read_study
 from psiserve_service.backend import Backend
 from psiserve_service.limits import excesses, require_modest_study
-from psiserve_worker.inputs import Inputs
-from psiserve_worker.ledger.intake import Ticket
-from psiserve_worker.ledger.records import ACTIVE, DeletedError, UnknownError
-from psiserve_worker.store.reader import NoResultError
+from psiserve_worker.shared.inputs import Inputs
+from psiserve_worker.shared.ledger.intake import Ticket
+from psiserve_worker.shared.ledger.records import ACTIVE, DeletedError, UnknownError
+from psiserve_worker.shared.store.reader import NoResultError
 
 _log = logging.getLogger(__name__)
 

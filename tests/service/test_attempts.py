@@ -9,11 +9,11 @@ from problems import PROBLEMS, problem
 from psiserve_numerics.run import Run
 from psiserve_numerics.spec import read_spec
 from psiserve_worker.attempt import run_job
-from psiserve_worker.ledger.database import connect
-from psiserve_worker.ledger.intake import Intake
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.ledger.database import connect
+from psiserve_worker.shared.ledger.intake import Intake
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.settings import Settings
 
 
 class Death(BaseException):

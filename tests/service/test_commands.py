@@ -13,7 +13,7 @@ import yaml
 from numpy.testing import assert_allclose
 
 from physics import exact_soliton, soliton
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.settings import Settings
 from servers import redis_command
 from serving import (
     PSISERVE,

@@ -16,7 +16,7 @@ from scipy.io import loadmat
 from physics import exact_soliton, soliton
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.examples import example_specs
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.settings import Settings
 from serving import environment
 
 ROOT = Path(__file__).parents[2]

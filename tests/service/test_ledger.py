@@ -16,15 +16,15 @@ from physics import soliton
 from psiserve_numerics.report import Progress
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.study import Member
-from psiserve_worker.ledger.database import connect
-from psiserve_worker.ledger.intake import Intake, KeyReusedError, QueueFullError, Ticket
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.records import DeletedError, LeaseLostError, Outcome
-from psiserve_worker.ledger.studies import Studies
-from psiserve_worker.ledger.tables import metadata
-from psiserve_worker.ledger.upkeep import Upkeep
-from psiserve_worker.settings import Settings, SetupError
+from psiserve_worker.shared.ledger.database import connect
+from psiserve_worker.shared.ledger.intake import Intake, KeyReusedError, QueueFullError, Ticket
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.records import DeletedError, LeaseLostError, Outcome
+from psiserve_worker.shared.ledger.studies import Studies
+from psiserve_worker.shared.ledger.tables import metadata
+from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.settings import Settings, SetupError
 from servers import postgres
 
 SPEC = read_spec(soliton(name='ψ\'s "run"; --', tags=["a"]))

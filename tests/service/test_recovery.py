@@ -10,8 +10,8 @@ import httpx
 import pytest
 import xarray
 
-from psiserve_worker.broker import Broker
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.settings import Settings
 from servers import QUIET, redis_command
 from serving import Service, alive, endless, free_port, running, until
 from undisturbed import assert_undisturbed

@@ -16,11 +16,11 @@ from physics import soliton
 from psiserve_numerics import simulate
 from psiserve_numerics.spec import read_spec
 from psiserve_worker.attempt import run_job
-from psiserve_worker.inputs import Inputs
-from psiserve_worker.ledger.database import connect
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.settings import Settings
-from psiserve_worker.uploads import Uploads
+from psiserve_worker.shared.inputs import Inputs
+from psiserve_worker.shared.ledger.database import connect
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.settings import Settings
+from psiserve_worker.shared.uploads import Uploads
 
 FOLDERS = sorted((Path(__file__).parents[1] / "data").glob("ledger-*.zip"))
 

@@ -1,1 +1,1 @@
-"""Runs jobs: the ledger, the queue, the result store and the Celery task. Not a public API."""
+"""Runs jobs. What the API uses too is in `shared`. Not a public API."""

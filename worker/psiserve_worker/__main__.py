@@ -10,9 +10,9 @@ import uuid
 import warnings
 from pathlib import Path
 
-from psiserve_worker.broker import QUEUE, SMALL_QUEUE, Broker
-from psiserve_worker.process import Process
-from psiserve_worker.settings import Settings, SetupError
+from psiserve_worker.shared.broker import QUEUE, SMALL_QUEUE, Broker
+from psiserve_worker.shared.process import Process
+from psiserve_worker.shared.settings import Settings, SetupError
 
 _SMALL_SLOT = "--small-slot"
 
@@ -39,8 +39,8 @@ def _reconcile(settings: Settings, stopping: threading.Event) -> None:
     """As the API does, so that lost work resumes without it. The pause spares the slots' start."""
     pause = 3
     while not stopping.wait(pause):
-        from psiserve_worker.ledger.database import connect
-        from psiserve_worker.reconciler import reconciling
+        from psiserve_worker.shared.ledger.database import connect
+        from psiserve_worker.shared.reconciler import reconciling
 
         try:
             with reconciling(connect(settings), settings, Broker(settings)):

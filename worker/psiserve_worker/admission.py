@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from typing import IO
 
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.records import Lease
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.records import Lease
+from psiserve_worker.shared.settings import Settings
 
 _PAUSE = 0.1
 

@@ -14,17 +14,17 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec import read_spec
 from psiserve_worker.admission import claim_when_it_fits
-from psiserve_worker.checkpoints import Checkpoints
 from psiserve_worker.computation import Computation
-from psiserve_worker.disk import drop_ballast, is_full_disk
-from psiserve_worker.folder import AttemptFolder, remove_tree
 from psiserve_worker.heartbeat import Heartbeat
-from psiserve_worker.inputs import Inputs
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.records import DeletedError, Lease, LeaseLostError, Outcome
 from psiserve_worker.references import StudyReference
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.checkpoints import Checkpoints
+from psiserve_worker.shared.disk import drop_ballast, is_full_disk
+from psiserve_worker.shared.folder import AttemptFolder, remove_tree
+from psiserve_worker.shared.inputs import Inputs
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.records import DeletedError, Lease, LeaseLostError, Outcome
+from psiserve_worker.shared.settings import Settings
 
 _log = logging.getLogger(__name__)
 

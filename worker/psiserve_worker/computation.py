@@ -11,13 +11,13 @@ from psiserve_numerics.report import Sample
 from psiserve_numerics.run import Run
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.team import available_cores
-from psiserve_worker.checkpoints import Checkpoints
-from psiserve_worker.disk import is_full_disk
-from psiserve_worker.folder import AttemptFolder
 from psiserve_worker.heartbeat import Heartbeat
-from psiserve_worker.ledger.records import LeaseLostError, Outcome
-from psiserve_worker.settings import Settings
-from psiserve_worker.store.writer import StoreWriter
+from psiserve_worker.shared.checkpoints import Checkpoints
+from psiserve_worker.shared.disk import is_full_disk
+from psiserve_worker.shared.folder import AttemptFolder
+from psiserve_worker.shared.ledger.records import LeaseLostError, Outcome
+from psiserve_worker.shared.settings import Settings
+from psiserve_worker.shared.store.writer import StoreWriter
 
 _REPORT_SECONDS, _CHECKPOINT_SECONDS = 0.2, 30.0
 # The shares of a run's time that these may take. Publishing rewrites some 35 small files.

@@ -3,8 +3,8 @@
 import socket
 import sys
 
-from psiserve_worker.broker import Broker
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.settings import Settings
 
 if __name__ == "__main__":
     sys.exit(0 if Broker(Settings()).has_worker(socket.gethostname()) else 1)

@@ -10,8 +10,8 @@ from typing import Literal, Self
 from sqlalchemy.exc import SQLAlchemyError
 
 from psiserve_numerics.report import Notice, Summary
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.records import Lease, LeaseLostError, Outcome, Status
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.records import Lease, LeaseLostError, Outcome, Status
 
 _PERIOD = 0.25
 _log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ import numpy as np
 
 from psiserve_numerics.arrays import Complex
 from psiserve_numerics.spec import Spec
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.records import Lease
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.records import Lease
 
 
 class StudyReference:

@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING
 
 from celery import signals
 
-from psiserve_worker.broker import PRESENCE_SECONDS, RUN_JOB, Broker, celery_app
-from psiserve_worker.logs import configure_logging
-from psiserve_worker.settings import Settings, SetupError
+from psiserve_worker.shared.broker import PRESENCE_SECONDS, RUN_JOB, Broker, celery_app
+from psiserve_worker.shared.logs import configure_logging
+from psiserve_worker.shared.settings import Settings, SetupError
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
@@ -36,7 +36,7 @@ app.conf.include = [__name__]
 
 @cache
 def _engine() -> "sa.Engine":
-    from psiserve_worker.ledger.database import connect
+    from psiserve_worker.shared.ledger.database import connect
 
     return connect(settings)
 

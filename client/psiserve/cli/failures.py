@@ -12,7 +12,7 @@ def explain(error: Exception) -> tuple[str, int]:
     from pydantic import ValidationError
 
     from psiserve_numerics import SpecError
-    from psiserve_worker.settings import SetupError
+    from psiserve_worker.shared.settings import SetupError
 
     match error:
         case JobError():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from psiserve_worker.settings import Settings
+    from psiserve_worker.shared.settings import Settings
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 picks a free one.")]
@@ -21,7 +21,7 @@ DataDir = Annotated[
 
 
 def _settings(data_dir: Path | None) -> "Settings":
-    from psiserve_worker.settings import Settings
+    from psiserve_worker.shared.settings import Settings
 
     if data_dir is not None:
         os.environ["PSISERVE_DATA_DIR"] = str(data_dir)
@@ -40,7 +40,7 @@ def _warn_if_open(settings: "Settings", host: str) -> None:
 def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
     """Run the API, a worker and an embedded broker, until Ctrl-C."""
     from psiserve_service.stack.supervisor import Stack
-    from psiserve_worker.logs import configure_logging
+    from psiserve_worker.shared.logs import configure_logging
 
     configure_logging()
     settings = _settings(data_dir)

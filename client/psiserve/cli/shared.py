@@ -60,7 +60,7 @@ def connect(url: str | None, parent: Path, **choices: Any) -> Iterator[Client]:
     with ExitStack() as cleanup:
         if url is None:
             from psiserve_service.stack.supervisor import Stack
-            from psiserve_worker.settings import Settings
+            from psiserve_worker.shared.settings import Settings
 
             parent.mkdir(parents=True, exist_ok=True)
             data = cleanup.enter_context(tempfile.TemporaryDirectory("", ".psiserve-", parent))

@@ -7,7 +7,7 @@ import numpy as np
 
 from psiserve_numerics.arrays import BadArrayError, as_field, is_real
 from psiserve_service.array_files.containers import read_array
-from psiserve_worker.disk import require_room
+from psiserve_worker.shared.disk import require_room
 
 
 def convert(source: Path, target: Path, variable: str | None, most_bytes: int) -> dict[str, Any]:

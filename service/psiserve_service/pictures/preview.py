@@ -11,7 +11,7 @@ from psiserve_numerics.spec.initial import Expression, RandomField
 from psiserve_numerics.spec.method import FixedSplitting
 from psiserve_numerics.spec.sources import sources_of
 from psiserve_service.pictures.view import View, view_of
-from psiserve_worker.inputs import Inputs
+from psiserve_worker.shared.inputs import Inputs
 
 _MOST_POINTS, _MOST_SEARCHED_POINTS = 2**21, 2**18
 _MOST_BYTES = 1_500_000_000

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from psiserve_service.pictures.curves import Chart, charts_of
 from psiserve_service.pictures.view import View, view_of
-from psiserve_worker.store.reader import NoResultError, StoreReader
+from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 
 
 def snapshot_view(job_folder: Path, n: int) -> View:

@@ -11,7 +11,7 @@ from psiserve_service.examples import example_specs
 from psiserve_service.limits import excesses, size
 from psiserve_service.problems import documented
 from psiserve_service.submission import Submission
-from psiserve_worker.disk import room
+from psiserve_worker.shared.disk import room
 
 router = APIRouter(tags=["jobs"], responses=documented(413, 422))
 

@@ -18,8 +18,8 @@ from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.bodies import Key, pieces
 from psiserve_service.problems import documented
-from psiserve_worker.disk import require_room
-from psiserve_worker.uploads import FIELD, Upload
+from psiserve_worker.shared.disk import require_room
+from psiserve_worker.shared.uploads import FIELD, Upload
 
 router = APIRouter(prefix="/v1/fields", tags=["fields"], responses=documented(422))
 

@@ -17,7 +17,7 @@ from psiserve_service.bodies import Document, Key, documented_body
 from psiserve_service.examples import example_specs
 from psiserve_service.problems import documented
 from psiserve_service.submission import Submission
-from psiserve_worker.ledger.records import ACTIVE, DeletedError, JobRecord, Status
+from psiserve_worker.shared.ledger.records import ACTIVE, DeletedError, JobRecord, Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(422))
 ONE_JOB = documented(404, 410)

@@ -10,7 +10,7 @@ from psiserve_service.access import require_access
 from psiserve_service.backend import BackendOf
 from psiserve_service.problems import documented
 from psiserve_service.routes.results import offers
-from psiserve_worker.disk import room
+from psiserve_worker.shared.disk import room
 
 router = APIRouter(tags=["service"])
 

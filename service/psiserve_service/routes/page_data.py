@@ -29,8 +29,8 @@ from psiserve_service.pictures.stored import diagnostics_charts, snapshot_view
 from psiserve_service.routes.estimates import estimate
 from psiserve_service.routes.results import DRAWING
 from psiserve_service.submission import Submission
-from psiserve_worker.inputs import Inputs
-from psiserve_worker.store.reader import NoResultError
+from psiserve_worker.shared.inputs import Inputs
+from psiserve_worker.shared.store.reader import NoResultError
 
 router = APIRouter(prefix="/page", include_in_schema=False)
 open_router = APIRouter(prefix="/page", include_in_schema=False)

@@ -11,7 +11,7 @@ from psiserve_service.aside import Aside
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.pictures.stored import snapshot_png
 from psiserve_service.problems import documented
-from psiserve_worker.store.reader import read_key
+from psiserve_worker.shared.store.reader import read_key
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 410, 422))
 

@@ -15,7 +15,7 @@ from psiserve_service.routes.jobs import SUBMISSION
 from psiserve_service.routes.results import DRAWING, offers
 from psiserve_service.study_table import label_of, study_csv
 from psiserve_service.submission import Submission
-from psiserve_worker.ledger.records import ACTIVE, StudyRecord
+from psiserve_worker.shared.ledger.records import ACTIVE, StudyRecord
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"], responses=documented(422))
 ONE_STUDY = documented(404, 410)

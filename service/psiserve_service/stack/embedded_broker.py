@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from psiserve_worker.settings import SetupError
+from psiserve_worker.shared.settings import SetupError
 
 # Socket paths are limited to about 100 bytes.
 _LONGEST_FOLDER = 60

@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 from psiserve_service.listener import listen, url_of
 from psiserve_service.stack.embedded_broker import broker_command, socket_folder
-from psiserve_worker.process import Process
-from psiserve_worker.settings import Settings, SetupError
+from psiserve_worker.shared.process import Process
+from psiserve_worker.shared.settings import Settings, SetupError
 
 _log = logging.getLogger(__name__)
 

@@ -6,8 +6,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from psiserve_worker.ledger.records import ACTIVE, DeletedError, JobRecord, Status, UnknownError
-from psiserve_worker.ledger.tables import job_tags, jobs
+from psiserve_worker.shared.ledger.records import (
+    ACTIVE,
+    DeletedError,
+    JobRecord,
+    Status,
+    UnknownError,
+)
+from psiserve_worker.shared.ledger.tables import job_tags, jobs
 
 _BY_ID = sa.select(jobs).where(jobs.c.id == sa.bindparam("job_id"))
 

@@ -8,11 +8,11 @@ import sqlalchemy as sa
 
 from psiserve_numerics.cost import PROCESS_BYTES
 from psiserve_numerics.report import Notice
-from psiserve_worker.ledger.database import now, unsynced
-from psiserve_worker.ledger.jobs import to_record
-from psiserve_worker.ledger.records import Lease, LeaseLostError, Outcome
-from psiserve_worker.ledger.tables import jobs
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.ledger.database import now, unsynced
+from psiserve_worker.shared.ledger.jobs import to_record
+from psiserve_worker.shared.ledger.records import Lease, LeaseLostError, Outcome
+from psiserve_worker.shared.ledger.tables import jobs
+from psiserve_worker.shared.settings import Settings
 
 
 class Leases:

@@ -5,10 +5,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from psiserve_worker.ledger.database import unsynced
-from psiserve_worker.ledger.jobs import delete_jobs
-from psiserve_worker.ledger.records import ACTIVE, ENDED
-from psiserve_worker.ledger.tables import jobs, studies
+from psiserve_worker.shared.ledger.database import unsynced
+from psiserve_worker.shared.ledger.jobs import delete_jobs
+from psiserve_worker.shared.ledger.records import ACTIVE, ENDED
+from psiserve_worker.shared.ledger.tables import jobs, studies
 
 _BATCH = 500
 

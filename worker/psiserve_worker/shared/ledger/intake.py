@@ -11,7 +11,7 @@ from sqlalchemy.exc import IntegrityError
 from psiserve_numerics.cost import cost_of
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.study import Member
-from psiserve_worker.ledger.tables import job_tags, jobs, studies, tickets
+from psiserve_worker.shared.ledger.tables import job_tags, jobs, studies, tickets
 
 
 class QueueFullError(RuntimeError):

@@ -2,8 +2,8 @@
 
 import sqlalchemy as sa
 
-from psiserve_worker.ledger.jobs import cancel_jobs, delete_jobs
-from psiserve_worker.ledger.records import (
+from psiserve_worker.shared.ledger.jobs import cancel_jobs, delete_jobs
+from psiserve_worker.shared.ledger.records import (
     ACTIVE,
     DeletedError,
     MemberRecord,
@@ -11,7 +11,7 @@ from psiserve_worker.ledger.records import (
     StudyRecord,
     UnknownError,
 )
-from psiserve_worker.ledger.tables import jobs, studies
+from psiserve_worker.shared.ledger.tables import jobs, studies
 
 
 class Studies:

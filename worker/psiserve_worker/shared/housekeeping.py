@@ -6,15 +6,15 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from psiserve_worker.checkpoints import PATTERN, Checkpoints
-from psiserve_worker.disk import make_ballast
-from psiserve_worker.folder import AttemptFolder, remove_tree
-from psiserve_worker.inputs import release_unneeded
-from psiserve_worker.ledger.records import LeaseLostError
-from psiserve_worker.ledger.upkeep import Upkeep
-from psiserve_worker.settings import Settings
-from psiserve_worker.store.layout import METADATA, STORE
-from psiserve_worker.uploads import Uploads
+from psiserve_worker.shared.checkpoints import PATTERN, Checkpoints
+from psiserve_worker.shared.disk import make_ballast
+from psiserve_worker.shared.folder import AttemptFolder, remove_tree
+from psiserve_worker.shared.inputs import release_unneeded
+from psiserve_worker.shared.ledger.records import LeaseLostError
+from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.settings import Settings
+from psiserve_worker.shared.store.layout import METADATA, STORE
+from psiserve_worker.shared.uploads import Uploads
 
 _log = logging.getLogger(__name__)
 

@@ -15,12 +15,12 @@ from psiserve_numerics.arrays import Array
 from psiserve_numerics.errors import FieldProblem, SimulationError, SpecError
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.sources import Source, sources_of
-from psiserve_worker.disk import require_room
-from psiserve_worker.folder import remove_tree, sync_paths
-from psiserve_worker.ledger.upkeep import Upkeep
-from psiserve_worker.settings import Settings
-from psiserve_worker.store.reader import NoResultError, StoreReader
-from psiserve_worker.uploads import FIELD, Uploads, is_abandoned
+from psiserve_worker.shared.disk import require_room
+from psiserve_worker.shared.folder import remove_tree, sync_paths
+from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.settings import Settings
+from psiserve_worker.shared.store.reader import NoResultError, StoreReader
+from psiserve_worker.shared.uploads import FIELD, Uploads, is_abandoned
 
 
 class Inputs:

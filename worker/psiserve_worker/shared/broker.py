@@ -6,7 +6,7 @@ from typing import Any
 
 from celery import Celery
 
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.settings import Settings
 
 QUEUE = "psiserve"
 # Every slot serves this queue, and one more slot serves nothing else.

@@ -16,10 +16,16 @@ from psiserve_numerics.arrays import Array, Complex
 from psiserve_numerics.report import PER_AXIS, Sample
 from psiserve_numerics.resumable import State
 from psiserve_numerics.spec import Spec
-from psiserve_worker.disk import require_room
-from psiserve_worker.folder import AttemptFolder
-from psiserve_worker.store.layout import FORMAT_VERSION, METADATA, STORE, Variable, field_chunks
-from psiserve_worker.store.reader import NoResultError, StoreReader
+from psiserve_worker.shared.disk import require_room
+from psiserve_worker.shared.folder import AttemptFolder
+from psiserve_worker.shared.store.layout import (
+    FORMAT_VERSION,
+    METADATA,
+    STORE,
+    Variable,
+    field_chunks,
+)
+from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 
 _SERIES_CHUNK = 512
 _PACKAGE_VERSION = version("psiserve")

@@ -16,8 +16,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
-from psiserve_worker.folder import remove_tree, sync_paths
-from psiserve_worker.ledger.records import UnknownError
+from psiserve_worker.shared.folder import remove_tree, sync_paths
+from psiserve_worker.shared.ledger.records import UnknownError
 
 FORMAT_VERSION = 1
 FIELD, _ABOUT = "field.npy", "about.json"

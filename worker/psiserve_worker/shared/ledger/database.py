@@ -11,8 +11,8 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, OperationalError
 
-from psiserve_worker.disk import drop_ballast, room
-from psiserve_worker.settings import Settings, SetupError
+from psiserve_worker.shared.disk import drop_ballast, room
+from psiserve_worker.shared.settings import Settings, SetupError
 
 FORMAT_VERSION = 2
 

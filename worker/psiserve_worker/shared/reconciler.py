@@ -8,12 +8,12 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 from sqlalchemy.exc import OperationalError
 
-from psiserve_worker.broker import Broker
-from psiserve_worker.housekeeping import keep_house
-from psiserve_worker.ledger.jobs import Jobs
-from psiserve_worker.ledger.leases import Leases
-from psiserve_worker.ledger.upkeep import Upkeep
-from psiserve_worker.settings import Settings
+from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.housekeeping import keep_house
+from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.settings import Settings
 
 _PERIOD = 1.0
 _log = logging.getLogger(__name__)

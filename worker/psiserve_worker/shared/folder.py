@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from psiserve_worker.ledger.records import LeaseLostError
+from psiserve_worker.shared.ledger.records import LeaseLostError
 
 
 class AttemptFolder:

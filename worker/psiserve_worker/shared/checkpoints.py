@@ -14,8 +14,8 @@ import numpy as np
 
 from psiserve_numerics.arrays import Array
 from psiserve_numerics.resumable import State
-from psiserve_worker.disk import require_room
-from psiserve_worker.folder import AttemptFolder
+from psiserve_worker.shared.disk import require_room
+from psiserve_worker.shared.folder import AttemptFolder
 
 FORMAT_VERSION = 1
 PATTERN = "checkpoint-*.npz"
