@@ -7,12 +7,12 @@ import numpy as np
 import pyfftw
 
 from benchmarks.cases import Case
-from psiserve_numerics.arrays import Array, Complex
-from psiserve_numerics.equation import green
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX
-from psiserve_numerics.team import available_cores
+from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.threads import available_cores
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.schemes.tableaux import TABLEAUX
+from psiserve_numerics.terms import green
 
 
 def _planned(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from psiserve_numerics import simulate
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
 
 _GAUSSIAN = {"psi": "exp(-r**2/2)/sqrt(pi)"}
 _HALO = (

@@ -10,7 +10,7 @@ from scipy import fft
 
 from benchmarks.timing import Figure, duration, race
 from psiserve_numerics import simulate
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
 
 _POINTS, _LENGTH, _CONTACT = 256, 24, 500
 _SPEC: dict[str, Any] = {

@@ -9,10 +9,10 @@ from typing import Any
 
 from benchmarks.stages import Discard
 from benchmarks.timing import Figure, size_label
-from psiserve_numerics.cost import cost_of
-from psiserve_numerics.run import Run
+from psiserve_numerics.field.threads import available_cores
+from psiserve_numerics.run.cost import cost_of
+from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
-from psiserve_numerics.team import available_cores
 from psiserve_service.examples import example_studies
 
 

@@ -25,7 +25,7 @@ from benchmarks.timing import Figure, duration
 from benchmarks.xmds import Xmds
 from psiserve import Client
 from psiserve_numerics import simulate
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
 
 Solver = Callable[[float], tuple[Complex, float]]
 

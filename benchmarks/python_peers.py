@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from benchmarks.cases import Case
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
 
 
 def run_rkstiff(case: Case, tolerance: float) -> tuple[Complex, float]:

@@ -7,11 +7,11 @@ import numpy as np
 import pyfftw
 
 from benchmarks.timing import Figure, duration, race, size_label
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.threads import available_cores
 from psiserve_numerics.report import Sample
-from psiserve_numerics.run import Run
+from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
-from psiserve_numerics.team import available_cores
 
 SS6 = {"name": "ss6", "step": 1e-3}
 IFC = {"name": "ifc"}

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.threads import available_cores
 from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, NEGATE
 from psiserve_numerics.formula.program import Call, Program
 from psiserve_numerics.spec.model import Spec, read_spec, scope_of
-from psiserve_numerics.team import available_cores
 
 _SCRIPT = """<?xml version="1.0"?>
 <simulation xmds-version="2">

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.schemes.tableaux import TABLEAUX
 
 FIXED_METHODS = {
     **{name: ({"name": name}, scheme.order) for name, scheme in SPLITTINGS.items()},

@@ -120,7 +120,7 @@ class Client:
 def _save(field: Any, file: IO[bytes]) -> None:
     import numpy as np  # slow to import
 
-    from psiserve_numerics.arrays import in_axis_order
+    from psiserve_numerics.field.arrays import in_axis_order
 
     np.save(file, np.ma.filled(np.asanyarray(in_axis_order(field)), np.nan), allow_pickle=False)
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# The path to a field of a spec.
+Location = tuple[str | int, ...]
+
 
 @dataclass(frozen=True)
 class FieldProblem:

@@ -73,6 +73,17 @@ class Summary(_Record):
 
 
 @dataclass(frozen=True)
+class Effort:
+    steps: int
+    rejected_steps: int
+    evaluations: int
+    # For a method that answers for its final error.
+    error_estimate: float | None = None
+    exceeded_at: float | None = None
+    choices: Choices | None = None
+
+
+@dataclass(frozen=True)
 class Sample:
     """The diagnostics at one time."""
 

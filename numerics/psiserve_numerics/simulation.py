@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psiserve_numerics.arrays import Array, BadArrayError, Complex, Real, as_field, is_real
+from psiserve_numerics.field.arrays import Array, BadArrayError, Complex, Real, as_field, is_real
+from psiserve_numerics.field.threads import available_cores
 from psiserve_numerics.report import Notice, Sample, Summary
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec
-from psiserve_numerics.team import available_cores
 
 _log = logging.getLogger("psiserve")
 
@@ -84,7 +84,7 @@ def simulate(
     `fields` has an array for each id that the spec names, or for a job to continue, its `Result`.
     Raises `SpecError` for a bad spec and `SimulationError` for a run that gives no result.
     """
-    from psiserve_numerics.run import Run  # loads numba and FFTW
+    from psiserve_numerics.run.run import Run  # loads numba and FFTW
 
     given = _Given(fields or {})
     spec = read_sourced_spec(spec, given.describe)

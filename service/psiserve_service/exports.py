@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from psiserve_numerics.arrays import Real
 from psiserve_numerics.errors import FieldProblem, SpecError
-from psiserve_numerics.grid import AXES
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.grid import AXES
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.store.reader import StoreReader
 

@@ -2,8 +2,8 @@
 
 import json
 
-from psiserve_numerics.cost import Cost
 from psiserve_numerics.errors import FieldProblem, SpecError
+from psiserve_numerics.run.cost import Cost
 from psiserve_numerics.spec.study import StudySpec
 from psiserve_worker.shared.settings import Settings
 

@@ -13,7 +13,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 
 from psiserve_numerics.errors import FieldProblem, SpecError
-from psiserve_numerics.spec.base import printable
+from psiserve_numerics.validation import printable
 from psiserve_service.aside import GaveUpError
 from psiserve_worker.shared.disk import is_full_disk
 from psiserve_worker.shared.ledger.intake import KeyReusedError, QueueFullError

@@ -11,9 +11,9 @@ from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from psiserve_numerics.cost import cost_of
 from psiserve_numerics.errors import SpecError
 from psiserve_numerics.formula.parser import FormulaLimits
+from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec
 from psiserve_numerics.spec.study import read_members, read_study

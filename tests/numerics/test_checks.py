@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from physics import Discard, codes, exact_soliton, soliton
 from psiserve_numerics import Spec, simulate
-from psiserve_numerics.regrid import interpolate
-from psiserve_numerics.run import Run
+from psiserve_numerics.field.spectra import interpolate
+from psiserve_numerics.run.run import Run
 from psiserve_service.examples import example_studies
 
 ALL = ["reversal", "reference", "refinement"]

@@ -7,9 +7,9 @@ from scipy.special import erf, exp1
 
 from physics import ACCURATE_METHODS, codes, integrate, mesh, wavenumbers
 from psiserve_numerics import Spec, simulate
-from psiserve_numerics.equation.gravity import Gravity
-from psiserve_numerics.fourier import Fourier
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.spec.model import scope_of
+from psiserve_numerics.terms.gravity import Gravity
 from psiserve_service.examples import example_specs, example_studies
 
 

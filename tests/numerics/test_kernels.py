@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import aligned_zeros
-from psiserve_numerics.fft import line_transforms
-from psiserve_numerics.methods.splittings import SPLITTINGS
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import aligned_zeros
+from psiserve_numerics.field.fftw import line_transforms
+from psiserve_numerics.schemes.splittings import SPLITTINGS
 
 SHAPE = (7, 5, 37)
 

@@ -7,12 +7,12 @@ import pytest
 
 from physics import ACCURATE_METHODS, FIXED_METHODS, integrate, measured_order
 from psiserve_numerics import Spec, simulate
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
-from psiserve_numerics.fourier import Fourier, Mixed
+from psiserve_numerics.field.fourier import Fourier, Mixed
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
-from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.model import scope_of
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 
 # The RKN schemes owe their order to a commutator that vanishes only on a grid that resolves ψ.
 X = (np.arange(96) - 48) * 8 * np.pi / 96

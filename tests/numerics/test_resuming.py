@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from problems import PROBLEMS, gravity, problem
-from psiserve_numerics.run import Run
+from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
 
 CHECKS = ["reversal", "reference", "refinement"]

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from physics import ACCURATE_METHODS, Discard, exact_soliton, soliton
 from psiserve_numerics import Spec, simulate
 from psiserve_numerics.methods import named
-from psiserve_numerics.run import Run
+from psiserve_numerics.run.run import Run
 
 ONE_OF_EACH = ["ifc", "ssa", {"name": "ss4", "step": 0.01}, {"name": "rkn4", "step": 0.01}]
 

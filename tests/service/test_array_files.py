@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from psiserve_numerics.arrays import BadArrayError, as_field
+from psiserve_numerics.field.arrays import BadArrayError, as_field
 from psiserve_service.array_files.containers import read_array
 
 REAL = (np.arange(20).reshape(4, 5) ** 2 - 30.5) / 8

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from problems import PROBLEMS, problem
-from psiserve_numerics.run import Run
+from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
 from psiserve_worker.attempt import run_job
 from psiserve_worker.shared.ledger.database import connect

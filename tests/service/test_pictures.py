@@ -10,7 +10,7 @@ from PIL import Image
 from scipy.io import loadmat
 
 from physics import soliton
-from psiserve_numerics.grid import Grid
+from psiserve_numerics.field.grid import Grid
 from psiserve_service.pictures.curves import charts_of
 from psiserve_service.pictures.stored import snapshot_view
 from psiserve_service.pictures.view import view_of

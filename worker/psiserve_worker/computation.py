@@ -4,13 +4,13 @@ import logging
 import time
 from collections.abc import Mapping
 
-from psiserve_numerics.arrays import Array, Complex
-from psiserve_numerics.checks import SharedReference
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.threads import available_cores
 from psiserve_numerics.report import Sample
-from psiserve_numerics.run import Run
+from psiserve_numerics.run.checks import SharedReference
+from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import Spec
-from psiserve_numerics.team import available_cores
 from psiserve_worker.heartbeat import Heartbeat
 from psiserve_worker.shared.checkpoints import Checkpoints
 from psiserve_worker.shared.disk import is_full_disk

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.spec import Spec
 from psiserve_worker.shared.ledger.leases import Leases
 from psiserve_worker.shared.ledger.records import Lease

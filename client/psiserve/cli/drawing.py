@@ -13,7 +13,7 @@ from PIL import Image
 from zarr.storage import ZipStore
 
 from psiserve.progress import is_watched, progress_bar
-from psiserve_numerics.grid import Grid
+from psiserve_numerics.field.grid import Grid
 from psiserve_service.pictures.curves import charts_of
 from psiserve_service.pictures.figures import as_png, diagnostics_figure, snapshot_figure
 from psiserve_service.pictures.view import View, view_of

@@ -11,7 +11,7 @@ from psiserve.documents import plain_document, require_named, with_ids
 
 
 def read_work(name: str) -> Any:
-    from psiserve_numerics.spec.base import choices
+    from psiserve_numerics.validation import choices
     from psiserve_service.documents import read_document
     from psiserve_service.examples import example_specs, example_studies
 

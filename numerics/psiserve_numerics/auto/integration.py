@@ -4,19 +4,20 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from psiserve_numerics.arrays import Complex
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
 from psiserve_numerics.auto.pace import Pace, StepError
 from psiserve_numerics.auto.resolution import Resolution, Spectrum
 from psiserve_numerics.auto.schemes import Scheme, scheme_names
 from psiserve_numerics.auto.workspace import Trip, Workspace
-from psiserve_numerics.diagnostics import Probe
-from psiserve_numerics.fourier import Fourier
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.control import count_steps, require_progress
-from psiserve_numerics.problem import Effort, Problem, StartAgain
-from psiserve_numerics.report import Choices, Sample
+from psiserve_numerics.methods.integration import StartAgain
+from psiserve_numerics.methods.lookahead import Timeline
+from psiserve_numerics.observe.diagnostics import Probe
+from psiserve_numerics.report import Choices, Effort, Sample
 from psiserve_numerics.resumable import Resumable, State
-from psiserve_numerics.timeline import Timeline
+from psiserve_numerics.stage.problem import Problem
 
 # Samples are taken between legs, so a leg of several steps covers at most this share of the run.
 _LONGEST_LEG = 1 / 200

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.external import potential_program, varying_axes
-from psiserve_numerics.fft import transform_once
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.formula.program import Program
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.problem import Problem
 from psiserve_numerics.spec.equation import FieldName
+from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.terms.external import potential_program, varying_axes
 
 # Quick sizes for the FFT, about a quarter apart.
 _LADDER = [size << n for n in range(28) for size in (8, 10, 12)]

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX, Tableau
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.schemes.tableaux import TABLEAUX, Tableau
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.spec.formulas import Scope
 
 # Above this many points the twelve stages of dop853 take too much memory.
 _LARGE_GRID = 2**22

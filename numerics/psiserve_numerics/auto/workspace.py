@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psiserve_numerics import kernels
 from psiserve_numerics.auto.schemes import bare_tableau
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.fourier import Blocked, Fourier, Lane, Mixed
+from psiserve_numerics.field.threads import share
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import propagate
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.problem import Problem
 from psiserve_numerics.resumable import Resumable
-from psiserve_numerics.team import share
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.problem import Problem
 
 # From these sizes on, a step is long enough that a second thread seldom waits for Python.
 _TWIN_POINTS, _TWIN_LINE = 8192, 256

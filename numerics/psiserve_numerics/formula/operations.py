@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array
+from psiserve_numerics.field.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.formula.operations import Operation
 
 Value = float | complex | Array

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex
-from psiserve_numerics.diagnostics import Probe
-from psiserve_numerics.equation.external import potential_program, varying_axes
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fft import transform_once
-from psiserve_numerics.grid import Grid, along
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.grid import Grid, along
+from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.initial.relaxation import Relaxation
 from psiserve_numerics.initial.state import formula_field
-from psiserve_numerics.problem import Problem
+from psiserve_numerics.observe.diagnostics import Probe
 from psiserve_numerics.resumable import State
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.terms.external import potential_program, varying_axes
 
 # This share of the mass in the top third of the spectrum marks a state that the grid holds up.
 _SPIKE = 1e-3

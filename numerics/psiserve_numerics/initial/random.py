@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fft import transform_once
-from psiserve_numerics.grid import Grid, along
-from psiserve_numerics.spec.formulas import Scope
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.grid import Grid, along
+from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.spec.initial import RandomField
 
 

@@ -10,12 +10,12 @@ import sys
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fourier import Lane
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.fourier import Lane
 from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 20_000

@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, Complex
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fft import transform_once
+from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.fourier import cut
+from psiserve_numerics.field.grid import Grid, along, with_three_axes
+from psiserve_numerics.field.spectra import interpolate, transform_once
 from psiserve_numerics.formula.program import Program
-from psiserve_numerics.fourier import cut
-from psiserve_numerics.grid import Grid, along, with_three_axes
 from psiserve_numerics.initial.random import random_field
-from psiserve_numerics.monitor import TAIL_LIMIT
-from psiserve_numerics.problem import Problem
-from psiserve_numerics.regrid import interpolate
+from psiserve_numerics.observe.monitor import TAIL_LIMIT
 from psiserve_numerics.spec.initial import Continuation, Expression, GivenField, RandomField
 from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.stage.problem import Problem
 
 
 def initial_field(spec: Spec, problem: Problem) -> Complex:

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.methods.lookahead import Timeline
 from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
 from psiserve_numerics.resumable import Resumable
-from psiserve_numerics.timeline import Timeline
 
 _SAFETY = 0.9
 _MOST_GROWTH = 3.0

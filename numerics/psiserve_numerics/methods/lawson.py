@@ -16,13 +16,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fourier import Blocked, Lane, Mixed
-from psiserve_numerics.methods.tableaux import Row, Tableau
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
+from psiserve_numerics.field.fourier import Blocked, Lane, Mixed
 from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.schemes.tableaux import Row, Tableau
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 
 # Projecting the mass would hide a blow-up; a step that misses it by this much has failed.
 _LARGEST_MASS_DEFECT = 0.1

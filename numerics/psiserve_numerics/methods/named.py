@@ -2,19 +2,19 @@
 
 from functools import partial
 
-from psiserve_numerics.arrays import Complex
-from psiserve_numerics.diagnostics import Probe
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.lawson import LawsonStepper
+from psiserve_numerics.methods.lookahead import Timeline
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepper
-from psiserve_numerics.methods.splittings import SPLITTINGS
 from psiserve_numerics.methods.stepper import EmbeddedStepper
-from psiserve_numerics.methods.tableaux import TABLEAUX
-from psiserve_numerics.problem import Effort, Problem
-from psiserve_numerics.report import Sample
+from psiserve_numerics.observe.diagnostics import Probe
+from psiserve_numerics.report import Effort, Sample
 from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
-from psiserve_numerics.timeline import Timeline
+from psiserve_numerics.stage.problem import Problem
 
 # As a share of the span. Steps grow threefold at most, so this costs a handful of them.
 _FIRST_STEP = 1e-3

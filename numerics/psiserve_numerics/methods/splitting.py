@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import aligned_zeros
-from psiserve_numerics.equation.hamiltonian import Hamiltonian
-from psiserve_numerics.fft import line_transforms
-from psiserve_numerics.fourier import Lane, Mixed
-from psiserve_numerics.methods.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import aligned_zeros
+from psiserve_numerics.field.fftw import line_transforms
+from psiserve_numerics.field.fourier import Lane, Mixed
 from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 
 _SHORT_LINE = 4096
 

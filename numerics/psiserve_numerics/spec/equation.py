@@ -5,12 +5,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.spec.base import (
+from psiserve_numerics.errors import Location
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.validation import (
     FORMULA,
     Formula,
-    Location,
     Number,
     Part,
     Positive,
@@ -18,7 +19,6 @@ from psiserve_numerics.spec.base import (
     one_of,
     refuse,
 )
-from psiserve_numerics.spec.formulas import FormulaUse, Scope
 
 
 class GravitySpec(Part):

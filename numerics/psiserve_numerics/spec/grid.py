@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.spec.base import Part, Positive, Whole, refuse
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.validation import Part, Positive, Whole, refuse
 
 
 def _not_tiny(length: float) -> float:

@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.spec.base import (
+from psiserve_numerics.errors import Location
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.scope import FormulaUse
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.validation import (
     FORMULA,
     Formula,
-    Location,
     Number,
     Part,
     Positive,
@@ -20,8 +22,6 @@ from psiserve_numerics.spec.base import (
     refuse,
     tagged,
 )
-from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.spec.formulas import FormulaUse
 
 _Mass = Annotated[Number, Field(ge=1e-100, le=1e100)]
 _Entry = Annotated[Number, Field(ge=0, allow_inf_nan=False)]

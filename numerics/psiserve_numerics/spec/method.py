@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX
-from psiserve_numerics.spec.base import Number, Part, Positive, one_of, refuse, tagged
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.schemes.tableaux import TABLEAUX
+from psiserve_numerics.validation import Number, Part, Positive, one_of, refuse, tagged
 
 Tolerance = Annotated[Number, Field(ge=1e-15, le=0.1)]
 

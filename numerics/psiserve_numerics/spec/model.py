@@ -14,25 +14,17 @@ from pydantic import (
     model_validator,
 )
 
-from psiserve_numerics.errors import SpecError
+from psiserve_numerics.errors import Location, SpecError
 from psiserve_numerics.formula.operations import RESERVED
 from psiserve_numerics.formula.parser import FormulaLimits
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.spec.base import (
-    PLAIN_TEXT,
-    Location,
-    Number,
-    Part,
-    field_problems,
-    one_of,
-    refuse,
-)
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.spec.formulas import Scope
 from psiserve_numerics.spec.grid import GridSpec
 from psiserve_numerics.spec.initial import Initial, RandomField
 from psiserve_numerics.spec.method import Automatic, Method
 from psiserve_numerics.spec.output import OutputSpec, TimeSpec
+from psiserve_numerics.validation import PLAIN_TEXT, Number, Part, field_problems, one_of, refuse
 
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationError, WrapValidator
 
-from psiserve_numerics.spec.base import Number, Part, Whole
+from psiserve_numerics.validation import Number, Part, Whole
 
 Instant = Annotated[Number, Field(ge=-1e100, le=1e100)]
 _Count = Annotated[Whole, Field(ge=1, le=1_000_000)]

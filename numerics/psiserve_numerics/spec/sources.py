@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from psiserve_numerics.errors import FieldProblem, SpecError
+from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import FormulaLimits
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.spec.base import printable
 from psiserve_numerics.spec.equation import FieldName
 from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
 from psiserve_numerics.spec.model import Spec, read_spec
+from psiserve_numerics.validation import printable
 
 _INITIAL: TypeAdapter[Initial] = TypeAdapter(Initial)
 

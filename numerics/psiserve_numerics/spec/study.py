@@ -11,8 +11,8 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from psiserve_numerics.errors import FieldProblem, SpecError
-from psiserve_numerics.spec.base import Part, field_problems, printable
 from psiserve_numerics.spec.model import Spec, read_spec
+from psiserve_numerics.validation import Part, field_problems, printable
 
 _MOST_PROBLEMS = 20
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import BadArrayError, as_field, is_real
+from psiserve_numerics.field.arrays import BadArrayError, as_field, is_real
 from psiserve_service.array_files.containers import read_array
 from psiserve_worker.shared.disk import require_room
 

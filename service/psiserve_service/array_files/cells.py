@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, BadArrayError
+from psiserve_numerics.field.arrays import Array, BadArrayError
 from psiserve_service.documents import encoding_of
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, BadArrayError
+from psiserve_numerics.field.arrays import Array, BadArrayError
 from psiserve_service.array_files.table import choose, read_table
 
 _Shapes = Mapping[str, tuple[int, ...]]

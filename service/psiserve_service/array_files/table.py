@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, BadArrayError
-from psiserve_numerics.grid import AXES
+from psiserve_numerics.field.arrays import Array, BadArrayError
+from psiserve_numerics.field.grid import AXES
 from psiserve_service.array_files.cells import read_cells, rises_evenly
 
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}

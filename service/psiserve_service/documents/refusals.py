@@ -3,7 +3,7 @@
 import re
 
 from psiserve_numerics.errors import FieldProblem, SpecError
-from psiserve_numerics.spec.base import printable
+from psiserve_numerics.validation import printable
 
 _SLIPS = {
     r"[:=]\s*-?\d+,\d": "write decimals with a point, as in 0.5",

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psiserve_numerics.arrays import Real
-from psiserve_numerics.grid import AXES
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.grid import AXES
 from psiserve_numerics.report import ENERGY_PARTS, PER_AXIS, energy_scale
 from psiserve_service.pictures.view import largest_of_blocks
 

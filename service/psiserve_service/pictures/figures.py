@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from psiserve_numerics.arrays import Real
+from psiserve_numerics.field.arrays import Real
 from psiserve_service.pictures.curves import Chart
 from psiserve_service.pictures.view import Panel, View
 

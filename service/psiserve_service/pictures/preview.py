@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from psiserve_numerics import SimulationError, simulate
-from psiserve_numerics.cost import cost_of
 from psiserve_numerics.report import Notice
+from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.initial import Expression, RandomField
 from psiserve_numerics.spec.method import FixedSplitting

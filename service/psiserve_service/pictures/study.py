@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from psiserve_numerics.arrays import Real
+from psiserve_numerics.field.arrays import Real
 from psiserve_service.pictures.curves import energy_change
 
 _MOST_IN_LEGEND = 20

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, Real
-from psiserve_numerics.grid import Grid
+from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.grid import Grid
 
 _MOST_ON_LINE, _MOST_ON_PLANE = 4096, 512
 # Below this share of the peak density, the phase is mostly the solver's error.
@@ -142,7 +142,7 @@ class _Spectra:
 
 
 def _power(lines: Array, axis: int) -> Real:
-    from psiserve_numerics.fft import transform_once  # loads FFTW
+    from psiserve_numerics.field.spectra import transform_once
 
     others = tuple(other for other in range(lines.ndim) if other != axis)
     return np.asarray(_density(transform_once(lines, axis=axis)).sum(axis=others))

@@ -3,8 +3,8 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict
 
-from psiserve_numerics.cost import cost_of
 from psiserve_numerics.report import Notice
+from psiserve_numerics.run.cost import cost_of
 from psiserve_service.backend import BackendOf
 from psiserve_service.bodies import Document, documented_body
 from psiserve_service.examples import example_specs

@@ -10,9 +10,9 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from psiserve_numerics.arrays import BadArrayError
 from psiserve_numerics.errors import FieldProblem, SpecError
-from psiserve_numerics.spec.base import printable
+from psiserve_numerics.field.arrays import BadArrayError
+from psiserve_numerics.validation import printable
 from psiserve_service.array_files import convert
 from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id

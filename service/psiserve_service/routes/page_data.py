@@ -18,7 +18,7 @@ from starlette.concurrency import run_in_threadpool
 
 from psiserve_numerics.errors import SpecError
 from psiserve_numerics.spec import read_spec
-from psiserve_numerics.spec.brevity import without_defaults
+from psiserve_numerics.spec.defaults import without_defaults
 from psiserve_service.access import has_token
 from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id

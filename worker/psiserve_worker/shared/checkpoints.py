@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.resumable import State
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder

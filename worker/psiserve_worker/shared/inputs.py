@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array
 from psiserve_numerics.errors import FieldProblem, SimulationError, SpecError
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.sources import Source, sources_of
 from psiserve_worker.shared.disk import require_room

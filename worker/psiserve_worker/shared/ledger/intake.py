@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
 
-from psiserve_numerics.cost import cost_of
+from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.study import Member
 from psiserve_worker.shared.ledger.tables import job_tags, jobs, studies, tickets

@@ -6,8 +6,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from psiserve_numerics.cost import PROCESS_BYTES
 from psiserve_numerics.report import Notice
+from psiserve_numerics.run.cost import PROCESS_BYTES
 from psiserve_worker.shared.ledger.database import now, unsynced
 from psiserve_worker.shared.ledger.jobs import to_record
 from psiserve_worker.shared.ledger.records import Lease, LeaseLostError, Outcome

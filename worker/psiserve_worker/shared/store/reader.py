@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, Real
-from psiserve_numerics.grid import Grid
+from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.grid import Grid
 from psiserve_worker.shared.store.layout import METADATA, STORE, Variable
 
 _KEY = re.compile(r"zarr\.json|[a-z_]{1,40}/(zarr\.json|c(\.[0-9]{1,12}){1,5})")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, Complex
+from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.report import PER_AXIS, Sample
 from psiserve_numerics.resumable import State
 from psiserve_numerics.spec import Spec

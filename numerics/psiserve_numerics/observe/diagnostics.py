@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed
-from psiserve_numerics.grid import Grid
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.fourier import Blocked, Fourier, Lane, Mixed
+from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.report import ENERGY_PARTS, Sample
 
 _TOTAL, _SQUARES, _PEAK, _OUTER = range(4)

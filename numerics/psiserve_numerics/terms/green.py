@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.arrays import Real
-from psiserve_numerics.fft import cosine_transform, fast_even_size
-from psiserve_numerics.fourier import cut
-from psiserve_numerics.grid import Grid
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.fourier import cut
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.spectra import cosine_transform, fast_even_size
 
 
 def padded_points(grid: Grid) -> tuple[int, ...]:

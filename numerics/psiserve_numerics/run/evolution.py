@@ -4,14 +4,15 @@ import math
 import time
 from typing import Protocol
 
-from psiserve_numerics.arrays import Complex
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import distortion, initial_field
-from psiserve_numerics.monitor import Monitor
-from psiserve_numerics.problem import Problem, StartAgain
+from psiserve_numerics.methods.integration import StartAgain
+from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.report import Sample, Summary
 from psiserve_numerics.resumable import Resumable, State
+from psiserve_numerics.run.start import start
 from psiserve_numerics.spec import Spec
-from psiserve_numerics.start import start
+from psiserve_numerics.stage.problem import Problem
 
 
 class Recorder(Protocol):

@@ -4,18 +4,18 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
-from psiserve_numerics.arrays import Array
-from psiserve_numerics.checks import Check, Reference, Refinement, Reversal, SharedReference
-from psiserve_numerics.cost import relative_costs
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.evolution import Evolution, Recorder
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.initial.bound import Search
-from psiserve_numerics.monitor import Monitor
-from psiserve_numerics.problem import Problem
+from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.report import Notice, Progress, Summary
 from psiserve_numerics.resumable import State
+from psiserve_numerics.run.checks import Check, Reference, Refinement, Reversal, SharedReference
+from psiserve_numerics.run.cost import relative_costs
+from psiserve_numerics.run.evolution import Evolution, Recorder
 from psiserve_numerics.spec.initial import GroundState, Solitons
 from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.stage.problem import Problem
 
 
 class Run:

@@ -9,9 +9,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from psiserve_numerics.arrays import Real
-from psiserve_numerics.problem import Problem
+from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.stage.problem import Problem
 
 _DEGREE = 12
 # The run is scanned at this many times or more.

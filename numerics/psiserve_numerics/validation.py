@@ -18,11 +18,10 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from psiserve_numerics.errors import FieldProblem
+from psiserve_numerics.errors import FieldProblem, Location
 from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.tokens import FormulaError
 
-Location = tuple[str | int, ...]
 # Advice on each of a hundred thousand bad fields would take a minute, and help nobody.
 _MOST_PROBLEMS = 50
 _SHORT_FORMULA = FormulaLimits(length=200, depth=20)

@@ -1,11 +1,30 @@
-"""Moves a field between grids of one box, by keeping the modes that both have."""
+"""Transforms for set-up, which need no plan, and moving a field between grids of one box."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex
-from psiserve_numerics.fft import transform_once
+from psiserve_numerics.field.arrays import Array, Complex, Real
+
+
+def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:
+    """The FFT over one axis, or by default all; the inverse divides by the size."""
+    axes = None if axis is None else [axis]
+    return np.fft.ifftn(values, axes=axes) if inverse else np.fft.fftn(values, axes=axes)
+
+
+def cosine_transform(values: Real, axes: Iterable[int]) -> Real:
+    """The FFT of an even sequence, given and returned from its start to its middle."""
+    from scipy.fft import dctn  # slow to import
+
+    return np.asarray(dctn(values, type=1, axes=list(axes)))
+
+
+def fast_even_size(least: int) -> int:
+    """The smallest even size from `least` on that has no prime factor above 5."""
+    odd_parts = (a * b for a in (1, 3, 9, 27, 81) for b in (1, 5, 25, 125))
+    return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in odd_parts)
 
 
 def resize_spectrum(psi_hat: Complex, shape: tuple[int, ...]) -> Complex:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.term import Term
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.fourier import Fourier, Lane, tiles
 from psiserve_numerics.formula.program import Program, Scratch
-from psiserve_numerics.fourier import Fourier, Lane, tiles
+from psiserve_numerics.terms.term import Term
 
 # Added to the density, so that density*log(density) is finite in a vacuum.
 _FLOOR = 1e-300

@@ -6,16 +6,17 @@ from typing import Protocol
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
+from psiserve_numerics.methods.integration import Integration, StartAgain
 from psiserve_numerics.methods.named import NamedIntegration
-from psiserve_numerics.problem import Integration, Problem, StartAgain
 from psiserve_numerics.resumable import State
+from psiserve_numerics.run.start import start
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.method import REFERENCE
-from psiserve_numerics.start import start
+from psiserve_numerics.stage.problem import Problem
 
 
 class SharedReference(Protocol):

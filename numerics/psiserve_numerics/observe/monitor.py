@@ -5,8 +5,7 @@ from dataclasses import asdict
 from typing import Self
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.problem import Effort
-from psiserve_numerics.report import ENERGY_PARTS, Notice, Sample, energy_scale
+from psiserve_numerics.report import ENERGY_PARTS, Effort, Notice, Sample, energy_scale
 from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of

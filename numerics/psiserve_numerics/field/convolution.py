@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
-from psiserve_numerics.fft import Transform
-from psiserve_numerics.fourier import Fourier, Lane, cut, tiles
-from psiserve_numerics.team import share
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Array, Complex, Real, aligned_zeros
+from psiserve_numerics.field.fftw import Transform
+from psiserve_numerics.field.fourier import Fourier, Lane, cut, tiles
+from psiserve_numerics.field.threads import share
 
 
 def _last_axis_last(points: tuple[int, ...]) -> tuple[int, int, int]:

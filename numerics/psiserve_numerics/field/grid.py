@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array, Real
+from psiserve_numerics.field.arrays import Array, Real
 
 AXES = ("x", "y", "z")
 

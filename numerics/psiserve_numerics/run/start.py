@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from psiserve_numerics.arrays import Complex
 from psiserve_numerics.auto.integration import AutoIntegration
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.methods.integration import Integration
 from psiserve_numerics.methods.named import NamedIntegration
-from psiserve_numerics.problem import Integration, Problem
 from psiserve_numerics.spec.method import AnyMethod, Automatic
+from psiserve_numerics.stage.problem import Problem
 
 
 def start(method: AnyMethod, problem: Problem, initial: Callable[[], Complex]) -> Integration:

@@ -18,13 +18,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
-from psiserve_numerics.fft import Transform
-from psiserve_numerics.grid import Grid
-from psiserve_numerics.regrid import resize_spectrum
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Array, Complex, Real, aligned_zeros
+from psiserve_numerics.field.fftw import Transform
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.spectra import resize_spectrum
+from psiserve_numerics.field.threads import share
 from psiserve_numerics.resumable import Resumable
-from psiserve_numerics.team import share
 
 _Result = TypeVar("_Result")
 

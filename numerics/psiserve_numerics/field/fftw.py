@@ -1,4 +1,4 @@
-"""Every Fourier transform: FFTW's measured plans for the steps, and unplanned ones for set-up."""
+"""FFTW's measured plans, and the file that remembers them."""
 
 import ctypes
 import os
@@ -14,7 +14,7 @@ import numpy as np
 import platformdirs
 import pyfftw
 
-from psiserve_numerics.arrays import Array, Complex, Real, aligned_zeros
+from psiserve_numerics.field.arrays import Array, aligned_zeros
 
 _PLANNING_SECONDS = 0.5
 _planning = threading.Lock()
@@ -61,25 +61,6 @@ def line_transforms(size: int) -> tuple[int, int, int] | None:
     with _planning:  # 0 is FFTW_MEASURE, which a `Transform` has left in the wisdom
         plans = [plan(size, source.ctypes.data, target.ctypes.data, sign, 0) for sign in (-1, 1)]
     return ctypes.cast(execute, pointer).value or 0, plans[0], plans[1]
-
-
-def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:
-    """The FFT over one axis, or by default all; the inverse divides by the size."""
-    axes = None if axis is None else [axis]
-    return np.fft.ifftn(values, axes=axes) if inverse else np.fft.fftn(values, axes=axes)
-
-
-def cosine_transform(values: Real, axes: Iterable[int]) -> Real:
-    """The FFT of an even sequence, given and returned from its start to its middle."""
-    from scipy.fft import dctn  # slow to import
-
-    return np.asarray(dctn(values, type=1, axes=list(axes)))
-
-
-def fast_even_size(least: int) -> int:
-    """The smallest even size from `least` on that has no prime factor above 5."""
-    odd_parts = (a * b for a in (1, 3, 9, 27, 81) for b in (1, 5, 25, 125))
-    return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in odd_parts)
 
 
 def _plan(source: Array, target: Array, axes: tuple[int, ...], inverse: bool) -> Any:

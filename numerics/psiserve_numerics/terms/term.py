@@ -3,10 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 
-from psiserve_numerics.arrays import Complex, Real
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.fourier import Lane
 from psiserve_numerics.formula.program import Program
-from psiserve_numerics.fourier import Lane
 
 
 class Coupling:

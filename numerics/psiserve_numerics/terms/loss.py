@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.external import GridFormula
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.fourier import Lane
 from psiserve_numerics.formula.program import Program
-from psiserve_numerics.fourier import Lane
+from psiserve_numerics.terms.external import GridFormula
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 

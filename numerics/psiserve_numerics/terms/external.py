@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Array, Complex, Real
-from psiserve_numerics.equation.term import Term
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.field.fourier import Fourier, Lane
+from psiserve_numerics.field.grid import Grid, with_three_axes
+from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula.program import Program, Scratch
-from psiserve_numerics.fourier import Fourier, Lane
-from psiserve_numerics.grid import Grid, with_three_axes
-from psiserve_numerics.regrid import interpolate
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.spec.equation import FieldName
-from psiserve_numerics.spec.formulas import Scope
+from psiserve_numerics.terms.term import Term
 
 
 def potential_program(potential: str | float | FieldName, scope: Scope, grid: Grid) -> Program:

@@ -1,13 +1,13 @@
 """Self-gravity."""
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.convolution import Convolution
-from psiserve_numerics.equation import green
-from psiserve_numerics.equation.term import Coupling, NonlocalTerm
-from psiserve_numerics.fourier import Fourier, Lane
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.convolution import Convolution
+from psiserve_numerics.field.fourier import Fourier, Lane
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.spec.equation import GravitySpec
-from psiserve_numerics.spec.formulas import Scope
+from psiserve_numerics.terms import green
+from psiserve_numerics.terms.term import Coupling, NonlocalTerm
 
 
 class Gravity(NonlocalTerm):

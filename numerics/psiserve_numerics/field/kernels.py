@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from psiserve_numerics.arrays import Complex, Real
+from psiserve_numerics.field.arrays import Complex, Real
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from psiserve_numerics import kernels
-from psiserve_numerics.arrays import Complex, Real
-from psiserve_numerics.equation.external import ExternalPotential, potential_program
-from psiserve_numerics.equation.gravity import Gravity
-from psiserve_numerics.equation.local import Local
-from psiserve_numerics.equation.loss import Loss, UniformLoss
-from psiserve_numerics.equation.term import Coupling, NonlocalTerm, Term
-from psiserve_numerics.fourier import Blocked, Fourier, Lane, Mixed, tiles
+from psiserve_numerics.field import kernels
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.fourier import Blocked, Fourier, Lane, Mixed, tiles
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.spec.formulas import Scope
+from psiserve_numerics.terms.external import ExternalPotential, potential_program
+from psiserve_numerics.terms.gravity import Gravity
+from psiserve_numerics.terms.local import Local
+from psiserve_numerics.terms.loss import Loss, UniformLoss
+from psiserve_numerics.terms.term import Coupling, NonlocalTerm, Term
 
 _Action = Callable[[Lane, int, Complex, Real], float]
 

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from psiserve_numerics.arrays import Array
+from psiserve_numerics.errors import Location
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
-from psiserve_numerics.spec.base import Location
 
 Domain = Literal["time", "space", "wavenumber", "density"]
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from psiserve_numerics.auto.schemes import bare_tableau, scheme_names
+from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.formula.program import Call
-from psiserve_numerics.grid import Grid, along
-from psiserve_numerics.methods.splittings import SPLITTINGS
-from psiserve_numerics.methods.tableaux import TABLEAUX
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.equation import FieldName
 from psiserve_numerics.spec.initial import GroundState, RandomField, Solitons
 from psiserve_numerics.spec.method import (

@@ -1,0 +1,1 @@
+"""A whole run: its phases, its cost, and the state that resumes it."""

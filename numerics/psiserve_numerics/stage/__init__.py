@@ -1,0 +1,1 @@
+"""An equation on one grid, ready to take a step's stages."""

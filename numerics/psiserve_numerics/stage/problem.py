@@ -1,0 +1,31 @@
+"""An equation on a grid over a span of time."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.fourier import Fourier
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    grid: Grid
+    equation: EquationSpec
+    scope: Scope
+    threads: int
+    # An initial field that was searched for: on the spec's grid, and before any imprint.
+    found: Complex | None = None
+
+    def hamiltonian(self) -> Hamiltonian:
+        return Hamiltonian(self.equation, self.scope, Fourier(self.grid, self.threads))
+
+    def on(self, points: tuple[int, ...]) -> Self:
+        """The same box with other points."""
+        return replace(self, grid=Grid(points, self.grid.length))
+
+    def reversed(self) -> Self:
+        return replace(self, scope=replace(self.scope, start=self.scope.end, end=self.scope.start))
