@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.validation import printable
-from psiserve_service.aside import GaveUpError
+from psiserve_service.process_pool import GaveUpError
 from psiserve_worker.shared.disk import is_full_disk
 from psiserve_worker.shared.ledger.intake import KeyReusedError, QueueFullError
 from psiserve_worker.shared.ledger.records import DeletedError, UnknownError

@@ -8,13 +8,13 @@ from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
 from psiserve_numerics.auto.pace import Pace, StepError
 from psiserve_numerics.auto.resolution import Resolution, Spectrum
 from psiserve_numerics.auto.schemes import Scheme, scheme_names
-from psiserve_numerics.auto.workspace import Trip, Workspace
+from psiserve_numerics.auto.workspace import Segment, Workspace
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.control import count_steps, require_progress
 from psiserve_numerics.methods.integration import StartAgain
-from psiserve_numerics.methods.lookahead import Timeline
-from psiserve_numerics.observe.diagnostics import Probe
+from psiserve_numerics.methods.lookahead import Lookahead
+from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Choices, Effort, Sample
 from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.stage.problem import Problem
@@ -47,9 +47,9 @@ class AutoIntegration(Resumable):
             self._span,
             is_unstable=gravity is not None and gravity.boundary == "periodic",
         )
-        self._timeline = Timeline(problem, tolerance)
+        self._timeline = Lookahead(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
-        self._probe = Probe(self._requested)
+        self._sampler = Sampler(self._requested)
         self._evaluations = self._rejected = 0
         self._begin_pass()
 
@@ -86,7 +86,9 @@ class AutoIntegration(Resumable):
         else:
             requested.set_modes(requested.scratch, space.fourier.modes(space.result))
         contact = space.hamiltonian.contact(self.t)
-        return self._probe.measure(requested.scratch, self.t, self._h, contact, lambda _: energies)
+        return self._sampler.measure(
+            requested.scratch, self.t, self._h, contact, lambda _: energies
+        )
 
     def sampled_field(self) -> Complex:
         return self._requested.real_scratch.array
@@ -192,11 +194,13 @@ class AutoIntegration(Resumable):
         Returns its peak, its distance from the shadow and, if unprobed, the fast part of that.
         """
         space, t, left = self._space, self.t, count - taken
-        trips = [Trip(space.shadow, space.next_shadow, t, count * h, count)]
+        segments = [Segment(space.shadow, space.next_shadow, t, count * h, count)]
         if left:
             source = space.next_result if taken else space.result
-            trips.insert(0, Trip(source, space.next_result, t + taken * h, left * h, 2 * left))
-        space.evolve(self._pace.scheme.name, *trips)
+            segments.insert(
+                0, Segment(source, space.next_result, t + taken * h, left * h, 2 * left)
+            )
+        space.evolve(self._pace.scheme.name, *segments)
         if not space.hamiltonian.is_lossy:
             space.restore_mass(self._mean_density)
         peak, ends = space.peak(space.next_result), (space.next_result, space.next_shadow)
@@ -214,7 +218,7 @@ class AutoIntegration(Resumable):
         space, pace = self._space, self._pace
         error = self._step_error(pace.scheme, h)
         if pace.wants_calibration(abs(h), error):
-            space.evolve(pace.scheme.name, Trip(space.result, space.next_shadow, self.t, h, 4))
+            space.evolve(pace.scheme.name, Segment(space.result, space.next_shadow, self.t, h, 4))
             pace.calibrated(error, space.peak(space.next_result, space.next_shadow) / self._peak)
         return pace.probed(abs(h), error)
 
@@ -231,8 +235,8 @@ class AutoIntegration(Resumable):
         two, one = space.next_result, space.next_shadow
         space.evolve(
             scheme.name,
-            Trip(space.result, two, self.t, h, 2),
-            Trip(space.result, one, self.t, h, 1),
+            Segment(space.result, two, self.t, h, 2),
+            Segment(space.result, one, self.t, h, 1),
         )
         fast = space.fast_peak(two, one, scheme.fastest(h / 2))
         return StepError(space.peak(two, one) / self._peak, fast / self._peak)

@@ -21,7 +21,7 @@ from psiserve_numerics.stage.problem import Problem
 _TWIN_POINTS, _TWIN_LINE = 8192, 256
 
 
-class Trip(NamedTuple):
+class Segment(NamedTuple):
     """`target` becomes `source` after `steps` equal steps from `t` over `span`."""
 
     source: Mixed
@@ -57,23 +57,23 @@ class Workspace(Resumable):
     def evaluations(self) -> int:
         return sum(hamiltonian.evaluations for hamiltonian in self._twins)
 
-    def evolve(self, scheme: str, *trips: Trip) -> None:
-        """An unstable trip ends in NaN."""
+    def evolve(self, scheme: str, *segments: Segment) -> None:
+        """An unstable segment ends in NaN."""
 
         def split(hamiltonian: Hamiltonian, n: int) -> None:
-            source, target, t, span, steps = trips[n]
+            source, target, t, span, steps = segments[n]
             if source is not target:
                 hamiltonian.fourier.copy(source, target)
             propagate(hamiltonian, SPLITTINGS[scheme], target, t, span / steps, steps)
 
         if scheme in SPLITTINGS:
-            share(split, self._twins, len(trips))
+            share(split, self._twins, len(segments))
         else:
-            for trip in trips:
-                self._integrate(scheme, trip)
+            for segment in segments:
+                self._integrate(scheme, segment)
 
-    def _integrate(self, scheme: str, trip: Trip) -> None:
-        source, target, t, span, steps = trip
+    def _integrate(self, scheme: str, segment: Segment) -> None:
+        source, target, t, span, steps = segment
         h = span / steps
         if scheme not in self._lawson:
             self._lawson.clear()  # its stages take most of the memory

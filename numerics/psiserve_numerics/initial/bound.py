@@ -11,7 +11,7 @@ from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.initial.relaxation import Relaxation
 from psiserve_numerics.initial.state import formula_field
-from psiserve_numerics.observe.diagnostics import Probe
+from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.resumable import State
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
@@ -109,7 +109,7 @@ class Search:
     def _require_bound(self, psi: Complex, mass: float) -> None:
         fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
-        sample = Probe(fourier).measure(fourier.scratch, 0.0, 0.0, 0.0, lambda _: {})
+        sample = Sampler(fourier).measure(fourier.scratch, 0.0, 0.0, 0.0, lambda _: {})
         axes = range(len(self._grid.points))
         face = min(float(np.abs(psi.take(0, axis)).max()) ** 2 for axis in axes)
         if sample.spectral_tail > _SPIKE:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.methods.lookahead import Timeline
+from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
 from psiserve_numerics.resumable import Resumable
 
@@ -83,7 +83,7 @@ class AdaptiveSteps(Control):
         start: float,
         tolerance: float,
         first: float,
-        timeline: Timeline,
+        timeline: Lookahead,
     ) -> None:
         super().__init__(stepper, start)
         self._embedded = stepper

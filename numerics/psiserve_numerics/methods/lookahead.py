@@ -28,7 +28,7 @@ def _polynomials(samples: int) -> Real:
     return basis
 
 
-class Timeline(Resumable):
+class Lookahead(Resumable):
     """Watches each part of a formula that depends on t alone, and the whole at scattered points."""
 
     _kept = ("_clear",)

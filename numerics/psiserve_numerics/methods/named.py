@@ -5,10 +5,10 @@ from functools import partial
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.lawson import LawsonStepper
-from psiserve_numerics.methods.lookahead import Timeline
+from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepper
 from psiserve_numerics.methods.stepper import EmbeddedStepper
-from psiserve_numerics.observe.diagnostics import Probe
+from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Effort, Sample
 from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.splittings import SPLITTINGS
@@ -26,7 +26,7 @@ class NamedIntegration(Resumable):
     def __init__(self, method: NamedMethod, problem: Problem, psi: Complex) -> None:
         self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()
-        self._probe = Probe(self._hamiltonian.fourier)
+        self._sampler = Sampler(self._hamiltonian.fourier)
         self.control = self._control_for(method)
         fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
@@ -46,7 +46,7 @@ class NamedIntegration(Resumable):
         hamiltonian, t = self._hamiltonian, self.t
         field, energies = hamiltonian.fourier.scratch, partial(hamiltonian.energies, t=t)
         self.control.stepper.read(field)
-        return self._probe.measure(
+        return self._sampler.measure(
             field, t, self.control.last_step, hamiltonian.contact(t), energies
         )
 
@@ -69,5 +69,5 @@ class NamedIntegration(Resumable):
 
     def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
         span = abs(self._scope.end - self._scope.start)
-        timeline = Timeline(self._problem, tolerance)
+        timeline = Lookahead(self._problem, tolerance)
         return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, timeline)

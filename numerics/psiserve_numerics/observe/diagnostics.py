@@ -56,7 +56,7 @@ def _wavenumber_table(grid: Grid, axis: int) -> Real:
     return np.array([np.where(2 * modes == n, 0.0, k), k**2, 3 * modes > n])
 
 
-class Probe:
+class Sampler:
     """Takes samples on one grid, and leaves the field it measured in the real scratch field."""
 
     def __init__(self, fourier: Fourier) -> None:

@@ -12,11 +12,11 @@ from psiserve_numerics.spec.model import Spec
 def without_defaults(filled: dict[str, Any], read: Callable[[Any], Spec]) -> dict[str, Any]:
     """The same spec, in which what is derived follows an edit: a strength its width, a start its
     snapshot, and one length the number of axes."""
-    meant, brief = read(filled).model_dump(), copy.deepcopy(filled)
+    meant, trimmed = read(filled).model_dump(), copy.deepcopy(filled)
 
     def is_same() -> bool:
         with suppress(SpecError):
-            return read(brief).model_dump() == meant
+            return read(trimmed).model_dump() == meant
         return False
 
     def trim(part: dict[str, Any]) -> None:
@@ -27,7 +27,7 @@ def without_defaults(filled: dict[str, Any], read: Callable[[Any], Spec]) -> dic
                 if isinstance(value, dict) and key != "parameters":
                     trim(value)
 
-    trim(brief)
+    trim(trimmed)
     if len(set(length := meant["grid"]["length"])) == 1:
-        brief["grid"]["length"] = length[0]
-    return brief
+        trimmed["grid"]["length"] = length[0]
+    return trimmed

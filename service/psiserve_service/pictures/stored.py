@@ -1,4 +1,4 @@
-"""Pictures of what jobs have stored. The routes run these aside."""
+"""Pictures of what jobs have stored. The routes run these in another process."""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -14,17 +14,17 @@ from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.field.arrays import BadArrayError
 from psiserve_numerics.validation import printable
 from psiserve_service.array_files import convert
-from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.bodies import Key, pieces
 from psiserve_service.problems import documented
+from psiserve_service.process_pool import GaveUpError, ProcessPool
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.uploads import FIELD, Upload
 
 router = APIRouter(prefix="/v1/fields", tags=["fields"], responses=documented(422))
 
 # Each can take several times its file's size in memory.
-_CONVERTING = Aside(at_once=2, seconds=1800)
+_CONVERTING = ProcessPool(at_once=2, seconds=1800)
 _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _TEXT = r"^[^\x00]{0,500}$"
 

@@ -20,12 +20,12 @@ from psiserve_numerics.errors import SpecError
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.defaults import without_defaults
 from psiserve_service.access import has_token
-from psiserve_service.aside import Aside, GaveUpError
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.bodies import Body, Document
 from psiserve_service.documents import read_document
 from psiserve_service.pictures.preview import no_preview, preview_of
 from psiserve_service.pictures.stored import diagnostics_charts, snapshot_view
+from psiserve_service.process_pool import GaveUpError, ProcessPool
 from psiserve_service.routes.estimates import estimate
 from psiserve_service.routes.results import DRAWING
 from psiserve_service.submission import Submission
@@ -35,7 +35,7 @@ from psiserve_worker.shared.store.reader import NoResultError
 router = APIRouter(prefix="/page", include_in_schema=False)
 open_router = APIRouter(prefix="/page", include_in_schema=False)
 
-_PREVIEWING = Aside(at_once=1, seconds=40)
+_PREVIEWING = ProcessPool(at_once=1, seconds=40)
 
 
 def _plain(value: Any) -> Any:

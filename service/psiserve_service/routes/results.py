@@ -7,15 +7,15 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_service import exports
-from psiserve_service.aside import Aside
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.pictures.stored import snapshot_png
 from psiserve_service.problems import documented
+from psiserve_service.process_pool import ProcessPool
 from psiserve_worker.shared.store.reader import read_key
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 410, 422))
 
-DRAWING = Aside(at_once=2, seconds=600)
+DRAWING = ProcessPool(at_once=2, seconds=600)
 _BYTES = "application/octet-stream"
 
 

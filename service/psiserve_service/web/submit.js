@@ -2,8 +2,8 @@
 
 import { Refusal, get, post } from "./api.js";
 import { h, heading } from "./dom.js";
+import { estimatePanel } from "./estimate.js";
 import { specForm } from "./form.js";
-import { outlook } from "./outlook.js";
 import { firstSpec, isObject, toText } from "./spec.js";
 import { notice } from "./words.js";
 
@@ -26,7 +26,8 @@ export async function showSubmit({ query, signal }, display) {
     "aria-label": "The spec as text",
   });
   const textProblem = h("p", { className: "problem" });
-  const [others, sweep, ahead] = [h("div", { role: "alert" }), h("div"), outlook(signal)];
+  const [others, sweep] = [h("div", { role: "alert" }), h("div")];
+  const estimate = estimatePanel(signal);
   const button = h("button", { className: "primary" }, "Submit");
 
   function load(next, { keepsText = false } = {}) {
@@ -65,7 +66,7 @@ export async function showSubmit({ query, signal }, display) {
     textErrors = errors ?? [{ path: "", message: "This is not a spec." }];
     [form.node.inert, asText.open] = [true, true];
     showErrors([]);
-    ahead.update(null, null);
+    estimate.update(null, null);
   }
 
   function showErrors(errors) {
@@ -83,7 +84,7 @@ export async function showSubmit({ query, signal }, display) {
     const { estimate, errors = [] } = await post("page/check", spec, { signal });
     if (asked !== key) return false;
     showErrors(errors);
-    ahead.update(spec, estimate);
+    estimate.update(spec, estimate);
     return Boolean(estimate);
   }
 
@@ -111,9 +112,9 @@ export async function showSubmit({ query, signal }, display) {
   const aside = h(
     "aside",
     {},
-    h("div", { className: "row" }, button, ahead.cost),
+    h("div", { className: "row" }, button, estimate.cost),
     others,
-    ahead.picture,
+    estimate.picture,
   );
   const editor = h("div", {}, sweep, form.node, asText);
   display(

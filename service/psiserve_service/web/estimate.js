@@ -5,7 +5,7 @@ import { facts, h } from "./dom.js";
 import { drawView, plotGrid } from "./plots.js";
 import { bytes, duration, notice } from "./words.js";
 
-export function outlook(signal) {
+export function estimatePanel(signal) {
   const [cost, notices, plots] = [h("div"), h("div"), plotGrid(signal)];
   let [wanted, drawn] = [null, null];
 

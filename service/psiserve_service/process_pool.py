@@ -21,7 +21,7 @@ class GaveUpError(RuntimeError):
     """The work ran out of time, or its process died."""
 
 
-class Aside:
+class ProcessPool:
     """For one kind of work, so that a slow kind cannot hold up a quick one."""
 
     def __init__(self, at_once: int, seconds: float) -> None:
