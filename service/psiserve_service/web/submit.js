@@ -27,7 +27,7 @@ export async function showSubmit({ query, signal }, display) {
   });
   const textProblem = h("p", { className: "problem" });
   const [others, sweep] = [h("div", { role: "alert" }), h("div")];
-  const estimate = estimatePanel(signal);
+  const panel = estimatePanel(signal);
   const button = h("button", { className: "primary" }, "Submit");
 
   function load(next, { keepsText = false } = {}) {
@@ -66,7 +66,7 @@ export async function showSubmit({ query, signal }, display) {
     textErrors = errors ?? [{ path: "", message: "This is not a spec." }];
     [form.node.inert, asText.open] = [true, true];
     showErrors([]);
-    estimate.update(null, null);
+    panel.update(null, null);
   }
 
   function showErrors(errors) {
@@ -84,7 +84,7 @@ export async function showSubmit({ query, signal }, display) {
     const { estimate, errors = [] } = await post("page/check", spec, { signal });
     if (asked !== key) return false;
     showErrors(errors);
-    estimate.update(spec, estimate);
+    panel.update(spec, estimate);
     return Boolean(estimate);
   }
 
@@ -112,9 +112,9 @@ export async function showSubmit({ query, signal }, display) {
   const aside = h(
     "aside",
     {},
-    h("div", { className: "row" }, button, estimate.cost),
+    h("div", { className: "row" }, button, panel.cost),
     others,
-    estimate.picture,
+    panel.picture,
   );
   const editor = h("div", {}, sweep, form.node, asText);
   display(
