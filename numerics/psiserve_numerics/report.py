@@ -1,7 +1,8 @@
 """What a run says about itself. Importing this loads neither numba nor FFTW."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -90,12 +91,8 @@ class Sample:
     sample_time: float
     step_size: float
     mass: float
-    energy: float
-    kinetic_energy: float
-    contact_energy: float
-    local_energy: float
-    gravity_energy: float
-    external_energy: float
+    # The parts of the energy, under names that end in "_energy".
+    energies: dict[str, float]
     max_density: float
     spectral_tail: float
     edge_mass: float
@@ -103,15 +100,37 @@ class Sample:
     width: tuple[float, ...]
     momentum: tuple[float, ...]
 
+    @property
+    def energy(self) -> float:
+        return sum(self.energies.values())
 
-ENERGY_PARTS = (
-    "kinetic_energy",
-    "contact_energy",
-    "local_energy",
-    "gravity_energy",
-    "external_energy",
-)
+    def columns(self) -> dict[str, Any]:
+        """By the names of `diagnostic_names`."""
+        known = {**vars(self), "energy": self.energy, **self.energies}
+        return {name: known.get(name, 0.0) for name in diagnostic_names(self.energies)}
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Any]) -> Self:
+        own = {f.name: columns[f.name] for f in fields(cls) if f.name != "energies"}
+        return cls(**own, energies={name: columns[name] for name in energy_parts(columns)})
+
+
 PER_AXIS = ("centre", "width", "momentum")
+# Every result has these, in this order, whatever its equation.
+_ALWAYS_STORED = (
+    *("sample_time", "step_size", "mass", "energy", "kinetic_energy", "contact_energy"),
+    *("local_energy", "gravity_energy", "external_energy", "max_density", "spectral_tail"),
+    *("edge_mass", *PER_AXIS),
+)
+
+
+def diagnostic_names(energies: Iterable[str | None]) -> list[str]:
+    """Of a result whose terms have these energies."""
+    return list(dict.fromkeys((*_ALWAYS_STORED, *filter(None, energies))))
+
+
+def energy_parts(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name.endswith("_energy")]
 
 
 def energy_scale(parts: Sequence[float]) -> float:

@@ -36,14 +36,14 @@ class _Memory:
         count = len(spec.output.snapshot_times(spec.time))
         self.psi = np.empty((count, *spec.grid.points), np.complex128)
         self.times: list[float] = []
-        self.samples: list[Sample] = []
+        self.samples: list[dict[str, Any]] = []
 
     def add_snapshot(self, t: float, psi: Complex) -> None:
         self.psi[len(self.times)] = psi
         self.times.append(t)
 
     def add_sample(self, sample: Sample) -> None:
-        self.samples.append(sample)
+        self.samples.append(sample.columns())
 
     def reset(self) -> None:
         self.times.clear()
@@ -101,8 +101,8 @@ def simulate(
         time=np.array(memory.times),
         coordinates={name: grid.coordinates(axis) for axis, name in enumerate(grid.axes)},
         diagnostics={
-            field.name: np.array([getattr(sample, field.name) for sample in memory.samples])
-            for field in dataclasses.fields(Sample)
+            name: np.array([sample[name] for sample in memory.samples])
+            for name in memory.samples[0]
         },
         summary=run.summary(),
         warnings=run.warnings,

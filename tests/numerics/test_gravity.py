@@ -9,7 +9,7 @@ from physics import ACCURATE_METHODS, codes, integrate, mesh, wavenumbers
 from psiserve_numerics import Spec, simulate
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.spec.model import scope_of
-from psiserve_numerics.terms.gravity import Gravity
+from psiserve_numerics.stage.gravity import Gravity
 from psiserve_service.examples import example_specs, example_studies
 
 
@@ -31,7 +31,7 @@ def potential_error(points, length, solver):
     shifts = zip(fourier.grid.mesh().values(), [0.3, -0.2, 0.1], strict=False)
     r = np.sqrt(sum((x - at) ** 2 for x, at in shifts))
     psi = np.exp(-(r**2) / 2 + 1j * r)
-    gravity = Gravity(spec.equation.gravity, scope_of(spec), fourier)
+    gravity = Gravity(spec.equation.terms()[0].action(scope_of(spec), fourier.grid), fourier)
     gravity.set_time(0)
     slabs = [psi[rows] for rows in fourier.slabs]
     errors = []

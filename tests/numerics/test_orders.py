@@ -7,7 +7,8 @@ import pytest
 
 from physics import ACCURATE_METHODS, FIXED_METHODS, integrate, measured_order
 from psiserve_numerics import Spec, simulate
-from psiserve_numerics.field.fourier import Fourier, Mixed
+from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
 from psiserve_numerics.schemes.tableaux import TABLEAUX

@@ -41,11 +41,10 @@ class AutoIntegration(Resumable):
         self._initial = initial
         self._span = abs(problem.scope.end - problem.scope.start)
         self._resolution = Resolution(problem)
-        gravity = problem.equation.gravity
         self._budget = Budget(
             tolerance,
             self._span,
-            is_unstable=gravity is not None and gravity.boundary == "periodic",
+            is_unstable=any(term.amplifies_rounding for term in problem.equation.terms()),
         )
         self._timeline = Lookahead(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)

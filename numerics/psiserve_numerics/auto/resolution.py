@@ -9,9 +9,8 @@ from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.formula.program import Program
-from psiserve_numerics.spec.equation import FieldName
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.terms.external import potential_program, varying_axes
+from psiserve_numerics.terms.term import varying_axes
 
 # Quick sizes for the FFT, about a quarter apart.
 _LADDER = [size << n for n in range(28) for size in (8, 10, 12)]
@@ -45,28 +44,23 @@ def _tail(marginal: Real) -> Real:
 
 class Resolution:
     def __init__(self, problem: Problem) -> None:
-        self._requested = problem.grid.points
-        equation = problem.equation
-        self._length = problem.grid.length
-        self._contact = _largest(problem, equation.contact)
-        self._gravity = _largest(problem, equation.gravity.g if equation.gravity else None)
-        self._is_cubic = equation.local is None
-        scope, grid = problem.scope, problem.grid
-        potential = potential_program(equation.potential or 0.0, scope, grid)
-        # An array reaches a coarser grid through its modes, so it must not have a seam.
-        is_formula = not isinstance(equation.potential, FieldName)
-        for_potential = _points_for(potential, grid, has_seams=is_formula)
-        loss = scope.parse(equation.loss_formula(grid), "space")
-        for_loss = _points_for(loss, grid, has_seams=False)
-        self._least = list(map(max, for_potential, for_loss))
-        is_open = equation.gravity is not None and equation.gravity.boundary == "open"
+        scope, grid, terms = problem.scope, problem.grid, problem.equation.terms()
+        self._requested, self._length = grid.points, grid.length
+        self._span = abs(scope.end - scope.start)
+        self._is_cubic = all(term.density_dependence != "general" for term in terms)
+        self._least = [0] * len(grid.points)
         # A seam is an edge of the box where the potential need not join up.
-        self._seams = [is_open or bool(equation.potential and not n) for n in for_potential]
+        self._seams = [False] * len(grid.points)
+        self._responses = []
+        for needs in (term.grid_needs(scope, grid) for term in terms):
+            self._responses.append(needs.response)
+            least = [n * needs.all_points for n in grid.points]
+            if needs.profile and not needs.all_points:
+                least = _points_for(needs.profile, grid, has_seams=needs.profile_is_formula)
+            for axis, n in enumerate(least):
+                self._least[axis] = max(self._least[axis], n)
+                self._seams[axis] |= not needs.joins_up or (needs.profile_is_formula and not n)
         self.has_seams = any(self._seams)
-        self._span = abs(problem.scope.end - problem.scope.start)
-        if equation.gravity and equation.gravity.solver == "hockney":
-            # Its error depends on the cell, and is part of the problem that was asked for.
-            self._least = list(self._requested)
 
     def loss(self, spectrum: Spectrum, points: tuple[int, ...]) -> float:
         """The relative error to expect from working on `points`."""
@@ -117,7 +111,9 @@ class Resolution:
         products = max(beyond(1 / 2) ** 2, beyond(1 / 3) ** 3)
         # There they are driven far from resonance, so they stay near potential/kinetic energy.
         potential = (
-            spectrum.peak * spectrum.peak * (self._contact + self._gravity * (3 / nyquist) ** 2)
+            spectrum.peak
+            * spectrum.peak
+            * sum(response(nyquist / 3) for response in self._responses)
         )
         # The top two tenths, continued as a geometric series.
         past = beyond(1 + 2 / points)
@@ -143,11 +139,6 @@ class Resolution:
         # One over the speed of what arrives, which is at least that of quantum spreading.
         slowness = min(4 * self._span / length, math.sqrt(self._span))
         return min(strength * slowness, 2.0) * float(spectrum.faces[axis]) * self._seams[axis]
-
-
-def _largest(problem: Problem, coupling: str | float | None) -> float:
-    times = np.linspace(problem.scope.start, problem.scope.end, 2**15 + 1)
-    return float(np.abs(problem.scope.parse(coupling or 0.0, "time").evaluate({"t": times})).max())
 
 
 def _points_for(program: Program, grid: Grid, *, has_seams: bool) -> list[int]:

@@ -37,9 +37,9 @@ class Scheme:
 def scheme_names(points: int, equation: EquationSpec, scope: Scope) -> tuple[str, ...]:
     """Those that keep their order on this equation, in the order in which they are tried."""
     is_large = points > _LARGE_GRID
-    if equation.splitting_order("ss6", scope) < 6:
+    if equation.order_limit("ss6", scope):
         return ("dp54", "tsit54") if is_large else ("dop853", "dp54")
-    if equation.splitting_order("rkn6", scope) < 6:
+    if equation.order_limit("rkn6", scope):
         return ("ss6", "dp54", "rkn4") if is_large else ("ss6", "dop853", "rkn4", "dp54")
     if is_large:
         return "rkn6", "dp54", "rkn8", "rkn4"

@@ -8,7 +8,8 @@ import numpy as np
 from psiserve_numerics.auto.schemes import bare_tableau
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field import kernels
-from psiserve_numerics.field.fourier import Blocked, Fourier, Lane, Mixed
+from psiserve_numerics.field.blocks import Blocked, Mixed
+from psiserve_numerics.field.fourier import Fourier, Lane
 from psiserve_numerics.field.threads import share
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import propagate

@@ -10,8 +10,9 @@ import numpy as np
 
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Array, Complex, Real, aligned_zeros
+from psiserve_numerics.field.blocks import cut, tiles
 from psiserve_numerics.field.fftw import Transform
-from psiserve_numerics.field.fourier import Fourier, Lane, cut, tiles
+from psiserve_numerics.field.fourier import Fourier, Lane
 from psiserve_numerics.field.threads import share
 
 

@@ -1,7 +1,7 @@
 """A parsed formula: a postfix program, which can be evaluated in part ahead of time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.formula.operations import Operation
+from psiserve_numerics.formula.operations import ARITHMETIC, Operation
 
 Value = float | complex | Array
 # Buffers for intermediate results, by stack depth, shape and whether they are complex.
@@ -113,3 +113,11 @@ class Program:
         spread = buffer(self.is_complex)
         np.copyto(spread, result)
         return spread
+
+
+def sum_of(programs: Iterable[Program]) -> Program:
+    """Of real programs."""
+    code: tuple[Instruction, ...] = ()
+    for program in programs:
+        code += (*program.code, Call(ARITHMETIC["+"], False)) if code else program.code
+    return Program(code or (0.0,), is_complex=False)

@@ -9,6 +9,7 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.formula.program import sum_of
 from psiserve_numerics.initial.relaxation import Relaxation
 from psiserve_numerics.initial.state import formula_field
 from psiserve_numerics.observe.diagnostics import Sampler
@@ -16,7 +17,7 @@ from psiserve_numerics.resumable import State
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.terms.external import potential_program, varying_axes
+from psiserve_numerics.terms.term import varying_axes
 
 # This share of the mass in the top third of the spectrum marks a state that the grid holds up.
 _SPIKE = 1e-3
@@ -30,15 +31,16 @@ class Search:
     def __init__(
         self, initial: GroundState | Solitons, problem: Problem, saved: State | None
     ) -> None:
-        self._initial, self._scope = initial, problem.scope
+        scope, grid = problem.scope, problem.grid
+        self._initial, self._scope = initial, scope
         if isinstance(initial, GroundState):
             equation, self._masses = initial.equation or problem.equation, [initial.mass]
         else:
-            equation = problem.equation.model_copy(update={"potential": None})
+            equation = problem.equation.without(lambda term: bool(term.trap(scope, grid)))
             self._masses = list(dict.fromkeys(soliton.mass for soliton in initial.solitons))
-        equation = equation.model_copy(update={"loss": None, "absorber": None})
+        equation = equation.without(lambda term: not term.conserves_mass)
         self._hamiltonian: Hamiltonian = replace(problem, equation=equation).hamiltonian()
-        self._trap = potential_program(equation.potential or 0.0, problem.scope, problem.grid)
+        self._trap = sum_of(filter(None, (term.trap(scope, grid) for term in equation.terms())))
         self._trap_axes = varying_axes(self._trap, problem.grid)
         self._grid = problem.grid
         self.field = np.zeros(problem.grid.shape, complex)

@@ -7,7 +7,7 @@ import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.field.fourier import cut
+from psiserve_numerics.field.blocks import cut
 from psiserve_numerics.field.grid import Grid, along, with_three_axes
 from psiserve_numerics.field.spectra import interpolate, transform_once
 from psiserve_numerics.formula.program import Program

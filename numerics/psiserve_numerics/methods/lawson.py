@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.fourier import Blocked, Lane, Mixed
+from psiserve_numerics.field.blocks import Blocked, Mixed
+from psiserve_numerics.field.fourier import Lane
 from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.tableaux import Row, Tableau
 from psiserve_numerics.stage.hamiltonian import Hamiltonian

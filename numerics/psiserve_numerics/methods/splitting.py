@@ -7,8 +7,9 @@ import numpy as np
 
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import aligned_zeros
+from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fftw import line_transforms
-from psiserve_numerics.field.fourier import Lane, Mixed
+from psiserve_numerics.field.fourier import Lane
 from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
 from psiserve_numerics.stage.hamiltonian import Hamiltonian

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from psiserve_numerics.field.fourier import Mixed
+from psiserve_numerics.field.blocks import Mixed
 
 
 class Stepper(Protocol):

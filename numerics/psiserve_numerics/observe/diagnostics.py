@@ -8,9 +8,10 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.fourier import Blocked, Fourier, Lane, Mixed
+from psiserve_numerics.field.blocks import Blocked, Mixed
+from psiserve_numerics.field.fourier import Fourier, Lane
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.report import ENERGY_PARTS, Sample
+from psiserve_numerics.report import Sample
 
 _TOTAL, _SQUARES, _PEAK, _OUTER = range(4)
 
@@ -94,7 +95,7 @@ class Sampler:
             raise SimulationError("diverged", message)
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
-        energies = dict.fromkeys(ENERGY_PARTS, 0.0) | term_energies(psi)
+        energies = term_energies(psi)
         energies["kinetic_energy"] = per_mode * sum(squares for _, squares in wavenumber) / 2
         energies["contact_energy"] = contact * real[_SQUARES] * grid.cell_volume / 2
         means = [(m1 / real[_TOTAL], m2 / real[_TOTAL]) for m1, m2 in position[:axes]]
@@ -102,12 +103,11 @@ class Sampler:
             sample_time=t,
             step_size=abs(step),
             mass=real[_TOTAL] * grid.cell_volume,
-            energy=sum(energies.values()),
+            energies=energies,
             max_density=real[_PEAK],
             spectral_tail=spectral[_OUTER] / spectral[_TOTAL],
             edge_mass=real[_OUTER] / real[_TOTAL],
             centre=tuple(m1 for m1, _ in means),
             width=tuple(math.sqrt(max(m2 - m1 * m1, 0.0)) for m1, m2 in means),
             momentum=tuple(per_mode * first for first, _ in wavenumber[:axes]),
-            **energies,
         )

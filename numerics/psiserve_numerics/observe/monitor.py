@@ -1,11 +1,10 @@
 """Watches the samples of a run for signs that its result is wrong."""
 
 import math
-from dataclasses import asdict
 from typing import Self
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.report import ENERGY_PARTS, Effort, Notice, Sample, energy_scale
+from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
 from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of
@@ -25,18 +24,22 @@ class Monitor(Resumable):
     _kept = ("mass_error", "energy_error")
 
     def __init__(self, spec: Spec, first: Sample, distortion: str | None) -> None:
-        driven, gravity = spec.equation.depends_on_time(scope_of(spec)), spec.equation.gravity
+        driven, keeps_mass = (
+            spec.equation.depends_on_time(scope_of(spec)),
+            spec.equation.conserves_mass,
+        )
+        edges = {term.edges for term in spec.equation.terms()}
         self._first = first
-        self._energy_scale = energy_scale([getattr(first, name) for name in ENERGY_PARTS])
+        self._energy_scale = energy_scale(list(first.energies.values()))
         self._edge_limit = math.inf
-        if spec.equation.absorber:
+        if "absorbing" in edges:
             pass  # its edges are there to be reached
-        elif gravity and gravity.boundary == "open":
+        elif "empty" in edges:
             self._edge_limit = EDGE_LIMIT
         elif first.edge_mass < _EMPTY_EDGES:
             self._edge_limit = max(EDGE_LIMIT, 10 * first.edge_mass)
-        self.mass_error = None if spec.equation.is_lossy else 0.0
-        self.energy_error = None if driven or spec.equation.is_lossy else 0.0
+        self.mass_error = 0.0 if keeps_mass else None
+        self.energy_error = 0.0 if keeps_mass and not driven else None
         self._warnings: dict[str, Notice] = {}
         self.inspect(first)
         if distortion:
@@ -54,11 +57,11 @@ class Monitor(Resumable):
 
     def state(self) -> State:
         warnings = [(key, notice.model_dump()) for key, notice in self._warnings.items()]
-        return {**super().state(), "first": asdict(self._first), "warnings": warnings}
+        return {**super().state(), "first": self._first.columns(), "warnings": warnings}
 
     @classmethod
     def restored(cls, spec: Spec, state: State) -> Self:
-        monitor = cls(spec, Sample(**state["first"]), None)
+        monitor = cls(spec, Sample.from_columns(state["first"]), None)
         monitor.restore(state)
         monitor._warnings = {key: Notice(**notice) for key, notice in state["warnings"]}
         return monitor

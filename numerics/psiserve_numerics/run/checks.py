@@ -133,7 +133,7 @@ class Reference(Check):
         self._control = integration.control
         # The potential is known to a few units in its last place, however little it varies.
         first = integration.sample()
-        potential = abs(first.energy - first.kinetic_energy) / first.mass
+        potential = abs(first.energy - first.energies["kinetic_energy"]) / first.mass
         self._control.noise_rate = 8 * sys.float_info.epsilon * potential
         return integration
 

@@ -10,11 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psiserve_numerics.auto.schemes import bare_tableau, scheme_names
-from psiserve_numerics.field.grid import Grid, along
-from psiserve_numerics.formula.program import Call
+from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
-from psiserve_numerics.spec.equation import FieldName
 from psiserve_numerics.spec.initial import GroundState, RandomField, Solitons
 from psiserve_numerics.spec.method import (
     REFERENCE,
@@ -66,13 +64,12 @@ def cost_of(spec: Spec) -> Cost:
 
 
 def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
-    method, gravity = spec.method, spec.equation.gravity
+    method = spec.method
     if isinstance(method, IntegratingFactor):
         evaluations = 1.3 * len(TABLEAUX[method.tableau].b)
     else:
         evaluations = SPLITTINGS[method.name].stages
-    if gravity:
-        evaluations *= 3 if gravity.boundary == "open" else 1.5
+    evaluations *= 1 + sum(term.stage_cost for term in spec.equation.terms())
     each = _SECONDS_PER_POINT * grid.size * math.log2(grid.size) + _SECONDS_PER_CALL
     runs = sum(relative_costs(spec).values())
     return steps * evaluations * each * runs
@@ -114,14 +111,8 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
 
 def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
     """What the terms keep, and what more they need while they are being made."""
-    potential = spec.equation.potential
-    formulas = (
-        0.0 if isinstance(potential, FieldName) else potential or 0.0,
-        spec.equation.loss_formula(grid),
-    )
-    kept, passing = map(
-        sum, zip(_gravity(spec, grid), *(_formula(f, spec, grid) for f in formulas), strict=True)
-    )
+    memories = [term.memory(scope_of(spec), grid) for term in spec.equation.terms()]
+    kept, passing = sum(m.kept for m in memories), sum(m.passing for m in memories)
     # A line is one block, so its tiles, tables and plans are all as large as it is.
     return (2 * kept + 7 if len(grid.points) == 1 else kept), passing
 
@@ -137,43 +128,3 @@ def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:
         case Automatic():
             names = set(scheme_names(grid.size, spec.equation, scope_of(spec))) & set(TABLEAUX)
             return 4 + max(bare_tableau(name).fields for name in names)
-
-
-def _gravity(spec: Spec, grid: Grid) -> tuple[float, float]:
-    gravity = spec.equation.gravity
-    if gravity is None:
-        return 0.0, 0.0
-    if gravity.boundary == "periodic":
-        return 0.75, 0.5
-    # The Green's function is sampled on a wider grid, which is huge for a thin box.
-    first, *others = ((1 + math.hypot(*grid.length) / side) / 2 for side in grid.length)
-    sampling = 3 * first if not others else first + 3 * math.prod(others) / grid.points[0]
-    return (4.0 if len(others) == 2 else 2.0), 1 + sampling * (gravity.solver == "spectral")
-
-
-def _formula(formula: str | float, spec: Spec, grid: Grid) -> tuple[float, float]:
-    """On a mesh of two points a side, an array's shape shows the axes that it spans."""
-    program = scope_of(spec).parse(formula, "space")
-    mesh = {name: along(axis, np.ones(2)) for axis, name in enumerate(grid.axes)}
-    arrays = [
-        step.itemsize
-        / 16
-        * math.prod(n for n, m in zip(grid.shape, step.shape, strict=True) if m > 1)
-        / grid.size
-        for step in program.bind(mesh).code
-        if isinstance(step, np.ndarray) and step.ndim
-    ]
-    stack: list[set[str]] = []
-    peak = 0.0
-    for step in program.code:
-        arity = step.operation.arity if isinstance(step, Call) else 0
-        used = {step} if isinstance(step, str) else set().union(*stack[len(stack) - arity :])
-        peak = max(peak, sum(_real_array(names, grid) for names in (*stack, used)))
-        stack[len(stack) - arity :] = [used]
-    return sum(arrays), peak
-
-
-def _real_array(variables: set[str], grid: Grid) -> float:
-    """In fields. What depends on t is never made whole."""
-    spanned = (n for name, n in zip(grid.axes, grid.points, strict=True) if name in variables)
-    return 0.0 if "t" in variables else math.prod(spanned) / grid.size / 2

@@ -25,6 +25,8 @@ class Splitting:
     first: Literal["drift", "kick"]
     drifts: tuple[float, ...]
     kicks: tuple[float, ...]
+    # Whether its order assumes [B, [B, [B, A]]] = 0, for the kick B and the drift A.
+    is_nystrom: bool = False
 
     def __post_init__(self) -> None:
         if any(abs(math.fsum(weights) - 1) > 1e-15 for weights in (self.drifts, self.kicks)):
@@ -76,6 +78,7 @@ SPLITTINGS = {
     "rkn4": Splitting(
         source="SRKN6b of Blanes and Moan, 2002",
         order=4,
+        is_nystrom=True,
         first="kick",
         drifts=(0.245298957184271, 0.60487266571108, -0.350171622895351, -0.350171622895351,
                 0.60487266571108, 0.245298957184271),
@@ -85,6 +88,7 @@ SPLITTINGS = {
     "rkn6": Splitting(
         source="SRKN14a of Blanes and Moan, 2002",
         order=6,
+        is_nystrom=True,
         first="drift",
         drifts=(0.0378593198406116, 0.102635633102435, -0.0258678882665587, 0.314241403071447,
                 -0.130144459517415, 0.106417700369543, -0.00879424312851058, 0.20730506905689536,
@@ -98,6 +102,7 @@ SPLITTINGS = {
     "rkn8": Splitting(
         source="A19 of Blanes, Casas and Escorihuela-Tomàs, 2022",
         order=8,
+        is_nystrom=True,
         first="drift",
         drifts=(0.0505805, 0.149999, -0.055179551077161555, 0.42375589883533793,
                 -0.21349535358465904, -0.06807697745740326, 0.22791705697401343,

@@ -82,11 +82,11 @@ class Spec(Part):
         name = "rkn4" if self.method.name == "ssa" else self.method.name
         if name not in SPLITTINGS:
             return None
-        if (order := self.equation.splitting_order(name, scope)) == SPLITTINGS[name].order:
+        if not (limit := self.equation.order_limit(name, scope)):
             return None
         return (
-            f"with this nonlinearity and a loss that varies in space, {self.method.name} would "
-            f"fall to order {order}; use auto, ifc or {'ss6' if order == 4 else 'ss2'}"
+            f"{limit.reason}, {self.method.name} would fall to order {limit.order}; use auto, ifc "
+            f"or {'ss2' if self.equation.order_limit('ss6', scope) else 'ss6'}"
         )
 
 

@@ -11,7 +11,6 @@ from pydantic import TypeAdapter, ValidationError
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import FormulaLimits
-from psiserve_numerics.spec.equation import FieldName
 from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
 from psiserve_numerics.spec.model import Spec, read_spec
 from psiserve_numerics.validation import printable
@@ -49,8 +48,9 @@ def sources_of(spec: Spec) -> Iterator[Source]:
     if isinstance(spec.initial, GroundState) and spec.initial.equation:
         equations["initial.equation"] = spec.initial.equation
     for path, equation in equations.items():
-        if isinstance(equation.potential, FieldName):
-            yield Source(f"{path}.potential.field", equation.potential.field)
+        for term in equation.terms():
+            for location, upload in term.arrays():
+                yield Source(".".join(map(str, (path, term.name, *location))), upload)
     if isinstance(spec.initial, GivenField | Continuation):
         yield _initial_source(spec.initial)
 
@@ -105,6 +105,6 @@ def _misfit(source: Source, about: About, grid: Grid) -> FieldProblem | None:
         remedy = "transpose it" if shape[::-1] == points else "make them agree"
         message = f"this field has the shape {shape} and grid.points is {points}; {remedy}"
         return FieldProblem(source.path, f"{message}. Fields are indexed [x, y, z]")
-    if source.path.endswith("potential.field") and not about.is_real:
+    if source.path != "initial.id" and not about.is_real:
         return FieldProblem(source.path, "a potential must be real, and this field is complex")
     return None

@@ -7,15 +7,18 @@ import numpy as np
 
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.fourier import Blocked, Fourier, Lane, Mixed, tiles
+from psiserve_numerics.field.blocks import Blocked, Mixed, tiles
+from psiserve_numerics.field.fourier import Fourier, Lane
+from psiserve_numerics.formula.program import sum_of
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.external import ExternalPotential, potential_program
-from psiserve_numerics.terms.gravity import Gravity
-from psiserve_numerics.terms.local import Local
-from psiserve_numerics.terms.loss import Loss, UniformLoss
-from psiserve_numerics.terms.term import Coupling, NonlocalTerm, Term
+from psiserve_numerics.stage.external import ExternalPotential
+from psiserve_numerics.stage.gravity import Gravity
+from psiserve_numerics.stage.local import Local
+from psiserve_numerics.stage.loss import Loss, UniformLoss
+from psiserve_numerics.stage.term import Coupling, NonlocalTerm, Term
+from psiserve_numerics.terms import actions
 
 _Action = Callable[[Lane, int, Complex, Real], float]
 
@@ -32,20 +35,26 @@ class Hamiltonian(Resumable):
         self.fourier = fourier
         self.evaluations = 0
         self._first, self._last = sorted((scope.start, scope.end))
-        self.contact = Coupling("equation.contact", scope.parse(equation.contact or 0.0, "time"))
+        self.contact = Coupling("equation.contact", sum_of([]))
         self._terms: list[Term] = []
-        if equation.potential is not None:
-            program = potential_program(equation.potential, scope, fourier.grid)
-            self._terms.append(ExternalPotential(program, fourier))
-        if equation.local is not None:
-            self._terms.append(Local(scope.parse(equation.local, "density"), fourier))
-        if equation.gravity is not None:
-            self._terms.append(Gravity(equation.gravity, scope, fourier))
+        rates = []
+        for term in equation.terms():
+            match term.action(scope, fourier.grid):
+                case actions.Cubic(coupling):
+                    self.contact = Coupling(f"equation.{term.name}", coupling)
+                case actions.ExternalPotential(values):
+                    self._terms.append(ExternalPotential(values, fourier))
+                case actions.DensityPotential(values):
+                    self._terms.append(Local(values, fourier))
+                case actions.NonlocalPotential() as action:
+                    self._terms.append(Gravity(action, fourier))
+                case actions.Decay(rate):
+                    rates.append(rate)
         self._nonlocal = [term for term in self._terms if isinstance(term, NonlocalTerm)]
-        self.is_lossy = equation.is_lossy
+        self.is_lossy = not equation.conserves_mass
         self._loss = self._uniform_loss = None
         if self.is_lossy:
-            rate = scope.parse(equation.loss_formula(fourier.grid), "space")
+            rate = sum_of(rates)
             self._loss = Loss(rate, fourier)
             if rate.variables <= {"t"}:
                 self._uniform_loss = UniformLoss(rate, self._first, self._last)

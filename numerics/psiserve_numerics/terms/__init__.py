@@ -1,1 +1,1 @@
-"""The equation on a grid: a sum of terms, each giving its potential and its energy."""
+"""The terms of the equation, a class each. Importing them loads neither numba nor FFTW."""

@@ -1,41 +1,94 @@
 """Self-gravity."""
 
-from psiserve_numerics.field import kernels
-from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.convolution import Convolution
-from psiserve_numerics.field.fourier import Fourier, Lane
-from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.spec.equation import GravitySpec
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import model_validator
+
+from psiserve_numerics.errors import Location
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms import green
-from psiserve_numerics.terms.term import Coupling, NonlocalTerm
+from psiserve_numerics.terms.actions import NonlocalPotential
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term, largest_over_time
+from psiserve_numerics.validation import Formula, Part, one_of, refuse
 
 
-class Gravity(NonlocalTerm):
-    """Φ with ∇²Φ = g|ψ|², less the mean if periodic. Its energy is ½∫Φ|ψ|²."""
+class GravitySpec(Part):
+    """The potential Φ with ∇²Φ = g|ψ|², less the mean density if the boundary is periodic."""
+
+    g: Formula
+    """The coupling, a formula in t. Positive attracts."""
+    boundary: Annotated[str, one_of(["open", "periodic"])]
+    """Either "open", for an isolated system, or "periodic"."""
+    solver: Annotated[str, one_of(["spectral", "hockney"])] | None = None
+    """For an open boundary: "spectral" (the default) or "hockney", which is of fourth order."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _solver_only_if_open(cls, data: Any) -> Any:
+        boundary = str(data.get("boundary")).strip().lower() if isinstance(data, Mapping) else None
+        if boundary == "open" and data.get("solver") is None:
+            return {**data, "solver": "spectral"}
+        if boundary == "periodic" and data.get("solver") is not None:
+            refuse((("solver",), "only an open boundary has a choice of solver; remove this"))
+        return data
+
+
+class Gravity(Term[GravitySpec]):
+    """V = Φ, with ∇²Φ = g|ψ|², less the mean if periodic."""
 
     energy_name = "gravity_energy"
+    density_dependence = "linear"
 
-    def __init__(self, spec: GravitySpec, scope: Scope, fourier: Fourier) -> None:
-        self._coupling = Coupling("equation.gravity.g", scope.parse(spec.g, "time"))
-        self._g = 0.0
-        grid = fourier.grid
-        if spec.boundary == "periodic":
-            self._convolution = Convolution(fourier, grid.points, green.periodic(grid))
-        else:
-            kernel = green.hockney if spec.solver == "hockney" else green.truncated
-            self._convolution = Convolution(fourier, green.padded_points(grid), kernel(grid))
+    @property
+    def _is_open(self) -> bool:
+        return self.given.boundary == "open"
 
-    def set_time(self, t: float) -> None:
-        self._g = self._coupling(t)
+    def action(self, scope: Scope, grid: Grid) -> NonlocalPotential:
+        g = scope.parse(self.given.g, "time")
+        if not self._is_open:
+            return NonlocalPotential(g, grid.points, green.periodic(grid))
+        kernel = green.hockney if self.given.solver == "hockney" else green.truncated
+        return NonlocalPotential(g, green.padded_points(grid), kernel(grid))
 
-    def gather(self, lane: Lane, n: int, psi: Complex) -> None:
-        self._convolution.gather(lane, n, psi)
+    def formulas(self) -> Iterator[FormulaUse]:
+        yield FormulaUse(("g",), self.given.g, "time")
 
-    def solve(self) -> None:
-        self._convolution.solve(self._g)
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        is_square = max(grid.spacing) <= min(grid.spacing) * (1 + 1e-12)
+        if self.given.solver == "hockney" and not is_square:
+            yield (
+                ("solver",),
+                'Hockney\'s method needs cells with equal sides; use "spectral" instead',
+            )
 
-    def potential(self, lane: Lane, n: int, psi: Complex) -> Real:
-        return self._convolution.result(lane, n).reshape(psi.shape)
+    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
+        g = largest_over_time(scope.parse(self.given.g, "time"), scope)
+        return GridNeeds(
+            joins_up=not self._is_open,
+            all_points=self.given.solver == "hockney",
+            response=lambda k: g / k**2,
+        )
 
-    def energy(self, lane: Lane, n: int, psi: Complex) -> float:
-        return kernels.weighted_density(psi, self.potential(lane, n, psi)) / 2
+    def memory(self, scope: Scope, grid: Grid) -> Memory:
+        if not self._is_open:
+            return Memory(0.75, 0.5)
+        # The Green's function is sampled on a wider grid, which is huge for a thin box.
+        first, *others = ((1 + math.hypot(*grid.length) / side) / 2 for side in grid.length)
+        sampling = 3 * first if not others else first + 3 * math.prod(others) / grid.points[0]
+        is_sampled = self.given.solver == "spectral"
+        return Memory(4.0 if len(others) == 2 else 2.0, 1 + sampling * is_sampled)
+
+    @property
+    def stage_cost(self) -> float:
+        return 2.0 if self._is_open else 0.5
+
+    @property
+    def edges(self) -> Literal["empty"] | None:
+        return "empty" if self._is_open else None
+
+    @property
+    def amplifies_rounding(self) -> bool:
+        return not self._is_open

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.field.fourier import cut
+from psiserve_numerics.field.blocks import cut
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.spectra import cosine_transform, fast_even_size
 

@@ -1,45 +1,97 @@
-"""The rate γ in ∂ψ/∂t = … − γψ: the spec's `loss` and its absorber together."""
+"""The terms that take mass away: ∂ψ/∂t = … − rate·ψ."""
 
-import numpy as np
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, Self
 
-from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.fourier import Lane
-from psiserve_numerics.formula.program import Program
-from psiserve_numerics.terms.external import GridFormula
+from pydantic import Field, model_validator
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-
-
-class UniformLoss:
-    """A rate that is the same everywhere commutes with the drift, where it spoils no order."""
-
-    def __init__(self, program: Program, first: float, last: float) -> None:
-        self._program, self._span = program.bind({}), (first, last)
-        self._constant = None if program.variables else float(program.evaluate({}))
-
-    def integral(self, t: float, time: float) -> float:
-        """From `t` over `time`. Outside the run, the rate is that at its nearer end."""
-        if self._constant is not None or not time:
-            return (self._constant or 0.0) * time
-        times = np.clip(t + time * (1 + _NODES) / 2, *self._span)
-        return float((_WEIGHTS * self._program.evaluate({"t": times})).sum()) * time / 2
+from psiserve_numerics.errors import Location
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.schemes.splittings import Splitting
+from psiserve_numerics.terms.actions import Decay
+from psiserve_numerics.terms.term import Given, GridNeeds, Memory, OrderLimit, Term, formula_memory
+from psiserve_numerics.validation import Number, Part, Positive
 
 
-class Loss(GridFormula):
-    def decay(self, lane: Lane, n: int, psi: Complex, time: float) -> tuple[Real, Real]:
-        """Factors for ψ before a kick that lasts for `time`, and after it.
+class _Decaying(Term[Given]):
+    conserves_mass = False
 
-        The first gives ψ its mean density over the kick, so that the contact term and gravity,
-        which are linear in it, turn the phase exactly. The second completes exp(−γ·time).
-        """
-        with np.errstate(all="ignore"):
-            exponent = self.values(lane, n, psi.shape) * (-2 * time)
-            exponent += 1e-200  # so that 0/0 gives 1
-            before = np.sqrt(np.expm1(exponent) / exponent)
-            exponent /= 2
-            return before, np.exp(exponent, out=exponent) / before
+    @abstractmethod
+    def action(self, scope: Scope, grid: Grid) -> Decay: ...
 
-    def check(self, lane: Lane, n: int, psi: Complex) -> None:
-        rate = self.values(lane, n, psi.shape)
-        advice = "Keep it finite and not negative on the whole grid, for instance with max(…, 0)."
-        self._require(np.isfinite(rate) & (rate >= 0), rate, n, "equation.loss", advice)
+    @abstractmethod
+    def _is_uniform(self, scope: Scope) -> bool: ...
+
+    def order_limit(
+        self, scheme: Splitting, terms: Sequence[Term[Any]], scope: Scope
+    ) -> OrderLimit | None:
+        """A uniform rate goes in the drift. Any other changes the density during a kick, which
+        stays exact only for a potential linear in it, and is no longer what Nyström assumes."""
+        if self._is_uniform(scope):
+            return None
+        reason = "with this nonlinearity and a loss that varies in space"
+        dependences = {term.density_dependence for term in terms}
+        if "general" in dependences:
+            return OrderLimit(2, reason)
+        return OrderLimit(4, reason) if scheme.is_nystrom and "linear" in dependences else None
+
+    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
+        return GridNeeds(profile=self.action(scope, grid).rate)
+
+    def memory(self, scope: Scope, grid: Grid) -> Memory:
+        return formula_memory(self.action(scope, grid).rate, grid)
+
+
+class Loss(_Decaying[str | float]):
+    def action(self, scope: Scope, grid: Grid) -> Decay:
+        return Decay(scope.parse(self.given, "space"))
+
+    def _is_uniform(self, scope: Scope) -> bool:
+        return scope.parse(self.given, "space").variables <= {"t"}
+
+    def formulas(self) -> Iterator[FormulaUse]:
+        yield FormulaUse((), self.given, "space")
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        if isinstance(self.given, float) and self.given < 0:
+            yield (), "a loss cannot be negative; give a rate of 0 or more"
+
+
+class AbsorberSpec(Part):
+    """A smooth layer of loss inside every edge of the box."""
+
+    width: Annotated[Number, Field(ge=1e-50, le=1e50)]
+    """Of each layer: about four wavelengths of what it should absorb."""
+    strength: Positive | None = None
+    """The loss rate at the very edge; by default, 250/width²."""
+
+    @model_validator(mode="after")
+    def _fill_strength(self) -> Self:
+        return self.model_copy(update={"strength": self.strength or 250 / self.width**2})
+
+
+class Absorber(_Decaying[AbsorberSpec]):
+    def action(self, scope: Scope, grid: Grid) -> Decay:
+        """A bump with every derivative continuous, so that it reflects next to nothing."""
+        width, strength = self.given.width, self.given.strength
+        depths = (
+            f"(({side / 2!r} - abs({name}))/{width!r})"
+            for name, side in zip(grid.axes, grid.length, strict=True)
+        )
+        layers = (f"{strength!r}*exp(2 - 2/max(1 - {depth}**2, 1e-3))" for depth in depths)
+        return Decay(scope.parse(" + ".join(layers), "space"))
+
+    def _is_uniform(self, scope: Scope) -> bool:
+        return False
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        least, most = 3 * max(grid.spacing), min(grid.length) / 2
+        if not least <= self.given.width < most:
+            bounds = f"{least:.4g} (three cells) to under {most:.4g} (half the box)"
+            yield ("width",), f"on this grid it must be from {bounds}"
+
+    @property
+    def edges(self) -> Literal["absorbing"]:
+        return "absorbing"

@@ -1,60 +1,149 @@
-"""What every term provides, and the couplings that terms scale with."""
+"""What a term says about itself. The spec, the engine, `auto`, costs and warnings all ask it."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
-from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.fourier import Lane
-from psiserve_numerics.formula.program import Program
+import numpy as np
 
+from psiserve_numerics.errors import Location
+from psiserve_numerics.field.grid import Grid, along
+from psiserve_numerics.formula.program import Call, Program
+from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.schemes.splittings import Splitting
+from psiserve_numerics.terms.actions import Action
 
-class Coupling:
-    """A number that may depend on time."""
-
-    def __init__(self, field: str, program: Program) -> None:
-        self._field = field
-        self._program = program.bind({})
-        self._constant = None if "t" in program.variables else float(program.evaluate({}))
-
-    def __call__(self, t: float) -> float:
-        if self._constant is not None:
-            return self._constant
-        value = float(self._program.evaluate({"t": t}))
-        if not math.isfinite(value):
-            raise SimulationError(
-                "invalid_equation",
-                f"{self._field} is {value} at t = {t:.6g}. Change the formula, or keep the run "
-                "clear of that time.",
-            )
-        return value
+Given = TypeVar("Given")
 
 
-class Term(ABC):
-    """A part of the potential V, computed slab by slab."""
+class Memory(NamedTuple):
+    """In complex fields of the grid's size: what is kept, and what more is needed to make it."""
 
-    energy_name: str
+    kept: float = 0.0
+    passing: float = 0.0
+
+
+class OrderLimit(NamedTuple):
+    order: int
+    # Completes "…, ss6 would fall to order 2".
+    reason: str
+
+
+@dataclass(frozen=True)
+class GridNeeds:
+    """What a grid must do for a term, if it is coarser than the one that was asked for."""
+
+    # A function of place and time, whose features the grid must show.
+    profile: Program | None = None
+    # Whether that function can be evaluated anew, so that it may have a kink at the box's edge.
+    profile_is_formula: bool = False
+    # Whether the potential is the same at opposite edges of the box, as far as its own rule goes.
+    joins_up: bool = True
+    # Whether the term's discrete form is part of the problem, so that no other grid will do.
+    all_points: bool = False
+    # The most potential that a ripple of unit density makes, given its wave number.
+    response: Callable[[float], float] = lambda _: 0.0
+
+
+class Term(ABC, Generic[Given]):
+    """Made from the field `name` of the spec's equation. The defaults suit a harmless term."""
+
+    # The diagnostic that its energy goes to. Several terms may share one.
+    energy_name: ClassVar[str | None] = None
+    # How its potential depends on |ψ|².
+    density_dependence: ClassVar[Literal["none", "linear", "general"]] = "none"
+    conserves_mass: ClassVar[bool] = True
+
+    def __init__(self, name: str, given: Given) -> None:
+        self.name = name
+        self.given = given
 
     @abstractmethod
-    def set_time(self, t: float) -> None:
-        """Called once before each pass over the slabs."""
+    def action(self, scope: Scope, grid: Grid) -> Action:
+        """What it does in a stage on `grid`."""
 
-    @abstractmethod
-    def potential(self, lane: Lane, n: int, psi: Complex) -> Real:
-        """The term on slab `n`: contiguous, read-only, and valid until the lane's next call."""
+    def formulas(self) -> Iterator[FormulaUse]:
+        """The user's formulas, located from this term's own field."""
+        yield from ()
 
-    @abstractmethod
-    def energy(self, lane: Lane, n: int, psi: Complex) -> float:
-        """The energy density, summed over slab `n`."""
+    def arrays(self) -> Iterator[tuple[Location, str]]:
+        """The ids of the uploads that it uses."""
+        yield from ()
+
+    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+        """Reasons to refuse the spec, each with its remedy."""
+        yield from ()
+
+    def order_limit(
+        self, scheme: Splitting, terms: Sequence["Term[Any]"], scope: Scope
+    ) -> OrderLimit | None:
+        """The most that `scheme` can keep of its order, in an equation of all these `terms`."""
+        return None
+
+    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
+        return GridNeeds()
+
+    def trap(self, scope: Scope, grid: Grid) -> Program | None:
+        """Its potential, if that comes from outside and could hold a field in one place."""
+        return None
+
+    def memory(self, scope: Scope, grid: Grid) -> Memory:
+        return Memory()
+
+    @property
+    def stage_cost(self) -> float:
+        """By how much it lengthens a stage, in units of a plain one."""
+        return 0.0
+
+    @property
+    def edges(self) -> Literal["empty", "absorbing"] | None:
+        """Whether it is right only while the edges of the box are empty, or is meant for them."""
+        return None
+
+    @property
+    def amplifies_rounding(self) -> bool:
+        """Whether it makes even a uniform field unstable."""
+        return False
 
 
-class NonlocalTerm(Term):
-    """A term that must see the whole field before it can give its potential on any slab."""
+def varying_axes(program: Program, grid: Grid) -> set[str]:
+    arrays = [step for step in program.code if isinstance(step, np.ndarray) and step.ndim]
+    return {
+        name
+        for axis, name in enumerate(grid.axes)
+        if name in program.variables or any(np.ptp(values, axis).any() for values in arrays)
+    }
 
-    @abstractmethod
-    def gather(self, lane: Lane, n: int, psi: Complex) -> None:
-        """Take note of slab `n`."""
 
-    @abstractmethod
-    def solve(self) -> None:
-        """Called once every slab is gathered."""
+def largest_over_time(coupling: Program, scope: Scope) -> float:
+    times = np.linspace(scope.start, scope.end, 2**15 + 1)
+    return float(np.abs(coupling.evaluate({"t": times})).max())
+
+
+def formula_memory(program: Program, grid: Grid) -> Memory:
+    """Of a formula in space and time. On two points a side, a shape shows the axes it spans."""
+    mesh = {name: along(axis, np.ones(2)) for axis, name in enumerate(grid.axes)}
+    arrays = [
+        step.itemsize
+        / 16
+        * math.prod(n for n, m in zip(grid.shape, step.shape, strict=True) if m > 1)
+        / grid.size
+        for step in program.bind(mesh).code
+        if isinstance(step, np.ndarray) and step.ndim
+    ]
+    stack: list[set[str]] = []
+    peak = 0.0
+    for step in program.code:
+        arity = step.operation.arity if isinstance(step, Call) else 0
+        used = {step} if isinstance(step, str) else set().union(*stack[len(stack) - arity :])
+        peak = max(peak, sum(_real_array(names, grid) for names in (*stack, used)))
+        stack[len(stack) - arity :] = [used]
+    return Memory(sum(arrays), peak)
+
+
+def _real_array(variables: set[str], grid: Grid) -> float:
+    """In fields. What depends on t is never made whole."""
+    spanned = (n for name, n in zip(grid.axes, grid.points, strict=True) if name in variables)
+    return 0.0 if "t" in variables else math.prod(spanned) / grid.size / 2

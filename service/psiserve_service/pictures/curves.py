@@ -8,7 +8,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.grid import AXES
-from psiserve_numerics.report import ENERGY_PARTS, PER_AXIS, energy_scale
+from psiserve_numerics.report import PER_AXIS, energy_parts, energy_scale
 from psiserve_service.pictures.view import largest_of_blocks
 
 _MOST_BLOCKS = 1000
@@ -25,7 +25,7 @@ class Chart:
 
 
 def energy_change(series: Mapping[str, Real]) -> Real:
-    scale = energy_scale([series[name][0] for name in ENERGY_PARTS]) or 1.0
+    scale = energy_scale([series[name][0] for name in energy_parts(series)]) or 1.0
     change: Real = np.abs(series["energy"] - series["energy"][0]) / scale
     return np.maximum(change, _ROUNDING)
 
@@ -44,7 +44,7 @@ def charts_of(series: Mapping[str, Real]) -> list[Chart]:
         thinned = {name: _thin(time[first:], values[first:]) for name, values in curves.items()}
         return Chart(label, thinned, is_log)
 
-    parts = {n.removesuffix("_energy"): series[n] for n in ENERGY_PARTS if series[n].any()}
+    parts = {n.removesuffix("_energy"): series[n] for n in energy_parts(series) if series[n].any()}
     mass_change = np.maximum(np.abs(series["mass"] / series["mass"][0] - 1), _ROUNDING)
     changes = {"energy": energy_change(series), "mass": mass_change}
     shares = {"top of the spectrum": series["spectral_tail"], "edges": series["edge_mass"]}

@@ -6,14 +6,14 @@ shapes of all the arrays.
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.report import PER_AXIS, Sample
+from psiserve_numerics.report import PER_AXIS, Sample, diagnostic_names
 from psiserve_numerics.resumable import State
 from psiserve_numerics.spec import Spec
 from psiserve_worker.shared.disk import require_room
@@ -98,6 +98,7 @@ class StoreWriter:
             Variable(name, (name,), (n,), (n,))
             for name, n in zip(grid.axes, grid.points, strict=True)
         ]
+        self._diagnostics = diagnostic_names(term.energy_name for term in spec.equation.terms())
         self._published: dict[str, Variable] = {}
         self._clear()
         folder.make_folders([STORE, *(f"{STORE}/{v.name}" for v in self._variables())])
@@ -136,8 +137,8 @@ class StoreWriter:
         self.has_news = True
 
     def add_sample(self, sample: Sample) -> None:
-        for name, series in self._samples.items():
-            series.append(getattr(sample, name))
+        for name, value in sample.columns().items():
+            self._samples[name].append(value)
         self.has_news = True
 
     def publish(self, attributes: Mapping[str, Any] | None = None) -> None:
@@ -172,7 +173,7 @@ class StoreWriter:
             name: _Series(name, ("sample", "axis"), (len(self._grid.points),))
             if name in PER_AXIS
             else _Series(name, ("sample",))
-            for name in (field.name for field in fields(Sample))
+            for name in self._diagnostics
         }
 
     def _series(self) -> dict[str, _Series]:

@@ -5,9 +5,10 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.fourier import Fourier, Lane, tiles
+from psiserve_numerics.field.blocks import tiles
+from psiserve_numerics.field.fourier import Fourier, Lane
 from psiserve_numerics.formula.program import Program, Scratch
-from psiserve_numerics.terms.term import Term
+from psiserve_numerics.stage.term import Term
 
 # Added to the density, so that density*log(density) is finite in a vacuum.
 _FLOOR = 1e-300

@@ -6,31 +6,8 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Array, Complex, Real
 from psiserve_numerics.field.fourier import Fourier, Lane
-from psiserve_numerics.field.grid import Grid, with_three_axes
-from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula.program import Program, Scratch
-from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.spec.equation import FieldName
-from psiserve_numerics.terms.term import Term
-
-
-def potential_program(potential: str | float | FieldName, scope: Scope, grid: Grid) -> Program:
-    """An array is interpolated to `grid`, and is a program with no variables."""
-    if not isinstance(potential, FieldName):
-        return scope.parse(potential, "space")
-    values = with_three_axes(scope.fields[potential.field])
-    if values.shape != grid.shape:
-        values = interpolate(values, grid.shape)
-    return Program((np.ascontiguousarray(values.real),), is_complex=False)
-
-
-def varying_axes(program: Program, grid: Grid) -> set[str]:
-    arrays = [step for step in program.code if isinstance(step, np.ndarray) and step.ndim]
-    return {
-        name
-        for axis, name in enumerate(grid.axes)
-        if name in program.variables or any(np.ptp(values, axis).any() for values in arrays)
-    }
+from psiserve_numerics.stage.term import Term
 
 
 class GridFormula:
