@@ -83,6 +83,10 @@ class Effort:
     exceeded_at: float | None = None
     choices: Choices | None = None
 
+    @property
+    def steps_tried(self) -> int:
+        return self.steps + self.rejected_steps
+
 
 @dataclass(frozen=True)
 class Sample:

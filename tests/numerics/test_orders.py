@@ -114,7 +114,7 @@ def test_order_of_ssa(equation):
             stepper.attempt(2 * n / steps, 2 / steps)
             stepper.accept()
         field = Mixed((96, 1, 1), slabs=[slice(96)], bands=[])
-        stepper.read(field)
+        stepper.read(field, 2)
         return abs(field.array.ravel() - answer(equation)).max()
 
     assert measured_order(error_with) == pytest.approx(4, abs=0.3)

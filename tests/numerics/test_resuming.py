@@ -5,11 +5,12 @@ import json
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from problems import PROBLEMS, gravity, problem
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
+from psiserve_numerics.state import RunState
 
 CHECKS = ["reversal", "reference", "refinement"]
 DRIVEN = problem([48], 12, "exp(-x**2)", 0.5, contact="-1 - (t > 0.21)")
@@ -54,19 +55,23 @@ class Notes:
         self.snapshots, self.samples = [], []
 
 
-def through_json(value):
+def through_json(value, forgets):
     if isinstance(value, dict):
-        return {name: through_json(each) for name, each in value.items()}
+        if forgets and "memory" in value:
+            value = {**value, "memory": {"of": "another release"}, "memory_version": 0}
+        return {name: through_json(each, forgets) for name, each in value.items()}
     return value.copy() if isinstance(value, np.ndarray) else json.loads(json.dumps(value))
 
 
-def finish(spec, stops_every=None):
+def finish(spec, stops_every=None, forgets=False):
     notes, calls = Notes(), 0
     run = Run(spec, notes, 1)
     while not run.done:
         if stops_every and calls % stops_every == 0:
             notes = copy.copy(notes)
-            run = Run(spec, notes, 1, saved=through_json(run.state()))
+            run = Run(
+                spec, notes, 1, saved=RunState(**through_json(run.state().model_dump(), forgets))
+            )
         run.advance()
         calls += 1
     return notes, run.summary().model_dump(exclude={"solve_seconds"}), run.warnings, calls
@@ -80,3 +85,15 @@ def test_stopping_changes_nothing(name):
     assert_array_equal(pieced.snapshots, whole.snapshots)
     assert pieced.samples == whole.samples
     assert rest[:2] == [summary, warnings]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_an_upgrade_may_drop_all_memory(name):
+    spec = read_spec(CASES[name])
+    whole, summary, warnings, calls = finish(spec)
+    pieced, pieced_summary, pieced_warnings, _ = finish(spec, 1 + calls // 3, forgets=True)
+    is_fixed = getattr(spec.method, "step", None) is not None
+    bound = 1e-13 if is_fixed else max(2 * spec.method.tolerance, 1e-9)
+    assert_allclose(pieced.snapshots, whole.snapshots, atol=bound * abs(whole.snapshots[-1]).max())
+    assert [w.code for w in pieced_warnings] == [w.code for w in warnings]
+    assert pieced_summary["steps"] == pytest.approx(summary["steps"], rel=0 if is_fixed else 0.5)

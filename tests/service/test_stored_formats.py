@@ -1,6 +1,6 @@
 """Data folders in each format that was released. Never remake one: migrate it as it opens.
 
-Each holds jobs that were given back halfway, one for each kind of stepper and one during a check.
+Each holds jobs that were given back halfway, under each kind of stepper and in each phase.
 """
 
 import json
@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from physics import soliton
 from psiserve_numerics import simulate
+from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
 from psiserve_worker.attempt import run_job
 from psiserve_worker.shared.inputs import Inputs
@@ -26,9 +27,14 @@ FOLDERS = sorted((Path(__file__).parents[1] / "data").glob("ledger-*.zip"))
 
 
 @pytest.mark.parametrize("archive", FOLDERS, ids=lambda path: path.stem)
-def test_its_jobs_resume_and_finish(archive, tmp_path, caplog):
+def test_its_jobs_resume_where_they_were_and_finish(archive, tmp_path, monkeypatch):
     shutil.unpack_archive(archive, tmp_path)
-    caplog.set_level("INFO", "psiserve_worker")
+    advance, seen = Run.advance, []
+
+    def watched(run):
+        advance(run)
+        seen.append(run.progress())
+
     settings = Settings(data_dir=tmp_path, database_url=None)
     engine = connect(settings)
     ids = Jobs(engine).queued()
@@ -36,11 +42,21 @@ def test_its_jobs_resume_and_finish(archive, tmp_path, caplog):
     for job_id in ids:
         store = settings.job_folder(job_id) / "result.zarr"
         before = xarray.open_zarr(store).psi.values
-        run_job(job_id, engine, settings, lambda: False)
+        saved = Jobs(engine).get(job_id).progress
+        seen.clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(Run, "advance", watched)
+            run_job(job_id, engine, settings, lambda: False)
         job, after = Jobs(engine).get(job_id), xarray.open_zarr(store).psi.values
-        assert (job.status, f"job {job_id}: resumed" in caplog.text) == ("succeeded", True)
+        assert job.status == "succeeded"
+        assert 0 < saved.fraction < 1
+        assert min(progress.fraction for progress in seen) > 0.99 * saved.fraction
+        assert min(progress.steps for progress in seen) >= saved.steps
         assert_array_equal(after[: len(before)], before)
-        assert_allclose(after, simulate({**job.spec, "checks": []}).psi, atol=2e-7)
+        whole = simulate(job.spec)
+        assert_allclose(after, whole.psi, atol=1e-9 if job.spec["method"].get("step") else 2e-7)
+        known = [{name for name, v in s if v is not None} for s in (job.summary, whole.summary)]
+        assert known[0] == known[1]
     engine.dispose()
 
 

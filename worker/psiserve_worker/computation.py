@@ -12,7 +12,7 @@ from psiserve_numerics.run.checks import SharedReference
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import Spec
 from psiserve_worker.heartbeat import Heartbeat
-from psiserve_worker.shared.checkpoints import Checkpoints
+from psiserve_worker.shared.checkpoints import Checkpoint, Checkpoints
 from psiserve_worker.shared.disk import is_full_disk
 from psiserve_worker.shared.folder import AttemptFolder
 from psiserve_worker.shared.ledger.records import LeaseLostError, Outcome
@@ -41,8 +41,9 @@ class Computation:
         self._heartbeat = heartbeat
         self._checkpoints = Checkpoints(folder)
         self._owes_checkpoint = False
-        self._saved = self._checkpoints.load() or {}
-        self._store = StoreWriter(folder, spec, self._saved.get("store"))
+        saved = self._checkpoints.load()
+        self._saved = saved.run if saved else None
+        self._store = StoreWriter(folder, spec, saved.store if saved else None)
 
     def add_snapshot(self, t: float, psi: Complex) -> None:
         try:
@@ -64,9 +65,9 @@ class Computation:
 
     def carry_out(self, fields: Mapping[str, Array], shared: SharedReference | None) -> Outcome:
         heartbeat, threads = self._heartbeat, self._settings.threads or available_cores()
-        is_resumed = bool(self._saved)
-        run = Run(self._spec, self, threads, shared, self._saved.pop("run", None), fields)
-        if is_resumed:
+        run = Run(self._spec, self, threads, shared, self._saved, fields)
+        if self._saved:
+            self._saved = None  # its fields are large
             heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings
             _log.info("job %s: resumed at %.0f%%", self._job_id, 100 * heartbeat.progress.fraction)
         try:
@@ -124,7 +125,7 @@ class Computation:
         try:
             self._store.publish({"warnings": [w.model_dump() for w in run.warnings]})
             self._folder.sync()
-            self._checkpoints.save({"store": self._store.state(), "run": run.state()})
+            self._checkpoints.save(Checkpoint(self._store.state(), run.state()))
         except OSError as error:
             if not is_full_disk(error):
                 raise

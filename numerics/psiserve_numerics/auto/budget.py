@@ -2,8 +2,9 @@
 
 import math
 
+from psiserve_numerics.auto.memory import Remembering
 from psiserve_numerics.auto.resolution import ROUNDING
-from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.state import ErrorsSpent
 
 # The measured ratio is that of single steps; over a run it can differ by about this much.
 _SAFETY = 5.0
@@ -24,23 +25,23 @@ _UNSTABLE_DRIFT = 8.0
 # From here on the shadow has left the result, and their distance no longer scales.
 _SATURATED = 0.05
 _MOST_PASSES = 4
-# Slack multiplies the steps' allowance, for as long as the estimate keeps to its course.
-_FIRST_SLACK, _MOST_SLACK = 3.0, 200.0
+# Leniency multiplies the steps' allowance, for as long as the estimate keeps to its course.
+_FIRST_LENIENCY, _MOST_LENIENCY = 3.0, 200.0
 # A mode that resonates with both steps errs alike in result and shadow, and so goes unseen. Where
 # noise fills the spectrum there is always one, and only the errors of its neighbours can bound it.
-_ROUGH_SLACK = 0.05
+_ROUGH_LENIENCY = 0.05
 # The course rises evenly to this share of the tolerance, with a head start for errors that come
 # and go.
 _COURSE_END, _HEAD_START = 0.6, 0.15
 
 
-class Budget(Resumable):
+class Budget(Remembering):
     """All errors are maximum norms, relative to the field's peak."""
 
-    _kept = (
+    _remembered = (
         *("passes", "_strictness", "_previous_estimate", "_previous_steps", "_is_last_pass"),
         *("distance", "_farthest", "_shadow_errors", "_result_errors", "_largest_step_error"),
-        *("_grid_loss", "estimate", "_rounding", "_most_slack", "_slack", "_since", "_steps"),
+        *("_grid_loss", "estimate", "_rounding", "_most_leniency", "_leniency", "_since", "_steps"),
         "exceeded_at",
     )
 
@@ -59,11 +60,30 @@ class Budget(Resumable):
         self.distance = self._farthest = 0.0
         self._shadow_errors = self._result_errors = self._largest_step_error = 0.0
         self._grid_loss = self.estimate = self._rounding = 0.0
-        self._most_slack = _MOST_SLACK if self.passes == 1 else 1.0
-        self._slack = min(_FIRST_SLACK, self._most_slack)
+        self._most_leniency = _MOST_LENIENCY if self.passes == 1 else 1.0
+        self._leniency = min(_FIRST_LENIENCY, self._most_leniency)
         self._since = (0.0, 0.0)
         self._steps = 0
         self.exceeded_at: float | None = None
+
+    def spent(self) -> ErrorsSpent:
+        return ErrorsSpent(
+            estimate=self.estimate,
+            on_grid=self._grid_loss,
+            exceeded_at=self.exceeded_at,
+            passes=self.passes,
+            strictness=self._strictness,
+        )
+
+    def take_over(self, spent: ErrorsSpent, distance: float) -> None:
+        """Go on without a memory, as if the steps so far had been one that explains `spent`."""
+        self.passes, self._strictness = spent.passes - 1, spent.strictness
+        self._begin_pass()
+        self._is_last_pass = self.passes >= _MOST_PASSES
+        self.estimate, self.exceeded_at = spent.estimate, spent.exceeded_at
+        self._grid_loss = spent.on_grid
+        self.distance = self._farthest = self._shadow_errors = distance
+        self._result_errors = max(spent.estimate - 2 * spent.on_grid, 0.0) / _SAFETY
 
     @property
     def grid_limit(self) -> float:
@@ -71,9 +91,9 @@ class Budget(Resumable):
 
     def allowance(self, h: float, *, may_cancel: bool) -> float:
         """What the result may lose in the time `h`. Errors that resonate hardly cancel."""
-        resonant = _ROUGH_SLACK if self.is_rough else self._slack**0.25
-        slack = self._slack if may_cancel else resonant
-        share = min(max(h / self._span, _LEAST_SHARE) * slack, _GREATEST_SHARE)
+        resonant = _ROUGH_LENIENCY if self.is_rough else self._leniency**0.25
+        leniency = self._leniency if may_cancel else resonant
+        share = min(max(h / self._span, _LEAST_SHARE) * leniency, _GREATEST_SHARE)
         return _STEP_SHARE * self.tolerance * self._strictness * share
 
     def spend_on_rounding(self, evaluations: float) -> None:
@@ -117,13 +137,13 @@ class Budget(Resumable):
     def relax(self, fraction: float) -> None:
         """Where errors cancel instead of adding up, the steps can afford larger ones."""
         if self._pace_of_spending(fraction) < 0.5:
-            self._slack = min(1.5 * self._slack, self._most_slack)
+            self._leniency = min(1.5 * self._leniency, self._most_leniency)
 
     def tighten(self, fraction: float) -> bool:
-        """If the estimate grows too fast, take slack away for good and share out what is left."""
-        if self._slack == 1 or self._pace_of_spending(fraction) <= 1:
+        """If the estimate grows too fast, be less lenient for good and share out what is left."""
+        if self._leniency == 1 or self._pace_of_spending(fraction) <= 1:
             return False
-        self._slack = self._most_slack = max(self._slack / 2.5, 1.0)
+        self._leniency = self._most_leniency = max(self._leniency / 2.5, 1.0)
         self._since = fraction, self.estimate
         return True
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
+from psiserve_numerics.auto.memory import Remembering
 from psiserve_numerics.auto.pace import Pace, StepError
 from psiserve_numerics.auto.resolution import Resolution, Spectrum
 from psiserve_numerics.auto.schemes import Scheme, scheme_names
@@ -16,8 +17,8 @@ from psiserve_numerics.methods.integration import StartAgain
 from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Choices, Effort, Sample
-from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import FieldState, IntegrationState
 
 # Samples are taken between legs, so a leg of several steps covers at most this share of the run.
 _LONGEST_LEG = 1 / 200
@@ -27,12 +28,10 @@ _UNPROBED_LEG = 1 / 50
 _SHADOW_NOISE = 2.5e-13
 
 
-class AutoIntegration(Resumable):
-    _kept = (
-        *("t", "_h", "_target", "_interval", "_steps", "_rejected", "_peak", "_mean_density"),
-        *("_budget", "_pace", "_timeline", "_space"),
-    )
+class AutoIntegration(Remembering):
+    _remembered = ("_target", "_interval", "_peak", "_mean_density")
     t: float
+    _steps: Counter[str]
     _pace: Pace
     _space: Workspace
 
@@ -46,7 +45,7 @@ class AutoIntegration(Resumable):
             self._span,
             is_unstable=any(term.amplifies_rounding for term in problem.equation.terms()),
         )
-        self._timeline = Lookahead(problem, tolerance)
+        self._lookahead = Lookahead(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
         self._sampler = Sampler(self._requested)
         self._evaluations = self._rejected = 0
@@ -67,15 +66,44 @@ class AutoIntegration(Resumable):
             ),
         )
 
-    def state(self) -> State:
-        points, evaluations = self._space.grid.points, self.effort.evaluations
-        return {**super().state(), "points": points, "evaluations": evaluations}
+    def state(self) -> IntegrationState:
+        return IntegrationState(
+            t=self.t,
+            last_step=self._h,
+            field=FieldState(psi=self._space.result.array),
+            shadow=self._space.shadow.array,
+            errors=self._budget.spent(),
+            steps=self._steps,
+            rejected_steps=self._rejected,
+            evaluations=self.effort.evaluations,
+            memory={
+                "own": self.memory(),
+                "budget": self._budget.memory(),
+                "pace": self._pace.memory(),
+                "clear": self._lookahead.clear,
+            },
+        )
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: IntegrationState) -> None:
         self._drop_workspace()
-        self._new_workspace(tuple(state["points"]))
-        super().restore({**state, "steps": Counter(state["steps"])})
-        self._evaluations = state["evaluations"]
+        space = self._new_workspace(state.field.psi.shape[: len(self._points)])
+        space.result.array[...], space.shadow.array[...] = state.field.psi, state.shadow
+        self.t, self._h, self._steps = state.t, state.last_step, Counter(state.steps)
+        self._rejected, self._evaluations = state.rejected_steps, state.evaluations
+        if memory := state.memory:
+            self.recall(memory["own"])
+            self._budget.recall(memory["budget"])
+            self._pace.recall(memory["pace"])
+            self._lookahead.clear = memory["clear"]
+        else:
+            self._peak, self._mean_density = (
+                space.peak(space.result),
+                space.mean_density(space.result),
+            )
+            self._budget.take_over(
+                state.errors, space.peak(space.result, space.shadow) / self._peak
+            )
+            self._pace.step = 2 * abs(state.last_step) or self._pace.step
 
     def sample(self) -> Sample:
         space, requested = self._space, self._requested
@@ -111,7 +139,7 @@ class AutoIntegration(Resumable):
             self._budget.note_snapshot(self.t)
         if self._budget.tighten(fraction):
             self._pace.reconsider()
-        elif is_probed:  # only a probe turns slack into a longer step
+        elif is_probed:  # only a probe turns leniency into a longer step
             self._budget.relax(fraction)
         if self._budget.restart(fraction):
             self._rejected += self._steps.total()
@@ -123,7 +151,7 @@ class AutoIntegration(Resumable):
     def _begin_pass(self) -> None:
         self.t, self._h = self._problem.scope.start, 0.0
         self._target, self._interval = self.t, self._span
-        self._steps: Counter[str] = Counter()
+        self._steps = Counter()
         self._drop_workspace()
         requested, psi = self._requested, self._initial()
         self._peak = float(abs(psi).max())
@@ -151,7 +179,7 @@ class AutoIntegration(Resumable):
         h = (target - self.t) / left
         count = max(1, min(left, self._pace.trusted_steps, int(_LONGEST_LEG * self._span / abs(h))))
         arrival = target if count == left else self.t + count * h
-        clear = self._timeline.clear_until(self.t, arrival)
+        clear = self._lookahead.clear_until(self.t, arrival)
         if clear == arrival:
             return count, arrival
         self._pace.distrust()

@@ -1,12 +1,12 @@
 """Chooses the scheme and the step, from measured errors and counts of evaluations."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
+from psiserve_numerics.auto.memory import Remembering
 from psiserve_numerics.auto.schemes import Scheme
 from psiserve_numerics.methods.control import count_steps
-from psiserve_numerics.resumable import Resumable, State
 
 
 class StepError(NamedTuple):
@@ -26,7 +26,7 @@ _HIGHEST_RATIO = 256.0
 _UNMEASURED_RATIO = 8.0
 
 
-class Pace(Resumable):
+class Pace(Remembering):
     """`step` is the shadow's; the result covers it in two.
 
     A probe takes the shadow's step from the result's field, which gives that step's error. A
@@ -34,7 +34,7 @@ class Pace(Resumable):
     A challenge probes another scheme. All three grow rarer while nothing changes.
     """
 
-    _kept = (
+    _remembered = (
         *("step", "ratio", "error", "result_error", "trusted_steps", "_ideal", "_probed_step"),
         *("_most_ratio", "_fast_distance", "_was_rejected", "_noise", "_longer_probe"),
         *("_unprobed", "_uncalibrated", "_unchallenged", "_calibration_gap", "_challenges"),
@@ -58,12 +58,12 @@ class Pace(Resumable):
         self._unprobed = self._uncalibrated = self._unchallenged = 0
         self._calibration_gap = self._challenges = 0
 
-    def state(self) -> State:
-        return {**super().state(), "schemes": [scheme.name for scheme in self._schemes]}
+    def memory(self) -> dict[str, Any]:
+        return {**super().memory(), "schemes": [scheme.name for scheme in self._schemes]}
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._schemes = [Scheme.named(name) for name in state["schemes"]]
+    def recall(self, memory: dict[str, Any]) -> None:
+        super().recall(memory)
+        self._schemes = [Scheme.named(name) for name in memory["schemes"]]
 
     @property
     def scheme(self) -> Scheme:

@@ -13,7 +13,6 @@ from psiserve_numerics.field.fourier import Fourier, Lane
 from psiserve_numerics.field.threads import share
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import propagate
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
@@ -32,9 +31,7 @@ class Segment(NamedTuple):
     steps: int
 
 
-class Workspace(Resumable):
-    _kept = ("result", "shadow")
-
+class Workspace:
     def __init__(self, problem: Problem, fourier: Fourier) -> None:
         self.hamiltonian = Hamiltonian(problem.equation, problem.scope, fourier)
         self.fourier = fourier
@@ -84,7 +81,7 @@ class Workspace(Resumable):
             stepper.load(source, t)
             for n in range(steps):
                 stepper.step(t + n * h, h)
-            stepper.read(target)
+            stepper.read(target, t + span)
         except SimulationError as error:
             if error.code != "diverged":
                 raise

@@ -3,7 +3,6 @@
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex, aligned_zeros
-from psiserve_numerics.resumable import Resumable
 
 # 256 kB: a block and its transform stay in a core's own cache.
 BLOCK_POINTS = 16384
@@ -43,10 +42,8 @@ class Blocked:
         self.blocks = [array[rows] for rows in blocks]
 
 
-class Mixed(Resumable):
+class Mixed:
     """A field that is real along x and spectral along y and z."""
-
-    _kept = ("array",)
 
     def __init__(self, shape: tuple[int, int, int], slabs: list[slice], bands: list[slice]) -> None:
         self.array = padded_zeros(shape)

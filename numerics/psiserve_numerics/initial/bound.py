@@ -13,10 +13,10 @@ from psiserve_numerics.formula.program import sum_of
 from psiserve_numerics.initial.relaxation import Relaxation
 from psiserve_numerics.initial.state import formula_field
 from psiserve_numerics.observe.diagnostics import Sampler
-from psiserve_numerics.resumable import State
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import SearchState
 from psiserve_numerics.terms.term import varying_axes
 
 # This share of the mass in the top third of the spectrum marks a state that the grid holds up.
@@ -25,11 +25,11 @@ _SPIKE = 1e-3
 _UNBOUND = 1e-2
 
 
-class Search:
+class BoundStates:
     """Its driver calls `advance` until `done`. Each mass is relaxed once, in turn."""
 
     def __init__(
-        self, initial: GroundState | Solitons, problem: Problem, saved: State | None
+        self, initial: GroundState | Solitons, problem: Problem, saved: SearchState | None
     ) -> None:
         scope, grid = problem.scope, problem.grid
         self._initial, self._scope = initial, scope
@@ -45,11 +45,11 @@ class Search:
         self._grid = problem.grid
         self.field = np.zeros(problem.grid.shape, complex)
         self.figures: dict[str, float] = {}
-        self._found = saved["found"] if saved else 0
+        self._found = saved.masses_done if saved else 0
         self._relaxation = self._begin()
         if saved:
-            self.field[...] = saved["field"]
-            self._relaxation.restore(saved["relaxation"])
+            self.field[...] = saved.field
+            self._relaxation.restore(saved.relaxation)
 
     @property
     def done(self) -> bool:
@@ -59,8 +59,10 @@ class Search:
     def fraction(self) -> float:
         return (self._found + self._relaxation.fraction) / len(self._masses)
 
-    def state(self) -> State:
-        return {"found": self._found, "field": self.field, "relaxation": self._relaxation.state()}
+    def state(self) -> SearchState:
+        return SearchState(
+            masses_done=self._found, field=self.field, relaxation=self._relaxation.state()
+        )
 
     def advance(self) -> None:
         relaxation, mass = self._relaxation, self._masses[self._found]

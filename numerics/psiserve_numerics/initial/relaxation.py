@@ -14,8 +14,8 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.fourier import Lane
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.state import RelaxationState
 
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 20_000
@@ -28,10 +28,8 @@ def _dot(a: Complex, b: Complex) -> float:
     return float(np.einsum("j,j", a.reshape(-1).view(float), b.reshape(-1).view(float)))
 
 
-class Relaxation(Resumable):
+class Relaxation:
     """`residual` is ‖Hψ − μψ‖/‖ψ‖, over the field's kinetic energy and spread of potential."""
-
-    _kept = ("psi", "_kinetic_psi", "_direction", "_last_gradient", "_last_size", "iterations")
 
     def __init__(
         self, hamiltonian: Hamiltonian, t: float, guess: Complex, mass: float, mirrored: list[int]
@@ -55,6 +53,24 @@ class Relaxation(Resumable):
     @property
     def fraction(self) -> float:
         return min(max(math.log(self.residual + 1e-300) / math.log(_TOLERANCE), 0.0), 1.0)
+
+    def state(self) -> RelaxationState:
+        memory = {
+            "kinetic_psi": self._kinetic_psi,
+            "direction": self._direction,
+            "last_gradient": self._last_gradient,
+            "last_size": self._last_size,
+        }
+        return RelaxationState(psi=self.psi, iterations=self.iterations, memory=memory)
+
+    def restore(self, state: RelaxationState) -> None:
+        """Without a memory, the next direction is that of steepest descent."""
+        self.psi[...], self.iterations, memory = state.psi, state.iterations, state.memory
+        self._kinetic_psi[...] = memory["kinetic_psi"] if memory else self._filtered(self.psi, None)
+        if memory:
+            self._direction[...] = memory["direction"]
+            self._last_gradient[...] = memory["last_gradient"]
+            self._last_size = memory["last_size"]
 
     def advance(self) -> None:
         psi = self.psi

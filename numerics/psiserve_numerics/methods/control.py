@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
-from psiserve_numerics.resumable import Resumable
+from psiserve_numerics.state import IntegrationState
 
 _SAFETY = 0.9
 _MOST_GROWTH = 3.0
@@ -36,10 +36,8 @@ def step_factor(error: float, tolerance: float, power: int) -> float:
     return min(max(ideal, _MOST_SHRINKAGE), _MOST_GROWTH)
 
 
-class Control(Resumable, ABC):
+class Control(ABC):
     """The clock and the counts of one integration."""
-
-    _kept: ClassVar[tuple[str, ...]] = ("stepper", "t", "last_step", "steps", "rejected_steps")
 
     def __init__(self, stepper: Stepper, start: float) -> None:
         self.stepper = stepper
@@ -47,15 +45,23 @@ class Control(Resumable, ABC):
         self.last_step = 0.0
         self.steps = 0
         self.rejected_steps = 0
+        self.loosest_tolerance = 0.0
 
     @abstractmethod
     def advance(self, target: float) -> bool:
         """Try one step towards `target` and say whether it was taken. The last lands exactly."""
 
+    @abstractmethod
+    def memory(self) -> dict[str, Any]: ...
+
+    def restore(self, state: IntegrationState) -> None:
+        self.stepper.restore(state.field, state.t)
+        self.t, self.last_step = state.t, state.last_step
+        self.steps, self.rejected_steps = sum(state.steps.values()), state.rejected_steps
+        self.loosest_tolerance = max(self.loosest_tolerance, state.errors.step_tolerance)
+
 
 class FixedSteps(Control):
-    _kept = (*Control._kept, "_remaining")
-
     def __init__(self, stepper: Stepper, start: float, longest: float) -> None:
         super().__init__(stepper, start)
         self._longest = longest
@@ -71,11 +77,17 @@ class FixedSteps(Control):
         self.t = target - self._remaining * self.last_step
         return True
 
+    def memory(self) -> dict[str, Any]:
+        return {"remaining": self._remaining}
+
+    def restore(self, state: IntegrationState) -> None:
+        """Without a memory, what is left of the interval is cut into the same steps again."""
+        super().restore(state)
+        self._remaining = state.memory.get("remaining", 0)
+
 
 class AdaptiveSteps(Control):
     """Keeps each step's estimated error within the tolerance."""
-
-    _kept = (*Control._kept, "_timeline", "_proposal", "loosest_tolerance")
 
     def __init__(
         self,
@@ -83,12 +95,12 @@ class AdaptiveSteps(Control):
         start: float,
         tolerance: float,
         first: float,
-        timeline: Lookahead,
+        lookahead: Lookahead,
     ) -> None:
         super().__init__(stepper, start)
         self._embedded = stepper
         self._tolerance = tolerance
-        self._timeline = timeline
+        self._lookahead = lookahead
         self._proposal = first
         # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
         self.noise_rate = 0.0
@@ -98,7 +110,7 @@ class AdaptiveSteps(Control):
         proposal = self._proposal
         count = count_steps(target - self.t, proposal)
         arrival = target if count == 1 else self.t + (target - self.t) / count
-        arrival = self._timeline.clear_until(self.t, arrival)
+        arrival = self._lookahead.clear_until(self.t, arrival)
         h = arrival - self.t
         error = self._embedded.attempt(self.t, h)
         tolerance = max(self._tolerance, self.noise_rate * abs(h))
@@ -115,3 +127,11 @@ class AdaptiveSteps(Control):
         self.t, self.last_step = arrival, h
         self.steps += 1
         return True
+
+    def memory(self) -> dict[str, Any]:
+        return {"proposal": self._proposal, "clear": self._lookahead.clear}
+
+    def restore(self, state: IntegrationState) -> None:
+        super().restore(state)
+        self._proposal = state.memory.get("proposal", abs(state.last_step) or self._proposal)
+        self._lookahead.clear = state.memory.get("clear", self._lookahead.clear)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.report import Effort, Sample
-from psiserve_numerics.resumable import State
+from psiserve_numerics.state import IntegrationState
 
 
 class StartAgain(Exception):
@@ -23,9 +23,9 @@ class Integration(Protocol):
     def advance(self, target: float) -> bool:
         """Try one step towards `target` and say whether it was taken. The last lands exactly."""
 
-    def state(self) -> State: ...
+    def state(self) -> IntegrationState: ...
 
-    def restore(self, state: State) -> None: ...
+    def restore(self, state: IntegrationState) -> None: ...
 
     def sample(self) -> Sample:
         """The diagnostics now. Sampling never changes what is computed next."""

@@ -21,9 +21,9 @@ from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
 from psiserve_numerics.field.blocks import Blocked, Mixed
 from psiserve_numerics.field.fourier import Lane
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.tableaux import Row, Tableau
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.state import FieldState
 
 # Projecting the mass would hide a blow-up; a step that misses it by this much has failed.
 _LARGEST_MASS_DEFECT = 0.1
@@ -57,10 +57,8 @@ class _Roles:
         self.errors = [_Combination.of(slopes, weights) for weights in errors]
 
 
-class LawsonStepper(Resumable):
+class LawsonStepper:
     """Holds ψ̂ and the slope there, which is the last stage of the step before."""
-
-    _kept = ("_psi_hat", "_slope", "_gauge", "_mass")
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau, *, gauge: bool) -> None:
         self._hamiltonian = hamiltonian
@@ -87,14 +85,6 @@ class LawsonStepper(Resumable):
         self._h = math.nan
         self._gauge = self._mass = self._trial_mass = self._mean_potential = self._mass_defect = 0.0
 
-    @property
-    def _psi_hat(self) -> Complex:
-        return self._now.field.array
-
-    @property
-    def _slope(self) -> Complex:
-        return self._now.first_slope.array
-
     def load(self, field: Mixed, t: float) -> None:
         fourier = self._fourier
         fourier.copy(field, fourier.scratch)
@@ -106,8 +96,21 @@ class LawsonStepper(Resumable):
         fourier.over_bands(lambda lane, n: self._form_stage(lane, n, self._nodes.size))
         self.accept()
 
-    def read(self, field: Mixed) -> None:
+    def read(self, field: Mixed, t: float) -> None:
         self._fourier.spectral_to_mixed(self._now.field, field)
+
+    def state(self) -> FieldState:
+        memory = {"slope": self._now.first_slope.array, "gauge": self._gauge, "mass": self._mass}
+        return FieldState(psi=self._now.field.array, is_spectral=True, memory=memory)
+
+    def restore(self, state: FieldState, t: float) -> None:
+        self._now.field.array[...] = state.psi
+        if memory := state.memory:
+            self._now.first_slope.array[...] = memory["slope"]
+            self._gauge, self._mass = memory["gauge"], memory["mass"]
+        else:
+            self.read(self._fourier.scratch, t)
+            self.load(self._fourier.scratch, t)
 
     def step(self, t: float, h: float) -> None:
         self._compute(t, h, [])

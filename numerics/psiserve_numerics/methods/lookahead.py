@@ -4,13 +4,13 @@ No error estimate can do this: it sees the equation only at the stages.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from itertools import takewhile
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.stage.problem import Problem
 
 _DEGREE = 12
@@ -28,16 +28,15 @@ def _polynomials(samples: int) -> Real:
     return basis
 
 
-class Lookahead(Resumable):
+class Lookahead:
     """Watches each part of a formula that depends on t alone, and the whole at scattered points."""
-
-    _kept = ("_clear",)
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         scope, grid = problem.scope, problem.grid
         self._span = abs(scope.end - scope.start)
         self._end = scope.end
-        self._clear = (math.inf, -math.inf)
+        # The stretch of time that was last found smooth.
+        self.clear: Sequence[float] = (math.inf, -math.inf)
         self._limit = max(1e-4 * tolerance, 1e-14)
         # Multiples of irrational numbers spread evenly, and the first point is the origin.
         places = {
@@ -60,7 +59,7 @@ class Lookahead(Resumable):
 
     def clear_until(self, t: float, arrival: float) -> float:
         """`arrival` if the equation is smooth from `t` to there, or else an earlier time."""
-        first, last = self._clear
+        first, last = self.clear
         if not self._signals or (first <= t <= last and first <= arrival <= last):
             return arrival
         stride = arrival - t
@@ -71,7 +70,7 @@ class Lookahead(Resumable):
                 lambda n: self._is_smooth(t, n * stride), (min(n, room) for n in (4, 32))
             )
             far = t + max(reaches, default=1) * stride
-            self._clear = min(t, far), max(t, far)
+            self.clear = min(t, far), max(t, far)
             return arrival
         low, high = 0.0, 1.0
         for _ in range(44):

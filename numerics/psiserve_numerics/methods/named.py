@@ -10,20 +10,19 @@ from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepp
 from psiserve_numerics.methods.stepper import EmbeddedStepper
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Effort, Sample
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
 from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import ErrorsSpent, IntegrationState
 
 # As a share of the span. Steps grow threefold at most, so this costs a handful of them.
 _FIRST_STEP = 1e-3
 
 
-class NamedIntegration(Resumable):
-    _kept = ("control", "_hamiltonian")
-
+class NamedIntegration:
     def __init__(self, method: NamedMethod, problem: Problem, psi: Complex) -> None:
+        self._name = method.name
         self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()
         self._sampler = Sampler(self._hamiltonian.fourier)
@@ -42,10 +41,27 @@ class NamedIntegration(Resumable):
         control = self.control
         return Effort(control.steps, control.rejected_steps, self._hamiltonian.evaluations)
 
+    def state(self) -> IntegrationState:
+        control = self.control
+        return IntegrationState(
+            t=control.t,
+            last_step=control.last_step,
+            field=control.stepper.state(),
+            errors=ErrorsSpent(step_tolerance=control.loosest_tolerance),
+            steps={self._name: control.steps},
+            rejected_steps=control.rejected_steps,
+            evaluations=self._hamiltonian.evaluations,
+            memory=control.memory(),
+        )
+
+    def restore(self, state: IntegrationState) -> None:
+        self.control.restore(state)
+        self._hamiltonian.evaluations = state.evaluations
+
     def sample(self) -> Sample:
         hamiltonian, t = self._hamiltonian, self.t
         field, energies = hamiltonian.fourier.scratch, partial(hamiltonian.energies, t=t)
-        self.control.stepper.read(field)
+        self.control.stepper.read(field, t)
         return self._sampler.measure(
             field, t, self.control.last_step, hamiltonian.contact(t), energies
         )
@@ -69,5 +85,5 @@ class NamedIntegration(Resumable):
 
     def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
         span = abs(self._scope.end - self._scope.start)
-        timeline = Lookahead(self._problem, tolerance)
-        return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, timeline)
+        lookahead = Lookahead(self._problem, tolerance)
+        return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, lookahead)

@@ -10,23 +10,28 @@ from psiserve_numerics.field.arrays import aligned_zeros
 from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fftw import line_transforms
 from psiserve_numerics.field.fourier import Lane
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.state import FieldState
 
 _SHORT_LINE = 4096
 
 
 def _perform(
-    hamiltonian: Hamiltonian, field: Mixed, moves: Sequence[Move], t: float, h: float, owed: float
+    hamiltonian: Hamiltonian,
+    field: Mixed,
+    moves: Sequence[Move],
+    t: float,
+    h: float,
+    pending: float,
 ) -> None:
-    """Make the `moves` of a step from `t`, lengthening the first by `owed`."""
+    """Make the `moves` of a step from `t`, lengthening the first by `pending`."""
     for is_kick, weight, clock in moves:
         if is_kick:
-            hamiltonian.kick(field, t + clock * h, weight * h + owed)
+            hamiltonian.kick(field, t + clock * h, weight * h + pending)
         else:
-            hamiltonian.drift(field, t + clock * h, weight * h, owed)
-        owed = 0.0
+            hamiltonian.drift(field, t + clock * h, weight * h, pending)
+        pending = 0.0
 
 
 def propagate(
@@ -61,36 +66,39 @@ def _propagate_line(
     return True
 
 
-class SplitStepper(Resumable):
+class SplitStepper:
     """A symmetric splitting, in place on one field.
 
-    A step ends with the kind of move that the next begins with, so the last move stays owed and
+    A step ends with the kind of move that the next begins with, so the last move stays pending and
     is merged into that one.
     """
-
-    _kept = ("_field", "_t", "_owed")
 
     def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
         self._hamiltonian = hamiltonian
         *self._moves, self._closing = scheme.moves
         self._field = hamiltonian.fourier.mixed_field()
-        self._t = 0.0
-        self._owed = 0.0
+        self._pending = 0.0
 
     def load(self, field: Mixed, t: float) -> None:
         self._hamiltonian.fourier.copy(field, self._field)
-        self._t, self._owed = t, 0.0
+        self._pending = 0.0
 
     def step(self, t: float, h: float) -> None:
-        _perform(self._hamiltonian, self._field, self._moves, t, h, self._owed)
-        self._t, self._owed = t + h, self._closing.weight * h
+        _perform(self._hamiltonian, self._field, self._moves, t, h, self._pending)
+        self._pending = self._closing.weight * h
 
-    def read(self, field: Mixed) -> None:
+    def read(self, field: Mixed, t: float) -> None:
         self._hamiltonian.fourier.copy(self._field, field)
-        if self._owed:
+        if self._pending:
             evaluations = self._hamiltonian.evaluations
-            _perform(self._hamiltonian, field, [self._closing], self._t, 0.0, self._owed)
+            _perform(self._hamiltonian, field, [self._closing], t, 0.0, self._pending)
             self._hamiltonian.evaluations = evaluations
+
+    def state(self) -> FieldState:
+        return FieldState(psi=self._field.array, pending=self._pending)
+
+    def restore(self, state: FieldState, t: float) -> None:
+        self._field.array[...], self._pending = state.psi, state.pending
 
 
 class EmbeddedSplitStepper(SplitStepper):
@@ -109,7 +117,7 @@ class EmbeddedSplitStepper(SplitStepper):
         hamiltonian, fourier = self._hamiltonian, self._hamiltonian.fourier
         trial, other = self._trial, fourier.scratch
         fourier.copy(self._field, trial)
-        _perform(hamiltonian, trial, self._shared, t, h, self._owed)
+        _perform(hamiltonian, trial, self._shared, t, h, self._pending)
         fourier.copy(trial, other)
         _perform(hamiltonian, trial, self._main, t, h, 0.0)
         _perform(hamiltonian, other, self._companion, t, h, 0.0)
@@ -126,4 +134,4 @@ class EmbeddedSplitStepper(SplitStepper):
 
     def accept(self) -> None:
         self._field, self._trial = self._trial, self._field
-        self._owed = 0.0
+        self._pending = 0.0

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.state import FieldState
 
 
 class Stepper(Protocol):
@@ -14,8 +15,12 @@ class Stepper(Protocol):
     def step(self, t: float, h: float) -> None:
         """Advance from `t` to `t + h`."""
 
-    def read(self, field: Mixed) -> None:
-        """Copy the current field out. Reading never changes what is computed next."""
+    def read(self, field: Mixed, t: float) -> None:
+        """Copy out the field, which is at `t`. Reading never changes what is computed next."""
+
+    def state(self) -> FieldState: ...
+
+    def restore(self, state: FieldState, t: float) -> None: ...
 
 
 class EmbeddedStepper(Stepper, Protocol):

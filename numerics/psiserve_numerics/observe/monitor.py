@@ -5,9 +5,9 @@ from typing import Self
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
-from psiserve_numerics.resumable import Resumable, State
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.state import MonitorState
 
 # A share of 1e-8 is an amplitude of 1e-4 at two thirds of Nyquist, and so about 1e-6 at Nyquist
 # for a spectrum that falls exponentially.
@@ -18,10 +18,8 @@ ENERGY_LIMIT = 1e-4
 _EMPTY_EDGES = 1e-4
 
 
-class Monitor(Resumable):
+class Monitor:
     """Keeps the errors in the invariants, and the first warning of each kind."""
-
-    _kept = ("mass_error", "energy_error")
 
     def __init__(self, spec: Spec, first: Sample, distortion: str | None) -> None:
         driven, keeps_mass = (
@@ -55,15 +53,19 @@ class Monitor(Resumable):
                 "from a term's dependence on time. Set method.tableau to dop853.",
             )
 
-    def state(self) -> State:
-        warnings = [(key, notice.model_dump()) for key, notice in self._warnings.items()]
-        return {**super().state(), "first": self._first.columns(), "warnings": warnings}
+    def state(self) -> MonitorState:
+        return MonitorState(
+            first=self._first.columns(),
+            mass_error=self.mass_error,
+            energy_error=self.energy_error,
+            warnings=self._warnings,
+        )
 
     @classmethod
-    def restored(cls, spec: Spec, state: State) -> Self:
-        monitor = cls(spec, Sample.from_columns(state["first"]), None)
-        monitor.restore(state)
-        monitor._warnings = {key: Notice(**notice) for key, notice in state["warnings"]}
+    def restored(cls, spec: Spec, state: MonitorState) -> Self:
+        monitor = cls(spec, Sample.from_columns(state.first), None)
+        monitor.mass_error, monitor.energy_error = state.mass_error, state.energy_error
+        monitor._warnings = dict(state.warnings)
         return monitor
 
     @property

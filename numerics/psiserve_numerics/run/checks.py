@@ -1,8 +1,8 @@
 """The accuracy checks: further integrations, each compared with the run in the maximum norm."""
 
 import sys
-from abc import ABC, abstractmethod
-from typing import Protocol
+from abc import abstractmethod
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -12,11 +12,10 @@ from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
 from psiserve_numerics.methods.integration import Integration, StartAgain
 from psiserve_numerics.methods.named import NamedIntegration
-from psiserve_numerics.resumable import State
+from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.start import start
-from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.method import REFERENCE
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import CheckState
 
 
 class SharedReference(Protocol):
@@ -31,51 +30,71 @@ class SharedReference(Protocol):
     def save(self, psi: Complex, tolerance: float) -> None: ...
 
 
-class Check(ABC):
-    """Its driver calls `advance` until `figures` holds the entries for the summary."""
+class Check(Phase):
+    """A check that fails gives a warning, and takes nothing from the result."""
 
-    def __init__(self, spec: Spec, problem: Problem, final: Complex) -> None:
-        self._spec = spec
-        self._problem = problem
-        self._final = final
-        self._times = spec.output.snapshot_times(spec.time)
-        self.integration: Integration | None = None
-        self._saved: State | None = None
+    name: ClassVar[str]
+
+    def __init__(self, findings: Findings, saved: CheckState | None) -> None:
+        assert findings.final is not None and findings.monitor is not None
+        self._spec, self._problem = findings.spec, findings.problem
+        self._final, self._monitor = findings.final, findings.monitor
+        self._times = self._spec.output.snapshot_times(self._spec.time)
+        self._integration: Integration | None = None
+        # It takes effect as the integration begins, which a shared reference may make needless.
+        self._saved = saved
         self._reached = 1
-        self.figures: dict[str, float] = {}
+        self._figures: dict[str, float] = {}
+
+    @property
+    def t(self) -> float:
+        return self._spec.time.end
 
     @property
     def fraction(self) -> float:
         first, last = self._times[0], self._times[-1]
-        if self.integration is None or first == last:
+        if self._integration is None or first == last:
             return 0.0
-        return (self.integration.t - first) / (last - first)
+        return (self._integration.t - first) / (last - first)
 
-    def state(self) -> State | None:
-        if self.integration is None:
+    @property
+    def steps_tried(self) -> int:
+        return self._integration.effort.steps_tried if self._integration else 0
+
+    def figures(self) -> dict[str, Any]:
+        return self._figures
+
+    def state(self) -> CheckState | None:
+        if self._integration is None:
             return self._saved
-        return {"integration": self.integration.state(), "reached": self._reached}
-
-    def restore(self, state: State | None) -> None:
-        """It takes effect as the integration begins, which a shared reference may make needless."""
-        self._saved = state
+        return CheckState(integration=self._integration.state(), times_reached=self._reached)
 
     def advance(self) -> None:
-        if self.integration is None:
-            self.integration = self._begin()
-            if self.integration and self._saved:
-                self.integration.restore(self._saved["integration"])
-                self._reached, self._saved = self._saved["reached"], None
-                self.advance()
+        try:
+            self._try_step()
+            self.done = bool(self._figures)
+        except (SimulationError, MemoryError) as error:
+            reason = error.message if isinstance(error, SimulationError) else "Memory ran out."
+            message = f"The {self.name} check gave no figure. {reason}"
+            self._monitor.warn("check_failed", message, self.name)
+            self.done = True
+
+    def _try_step(self) -> None:
+        if self._integration is None:
+            self._integration = self._begin()
+            if self._integration and self._saved:
+                self._integration.restore(self._saved.integration)
+                self._reached, self._saved = self._saved.times_reached, None
+                self._try_step()
         elif self._reached < len(self._times):
             try:
-                self.integration.advance(self._times[self._reached])
-                self._reached += self.integration.t == self._times[self._reached]
+                self._integration.advance(self._times[self._reached])
+                self._reached += self._integration.t == self._times[self._reached]
             except StartAgain:
                 self._reached = 1
         else:
-            self.integration.sample()
-            self._conclude(self.integration.sampled_field())
+            self._integration.sample()
+            self._conclude(self._integration.sampled_field())
 
     @abstractmethod
     def _begin(self) -> Integration | None:
@@ -83,7 +102,7 @@ class Check(ABC):
 
     @abstractmethod
     def _conclude(self, psi: Complex) -> None:
-        """Fill `figures`, given the field at which the integration arrived."""
+        """Fill `_figures`, given the field at which the integration arrived."""
 
     def _initial(self) -> Complex:
         return initial_field(self._spec, self._problem)
@@ -92,16 +111,20 @@ class Check(ABC):
 class Reversal(Check):
     """Back to the start, by the same method through the same times."""
 
+    name = "reversal"
+
     def _begin(self) -> Integration:
         self._times.reverse()
         return start(self._spec.method, self._problem.reversed(), lambda: self._final)
 
     def _conclude(self, psi: Complex) -> None:
-        self.figures = {"reversal_error": _distance(psi, self._initial())}
+        self._figures = {"reversal_error": _distance(psi, self._initial())}
 
 
 class Refinement(Check):
     """The same method with twice the points on every axis, which include the run's own."""
+
+    name = "refinement"
 
     def _begin(self) -> Integration:
         finer = self._problem.on(tuple(2 * n for n in self._problem.grid.points))
@@ -109,16 +132,18 @@ class Refinement(Check):
 
     def _conclude(self, psi: Complex) -> None:
         common = tuple(slice(n % 2, None, 2) for n in self._problem.grid.points)
-        self.figures = {"refinement_error": _distance(psi[common], self._final)}
+        self._figures = {"refinement_error": _distance(psi[common], self._final)}
 
 
 class Reference(Check):
     """The same problem, as exactly in time as double precision allows."""
 
+    name = "reference"
+
     def __init__(
-        self, spec: Spec, problem: Problem, final: Complex, shared: SharedReference | None
+        self, findings: Findings, saved: CheckState | None, shared: SharedReference | None
     ) -> None:
-        super().__init__(spec, problem, final)
+        super().__init__(findings, saved)
         self._shared = shared
         del self._times[1:-1]
 
@@ -144,7 +169,7 @@ class Reference(Check):
 
     def _compare(self, psi: Complex, tolerance: float) -> None:
         error = _distance(psi, self._final)
-        self.figures = {"reference_error": error, "reference_tolerance": tolerance}
+        self._figures = {"reference_error": error, "reference_tolerance": tolerance}
 
 
 def _distance(a: Complex, b: Complex) -> float:

@@ -1,18 +1,17 @@
-"""The main integration: steps from snapshot to snapshot, and hands what it sees to a recorder."""
+"""The main phase: steps from snapshot to snapshot, and hands what it sees to a recorder."""
 
 import math
 import time
-from typing import Protocol
+from typing import Any, Protocol
 
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import distortion, initial_field
 from psiserve_numerics.methods.integration import StartAgain
 from psiserve_numerics.observe.monitor import Monitor
-from psiserve_numerics.report import Sample, Summary
-from psiserve_numerics.resumable import Resumable, State
+from psiserve_numerics.report import Sample
+from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.start import start
-from psiserve_numerics.spec import Spec
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import EvolutionState
 
 
 class Recorder(Protocol):
@@ -25,17 +24,15 @@ class Recorder(Protocol):
         """Withdraw all that was recorded: the run is starting again."""
 
 
-class Evolution(Resumable):
-    _kept = ("integration", "_solve_seconds", "_stored", "_samples_due")
-
+class Evolution(Phase):
     def __init__(
-        self, spec: Spec, problem: Problem, recorder: Recorder, saved: State | None
+        self, findings: Findings, saved: EvolutionState | None, recorder: Recorder
     ) -> None:
         """With a `saved` state, the `recorder` must hold what it held then."""
-        self._spec = spec
+        self._findings = findings
+        self._spec, self._problem = spec, problem = findings.spec, findings.problem
         self._recorder = recorder
         self._times = spec.output.snapshot_times(spec.time)
-        self._problem = problem
         self._solve_seconds = 0.0
         self._stored = self._samples_due = 0
         # The first field is made once; only a restart makes it again.
@@ -43,7 +40,7 @@ class Evolution(Resumable):
         self._distortion = distortion(spec, problem, at_hand[0])
         if saved is None:
             self._record_start(at_hand[0])
-        self.integration = start(
+        self._integration = start(
             spec.method,
             problem,
             lambda: at_hand.pop() if at_hand else initial_field(spec, problem),
@@ -51,24 +48,48 @@ class Evolution(Resumable):
         if saved is None:
             self._sample_start()
         else:
-            self.restore(saved)
-            self.monitor = Monitor.restored(spec, saved["monitor"])
+            self._integration.restore(saved.integration)
+            self._solve_seconds = saved.solve_seconds
+            self._stored, self._samples_due = saved.snapshots_stored, saved.samples_due
 
-    def state(self) -> State:
-        return {**super().state(), "monitor": self.monitor.state()}
+    def state(self) -> EvolutionState:
+        return EvolutionState(
+            integration=self._integration.state(),
+            solve_seconds=self._solve_seconds,
+            snapshots_stored=self._stored,
+            samples_due=self._samples_due,
+        )
 
     @property
-    def done(self) -> bool:
-        return self._stored == len(self._times)
+    def t(self) -> float:
+        return self._integration.t
 
     @property
     def fraction(self) -> float:
         first, last = self._times[0], self._times[-1]
-        return (self.integration.t - first) / (last - first) if last != first else 1.0
+        return (self.t - first) / (last - first) if last != first else 1.0
+
+    @property
+    def steps_tried(self) -> int:
+        return self._integration.effort.steps_tried
+
+    @property
+    def _monitor(self) -> Monitor:
+        assert self._findings.monitor is not None
+        return self._findings.monitor
 
     def advance(self) -> None:
-        """Try one step, and record what falls due."""
-        integration, target = self.integration, self._times[self._stored]
+        if len(self._times) > 1:
+            self._try_step()
+        else:  # there is no step to take, and a resumed run has no sample at hand
+            self._integration.sample()
+        if self._stored == len(self._times):
+            self._monitor.conclude(self._integration.effort)
+            self._findings.final, self.done = self._integration.sampled_field(), True
+
+    def _try_step(self) -> None:
+        """And record what falls due."""
+        integration, target = self._integration, self._times[self._stored]
         began = time.perf_counter()
         try:
             moved = integration.advance(target)
@@ -89,43 +110,35 @@ class Evolution(Resumable):
         if due == self._samples_due and integration.t != target:
             return
         sample = integration.sample()
-        self.monitor.inspect(sample)
+        self._monitor.inspect(sample)
         if integration.t == target:
             self._store_snapshot(integration.sampled_field())
-        if due != self._samples_due or self.done:
+        if due != self._samples_due or self._stored == len(self._times):
             self._samples_due = due
             self._recorder.add_sample(sample)
-        if self.done:
-            self.monitor.conclude(integration.effort)
 
-    def final_field(self) -> Complex:
-        if len(self._times) == 1:  # no step was taken, so a resumed run has no sample at hand
-            self.integration.sample()
-        return self.integration.sampled_field()
-
-    def summary(self) -> Summary:
-        effort = self.integration.effort
-        span = abs(self.integration.t - self._times[0])
-        return Summary(
-            method=self._spec.method.name,
-            steps=effort.steps,
-            rejected_steps=effort.rejected_steps,
-            evaluations=effort.evaluations,
-            mean_step=span / effort.steps if effort.steps else None,
-            solve_seconds=self._solve_seconds,
-            mass_error=self.monitor.mass_error,
-            energy_error=self.monitor.energy_error,
-            error_estimate=effort.error_estimate,
-            choices=effort.choices,
-        )
+    def figures(self) -> dict[str, Any]:
+        effort = self._integration.effort
+        return {
+            "method": self._spec.method.name,
+            "steps": effort.steps,
+            "rejected_steps": effort.rejected_steps,
+            "evaluations": effort.evaluations,
+            "mean_step": abs(self.t - self._times[0]) / effort.steps if effort.steps else None,
+            "solve_seconds": self._solve_seconds,
+            "mass_error": self._monitor.mass_error,
+            "energy_error": self._monitor.energy_error,
+            "error_estimate": effort.error_estimate,
+            "choices": effort.choices and effort.choices.model_dump(),
+        }
 
     def _record_start(self, psi: Complex) -> None:
         self._stored = self._samples_due = 0
         self._store_snapshot(psi)
 
     def _sample_start(self) -> None:
-        first = self.integration.sample()
-        self.monitor = Monitor(self._spec, first, self._distortion)
+        first = self._integration.sample()
+        self._findings.monitor = Monitor(self._spec, first, self._distortion)
         self._recorder.add_sample(first)
 
     def _store_snapshot(self, psi: Complex) -> None:

@@ -11,7 +11,6 @@ from psiserve_numerics.field.blocks import Blocked, Mixed, tiles
 from psiserve_numerics.field.fourier import Fourier, Lane
 from psiserve_numerics.formula.program import sum_of
 from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.resumable import Resumable
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.stage.external import ExternalPotential
 from psiserve_numerics.stage.gravity import Gravity
@@ -23,13 +22,11 @@ from psiserve_numerics.terms import actions
 _Action = Callable[[Lane, int, Complex, Real], float]
 
 
-class Hamiltonian(Resumable):
+class Hamiltonian:
     """V = contact·|ψ|² + the other terms, on one grid.
 
     The contact term is no `Term`: the kernels add it while they have |ψ|² in a register.
     """
-
-    _kept = ("evaluations",)
 
     def __init__(self, equation: EquationSpec, scope: Scope, fourier: Fourier) -> None:
         self.fourier = fourier
@@ -92,12 +89,14 @@ class Hamiltonian(Resumable):
 
         self._sweep(field, act, decay)
 
-    def drift(self, field: Mixed, t: float, time: float, owed: float) -> None:
-        """Evolve freely from `t - owed` to `t + time`, with any uniform loss."""
+    def drift(self, field: Mixed, t: float, time: float, pending: float) -> None:
+        """Evolve freely from `t - pending` to `t + time`, with any uniform loss."""
         loss, factor = self._uniform_loss, 1.0
         if loss:  # in two parts, since the rate may jump where two steps meet
-            factor = math.exp(min(-loss.integral(t - owed, owed) - loss.integral(t, time), 700))
-        self.fourier.drift(field, time + owed, factor)
+            factor = math.exp(
+                min(-loss.integral(t - pending, pending) - loss.integral(t, time), 700)
+            )
+        self.fourier.drift(field, time + pending, factor)
 
     def apply(self, field: Mixed, t: float, offset: float) -> float:
         """ψ ← (V(t) + offset − i·loss)·ψ. Returns the mean of (V + offset)|ψ|² over the grid."""

@@ -1,33 +1,40 @@
 """A job's checkpoints: its newest two, so that one may be damaged.
 
-Format 1 is a NumPy .npz, whose checksums reveal damage. Its member `header` is JSON with the
-`format_version` and the nested `state`, in which {"$array": name} stands for another member.
+Each is a NumPy .npz, whose checksums reveal damage. Its member `header` is JSON with the
+`format_version` and the nested `state`, in which {"$array": name} stands for another member. The
+state has the writer's place in the `store`, and the `run` as `psiserve_numerics.state` defines it.
 """
 
 import json
 import logging
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.resumable import State
+from psiserve_numerics.run.upgrade import from_format_1
+from psiserve_numerics.state import RunState
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PATTERN = "checkpoint-*.npz"
 
 _log = logging.getLogger(__name__)
+
+
+class Checkpoint(NamedTuple):
+    store: dict[str, Any]
+    run: RunState
 
 
 class Checkpoints:
     def __init__(self, folder: AttemptFolder) -> None:
         self._folder = folder
 
-    def load(self) -> State | None:
+    def load(self) -> Checkpoint | None:
         """The newest that is whole. Any newer is removed, since the run will overtake it."""
         for number in reversed(self._numbers()):
             try:
@@ -38,7 +45,8 @@ class Checkpoints:
                 self._folder.remove(_name(number))
         return None
 
-    def save(self, state: State) -> None:
+    def save(self, checkpoint: Checkpoint) -> None:
+        state = {"store": checkpoint.store, "run": checkpoint.run.model_dump()}
         arrays: dict[str, Any] = {}
 
         def set_aside(value: Array | np.generic) -> object:
@@ -77,7 +85,7 @@ def _name(number: int) -> str:
     return f"checkpoint-{number}.npz"
 
 
-def _read(path: Path) -> State:
+def _read(path: Path) -> Checkpoint:
     with path.open("rb") as file, np.load(file) as members:
         header = json.loads(
             members["header"].tobytes(),
@@ -85,5 +93,5 @@ def _read(path: Path) -> State:
         )
     if header["format_version"] > FORMAT_VERSION:
         raise ValueError("a later release wrote it")
-    state: State = header["state"]
-    return state
+    read_run = from_format_1 if header["format_version"] == 1 else RunState.model_validate
+    return Checkpoint(header["state"]["store"], read_run(header["state"]["run"]))

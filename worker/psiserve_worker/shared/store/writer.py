@@ -14,7 +14,6 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.report import PER_AXIS, Sample, diagnostic_names
-from psiserve_numerics.resumable import State
 from psiserve_numerics.spec import Spec
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder
@@ -50,11 +49,11 @@ class _Series:
         self._open_rows.append(row)
         self._count += 1
 
-    def state(self) -> State:
+    def state(self) -> dict[str, Any]:
         """The open chunk is rewritten without a sync, so a checkpoint holds its rows."""
         return {"count": self._count, "open_rows": self._open_rows}
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
         self._count = self._flushed = state["count"]
         self._open_rows = state["open_rows"]
 
@@ -79,7 +78,9 @@ def _write_chunk(folder: AttemptFolder, variable: Variable, key: str, values: Ar
 class StoreWriter:
     """The recorder of a job's run."""
 
-    def __init__(self, folder: AttemptFolder, spec: Spec, saved: State | None = None) -> None:
+    def __init__(
+        self, folder: AttemptFolder, spec: Spec, saved: dict[str, Any] | None = None
+    ) -> None:
         """Withdraws what an earlier attempt recorded after it `saved` the `state()`, if it did."""
         self._folder = folder
         self._grid = grid = spec.grid.build()
@@ -118,7 +119,7 @@ class StoreWriter:
         self._attributes["revision"] = revision + 1
         self.publish()
 
-    def state(self) -> State:
+    def state(self) -> dict[str, Any]:
         """Valid just after `publish`."""
         series = {name: each.state() for name, each in self._series().items()}
         return {"revision": self._attributes["revision"], "series": series}

@@ -1,0 +1,55 @@
+"""What the phases of a run have in common, and what they hand on to each other."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.observe.monitor import Monitor
+from psiserve_numerics.spec import Spec
+from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import PhaseState
+
+
+@dataclass
+class Findings:
+    """All that outlives a phase, whose own memory goes to the next."""
+
+    spec: Spec
+    problem: Problem
+    # Entries of the summary.
+    figures: dict[str, Any] = field(default_factory=dict)
+    monitor: Monitor | None = None
+    final: Complex | None = None
+
+
+class Phase(ABC):
+    """Its run calls `advance` until it is `done`, and then keeps its `figures`."""
+
+    done = False
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Do a piece of work no longer than a step."""
+
+    @abstractmethod
+    def state(self) -> PhaseState | None:
+        """What its constructor needs to go on from here. Valid until the next `advance`."""
+
+    @abstractmethod
+    def figures(self) -> dict[str, Any]:
+        """Its entries of the summary, as far as they are known."""
+
+    @property
+    @abstractmethod
+    def fraction(self) -> float:
+        """How much of it is done."""
+
+    @property
+    @abstractmethod
+    def t(self) -> float:
+        """The time that the result has reached."""
+
+    @property
+    def steps_tried(self) -> int:
+        return 0

@@ -1,0 +1,119 @@
+"""The state from which a run resumes. These names and their meanings are checkpoint format 2.
+
+A `memory` is extra: what a stepper or a controller needs to go on to the last bit as if it had
+never stopped. Every reader does without it too, so a release that changes one only raises
+`MEMORY_VERSION`. Arrays are lent, not copied.
+"""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, SkipValidation, model_validator
+
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.report import Notice
+
+MEMORY_VERSION = 1
+
+_Field = SkipValidation[Complex]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+
+class _WithMemory(_Record):
+    memory: dict[str, Any] = {}
+    memory_version: int = MEMORY_VERSION
+
+    @model_validator(mode="after")
+    def _forget_what_another_release_remembered(self) -> Self:
+        if self.memory_version != MEMORY_VERSION:
+            self.memory, self.memory_version = {}, MEMORY_VERSION
+        return self
+
+
+class FieldState(_WithMemory):
+    """ψ on the working grid, in one of the forms that `field.fourier` describes."""
+
+    psi: _Field
+    # Indexed [ky, kz, kx] if so, and otherwise [x, ky, kz].
+    is_spectral: bool = False
+    # The duration of a splitting's last drift or kick, if it is still to be made.
+    pending: float = 0.0
+
+
+class ErrorsSpent(_Record):
+    """Of the pass under way. All are relative to the field's peak, but for the last."""
+
+    estimate: float = 0.0
+    # The part of the estimate that comes from working on a coarser grid.
+    on_grid: float = 0.0
+    # The first snapshot at which the estimate was above the tolerance.
+    exceeded_at: float | None = None
+    passes: int = 1
+    # The share of the tolerance that this pass aims at, after earlier ones missed it.
+    strictness: float = 1.0
+    # The loosest bound that a method with a tolerance for each step has applied to one.
+    step_tolerance: float = 0.0
+
+
+class IntegrationState(_WithMemory):
+    t: float
+    last_step: float
+    field: FieldState
+    # The same field from a cruder integration, indexed [x, ky, kz].
+    shadow: _Field | None = None
+    errors: ErrorsSpent = ErrorsSpent()
+    # By the name of the scheme that took them.
+    steps: dict[str, int]
+    rejected_steps: int
+    evaluations: int
+
+
+class RelaxationState(_WithMemory):
+    psi: _Field
+    iterations: int
+
+
+class SearchState(_Record):
+    # How many of the distinct masses have been relaxed, and the sum of their fields.
+    masses_done: int
+    field: _Field
+    relaxation: RelaxationState
+
+
+class EvolutionState(_Record):
+    integration: IntegrationState
+    solve_seconds: float
+    snapshots_stored: int
+    samples_due: int
+
+
+class CheckState(_Record):
+    integration: IntegrationState
+    times_reached: int
+
+
+PhaseState = SearchState | EvolutionState | CheckState
+
+
+class MonitorState(_Record):
+    # The first sample, by the names of the store's diagnostics.
+    first: dict[str, Any]
+    mass_error: float | None
+    energy_error: float | None
+    # By their code, followed by their subject if they have one.
+    warnings: dict[str, Notice]
+
+
+class RunState(_Record):
+    seconds: float
+    # The name of the phase under way, and how far it is. It may not have begun.
+    phase: str | None
+    within: PhaseState | None
+    # The entries of the summary that earlier phases gave.
+    figures: dict[str, Any]
+    # What the search found, and where the evolution ended; both are indexed [x, y, z].
+    found: _Field | None
+    final: _Field | None
+    monitor: MonitorState | None
