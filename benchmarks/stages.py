@@ -1,5 +1,6 @@
-"""The cost of one stage, against a bare pair of FFTW transforms."""
+"""The cost of one stage, with each term and against a bare pair of FFTW transforms."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import pyfftw
 
 from benchmarks.timing import Figure, duration, race, size_label
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.threads import available_cores
+from psiserve_numerics.field.cores import available_cores
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
@@ -83,27 +84,31 @@ def against_fftw(points: list[int], runs: dict[str, tuple[Run, float]]) -> Itera
         yield Figure(f"{name}, {size_label(points)}", stage / pair, "×", limit, detail=detail)
 
 
-def _formulas() -> Iterator[Figure]:
+def _terms(points: list[int], label: str, method: object) -> Iterator[Figure]:
+    """A stage with each term over a plain one, with the limits for a line and for more axes."""
+    across = "".join(f" + {name}**2" for name in "yz"[: len(points) - 1])
     terms = {
-        "plain": {},
-        "a moving obstacle": {"potential": "5*exp(-((x - t)**2 + y**2))"},
-        "a shaken trap": {"potential": "((x - sin(t))**2 + y**2)/2"},
-        "a saturable term": {"local": "-density/(1 + density)"},
-        "a Lee–Huang–Yang term": {"local": "0.5*density**1.5"},
-        "an absorber": {"absorber": {"width": 2}},
+        "a moving obstacle": ({"potential": f"5*exp(-((x - t)**2{across}))"}, 2, 1.4),
+        "a shaken lattice": ({"potential": "0.01*r**2 + 2*sin(x - sin(3*t)/2)**2"}, 2, 1.4),
+        "a saturable term": ({"local": "-density/(1 + density)"}, 2, 1.4),
+        "a Lee–Huang–Yang term": ({"local": "0.5*density**1.5"}, 2, 1.4),
+        "an absorber": ({"absorber": {"width": 2}}, 2, 1.4),
+        "periodic gravity": ({"gravity": {"g": 1, "boundary": "periodic"}}, 3, None),
+        "open gravity": ({"gravity": {"g": 1, "boundary": "open"}}, 3, None),
     }
-    runs = {
-        name: endless_run([1024] * 2, SS6, {"contact": -1, **term}) for name, term in terms.items()
-    }
-    times = race({name: run.advance for name, run in runs.items()})
-    for name in list(terms)[1:]:
-        yield Figure(
-            f"Stage with {name} over a plain one, 1024²", times[name] / times["plain"], "×", 2
-        )
+    equations = {"plain": {}} | {name: term for name, (term, *_) in terms.items()}
+    runs = {n: endless_run(points, method, {"contact": -1, **e}) for n, e in equations.items()}
+    times = race({name: run.advance for name, run in runs.items()}, rounds=9)
+    each = times["plain"] / stages_per_step(runs["plain"]) / math.prod(points)
+    yield Figure(f"Plain {label}, {size_label(points)}", each * 1e9, " ns a point")
+    for name, (_, *limits) in terms.items():
+        yield Figure(f"… with {name}", times[name] / times["plain"], "×", limits[len(points) > 1])
 
 
 def measure() -> Iterator[Figure]:
-    yield from _formulas()
+    for points in ([512], [2048], [128] * 2, [256] * 2, [1024] * 2, [64] * 3):
+        yield from _terms(points, "`ss6` stage", SS6)
+        yield from _terms(points, "`ifc` evaluation", {"name": "ifc", "step": 1e-3})
     contact = {"contact": -1}
     for points in ([2048], [1024] * 2, [128] * 3):
         splitting, ifc = (2.0, 3.0) if len(points) == 1 else (1.3, 2.0)

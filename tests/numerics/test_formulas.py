@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 
 from psiserve_numerics.formula.operations import FUNCTIONS
 from psiserve_numerics.formula.parser import parse
@@ -94,35 +93,6 @@ def test_any_text_gives_a_number_or_a_formula_error(text):
         assert str(error).startswith("at ")
     else:
         assert result.shape == ()
-
-
-def _grow(inner):
-    calls = [
-        st.lists(inner, min_size=op.arity, max_size=op.arity).map(
-            lambda arguments, name=name: f"{name}({', '.join(arguments)})"
-        )
-        for name, op in FUNCTIONS.items()
-    ]
-    signs = st.sampled_from(["+", "-", "*", "/", "**", "<", "=="])
-    return st.one_of(
-        st.one_of(calls), st.tuples(inner, signs, inner).map("({0[0]}{0[1]}{0[2]})".format)
-    )
-
-
-@given(st.recursive(st.sampled_from(["x", "y", "r", "t", "2", "i*x", "(x*y-t)"]), _grow))
-def test_evaluation_by_blocks_agrees_with_evaluation_at_once(text):
-    try:
-        program = parse(text, ("x", "y", "r", "t"))
-    except FormulaError as error:
-        assert "needs real values" in str(error)
-        return
-    grid = {"x": np.linspace(-1, 2, 7)[:, None, None], "y": np.linspace(-2, 1, 5)[None, :, None]}
-    whole = np.broadcast_to(program.evaluate({**grid, "t": 0.3}), (7, 5, 1))
-    assert np.iscomplexobj(whole) == program.is_complex
-    bound, scratch = program.bind(grid).bind({"t": 0.3}, largest=8), {}
-    for rows in (slice(0, 3), slice(3, 6), slice(6, 7)):
-        block = bound.evaluate_rows(rows, whole[rows].shape, scratch, {})
-        assert_allclose(block, whole[rows], rtol=1e-12)
 
 
 @given(

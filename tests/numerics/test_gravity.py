@@ -9,7 +9,7 @@ from physics import ACCURATE_METHODS, codes, integrate, mesh, wavenumbers
 from psiserve_numerics import Spec, simulate
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.spec.model import scope_of
-from psiserve_numerics.stage.gravity import Gravity
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_service.examples import example_specs, example_studies
 
 
@@ -31,15 +31,11 @@ def potential_error(points, length, solver):
     shifts = zip(fourier.grid.mesh().values(), [0.3, -0.2, 0.1], strict=False)
     r = np.sqrt(sum((x - at) ** 2 for x, at in shifts))
     psi = np.exp(-(r**2) / 2 + 1j * r)
-    gravity = Gravity(spec.equation.terms()[0].action(scope_of(spec), fourier.grid), fourier)
-    gravity.set_time(0)
-    slabs = [psi[rows] for rows in fourier.slabs]
+    energies = Hamiltonian(spec.equation, scope_of(spec), fourier).energies
     errors = []
     for _ in range(2):  # a second solve finds the padding as the first left it
-        fourier.over_slabs(lambda lane, n: gravity.gather(lane, n, slabs[n]))
-        gravity.solve()
-        found = fourier.over_slabs(lambda lane, n: gravity.potential(lane, n, slabs[n]).copy())
-        errors.append(abs(np.concatenate(found) / 2.5 - gaussian_potential(r, len(points))).max())
+        found = energies.potential(psi, 0)
+        errors.append(abs(found / 2.5 - gaussian_potential(r, len(points))).max())
     return max(errors)
 
 

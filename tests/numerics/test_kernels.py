@@ -2,14 +2,19 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
-from psiserve_numerics.field import kernels
-from psiserve_numerics.field.arrays import aligned_zeros
-from psiserve_numerics.field.fftw import line_transforms
-from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.field.kernels import clock, flows, products, sums
+from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.field.threads import Team
 
 SHAPE = (7, 5, 37)
+SIZE = 7 * 5 * 37
+
+
+def call(kernel, *arguments):
+    (work := Pass()).call(kernel, *arguments)
+    Team(1).run(Routine([work.on()]))
 
 
 @pytest.fixture
@@ -23,130 +28,151 @@ def psi(rng):
 
 
 @pytest.mark.parametrize("largest", [1e-3, 0.149, 0.3, 10, 1e4, 1e6])
-def test_kick_turns_by_any_angle_to_rounding(rng, largest):
-    angle = np.sort(rng.uniform(0, largest, SHAPE), axis=None).reshape(SHAPE)
+def test_kicks_turn_by_any_angle_to_rounding(rng, largest):
+    angle, ones = np.sort(rng.uniform(0, largest, SIZE)), np.ones(SIZE)
     for sign in (1.0, -1.0):
-        psi = np.ones(SHAPE, complex)
-        kernels.kick(psi, angle, 0.0, sign, 1.0)
-        assert_allclose(psi, np.exp(-1j * sign * angle), rtol=0, atol=4e-16)
+        for kernel, more in ((flows.kick, ()), (flows.general_kick, (ones, ones))):
+            psi = np.ones(SIZE, complex)
+            call(kernel, psi, angle, SIZE, 0.0, sign, 1.0, *more)
+            assert_allclose(psi, np.exp(-1j * sign * angle), rtol=0, atol=4e-16)
 
 
 def test_kick_keeps_the_density_at_huge_angles(rng):
     psi = np.ones(SHAPE, complex)
-    kernels.kick(psi, rng.uniform(-1e13, 1e13, SHAPE), 0.0, 1.0, 1.0)
+    call(flows.kick, psi, rng.uniform(-1e13, 1e13, SHAPE), SIZE, 0.0, 1.0, 1.0)
     assert_allclose(abs(psi), 1, rtol=1e-15)
 
 
-def test_kick(rng, psi):
-    v = rng.normal(size=SHAPE)
+def test_kicks(rng, psi):
+    v, density, amplitude = rng.normal(size=(3, *SHAPE))
     expected = psi * 0.5 * np.exp(-0.3j * (v - 2 * abs(psi) ** 2))
-    kernels.kick(psi, v, -2.0, 0.3, 0.5)
+    call(flows.kick, psi, v, SIZE, -2.0, 0.3, 0.5)
+    assert_allclose(psi, expected, rtol=1e-14)
+    expected = psi * 0.5 * amplitude * np.exp(-0.3j * (v - 2 * density))
+    call(flows.general_kick, psi, v, SIZE, -2.0, 0.3, 0.5, density, amplitude)
     assert_allclose(psi, expected, rtol=1e-14)
 
 
-def test_apply_potential(rng, psi):
-    v = rng.normal(size=SHAPE)
-    whole = v + 0.7 - 2 * abs(psi) ** 2
-    expected, total = psi * 0.5 * whole, np.sum(whole * abs(psi) ** 2)
-    assert kernels.apply_potential(psi, v, -2.0, 0.7, 0.5) == pytest.approx(total, rel=1e-13)
-    assert_allclose(psi, expected, atol=1e-13)
+@pytest.mark.parametrize("time", [1e-9, 0.34, -0.34, 0.5, 900.0, -30.0])
+def test_decay(rng, psi, time):
+    rate, (density, amplitude) = rng.uniform(size=SHAPE) ** 4, np.empty((2, *SHAPE))
+    rate[0] = 0
+    call(flows.decay, density, amplitude, psi, rate, SIZE, time)
+    y = -rate * time + 1e-200
+    assert_allclose(amplitude, np.exp(y), rtol=1e-15, atol=1e-320)
+    assert_allclose(density, abs(psi) ** 2 * np.expm1(2 * y) / (2 * y), rtol=3e-15)
+
+
+@pytest.mark.parametrize("largest", [1e-8, 1, 40, 800, 1e6, 1e22])
+@pytest.mark.parametrize(
+    ("kernel", "function", "atol"),
+    [
+        (flows.sine, np.sin, 2e-16),
+        (flows.cosine, np.cos, 2e-16),
+        (flows.exponential, np.exp, 1e-323),
+    ],
+)
+def test_elementary_functions(rng, kernel, function, atol, largest):
+    for x in (rng.uniform(-largest, largest, 5000), np.array([0, np.inf, -np.inf, np.nan] * 20)):
+        call(kernel, out := np.empty(x.size), x, x.size)
+        with np.errstate(all="ignore"):
+            assert_allclose(out, function(x), rtol=5e-16, atol=atol * min(largest, 1))
 
 
 @pytest.mark.parametrize("size", [4, 5, 36, 37])
 def test_fill_phases(size):
-    kinetic, times = np.fft.fftfreq(size, 0.1) ** 2, np.array([0.3, -2.0, -2.0])
-    out = np.empty((3, size), complex)
-    kernels.fill_phases(out, kinetic, times)
-    assert_allclose(out, np.exp(-1j * abs(times)[:, None] * kinetic), atol=1e-15)
+    energies = np.append(np.fft.fftfreq(size, 0.1) ** 2, [1, 2, 3])
+    out, made_for = np.zeros(size + 3, complex), np.array([np.nan])
+    for time in (0.3, -2.0, -2.0, 0.0):
+        call(flows.fill_phases, out, made_for, energies, size, size + 3, time)
+        assert_allclose(out, np.exp(-1j * time * energies), atol=1e-15)
 
 
-@pytest.mark.parametrize("time", [0.4, -0.4])
-def test_drift(rng, psi, time):
-    along, across = rng.normal(size=37), rng.normal(size=35)
-    expected = psi.reshape(35, 37) * (1 + 2j) * np.exp(-1j * time * (across[:, None] + along))
-    kernels.drift(psi, np.exp(-1j * abs(time) * along), across, time, 1 + 2j)
-    assert_allclose(psi.reshape(35, 37), expected, rtol=1e-14)
+def test_drifts(rng, psi):
+    along, across = (np.exp(1j * rng.normal(size=n)) for n in (37, 35))
+    before, out = psi.copy(), np.empty_like(psi)
+    call(products.drift, psi, along, across, 35, 37, 1 + 2j)
+    assert_allclose(psi, before * (1 + 2j) * np.outer(across, along).reshape(SHAPE), rtol=1e-14)
+    call(products.drift_back, out, psi, along, across, 35, 37, 1 / (1 + 2j))
+    assert_allclose(out, before, rtol=1e-14)
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 5, 9])
-def test_combine(rng, psi, count):
-    stack = rng.normal(size=(10, 2 * psi.size + 20))
+def test_combine(rng, count):
+    stack, out = rng.normal(size=(10, SIZE + 20)), np.full(SIZE, np.nan)
     rows, weights = rng.permutation(10)[:count], rng.normal(size=count)
-    kernels.combine(psi, stack, 3, rows, weights, 0.25)
-    scaled = weights * [1, *[0.25] * (count - 1)]
-    assert_allclose(psi.ravel(), scaled @ stack.view(complex)[rows, 3 : 3 + psi.size], atol=1e-14)
+    call(products.combine, out, stack, SIZE, rows * stack.shape[1] + 3, weights, count)
+    assert_allclose(out, weights @ stack[rows, 3 : 3 + SIZE], atol=1e-14)
 
 
-@pytest.mark.parametrize("h", [0.2, -0.2])
-def test_lawson_stage(rng, psi, h):
-    along, across, times = rng.normal(size=37), rng.normal(size=35), h * np.array([0, 0.3, 0.8])
-    turn = np.exp(-1j * times[:, None] * (across[:, None] + along - 0.7).ravel())
-    stack = rng.normal(size=(2, 2 * psi.size + 6))
-    slope = -1j * psi.ravel() / turn[1] / 37
-    expected = turn[2] * (stack.view(complex)[0, 3:] + h * 1.5 * slope)
-    rows, weights = np.array([0, 1]), np.array([1, 1.5])
-    phases = np.exp(-1j * abs(times)[:, None] * along)
-    kernels.lawson_stage(psi, stack, 3, rows, weights, h, across, 0.7, phases, times, 2, 1)
-    assert_allclose(stack.view(complex)[1, 3:], slope, atol=1e-15)
-    assert_allclose(psi.ravel(), expected, atol=1e-14)
-
-
-def test_sums_and_multiples(rng, psi):
-    weight = rng.uniform(size=SHAPE)
-    assert kernels.squared_norm(psi) == pytest.approx(np.sum(abs(psi) ** 2), rel=1e-13)
-    expected = np.sum(weight * abs(psi) ** 2)
-    assert kernels.weighted_density(psi, weight) == pytest.approx(expected, rel=1e-13)
-    other = psi[::-1].copy()
-    expected = 3 * (psi + 2j * other)
-    kernels.add_multiple(psi, other, 2j)
-    kernels.rescale(psi, 3.0)
+def test_multiples(rng, psi):
+    other, factors = psi[::-1].copy(), rng.normal(size=SHAPE)
+    expected = 3 * factors * (psi + 2j * other)
+    call(products.add_multiple, psi, other, SIZE, 2j)
+    call(products.multiply, psi, factors, SIZE, 3.0)
     assert_allclose(psi, expected, atol=1e-14)
 
 
-def test_multiply_and_fill_density(rng, psi):
-    out = np.ones((7, 5, 40))
-    kernels.fill_density(out, psi)
-    assert_allclose(out, np.pad(abs(psi) ** 2, [(0, 0), (0, 0), (0, 3)], constant_values=1))
-    factors = rng.normal(size=SHAPE)
-    expected = psi * factors * 3
-    kernels.multiply(psi, factors, 3.0)
-    assert_allclose(psi, expected)
+@pytest.mark.parametrize("shape", [SHAPE, (7, 1, 1), (1, 5, 37), (1, 1, 1)])
+def test_copy_lines(rng, shape):
+    out, source = np.zeros((7, 6, 40)), rng.normal(size=shape)
+    steps = np.array([*out.strides[:2], *np.broadcast_to(source, SHAPE).strides]) // 8
+    call(products.copy_lines, out, source, *SHAPE, steps)
+    assert_array_equal(out, np.pad(np.broadcast_to(source, SHAPE), [(0, 0), (0, 1), (0, 3)]))
+
+
+def test_select(rng):
+    (a, b), out = rng.normal(size=(2, SIZE)), np.empty(SIZE)
+    call(products.select, out, a > 0, a, b, SIZE)
+    assert_array_equal(out, np.where(a > 0, a, b))
+
+
+def test_look_up_rung(rng):
+    ladder = np.outer([0.5, 1, 2], 1 + np.arange(16) / 16).ravel()
+    values, table, (rung, entry) = rng.uniform(0, 5, SIZE), rng.normal(size=48), np.empty((2, SIZE))
+    call(products.look_up_rung, rung, entry, values, SIZE, table, 1022 * 16, 48)
+    n = np.clip(np.searchsorted(ladder, values, "right") - 1, 0, 47)
+    assert_array_equal([rung, entry], [ladder[n], table[n]])
+
+
+def test_apply_potential(rng, psi):
+    (v, rate), total = rng.normal(size=(2, *SHAPE)), np.zeros(1)
+    whole = v + 0.7 - 2 * abs(psi) ** 2
+    expected, expected_total = psi * 0.5 * (whole - 1j * rate), np.sum(whole * abs(psi) ** 2)
+    call(sums.apply_potential, total, psi, v, rate, SIZE, -2.0, 0.7, 0.5)
+    assert total[0] == pytest.approx(expected_total, rel=1e-13)
+    assert_allclose(psi, expected, atol=1e-13)
+
+
+def test_the_density_and_its_sums(psi):
+    density, found = np.empty(SHAPE), np.zeros(3)
+    call(flows.fill_density, density, psi, SIZE)
+    assert_allclose(density, abs(psi) ** 2, rtol=1e-15)
+    call(sums.add_up, found, density, SIZE)
+    call(sums.add_squares, found[1:], psi, 2 * SIZE)
+    call(sums.largest_density, found[2:], psi, SIZE)
+    assert_allclose(found, [density.sum(), density.sum(), density.max()], rtol=1e-13)
+    psi[3, 2, 1] = -np.nan
+    call(sums.largest_density, found, psi, SIZE)
+    assert np.isnan(found[0])
 
 
 def test_moments(rng, psi):
     tables = [np.array([*rng.normal(size=(2, n)), rng.uniform(size=n) < 0.3]) for n in SHAPE]
-    out = np.empty(10)
-    kernels.moments(psi, *tables, out)
+    call(sums.moments, out := np.empty(9), psi, *SHAPE, *tables, np.array(SHAPE))
     d = abs(psi) ** 2
     outer = sum(np.meshgrid(*(table[2] for table in tables), indexing="ij")) > 0
-    expected = [d.sum(), (d**2).sum(), d.max(), d[outer].sum()]
+    expected = [d.sum(), (d**2).sum(), d[outer].sum()]
     for axis, table in enumerate(tables):
         expected += list(table[:2] @ d.sum(axis=tuple({0, 1, 2} - {axis})))
     assert_allclose(out, expected, rtol=1e-11)
 
 
-def test_keep_fast_modes(rng, psi):
-    along, across = rng.uniform(0, 5, 37), rng.uniform(0, 5, 35)
-    weights = np.minimum((across[:, None] + along) / 6, 1) ** 8 / 37
-    expected = psi * weights.reshape(SHAPE)
-    kernels.keep_fast_modes(psi, along, across, 6.0)
-    assert_allclose(psi, expected, rtol=1e-14)
-
-
-@pytest.mark.parametrize("steps", [1, 3])
-@pytest.mark.parametrize("name", SPLITTINGS)
-def test_split_line(rng, name, steps):
-    scheme, size = SPLITTINGS[name], 36
-    kinetic, v = np.fft.fftfreq(size, 0.2) ** 2, rng.normal(size=size)
-    psi, tables = aligned_zeros((size,), complex), aligned_zeros((13, size), complex)
-    psi[:] = expected = rng.normal(size=size) + 1j * rng.normal(size=size)
-    times = np.array([-0.1 * move.weight for move in scheme.moves])
-    for move, time in steps * list(zip(scheme.moves, times, strict=True)):
-        if move.is_kick:
-            expected = expected * np.exp(-1j * time * (v + 0.7 * abs(expected) ** 2))
-        else:
-            expected = np.fft.ifft(np.fft.fft(expected) * np.exp(-1j * time * kinetic))
-    opens_with_kick = scheme.first == "kick"
-    fftw = line_transforms(size)
-    kernels.split_line(psi, tables, fftw, kinetic, v, 0.7, times, opens_with_kick, steps)
-    assert_allclose(psi, expected, atol=1e-13)
+def test_the_clock_carries_a_pending_move_into_the_next_step_and_stays_within_the_run():
+    numbers, shown = np.zeros(clock.CLOCK_SIZE), [clock.BEGINS, clock.NOW, clock.DURATION]
+    numbers[[clock.START, clock.STEP, clock.PENDING, clock.LATEST]] = 1, 2, 0.125, 3.25
+    seen = []
+    for _ in range(2):
+        call(clock.set_clock, numbers, np.array([0.25, 0.75, 1, 0.25]))
+        seen.append(numbers[shown].tolist())
+    assert seen == [[1.5, 1.5, 1.625], [3.5, 3.25, 2]]

@@ -113,7 +113,7 @@ def test_order_of_ssa(equation):
         for n in range(steps):
             stepper.attempt(2 * n / steps, 2 / steps)
             stepper.accept()
-        field = Mixed((96, 1, 1), slabs=[slice(96)], bands=[])
+        field = Mixed((96, 1, 1))
         stepper.read(field, 2)
         return abs(field.array.ravel() - answer(equation)).max()
 

@@ -68,11 +68,13 @@ def _warm_up(**_: object) -> None:
     with (settings.data_dir / f"warm-up-{socket.gethostname()}.lock").open("w") as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)
         from psiserve_numerics import simulate
+        from psiserve_numerics.field.kernels.compiler import load_all
 
         grid, equation = {"points": 8, "length": 8}, {"potential": 0}
         spec = {"grid": grid, "equation": equation, "initial": {"psi": 1}, "time": {"end": 1}}
         for method in ({"name": "ss2", "step": 1}, {"name": "ifc", "step": 1}):
             simulate({**spec, "method": method, "output": {"snapshots": 2}})
+        load_all()
         importlib.import_module("psiserve_worker.attempt")
         with suppress(SetupError):  # the worker's main process reports it
             _engine()

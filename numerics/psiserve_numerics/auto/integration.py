@@ -98,7 +98,7 @@ class AutoIntegration(Remembering):
         else:
             self._peak, self._mean_density = (
                 space.peak(space.result),
-                space.mean_density(space.result),
+                space.fourier.mean_density(space.result),
             )
             self._budget.take_over(
                 state.errors, space.peak(space.result, space.shadow) / self._peak
@@ -107,18 +107,18 @@ class AutoIntegration(Remembering):
 
     def sample(self) -> Sample:
         space, requested = self._space, self._requested
-        energies = space.hamiltonian.energies(space.in_real_space(space.result), self.t)
+        energies, others = space.hamiltonian.energies, {}
+        if energies.needs_field:
+            others = energies.beyond_cubic(space.in_real_space(space.result), self.t)
         if space.grid == requested.grid:
             requested.copy(space.result, requested.scratch)
         else:
             requested.set_modes(requested.scratch, space.fourier.modes(space.result))
-        contact = space.hamiltonian.contact(self.t)
-        return self._sampler.measure(
-            requested.scratch, self.t, self._h, contact, lambda _: energies
-        )
+        couplings = energies.cubic_couplings(self.t)
+        return self._sampler.measure(self.t, self._h, couplings, lambda _: others)
 
     def sampled_field(self) -> Complex:
-        return self._requested.real_scratch.array
+        return self._requested.real_scratch
 
     def advance(self, target: float) -> bool:
         require_progress(self._pace.step, self.t, target)
@@ -166,7 +166,7 @@ class AutoIntegration(Remembering):
         space = self._new_workspace(points)
         space.fourier.set_modes(space.result, modes)
         space.fourier.copy(space.result, space.shadow)
-        self._mean_density = space.mean_density(space.result)
+        self._mean_density = space.fourier.mean_density(space.result)
         space.add_noise(space.shadow, min(_SHADOW_NOISE, self._budget.tolerance / 200) * self._peak)
         names = scheme_names(requested.grid.size, self._problem.equation, self._problem.scope)
         self._pace = Pace(self._span / 16, names, self._budget)
@@ -228,7 +228,7 @@ class AutoIntegration(Remembering):
                 0, Segment(source, space.next_result, t + taken * h, left * h, 2 * left)
             )
         space.evolve(self._pace.scheme.name, *segments)
-        if not space.hamiltonian.is_lossy:
+        if space.hamiltonian.conserves_mass:
             space.restore_mass(self._mean_density)
         peak, ends = space.peak(space.next_result), (space.next_result, space.next_shadow)
         fast = 0.0 if taken else space.fast_peak(*ends, self._pace.scheme.fastest(h / 2))
@@ -237,7 +237,7 @@ class AutoIntegration(Remembering):
     def _next_spectrum(self, peak: float) -> Spectrum:
         space, seams = self._space, [(0.0, 0.0)] * len(self._space.grid.points)
         if self._resolution.has_seams:
-            seams = space.hamiltonian.seams(space.in_real_space(space.next_result), self.t)
+            seams = space.seams(space.next_result, self.t)
         return Spectrum(space.fourier.modes(space.next_result), peak, seams)
 
     def _probe_step(self, h: float) -> bool:

@@ -25,7 +25,7 @@ class Spectrum:
     """`tails[axis][m]` bounds what the modes from ±m on add to ψ, relative to its `peak`."""
 
     def __init__(self, modes: Complex, peak: float, seams: list[tuple[float, float]]) -> None:
-        """`modes` is indexed [ky, kz, kx]. `seams` are as `Hamiltonian.seams` gives them."""
+        """`modes` is indexed [ky, kz, kx]. `seams` are as `Workspace.seams` gives them."""
         self.seams, axes = seams, len(seams)
         size = np.abs(modes)
         others = [(0, 1), (1, 2), (0, 2)][:axes]

@@ -1,24 +1,26 @@
 """The fields of `auto` on one working grid, and what can be done to them."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from psiserve_numerics.auto.schemes import bare_tableau
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field import kernels
-from psiserve_numerics.field.blocks import Blocked, Mixed
-from psiserve_numerics.field.fourier import Fourier, Lane
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.threads import share
 from psiserve_numerics.methods.lawson import LawsonStepper
-from psiserve_numerics.methods.splitting import propagate
+from psiserve_numerics.methods.splitting import Propagator
 from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
 
-# From these sizes on, a step is long enough that a second thread seldom waits for Python.
-_TWIN_POINTS, _TWIN_LINE = 8192, 256
+# From this size on, a step is long enough that a second thread seldom waits for Python.
+_TWIN_POINTS = 256
 
 
 class Segment(NamedTuple):
@@ -37,14 +39,14 @@ class Workspace:
         self.fourier = fourier
         # A grid too small to share between threads can still give the shadow one of its own.
         self._twins = [self.hamiltonian]
-        least = _TWIN_LINE if self.hamiltonian.fixed else _TWIN_POINTS
-        if problem.threads > len(fourier.lanes) == 1 and least <= fourier.grid.size <= 2**16:
+        if problem.threads > fourier.team.size == 1 and _TWIN_POINTS <= fourier.grid.size <= 2**16:
             self._twins.append(problem.hamiltonian())
         self.grid = self.fourier.grid
         # A leg is computed into the last two, so that it can still be rejected.
         self.result, self.shadow, self.next_result, self.next_shadow = (
             self.fourier.mixed_field() for _ in range(4)
         )
+        self._propagators: dict[tuple[Hamiltonian, str], Propagator] = {}
         self._lawson: dict[str, LawsonStepper] = {}
 
     def accept(self) -> None:
@@ -62,7 +64,10 @@ class Workspace:
             source, target, t, span, steps = segments[n]
             if source is not target:
                 hamiltonian.fourier.copy(source, target)
-            propagate(hamiltonian, SPLITTINGS[scheme], target, t, span / steps, steps)
+            if (hamiltonian, scheme) not in self._propagators:
+                self._propagators[hamiltonian, scheme] = Propagator(hamiltonian, SPLITTINGS[scheme])
+            propagator = self._propagators[hamiltonian, scheme]
+            propagator.close(target, t + span, propagator.step(target, t, span / steps, 0, steps))
 
         if scheme in SPLITTINGS:
             share(split, self._twins, len(segments))
@@ -89,56 +94,50 @@ class Workspace:
 
     def peak(self, field: Mixed, less: Mixed | None = None) -> float:
         """max |field − less| in real space; infinite if that is not a number."""
-        scratch = self.fourier.scratch
-
-        def work(lane: Lane, n: int) -> float:
-            np.subtract(field.slabs[n], less.slabs[n] if less else 0, out=scratch.slabs[n])
-            lane.to_real(scratch.slabs[n], lane.slab_tiles[n])
-            largest = float(np.abs(lane.slab_tiles[n]).max())
-            return math.inf if math.isnan(largest) else largest
-
-        return max(self.fourier.over_slabs(work))
+        fourier = self.fourier
+        if less:
+            fourier.subtract(field, less, fourier.scratch)
+        else:
+            fourier.copy(field, fourier.scratch)
+        return fourier.peak(fourier.scratch)
 
     def fast_peak(self, field: Mixed, less: Mixed, limit: float) -> float:
         """`peak`, of the modes whose k²/2 is near or above `limit`."""
-        fourier, scratch = self.fourier, self.fourier.scratch
-        along, across = fourier.kinetic_along, fourier.kinetic_across
+        fourier = self.fourier
         if self.grid.fastest < 0.4 * limit:
             return 0.0
+        fourier.subtract(field, less, fourier.scratch)
+        self._keep_fast_modes(fourier.scratch, limit)
+        return fourier.peak(fourier.scratch)
 
-        def work(lane: Lane, n: int) -> None:
-            lane.to_spectral(scratch.bands[n], lane.band_tiles[n])
-            kernels.keep_fast_modes(lane.band_tiles[n], along, across[n], limit)
-            lane.from_spectral(lane.band_tiles[n], scratch.bands[n])
-
-        fourier.over_slabs(
-            lambda _, n: np.subtract(field.slabs[n], less.slabs[n], scratch.slabs[n])
-        )
-        fourier.over_bands(work)
-        return self.peak(scratch)
-
-    def mean_density(self, field: Mixed) -> float:
-        def work(lane: Lane, n: int) -> float:
-            lane.slab_tiles[n][...] = field.slabs[n]
-            return kernels.squared_norm(lane.slab_tiles[n])
-
-        return sum(self.fourier.over_slabs(work)) / self.grid.points[0]
+    @cached_property
+    def _keep_fast_modes(self) -> Filter:
+        return Filter(self.fourier, "min(kinetic/number, 1)**8")
 
     def restore_mass(self, mean_density: float) -> None:
         """Rounding makes a splitting's mass drift, which over a long run becomes a phase error."""
         for field in (self.next_result, self.next_shadow):
-            field.array *= math.sqrt(mean_density / self.mean_density(field))
+            self.fourier.rescale(field, math.sqrt(mean_density / self.fourier.mean_density(field)))
 
-    def in_real_space(self, field: Mixed) -> Blocked:
+    def in_real_space(self, field: Mixed) -> Complex:
         """Valid until the next call of any method."""
-        fourier = self.fourier
-        fourier.copy(field, fourier.scratch)
-        fourier.mixed_to_real(fourier.scratch, fourier.real_scratch)
-        return fourier.real_scratch
+        self.fourier.copy(field, self.fourier.scratch)
+        return self.fourier.mixed_to_real(self.fourier.scratch)
+
+    def seams(self, field: Mixed, t: float) -> list[tuple[float, float]]:
+        """For each axis, how far the potential and its slope jump from its end to its start."""
+        whole = self.hamiltonian.energies.potential(self.in_real_space(field), t)
+        seams = []
+        for axis, cell in enumerate(self.grid.spacing):
+            a, b, c, start, after = (whole.take(n, axis) for n in range(-3, 2))
+            jump, kink = start - (a - 3 * b + 3 * c), (after - start - c + b) / cell
+            seams.append((float(np.abs(jump).max()), float(np.abs(kink).max())))
+        return seams
 
     def add_noise(self, field: Mixed, size: float) -> None:
         """White noise, the same in every run, of about `size` at each point."""
         generator = np.random.default_rng(0)
-        for slab in field.slabs:
+        for rows in self.fourier.slabs:
+            slab = field.array[rows]
             noise = generator.random((*slab.shape, 2)).view(complex)[..., 0] - (0.5 + 0.5j)
             slab += 2.5 * size * math.sqrt(self.fourier.slab_scale) * noise

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Array = NDArray[Any]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)

@@ -8,125 +8,120 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.field import kernels
-from psiserve_numerics.field.arrays import Array, Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import cut, tiles
+from psiserve_numerics.field.arrays import Real, aligned_zeros
+from psiserve_numerics.field.blocks import Address, Blocks
 from psiserve_numerics.field.fftw import Transform
-from psiserve_numerics.field.fourier import Fourier, Lane
-from psiserve_numerics.field.threads import share
-
-
-def _last_axis_last(points: tuple[int, ...]) -> tuple[int, int, int]:
-    """Three axes, of which the last, the one with the real transform, is never trivial."""
-    nx, ny, nz = (*points[:-1], 1, 1)[:2] + points[-1:]
-    return nx, ny, nz
-
-
-class _SlabTransforms:
-    """One thread's way between a slab's density and its spectrum along all axes but the first."""
-
-    def __init__(
-        self, spectra: list[Complex], slabs: list[slice], shape: tuple[int, ...], mz: int
-    ) -> None:
-        (_, ny, nz), my = shape, spectra[0].shape[1]
-        self._spectra = spectra
-        self._density = tiles(slabs, (ny, mz), np.float64)
-        self._wide = tiles(slabs, (ny, mz), np.float64)
-        self._result = self._wide if mz == nz else tiles(slabs, (ny, nz), np.float64)
-        self._filled = [spectrum[:, :ny] for spectrum in spectra]
-        self._z = Transform(zip(self._density, self._filled, strict=True), (2,), inverse=False)
-        self._z_inverse = Transform(zip(self._filled, self._wide, strict=True), (2,), inverse=True)
-        in_place = [(spectrum, spectrum) for spectrum in spectra]
-        self._y = Transform(in_place, (1,), inverse=False) if my > 1 else None
-        self._y_inverse = Transform(in_place, (1,), inverse=True) if my > 1 else None
-        self._pads_y = my > ny
-        self._density[0][...] = 0
-
-    def forward(self, n: int, psi: Complex) -> None:
-        kernels.fill_density(self._density[n], psi)
-        self._z(self._density[n], self._filled[n])
-        if self._y:
-            if self._pads_y:
-                self._spectra[n][:, self._filled[n].shape[1] :] = 0
-            self._y(self._spectra[n], self._spectra[n])
-
-    def inverse(self, n: int) -> Real:
-        if self._y_inverse:
-            self._y_inverse(self._spectra[n], self._spectra[n])
-        wide, result = self._wide[n], self._result[n]
-        self._z_inverse(self._filled[n], wide)
-        if result is not wide:
-            result[...] = wide[:, :, : result.shape[2]]
-        return result
-
-
-class _ColumnTransforms:
-    """One thread's way along the first axis and back, for a band of columns."""
-
-    def __init__(self, columns: list[Complex], bands: list[slice], mx: int) -> None:
-        self._columns = columns
-        self._tiles = tiles(bands, (1, mx), np.complex128)
-        self._sources = self._targets = columns
-        self._pads = mx > columns[0].shape[2]
-        if self._pads:
-            self._sources, self._targets = (_padded_columns(columns, mx) for _ in range(2))
-        self._x = Transform(zip(self._sources, self._tiles, strict=True), (2,), inverse=False)
-        self._x_inverse = Transform(
-            zip(self._tiles, self._targets, strict=True), (2,), inverse=True
-        )
-        self._sources[0][...] = 0
-
-    def multiply(self, n: int, multiplier: Real, scale: float) -> None:
-        columns, tile = self._columns[n], self._tiles[n]
-        if self._pads:
-            self._sources[n][:, :, : columns.shape[2]] = columns
-        self._x(self._sources[n], tile)
-        kernels.multiply(tile, multiplier, scale)
-        self._x_inverse(tile, self._targets[n])
-        if self._pads:
-            columns[...] = self._targets[n][:, :, : columns.shape[2]]
-
-
-def _padded_columns(columns: list[Complex], length: int) -> list[Array]:
-    memory = aligned_zeros((length, len(columns[0]) | 1), np.complex128)
-    return [memory.T[: len(band), None] for band in columns]
+from psiserve_numerics.field.fourier import Fourier
+from psiserve_numerics.field.grid import last_axis_last
+from psiserve_numerics.field.kernels import products
+from psiserve_numerics.field.passes import Argument, Pass
 
 
 class Convolution:
-    """Call `gather` on every slab, then `solve`, then `result` once on every slab."""
+    """`gather` in a pass over the slabs, then `solve`, then `result` in another such pass."""
 
     def __init__(self, fourier: Fourier, padded: tuple[int, ...], multiplier: Real) -> None:
         """`multiplier` covers wave numbers from 0 to Nyquist on each axis of the `padded` grid."""
-        shape, (mx, my, mz) = _last_axis_last(fourier.grid.points), _last_axis_last(padded)
-        nx, hz = shape[0], mz // 2 + 1
+        # The last axis has the real transform, so it must not be a trivial one.
+        self._shape = nx, _, _ = last_axis_last(fourier.grid.points)
+        self._padded = mx, my, mz = last_axis_last(padded)
+        self._hz = hz = mz // 2 + 1
         lines = my * hz
-        slabs = [slice(0, 1)] if fourier.is_1d else fourier.slabs
-        bands = [slice(0, lines)] if fourier.is_1d else cut(lines, mx)
-        spectrum = aligned_zeros((nx, lines + (4 - lines) % 8), np.complex128)[:, :lines]
-        spectra = [spectrum[rows].reshape(-1, my, hz) for rows in slabs]
-        columns = [spectrum.T[band, None] for band in bands]
-        self._line = spectra[0] if fourier.is_1d else None
-        self._by_slab = [_SlabTransforms(spectra, slabs, shape, mz) for _ in fourier.lanes]
-        self._by_band = [_ColumnTransforms(columns, bands, mx) for _ in fourier.lanes if nx > 1]
-
+        self._slabs = Blocks(1, 1) if fourier.is_1d else fourier.slabs
+        self._bands = Blocks(lines, lines) if fourier.is_1d else fourier.cut_columns(lines, mx)
+        # Real along the first axis, and spectral along the others.
+        self._spectrum = aligned_zeros((nx, lines + (4 - lines) % 8), np.complex128)
+        self._plan_slabs(fourier)
+        if not fourier.is_1d:
+            self._plan_columns(fourier)
         kx, ky = (np.minimum(np.arange(m), m - np.arange(m)) for m in (mx, my))
         half = multiplier.reshape(mx // 2 + 1, my // 2 + 1, hz).transpose(1, 2, 0)
-        whole = np.take(half[ky], kx, axis=2).reshape(lines, 1, mx)
-        whole /= math.prod(padded)
-        self._multipliers = [np.ascontiguousarray(whole[band]) for band in bands]
+        self._multiplier = np.ascontiguousarray(np.take(half[ky], kx, axis=2)).reshape(lines, mx)
+        self._multiplier /= math.prod(padded)
 
-    def gather(self, lane: Lane, n: int, psi: Complex) -> None:
-        self._by_slab[lane.number].forward(n, psi)
-
-    def solve(self, scale: float) -> None:
-        if self._line is not None:
-            kernels.multiply(self._line, self._multipliers[0], scale)
-            return
-        multipliers = self._multipliers
-        share(
-            lambda way, n: way.multiply(n, multipliers[n], scale), self._by_band, len(multipliers)
+    def _plan_slabs(self, fourier: Fourier) -> None:
+        (_, ny, nz), (_, my, mz), slabs = self._shape, self._padded, self._slabs
+        # Only a padded grid has a use for the first and the last.
+        self._source, self._wide, self._result = (
+            fourier.new_tile(slabs.rows * ny * n, np.float64) for n in (mz, mz, nz)
         )
+        spectra = [self._spectrum[:n, : my * self._hz].reshape(n, my, -1) for n in slabs.heights]
+        pairs = [(self._wide.shaped(len(each), ny, mz), each[:, :ny]) for each in spectra]
+        self._z = Transform(pairs, (2,), inverse=False)
+        self._z_inverse = Transform([pair[::-1] for pair in pairs], (2,), inverse=True)
+        if my > 1:
+            in_place = [(spectrum, spectrum) for spectrum in spectra]
+            self._y = Transform(in_place, (1,), inverse=False)
+            self._y_inverse = Transform(in_place, (1,), inverse=True)
 
-    def result(self, lane: Lane, n: int) -> Real:
-        """`scale` times the convolution on slab `n`, valid until the lane's next call."""
-        return self._by_slab[lane.number].inverse(n)
+    def _plan_columns(self, fourier: Fourier) -> None:
+        nx, mx, bands = self._shape[0], self._padded[0], self._bands
+        self._pitch = bands.rows | 1
+        self._tile = fourier.new_tile(bands.rows * mx, np.complex128)
+        self._going, self._coming = (
+            fourier.new_tile(mx * self._pitch, np.complex128) for _ in range(2)
+        )
+        columns = self._coming.shaped(mx, self._pitch) if mx > nx else self._spectrum
+        pairs = [(columns.T[:n], self._tile.shaped(n, mx)) for n in bands.heights]
+        self._x = Transform(pairs, (1,), inverse=False)
+        self._x_inverse = Transform([pair[::-1] for pair in pairs], (1,), inverse=True)
+
+    def gather(self, work: Pass, density: Address) -> None:
+        (_, ny, nz), (_, my, mz), hz = self._shape, self._padded, self._hz
+        spectrum, lines = self._slabs.of(self._spectrum), self._slabs.size(ny)
+        if mz > nz:
+            _copy_lines(work, lines, nz, (density, nz), (self._source.address, mz))
+            density = self._source.address
+        self._z.add_to(work, density, spectrum)
+        if my > ny:
+            padding = spectrum.shifted(16 * ny * hz), 2 * self._spectrum.shape[1]
+            _copy_lines(work, self._slabs.size(), 2 * (my - ny) * hz, None, padding)
+        if my > 1:
+            self._y.add_to(work, spectrum, spectrum)
+
+    def solve(self, scale: Argument) -> Pass:
+        nx, mx, bands = self._shape[0], self._padded[0], self._bands
+        work, columns = Pass(len(bands)), bands.of(self._spectrum, axis=1)
+        multiplier = bands.of(self._multiplier), bands.size(mx), scale
+        if mx == 1:
+            work.call(products.multiply, columns, *multiplier)
+            return work
+        going, coming = (self._going.address, self._coming.address) if mx > nx else [columns] * 2
+        spectrum = columns, 2 * self._spectrum.shape[1]
+        if mx > nx:
+            _copy_lines(work, nx, bands.size(2), spectrum, (going, 2 * self._pitch))
+        self._x.add_to(work, going, self._tile.address)
+        work.call(products.multiply, self._tile.address, *multiplier)
+        self._x_inverse.add_to(work, self._tile.address, coming)
+        if mx > nx:
+            _copy_lines(work, nx, bands.size(2), (coming, 2 * self._pitch), spectrum)
+        return work
+
+    def result(self, work: Pass) -> Address:
+        """Where `scale` times the convolution on the slab will be."""
+        (_, ny, nz), (_, my, mz) = self._shape, self._padded
+        spectrum, wide, result = (
+            self._slabs.of(self._spectrum),
+            self._wide.address,
+            self._result.address,
+        )
+        if my > 1:
+            self._y_inverse.add_to(work, spectrum, spectrum)
+        self._z_inverse.add_to(work, spectrum, wide)
+        if mz == nz:
+            return wide
+        _copy_lines(work, self._slabs.size(ny), nz, (wide, mz), (result, nz))
+        return result
+
+
+def _copy_lines(
+    work: Pass,
+    lines: Argument,
+    size: Argument,
+    source: tuple[Address, int] | None,
+    target: tuple[Address, int],
+) -> None:
+    """Each end is an address and the doubles from one line to the next. No source means zeros."""
+    start, pitch = source or (0.0, 0)
+    steps = np.array([0, target[1], 0, pitch, source is not None], np.int64)
+    work.call(products.copy_lines, target[0], start, 1, lines, size, steps)

@@ -4,63 +4,61 @@ import ctypes
 import os
 import platform
 import threading
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import platformdirs
 import pyfftw
 
-from psiserve_numerics.field.arrays import Array, aligned_zeros
+from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.field.blocks import Address
+from psiserve_numerics.field.passes import Pass
 
 _PLANNING_SECONDS = 0.5
 _planning = threading.Lock()
 
 
-class Transform:
-    """An unnormalised FFT over `axes`, for any arrays laid out like one of the `examples`.
+class _Plan(ctypes.Structure):
+    """The start of a `pyfftw.FFTW`, as pyFFTW declares it for Cython in its pyfftw.pxd."""
 
-    Planning overwrites the examples. A real source or target makes it a real transform; a real
-    inverse destroys its source. One thread at a time may call an instance.
+    _fields_ = (
+        ("head", ctypes.c_byte * object.__basicsize__),
+        *((name, ctypes.c_void_p) for name in ("methods", "planner", "execute", "destroy")),
+        *((name, ctypes.c_void_p) for name in ("set_threads", "plan", "input_array")),
+    )
+
+    @classmethod
+    def of(cls, plan: Any) -> "_Plan":
+        found = cls.from_address(id(plan))
+        if found.input_array != id(plan.input_array):
+            raise ImportError(
+                f"pyFFTW {pyfftw.__version__} hides its plans; install the version that "
+                "psiserve's constraints.txt names"
+            )
+        return found
+
+
+class Transform:
+    """An unnormalised FFT over `axes`, for blocks laid out like the `examples`.
+
+    These are a source and a target for a usual block, and for the last. Planning overwrites them.
+    A real source or target makes it a real transform; a real inverse destroys its source.
     """
 
     def __init__(
-        self, examples: Iterable[tuple[Array, Array]], axes: tuple[int, ...], *, inverse: bool
+        self, examples: Sequence[tuple[Array, Array]], axes: tuple[int, ...], *, inverse: bool
     ) -> None:
         distinct = {source.shape: (source, target) for source, target in examples}
-        self._plans = {shape: _plan(*pair, axes, inverse) for shape, pair in distinct.items()}
-        self._source: Array | None = None
-        self._target: Array | None = None
-        self._plan: Any = None
+        plans = [_plan(*pair, axes, inverse) for pair in distinct.values()]
+        usual, last = _Plan.of(plans[0]), _Plan.of(plans[-1])
+        self._execute: int = usual.execute
+        self._plan = Address(usual.plan, last_block=last.plan - usual.plan, owner=plans)
 
-    def __call__(self, source: Array, target: Array) -> None:
-        if source is not self._source or target is not self._target:
-            self._plan = self._plans[source.shape]
-            self._plan.update_arrays(source, target)
-            self._source, self._target = source, target
-        self._plan.execute()
-
-
-@cache
-def line_transforms(size: int) -> tuple[int, int, int] | None:
-    """For compiled code: the addresses of `fftw_execute_dft`, a forward plan and an inverse one.
-
-    The plans go from one aligned line to another. None if this pyFFTW hides its FFTW.
-    """
-    try:
-        library = ctypes.CDLL(pyfftw.pyfftw.__file__)
-        plan, execute = library.fftw_plan_dft_1d, library.fftw_execute_dft
-    except (OSError, AttributeError):
-        return None
-    number, pointer = ctypes.c_int, ctypes.c_void_p
-    plan.argtypes, plan.restype = [number, pointer, pointer, number, ctypes.c_uint], pointer
-    source, target = (aligned_zeros((size,), np.complex128) for _ in range(2))
-    with _planning:  # 0 is FFTW_MEASURE, which a `Transform` has left in the wisdom
-        plans = [plan(size, source.ctypes.data, target.ctypes.data, sign, 0) for sign in (-1, 1)]
-    return ctypes.cast(execute, pointer).value or 0, plans[0], plans[1]
+    def add_to(self, work: Pass, source: Address, target: Address) -> None:
+        work.call(self._execute, self._plan, source, target)
 
 
 def _plan(source: Array, target: Array, axes: tuple[int, ...], inverse: bool) -> Any:

@@ -1,4 +1,4 @@
-"""Fields cut into blocks that fit the cache, and the transforms between their three forms.
+"""The three forms of a field, and the transforms between them, block by block.
 
     real       ψ[x, y, z]        cut into slabs along x
     mixed      [x, ky, kz]       cut either way
@@ -10,74 +10,34 @@ contiguous block that the FFT has just left in cache. In 1D the mixed form is th
 
 ψ is the plain sum of its modes ψ̂. Inverse transforms therefore need no factor, and whoever
 transforms forwards folds `slab_scale` or `band_scale` into the pointwise work.
+
+Nothing else knows how a field is laid out or cut, or who works on which block. A pass names its
+fields by slots, so it serves any of them; each component of a mixture would be one more.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import TypeVar
+from functools import cached_property
 
 import numpy as np
 
-from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import Blocked, Mixed, cut, tiles
+from psiserve_numerics.field.blocks import (
+    BLOCK_POINTS,
+    Address,
+    Blocks,
+    Mixed,
+    Tile,
+    cut,
+    padded_strides,
+)
 from psiserve_numerics.field.fftw import Transform
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.kernels import flows, sums
+from psiserve_numerics.field.passes import Argument, Pass, Routine, address_of, slot
 from psiserve_numerics.field.spectra import resize_spectrum
-from psiserve_numerics.field.threads import share
+from psiserve_numerics.field.threads import Team
 
-_Result = TypeVar("_Result")
-
-# Below this many points per thread, waking a thread costs more than it saves.
-_POINTS_PER_THREAD = 24576
-
-
-class _PhaseTables(dict[float, Complex]):
-    """exp(−i·|time|·kx²/2) for the latest times: a splitting returns to the same few."""
-
-    def __init__(self, kinetic: Real) -> None:
-        self._kinetic = kinetic
-        count = min(max(2**18 // kinetic.size, 1), 16)
-        self._spare = [aligned_zeros(kinetic.shape, np.complex128) for _ in range(count)]
-
-    def __missing__(self, time: float) -> Complex:
-        table = self[time] = self._spare.pop() if self._spare else self.pop(next(iter(self)))
-        kernels.fill_phases(table[None], self._kinetic, np.array([time]))
-        return table
-
-
-class Lane:
-    """One thread's plans and scratch."""
-
-    def __init__(self, number: int, fourier: "Fourier") -> None:
-        nx, ny, nz = fourier.grid.shape
-        self.number = number
-        self.slab_tiles = tiles(fourier.slabs, (ny, nz), np.complex128)
-        self.band_tiles = tiles(fourier.bands, (nz, nx), np.complex128)
-        bands = list(zip(fourier.scratch.bands, self.band_tiles, strict=True))
-        self.to_spectral = Transform(bands, (2,), inverse=False)
-        self.from_spectral = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
-        slabs = list(zip(fourier.scratch.slabs, self.slab_tiles, strict=True))
-        axes = tuple(range(1, len(fourier.grid.points)))
-        self.from_real: Callable[[Complex, Complex], None] = _copy
-        self._last_inverse: Callable[[Complex, Complex], None] = _copy
-        self._y_inverse = None
-        if axes:
-            self.from_real = Transform([pair[::-1] for pair in slabs], axes, inverse=False)
-            self._last_inverse = Transform(slabs, axes[-1:], inverse=True)
-        if nz > 1:
-            # Left to itself, FFTW would transform y in the unpadded target, at 1.6 times the cost.
-            self._y_inverse = Transform([(slab, slab) for slab, _ in slabs], (1,), inverse=True)
-
-    def to_real(self, slab: Complex, psi: Complex) -> None:
-        """Transform a mixed slab, which is lost, into `psi`."""
-        if self._y_inverse:
-            self._y_inverse(slab, slab)
-        self._last_inverse(slab, psi)
-
-
-def _copy(source: Complex, target: Complex) -> None:
-    target[...] = source
+# Below this many points per thread, moving a field between cores costs more than it saves.
+_POINTS_PER_THREAD = 1024
 
 
 class Fourier:
@@ -87,91 +47,235 @@ class Fourier:
         nx, ny, nz = grid.shape
         self.grid = grid
         self.is_1d = ny == 1
-        self.slabs = [slice(0, nx)] if self.is_1d else cut(nx, ny * nz)
-        self.bands = cut(ny, nz * nx)
-        self.slab_scale = 1 / (ny * nz)
-        self.band_scale = 1 / nx
+        self._block_points = min(BLOCK_POINTS, max(grid.size // 2, _POINTS_PER_THREAD))
+        self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
+        self.bands = self.cut_columns(ny, nx, nz)
+        self.slab_size, self.band_size = self.slabs.size(ny * nz), self.bands.size(nz * nx)
+        self.slab_scale, self.band_scale = 1 / (ny * nz), 1 / nx
+        self.team = Team(max(1, min(threads, grid.size // _POINTS_PER_THREAD, len(self.slabs))))
         # For whoever needs a field only until the next step. Untouched pages cost nothing.
         self.scratch = self.mixed_field()
-        self.real_scratch = Blocked(aligned_zeros(grid.shape, np.complex128), self.slabs)
-        lanes = 1 if self.is_1d else max(1, min(threads, grid.size // _POINTS_PER_THREAD))
-        self.lanes = [Lane(number, self) for number in range(lanes)]
+        self.real_scratch: Complex = aligned_zeros(grid.shape, np.complex128)
+        self._plane, self._row = padded_strides(grid.shape)
+        tile = self.new_tile(max(self.slab_size.base, self.band_size.base), np.complex128)
+        # Where a block is while it is real, or spectral.
+        self.tile = tile.address
+        self._plan(tile)
         ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
-        # k²/2 along a line of a band, and across the lines of each band.
-        self.kinetic_along = grid.wavenumbers(0) ** 2 / 2
-        self.kinetic_across = [np.add.outer(ky[b] ** 2, kz**2).ravel() / 2 for b in self.bands]
-        self._phases = _PhaseTables(self.kinetic_along)
+        # k²/2 along a line of a band, and then for each line.
+        self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2)) / 2
+
+    def _plan(self, tile: Tile) -> None:
+        (nx, ny, nz), mixed = self.grid.shape, self.scratch.array
+        bands = [
+            (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx)) for n in self.bands.heights
+        ]
+        self._x = Transform(bands, (2,), inverse=False)
+        self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
+        if self.is_1d:
+            return
+        slabs = [(mixed[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
+        axes = tuple(range(1, len(self.grid.points)))
+        self._yz = Transform([pair[::-1] for pair in slabs], axes, inverse=False)
+        self._last_inverse = Transform(slabs, axes[-1:], inverse=True)
+        if nz > 1:
+            # Left to itself, FFTW would transform y in the unpadded target, at 1.6 times the cost.
+            self._y_inverse = Transform([(slab, slab) for slab, _ in slabs], (1,), inverse=True)
+
+    def cut_columns(self, count: int, height: int, width: int = 1) -> Blocks:
+        """Bands of `count` groups of `width` columns. Each takes whole cache lines of a row."""
+        return cut(count, height * width, self._block_points, 4 if width == 1 else 1)
 
     def mixed_field(self) -> Mixed:
-        return Mixed(self.grid.shape, self.slabs, self.bands)
+        return Mixed(self.grid.shape)
 
-    def blocked(self, psi: Complex) -> Blocked:
-        return Blocked(psi, self.slabs)
+    def new_tile(self, size: int, dtype: type[np.generic]) -> Tile:
+        return Tile(self.team.size, size, dtype)
 
-    def over_slabs(self, work: Callable[[Lane, int], _Result]) -> list[_Result]:
-        return share(work, self.lanes, len(self.slabs))
+    # Pieces for passes.
 
-    def over_bands(self, work: Callable[[Lane, int], _Result]) -> list[_Result]:
-        return share(work, self.lanes, len(self.bands))
+    def real_slab(self, psi: Argument, itemsize: int = 16) -> Address:
+        return self.slabs.within(address_of(psi), itemsize * self.grid.size // self.grid.shape[0])
 
-    def drift(self, field: Mixed, time: float, factor: float = 1.0) -> None:
-        """Evolve `field` freely for `time`, and multiply it by `factor`."""
-        scale = factor * self.band_scale + 0j
+    def spectral_band(self, psi_hat: Argument) -> Address:
+        return self.bands.within(address_of(psi_hat), 16 * self.grid.size // self.grid.shape[1])
+
+    def to_real(self, work: Pass, field: Address, room: Address) -> Address:
+        """Transform a slab of a mixed `field`, which is lost. ψ goes to `room`, unless in 1D."""
+        slab = self._slab(field)
         if self.is_1d:
-            self._drift_band(field, time, scale, self._phases[time], self.lanes[0], 0)
-        else:
-            self.over_bands(partial(self._drift_band, field, time, scale, self._phases[time]))
+            return slab
+        if self.grid.shape[2] > 1:
+            self._y_inverse.add_to(work, slab, slab)
+        self._last_inverse.add_to(work, slab, room)
+        return room
 
-    def _drift_band(
-        self, field: Mixed, time: float, scale: complex, phases: Complex, lane: Lane, n: int
-    ) -> None:
-        tile, band = lane.band_tiles[n], field.bands[n]
-        lane.to_spectral(band, tile)
-        kernels.drift(tile, phases, self.kinetic_across[n], time, scale)
-        lane.from_spectral(tile, band)
+    def from_real(self, work: Pass, psi: Address, field: Address) -> None:
+        """`psi` is where `to_real` put it."""
+        if not self.is_1d:
+            self._yz.add_to(work, psi, self._slab(field))
+
+    def to_spectral(self, work: Pass, field: Address, psi_hat: Address) -> None:
+        self._x.add_to(work, self._band(field), psi_hat)
+
+    def from_spectral(self, work: Pass, psi_hat: Address, field: Address) -> None:
+        self._x_inverse.add_to(work, psi_hat, self._band(field))
+
+    def _slab(self, field: Address) -> Address:
+        return self.slabs.within(field, 16 * self._plane)
+
+    def _band(self, field: Address) -> Address:
+        return self.bands.within(field, 16 * self._row)
+
+    # Whole fields.
 
     def copy(self, source: Mixed, target: Mixed) -> None:
-        self.over_slabs(lambda _, n: np.copyto(target.slabs[n], source.slabs[n]))
+        self._run(self._copy, source.address, target.address)
+
+    def rescale(self, field: Mixed, factor: float) -> None:
+        self._run(self._rescale, field.address, factor)
+
+    def subtract(self, field: Mixed, less: Mixed, target: Mixed) -> None:
+        self._run(self._subtract, field.address, less.address, target.address)
+
+    def mean_density(self, field: Mixed) -> float:
+        self._run(self._squares, field.address)
+        return float(self._by_slab.sum()) / self.grid.shape[0]
+
+    def peak(self, field: Mixed) -> float:
+        """max |ψ|, but at least 1e-150, and infinite if it is not a number. `field` is lost."""
+        self._run(self._peak, field.address)
+        peak = float(self._by_slab.max() + flows.DENSITY_FLOOR) ** 0.5
+        return peak if peak < np.inf else np.inf
 
     def real_to_mixed(self, psi: Complex, field: Mixed) -> None:
-        def work(lane: Lane, n: int) -> None:
-            np.multiply(psi[self.slabs[n]], self.slab_scale, out=lane.slab_tiles[n])
-            lane.from_real(lane.slab_tiles[n], field.slabs[n])
+        assert psi.shape == self.grid.shape
+        self._run(self._real_to_mixed, np.ascontiguousarray(psi, complex), field.address)
 
-        self.over_slabs(work)
+    def mixed_to_real(self, field: Mixed) -> Complex:
+        """ψ, in the real scratch field. `field` is lost."""
+        self._run(self._mixed_to_real, field.address)
+        return self.real_scratch
 
-    def mixed_to_real(self, field: Mixed, psi: Blocked) -> None:
-        """`field` is lost."""
-        self.over_slabs(lambda lane, n: lane.to_real(field.slabs[n], psi.blocks[n]))
+    def mixed_to_spectral(self, field: Mixed, psi_hat: Complex) -> None:
+        self._run(self._mixed_to_spectral, field.address, psi_hat)
 
-    def mixed_to_spectral(self, field: Mixed, psi_hat: Blocked) -> None:
-        def work(lane: Lane, n: int) -> None:
-            lane.to_spectral(field.bands[n], psi_hat.blocks[n])
-            kernels.rescale(psi_hat.blocks[n], self.band_scale)
-
-        self.over_bands(work)
-
-    def spectral_to_mixed(self, psi_hat: Blocked, field: Mixed) -> None:
-        self.over_bands(lambda lane, n: lane.from_spectral(psi_hat.blocks[n], field.bands[n]))
+    def spectral_to_mixed(self, psi_hat: Complex, field: Mixed) -> None:
+        self._run(self._spectral_to_mixed, psi_hat, field.address)
 
     def modes(self, field: Mixed) -> Complex:
         """The spectral form of `field`, in the memory of the real scratch field."""
-        nx, ny, nz = self.grid.shape
-        psi_hat = Blocked(self.real_scratch.array.reshape(ny, nz, nx), self.bands)
-        self.mixed_to_spectral(field, psi_hat)
-        return psi_hat.array
+        self.mixed_to_spectral(field, self._spectral_scratch)
+        return self._spectral_scratch
 
     def set_modes(self, field: Mixed, modes: Complex) -> None:
-        """Fill `field` from the spectral form of a field on any grid of the same box."""
-        _, ny, nz = self.grid.shape
-        across = resize_spectrum(modes, (ny, nz, modes.shape[2]))
+        """Fill `field` from the modes on any grid of the same box. Uses the real scratch field."""
+        scratch = self._spectral_scratch
+        self.spectral_to_mixed(resize_spectrum(modes, scratch.shape, scratch), field)
 
-        def work(lane: Lane, n: int) -> None:
-            band, tile = across[self.bands[n]], lane.band_tiles[n]
-            if band.any():
-                tile[...] = resize_spectrum(band, tile.shape)
-                lane.from_spectral(tile, field.bands[n])
-            else:
-                field.bands[n][...] = 0
+    def _run(self, work: Pass, *arguments: Argument) -> None:
+        self.team.run(Routine([work.on(*arguments)]))
 
-        self.over_bands(work)
+    @cached_property
+    def _spectral_scratch(self) -> Complex:
+        nx, ny, nz = self.grid.shape
+        return self.real_scratch.reshape(ny, nz, nx)
+
+    @cached_property
+    def _by_slab(self) -> Real:
+        return np.zeros(len(self.slabs))
+
+    def _on_doubles(self, ufunc: np.ufunc, fields: int) -> Pass:
+        work, slabs = Pass(len(self.slabs)), (self._slab(slot(n)) for n in range(fields))
+        work.apply(ufunc, self.slabs.size(2 * self._plane), *slabs)
+        return work
+
+    @cached_property
+    def _copy(self) -> Pass:
+        return self._on_doubles(np.positive, 2)
+
+    @cached_property
+    def _subtract(self) -> Pass:
+        return self._on_doubles(np.subtract, 3)
+
+    @cached_property
+    def _rescale(self) -> Pass:
+        work, slab = Pass(len(self.slabs)), self._slab(slot(0))
+        add_scaling(work, self.slabs.size(2 * self._plane), slab, slot(1), slab)
+        return work
+
+    @cached_property
+    def _squares(self) -> Pass:
+        work, size = Pass(len(self.slabs)), self.slabs.size(2 * self._plane)
+        work.call(sums.add_squares, self.slabs.each(self._by_slab), self._slab(slot(0)), size)
+        return work
+
+    @cached_property
+    def _peak(self) -> Pass:
+        work = Pass(len(self.slabs))
+        psi = self.to_real(work, slot(0), self.tile)
+        work.call(sums.largest_density, self.slabs.each(self._by_slab), psi, self.slab_size)
+        return work
+
+    @cached_property
+    def _real_to_mixed(self) -> Pass:
+        work, psi = Pass(len(self.slabs)), self._slab(slot(1)) if self.is_1d else self.tile
+        add_scaling(work, doubles(self.slab_size), self.real_slab(slot(0)), self.slab_scale, psi)
+        self.from_real(work, psi, slot(1))
+        return work
+
+    @cached_property
+    def _mixed_to_real(self) -> Pass:
+        work = Pass(len(self.slabs))
+        self.to_real_scratch(work, slot(0))
+        return work
+
+    def to_real_scratch(self, work: Pass, field: Address) -> Address:
+        room = self.real_slab(self.real_scratch)
+        if (psi := self.to_real(work, field, room)) is not room:
+            work.apply(np.positive, doubles(self.slab_size), psi, room)
+        return room
+
+    @cached_property
+    def _mixed_to_spectral(self) -> Pass:
+        work, psi_hat = Pass(len(self.bands)), self.spectral_band(slot(1))
+        self.to_spectral(work, slot(0), self.tile)
+        add_scaling(work, doubles(self.band_size), self.tile, self.band_scale, psi_hat)
+        return work
+
+    @cached_property
+    def _spectral_to_mixed(self) -> Pass:
+        work = Pass(len(self.bands))
+        self.from_spectral(work, self.spectral_band(slot(0)), slot(1))
+        return work
+
+
+def doubles(size: Address) -> Address:
+    """The number of doubles in `size` complex numbers."""
+    return Address(2 * size.base, last_block=2 * size.last_block)
+
+
+def add_scaling(work: Pass, size: Address, source: Address, factor: Argument, out: Address) -> None:
+    work.apply(np.multiply, size, source, factor, out, steps=(8, 0, 8))
+
+
+class Phases:
+    """exp(−i·time·k²/2), as a factor along the lines of a band and one for each line."""
+
+    def __init__(self, fourier: Fourier) -> None:
+        # The last entry notes the time that the others are for.
+        self.table: Complex = aligned_zeros((fourier.kinetic.size + 1,), np.complex128)
+        self.table[-1] = np.nan
+
+    @staticmethod
+    def add_filling(work: Pass, fourier: Fourier, table: Argument, time: Argument) -> None:
+        start, kinetic = address_of(table), fourier.kinetic
+        made_for, nx = start.shifted(16 * kinetic.size), fourier.grid.shape[0]
+        work.call(flows.fill_phases, start, made_for, kinetic, nx, kinetic.size, time)
+
+    @staticmethod
+    def on_band(fourier: Fourier, table: Argument) -> tuple[Address, Address, Address, int]:
+        """The arguments `along`, `across`, `lines` and `size` of a drift."""
+        start, (nx, _, nz) = address_of(table), fourier.grid.shape
+        across = fourier.bands.within(start.shifted(16 * nx), 16 * nz)
+        return start, across, fourier.bands.size(nz), nx

@@ -84,3 +84,9 @@ def along(axis: int, values: Real) -> Real:
 
 def with_three_axes(field: Array) -> Array:
     return field.reshape((*field.shape, 1, 1)[:3])
+
+
+def last_axis_last(points: tuple[int, ...]) -> tuple[int, int, int]:
+    """Three axes, of which the last is never a trivial one."""
+    nx, ny, nz = (*points[:-1], 1, 1)[:2] + points[-1:]
+    return nx, ny, nz

@@ -27,11 +27,15 @@ def fast_even_size(least: int) -> int:
     return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in odd_parts)
 
 
-def resize_spectrum(psi_hat: Complex, shape: tuple[int, ...]) -> Complex:
-    """The modes of the same function on a grid of `shape`, in a new array."""
+def resize_spectrum(
+    psi_hat: Complex, shape: tuple[int, ...], room: Complex | None = None
+) -> Complex:
+    """The modes of the same function on a grid of `shape`. If it is another, they go to `room`."""
     # Shrinking before growing keeps the intermediate arrays small.
-    for axis in sorted(range(len(shape)), key=lambda a: shape[a] / psi_hat.shape[a]):
-        psi_hat = _resize_axis(psi_hat, axis, shape[axis])
+    axes = [axis for axis, n in enumerate(shape) if n != psi_hat.shape[axis]]
+    axes.sort(key=lambda axis: (shape[axis] > psi_hat.shape[axis], -axis))
+    for axis in axes:
+        psi_hat = _resize_axis(psi_hat, axis, shape[axis], room if axis == axes[-1] else None)
     return psi_hat
 
 
@@ -42,11 +46,10 @@ def interpolate(psi: Complex, shape: tuple[int, ...]) -> Complex:
     return transform_once(modes, inverse=True)
 
 
-def _resize_axis(psi_hat: Complex, axis: int, new: int) -> Complex:
+def _resize_axis(psi_hat: Complex, axis: int, new: int, result: Complex | None) -> Complex:
     old = psi_hat.shape[axis]
-    if old == new:
-        return psi_hat
-    result = np.zeros((*psi_hat.shape[:axis], new, *psi_hat.shape[axis + 1 :]), complex)
+    if result is None:
+        result = np.empty((*psi_hat.shape[:axis], new, *psi_hat.shape[axis + 1 :]), complex)
     source, target = psi_hat.swapaxes(axis, -1), result.swapaxes(axis, -1)
     top = min(old, new) // 2
     # Phases count from the first point, which on an odd axis lies half a cell inside the box.
@@ -55,6 +58,7 @@ def _resize_axis(psi_hat: Complex, axis: int, new: int) -> Complex:
     weights = np.exp(2j * math.pi * offset * modes) if offset else np.ones(modes.size)
     if old == 2 * top:
         weights[[0, -1]] /= 2  # the Nyquist mode is a standing wave
+    target[..., top + 1 :] = 0
     target[..., : top + 1] = source[..., : top + 1] * weights[top:]
     target[..., new - top :] += source[..., old - top :] * weights[:top]
     return result

@@ -1,35 +1,29 @@
-"""Shares the blocks of a field between threads.
+"""Shares work between threads.
 
-The threads sleep while they wait. OpenMP's spin instead, which makes them slower than a single
-thread whenever two jobs compete for the cores.
+A helper that has nothing to do gives way to any other process, and nobody waits for a helper that
+has not begun. OpenMP's threads spin and wait for each other instead, which makes them slower than a
+single thread whenever two jobs compete for the cores.
 """
 
-import math
+import ctypes
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-_Lane = TypeVar("_Lane")
+import numpy as np
+
+from psiserve_numerics.field.arrays import aligned_zeros
+from psiserve_numerics.field.kernels import driver
+from psiserve_numerics.field.passes import Routine
+
+_Worker = TypeVar("_Worker")
 _Result = TypeVar("_Result")
-
-
-def available_cores() -> int:
-    """The cores this process may use, within its affinity mask and its container's quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
-            quota, period = map(int, text.split())
-            if quota > 0:
-                cores = min(cores, math.ceil(quota / period))
-    return cores
 
 
 class _Helpers:
@@ -54,33 +48,77 @@ _helpers = cache(_Helpers)
 os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
+@cache
+def _yield_address() -> int:
+    """Of the C function by which a thread offers its core to others."""
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+class Team:
+    """Runs routines on `size` threads, of which the caller's is one."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._board = aligned_zeros((driver.RANGES + size * driver.LINE,), np.int64)
+        self._board[[driver.THREADS, driver.YIELD]] = size, _yield_address()
+        self._address = self._board.ctypes.data
+        self._asleep = deque(range(1, size))
+
+    def run(self, routine: Routine, repeats: int = 1) -> None:
+        if self.size == 1:
+            driver.lead.native(self._address, routine.address, routine.rows, repeats)
+            return
+        try:
+            self._board[driver.BUSY] = 1
+            self._wake()
+            driver.lead.native(self._address, routine.address, routine.rows, repeats)
+        finally:
+            self._board[driver.BUSY] = 0
+
+    def _wake(self) -> None:
+        with suppress(IndexError):
+            while self._asleep:
+                _helpers().hire(self.size - 1)
+                _helpers().errands.put(partial(self._assist, self._asleep.pop()))
+
+    def _assist(self, thread: int) -> None:
+        driver.assist.native(self._address, thread)
+        self._asleep.append(thread)
+        if self._board[driver.BUSY]:  # a routine began just as this thread left
+            self._wake()
+
+
 def share(
-    work: Callable[[_Lane, int], _Result], lanes: Sequence[_Lane], count: int
+    work: Callable[[_Worker, int], _Result], workers: Sequence[_Worker], count: int
 ) -> list[_Result]:
-    """`[work(lane, n) for n in range(count)]`, with one thread for each lane.
+    """`[work(worker, n) for n in range(count)]`, with one thread for each worker.
 
     Results keep their order, so a sum over them does not depend on the number of threads.
     """
-    if count == 1 or len(lanes) == 1:
-        return [work(lanes[0], n) for n in range(count)]
+    if count == 1 or len(workers) == 1:
+        return [work(workers[0], n) for n in range(count)]
     results: list[Any] = [None] * count
     failures: list[BaseException] = []
     waiting = iter(range(count))
 
-    def drain(lane: _Lane, busy: threading.Lock) -> None:
+    def drain(worker: _Worker, busy: threading.Lock) -> None:
         with busy:
             try:
                 for n in waiting:
-                    results[n] = work(lane, n)
+                    results[n] = work(worker, n)
             except BaseException as failure:
                 failures.append(failure)
                 deque(waiting, maxlen=0)
 
-    locks = [threading.Lock() for _ in lanes]
-    _helpers().hire(len(lanes) - 1)
-    for lane, busy in zip(lanes[1:], locks[1:], strict=True):
-        _helpers().errands.put(partial(drain, lane, busy))
-    drain(lanes[0], locks[0])
+    locks = [threading.Lock() for _ in workers]
+    _helpers().hire(len(workers) - 1)
+    for worker, busy in zip(workers[1:], locks[1:], strict=True):
+        _helpers().errands.put(partial(drain, worker, busy))
+    drain(workers[0], locks[0])
     # A helper that has not begun by now will find nothing left.
     for busy in locks:
         with busy:

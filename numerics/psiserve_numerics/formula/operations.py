@@ -1,5 +1,6 @@
 """The vocabulary of formulas."""
 
+import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,57 +8,48 @@ from typing import Any, Literal
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Array
-
 
 @dataclass(frozen=True)
 class Operation:
-    """A function called like a ufunc, `apply(*arguments, out=None)`; `out` may be an argument.
+    """`function` is a ufunc, or the name of one in scipy.special; the engine calls its loops.
 
-    `on_complex` says what a complex argument gives.
+    Any other function must be known to `stage.evaluator`. `on_complex` says what a complex argument
+    gives.
     """
 
-    apply: Callable[..., Any]
+    function: Callable[..., Any] | str
     arity: int = 1
     on_complex: Literal["complex", "real", "refused"] = "complex"
 
+    @property
+    def ufunc(self) -> Any:
+        if isinstance(self.function, str):
+            return getattr(
+                importlib.import_module("scipy.special"), self.function
+            )  # slow to import
+        return self.function
 
-def _with_out(function: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(*arguments: Any, out: Array | None = None) -> Any:
-        if out is None:
-            return function(*arguments)
-        np.copyto(out, function(*arguments))
-        return out
-
-    return apply
+    def apply(self, *arguments: Any) -> Any:
+        result = self.ufunc(*arguments)
+        return result * 1.0 if np.asarray(result).dtype == bool else result
 
 
 def _comparison(compare: np.ufunc) -> Operation:
-    def apply(left: Any, right: Any, out: Array | None = None) -> Any:
-        return compare(left, right) * 1.0 if out is None else compare(left, right, out=out)
-
-    return Operation(apply, 2, "refused")
+    return Operation(compare, 2, "refused")
 
 
-def _sech(value: Any, out: Array | None = None) -> Any:
-    return np.divide(1.0, np.cosh(value, out=out), out=out)
+def _sech(value: Any) -> Any:
+    return np.divide(1.0, np.cosh(value))
 
 
-def _erf(value: Any, out: Array | None = None) -> Any:
-    from scipy.special import erf  # slow to import, and rarely needed
-
-    return erf(value, out=out)
-
-
-def _power(base: Any, exponent: Any, out: Array | None = None) -> Any:
+def _power(base: Any, exponent: Any) -> Any:
     """The usual small powers of an array take a tenth of the time as products."""
     is_plain = isinstance(base, np.ndarray) and isinstance(exponent, float)
     if is_plain and exponent in (1.5, 3.0):
-        return np.multiply(base, np.sqrt(base) if exponent == 1.5 else np.square(base), out=out)
+        return base * (np.sqrt(base) if exponent == 1.5 else np.square(base))
     if is_plain and exponent in (2.0, 4.0):
-        square = np.square(base, out=out)
-        return square if exponent == 2 else np.square(square, out=out)
-    return np.power(base, exponent, out=out)
+        return np.square(base if exponent == 2 else np.square(base))
+    return np.power(base, exponent)
 
 
 CONSTANTS: dict[str, float | complex] = {"pi": math.pi, "e": math.e, "i": 1j}
@@ -75,15 +67,15 @@ FUNCTIONS = {
     "sech": Operation(_sech),
     "abs": Operation(np.abs, 1, "real"),
     "sign": Operation(np.sign),
-    "erf": Operation(_erf),
+    "erf": Operation("erf"),
     "atan": Operation(np.arctan),
     "atan2": Operation(np.arctan2, 2, "refused"),
-    "real": Operation(_with_out(np.real), 1, "real"),
-    "imag": Operation(_with_out(np.imag), 1, "real"),
+    "real": Operation(np.real, 1, "real"),
+    "imag": Operation(np.imag, 1, "real"),
     "conj": Operation(np.conj),
     "min": Operation(np.minimum, 2, "refused"),
     "max": Operation(np.maximum, 2, "refused"),
-    "where": Operation(_with_out(np.where), 3),
+    "where": Operation(np.where, 3),
 }
 
 NEGATE = Operation(np.negative)

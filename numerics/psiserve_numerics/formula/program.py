@@ -1,9 +1,9 @@
 """A parsed formula: a postfix program, which can be evaluated in part ahead of time."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,6 @@ from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.formula.operations import ARITHMETIC, Operation
 
 Value = float | complex | Array
-# Buffers for intermediate results, by stack depth, shape and whether they are complex.
-Scratch = dict[tuple[int, tuple[int, ...], bool], Array]
 
 
 @dataclass(frozen=True)
@@ -37,8 +35,8 @@ class Program:
     def variables(self) -> frozenset[str]:
         return frozenset(step for step in self.code if isinstance(step, str))
 
-    def bind(self, values: Mapping[str, Value], largest: float = math.inf) -> "Program":
-        """Substitute `values` and compute every part that has at most `largest` elements."""
+    def bind(self, values: Mapping[str, Value]) -> "Program":
+        """Substitute `values` and compute every part that is then known."""
         stack: list[list[Any]] = []
         with np.errstate(all="ignore"):
             for step in self.code:
@@ -48,7 +46,7 @@ class Program:
                 operands = stack[-step.operation.arity :]
                 del stack[-step.operation.arity :]
                 known = [c[0] for c in operands if len(c) == 1 and not isinstance(c[0], str)]
-                if len(known) == len(operands) and np.broadcast(*known).size <= largest:
+                if len(known) == len(operands):
                     stack.append([step.operation.apply(*known)])
                 else:
                     for code in (*operands[1:], [step]):
@@ -79,40 +77,10 @@ class Program:
         """The value, in the smallest shape that broadcasting gives. It may be inf or NaN."""
         return np.asarray(self.bind(values).code[0])
 
-    def evaluate_rows(
-        self, rows: slice, shape: tuple[int, ...], scratch: Scratch, values: Mapping[str, Array]
-    ) -> Array:
-        """The value on a block of `shape`: `rows` of the first axis of the bound arrays.
-
-        The result is contiguous and valid until `scratch` is used again. Nothing is allocated
-        once `scratch` has served a block of this shape.
-        """
-
-        def buffer(is_complex: bool) -> Array:
-            key = (len(stack), shape, is_complex)
-            if key not in scratch:
-                scratch[key] = np.empty(shape, complex if is_complex else float)
-            return scratch[key]
-
-        stack: list[Any] = []
-        with np.errstate(all="ignore"):
-            for step in self.code:
-                if isinstance(step, Call):
-                    operands = stack[-step.operation.arity :]
-                    del stack[-step.operation.arity :]
-                    stack.append(step.operation.apply(*operands, out=buffer(step.is_complex)))
-                elif isinstance(step, str):
-                    stack.append(values[step])
-                elif isinstance(step, np.ndarray) and step.ndim and step.shape[0] > 1:
-                    stack.append(step[rows])
-                else:
-                    stack.append(step)
-        result = stack.pop()
-        if isinstance(result, np.ndarray) and result.shape == shape and result.flags.c_contiguous:
-            return result
-        spread = buffer(self.is_complex)
-        np.copyto(spread, result)
-        return spread
+    def substitute(self, name: str, inner: "Program") -> "Program":
+        """With the real program `inner` in place of the variable `name`."""
+        steps = (inner.code if isinstance(s, str) and s == name else (s,) for s in self.code)
+        return Program(tuple(chain.from_iterable(steps)), self.is_complex)
 
 
 def sum_of(programs: Iterable[Program]) -> Program:

@@ -105,7 +105,7 @@ class BoundStates:
             "initial.guess", self._scope.parse(guess, "space"), self._grid, self._scope.start
         )
         # This says where a term is not finite.
-        self._hamiltonian.energies(self._hamiltonian.fourier.blocked(field), self._scope.start)
+        self._hamiltonian.energies.beyond_cubic(field, self._scope.start)
         return Relaxation(
             self._hamiltonian, self._scope.start, field, self._masses[self._found], mirrored
         )
@@ -113,7 +113,7 @@ class BoundStates:
     def _require_bound(self, psi: Complex, mass: float) -> None:
         fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
-        sample = Sampler(fourier).measure(fourier.scratch, 0.0, 0.0, 0.0, lambda _: {})
+        sample = Sampler(fourier).measure(0.0, 0.0, {}, lambda _: {})
         axes = range(len(self._grid.points))
         face = min(float(np.abs(psi.take(0, axis)).max()) ** 2 for axis in axes)
         if sample.spectral_tail > _SPIKE:

@@ -11,9 +11,8 @@ import sys
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.fourier import Lane
+from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import RelaxationState
 
@@ -41,6 +40,8 @@ class Relaxation:
         self._norm = mass / fourier.grid.cell_volume
         self._slowest = (2 * math.pi / max(fourier.grid.length)) ** 2 / 2
         self._fastest = fourier.grid.fastest
+        self._kinetic = Filter(fourier, "kinetic")
+        self._inverse_kinetic = Filter(fourier, "1/(kinetic + number)")
         self.psi = guess
         self.psi *= math.sqrt(self._norm / _dot(guess, guess))
         self._kinetic_psi = self._filtered(self.psi, None)
@@ -159,23 +160,18 @@ class Relaxation:
         return field
 
     def _potential_of(self, psi: Complex) -> Real:
-        potential = self._hamiltonian.whole_potential(self._fourier.blocked(psi), self._t)
-        if contact := self._hamiltonian.contact(self._t):
-            potential += contact * (psi.real**2 + psi.imag**2)
+        energies = self._hamiltonian.energies
+        potential = energies.potential(psi, self._t)
+        if coupling := sum(energies.cubic_couplings(self._t).values()):
+            potential += coupling * (psi.real**2 + psi.imag**2)
         return potential
 
     def _filtered(self, psi: Complex, shift: float | None) -> Complex:
         """ψ with its modes multiplied by k²/2, or given a `shift`, divided by k²/2 + shift."""
-        fourier, field = self._fourier, self._fourier.scratch
-
-        def work(lane: Lane, n: int) -> None:
-            kinetic = np.add.outer(fourier.kinetic_across[n], fourier.kinetic_along)
-            multiplier = kinetic if shift is None else 1 / (kinetic + shift)
-            lane.to_spectral(field.bands[n], lane.band_tiles[n])
-            kernels.multiply(lane.band_tiles[n], multiplier, fourier.band_scale)
-            lane.from_spectral(lane.band_tiles[n], field.bands[n])
-
-        fourier.real_to_mixed(psi, field)
-        fourier.over_bands(work)
-        fourier.mixed_to_real(field, fourier.real_scratch)
-        return fourier.real_scratch.array.copy()
+        fourier = self._fourier
+        fourier.real_to_mixed(psi, fourier.scratch)
+        if shift is None:
+            self._kinetic(fourier.scratch)
+        else:
+            self._inverse_kinetic(fourier.scratch, shift)
+        return fourier.mixed_to_real(fourier.scratch).copy()

@@ -8,20 +8,19 @@ and Runge–Kutta is applied to φ = exp(i(k²/2 − C)(t − tₙ)) ψ̂. Since
 carries a gauge phase. Each step takes C = −ΣV|ψ|²/Σ|ψ|², which makes the slope smallest.
 """
 
-import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import Blocked, Mixed
-from psiserve_numerics.field.fourier import Lane
-from psiserve_numerics.schemes.tableaux import Row, Tableau
+from psiserve_numerics.field.blocks import Address, Mixed
+from psiserve_numerics.field.fourier import Phases, add_scaling, doubles
+from psiserve_numerics.field.kernels import products, sums
+from psiserve_numerics.field.passes import Pass, Routine, Use
+from psiserve_numerics.schemes.tableaux import Tableau
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState
 
@@ -29,91 +28,182 @@ from psiserve_numerics.state import FieldState
 _LARGEST_MASS_DEFECT = 0.1
 
 
-class _Combination(NamedTuple):
-    """The arguments of `kernels.combine`, without the terms of zero weight."""
+class _Workings:
+    """The memory of a step, and the numbers that Python and its routines hand to each other."""
 
-    rows: NDArray[np.int64]
-    weights: Real
+    def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau) -> None:
+        self.hamiltonian, self.tableau, fourier = hamiltonian, tableau, hamiltonian.fourier
+        # The padding keeps equal offsets of different rows out of the same cache set.
+        width = -(-fourier.grid.size // 4) * 4 + 68
+        self.stack: Complex = aligned_zeros((tableau.fields, width), np.complex128)
+        # For each stage and for the new solution: its share of the step, that time, and its phases.
+        self.nodes = np.array([*tableau.c, 1.0])
+        self.times = np.zeros_like(self.nodes)
+        self.phases = {node: Phases(fourier) for node in self.nodes[1:].tolist()}
+        # The factors that take φ to ψ̂ there, and the transform of (V + C)ψ to the slope of φ.
+        self.forth, self.back = np.zeros((2, self.nodes.size), complex)
+        # The weights of the field and of the slopes, for each stage from the second on.
+        self.rows = [*tableau.a, tableau.b]
+        self.unit_weights = np.zeros((len(self.rows), self.nodes.size))
+        for weights, row in zip(self.unit_weights, self.rows, strict=True):
+            weights[1 : 1 + np.count_nonzero(row)] = [weight for weight in row if weight]
+        self.weights = np.ones_like(self.unit_weights)
+        self.projection, self.gauge_change = np.ones(1), np.zeros(1, complex)
+        # Sums of squares over each band: of the new solution, and of each error estimate.
+        self.squares: Real = np.zeros((1 + len(tableau.estimates), len(fourier.bands)))
 
-    @classmethod
-    def of(cls, rows: Sequence[int], weights: Sequence[float]) -> Self:
-        used = np.flatnonzero(weights)
-        return cls(np.array(rows, np.int64)[used], np.array(weights, float)[used])
+    def set_step(self, h: float, gauge: float) -> None:
+        np.multiply(self.nodes, h, out=self.times)
+        np.multiply(self.unit_weights[:, 1:], h, out=self.weights[:, 1:])
+        np.exp(self.times * (1j * gauge), out=self.forth)
+        np.multiply(self.forth.conj(), -1j * self.hamiltonian.fourier.band_scale, out=self.back)
+        self.hamiltonian.offset[0] = gauge
 
 
-class _Roles:
-    """Which rows of the stack hold what. Two of these take turns, so a step copies nothing."""
+class _Routines:
+    """A step, given which rows of the stack hold what. Two of these take turns, so that a step
+    copies nothing. Between stages, the grid's scratch field holds ψ or (V + C)ψ."""
 
-    def __init__(
-        self, arrays: list[Blocked], rows: list[int], stages: list[Row], errors: list[Row]
-    ) -> None:
-        field, trial, *slopes = rows
-        self.field, self.trial = arrays[field], arrays[trial]
-        self.first_slope, self.last_slope = arrays[slopes[0]], arrays[slopes[-1]]
-        self.slope_rows = slopes
-        self.stages = [_Combination.of([field, *slopes], (1, *weights)) for weights in stages]
-        # Past the last stage, the kernel only stores a slope and reads no combination.
-        self.stages.append(self.stages[-1])
-        self.errors = [_Combination.of(slopes, weights) for weights in errors]
+    def __init__(self, workings: _Workings, rows: list[int]) -> None:
+        self._workings, self._fourier = workings, workings.hamiltonian.fourier
+        (nx, ny, nz), size = self._fourier.grid.shape, self._fourier.grid.size
+        self._field_row, _, *self._slope_rows = rows
+        self.field, self.trial, *self.slopes = (
+            workings.stack[row, :size].reshape(ny, nz, nx) for row in rows
+        )
+        self._last = len(self.slopes) - 1
+
+    @cached_property
+    def solve(self) -> Routine:
+        """Every stage but the last; then the new solution, into the trial field."""
+        workings, fourier, scratch = self._workings, self._fourier, self._fourier.scratch
+        uses = [self._phases()]
+        for stage in range(1, self._last + 1):
+            work, row = self._bands(), workings.rows[stage - 1]
+            if stage > 1:
+                self._store_slope(work, stage - 1)
+            out = fourier.spectral_band(self.trial) if stage == self._last else fourier.tile
+            rows = [self._field_row, *self._rows_with_weight(row)]
+            self._combine(work, out, rows, workings.weights[stage - 1])
+            work.call(products.drift, out, *self._phases_at(stage), workings.forth[stage:])
+            if stage == self._last:
+                self._add_squares(work, out, 0)
+                uses.append(work.on())
+            else:
+                fourier.from_spectral(work, out, scratch.address)
+                uses += [work.on(), *workings.hamiltonian.apply(scratch, workings.nodes[stage])]
+        return Routine(uses)
+
+    @cached_property
+    def close(self) -> Routine:
+        """Project the trial field, and find the slope there and the squared errors, over h²."""
+        workings, fourier, scratch = self._workings, self._fourier, self._fourier.scratch
+        project, finish, trial = self._bands(), self._bands(), fourier.spectral_band(self.trial)
+        add_scaling(project, doubles(fourier.band_size), trial, workings.projection, trial)
+        fourier.from_spectral(project, trial, scratch.address)
+        self._store_slope(finish, self._last)
+        for n, row in enumerate(workings.tableau.error_weights, 1):
+            weights = np.array([weight for weight in row if weight])
+            self._combine(finish, fourier.tile, self._rows_with_weight(row), weights)
+            self._add_squares(finish, fourier.tile, n)
+        return Routine([project.on(), *workings.hamiltonian.apply(scratch, 1.0), finish.on()])
+
+    @cached_property
+    def begin(self) -> Routine:
+        """With the scratch field in the trial field too: its mass, and the slope there."""
+        work, fourier = self._bands(), self._fourier
+        self._add_squares(work, fourier.spectral_band(self.trial), 0)
+        self._store_slope(work, self._last)
+        applied = self._workings.hamiltonian.apply(fourier.scratch, 0.0)
+        return Routine([self._phases(), *applied, work.on()])
+
+    @cached_property
+    def accept(self) -> Routine:
+        """Carry the last slope into the next step's frame and gauge."""
+        workings, fourier, work = self._workings, self._fourier, self._bands()
+        slope, field = map(fourier.spectral_band, (self.slopes[-1], self.trial))
+        work.call(products.drift, slope, *self._phases_at(self._last), workings.forth[-1:])
+        work.call(products.add_multiple, slope, field, fourier.band_size, workings.gauge_change)
+        return Routine([work.on()])
+
+    def _bands(self) -> Pass:
+        return Pass(len(self._fourier.bands))
+
+    def _phases(self) -> Use:
+        workings, work = self._workings, Pass()
+        for node, phases in workings.phases.items():
+            time = workings.times[workings.nodes.tolist().index(node) :]
+            Phases.add_filling(work, self._fourier, phases.table, time)
+        return work.on()
+
+    def _phases_at(self, stage: int) -> tuple[Address, Address, Address, int]:
+        workings = self._workings
+        return Phases.on_band(self._fourier, workings.phases[workings.nodes[stage]].table)
+
+    def _rows_with_weight(self, weights: Sequence[float]) -> list[int]:
+        return [row for row, weight in zip(self._slope_rows, weights, strict=False) if weight]
+
+    def _store_slope(self, work: Pass, stage: int) -> None:
+        fourier, back = self._fourier, self._workings.back[stage:]
+        fourier.to_spectral(work, fourier.scratch.address, fourier.tile)
+        slope = fourier.spectral_band(self.slopes[stage])
+        work.call(products.drift_back, slope, fourier.tile, *self._phases_at(stage), back)
+
+    def _combine(self, work: Pass, out: Address, rows: list[int], weights: Real) -> None:
+        fourier, stack = self._fourier, self._workings.stack
+        starts = np.array(rows, np.int64) * 2 * stack.shape[1]
+        sources = fourier.spectral_band(stack), doubles(fourier.band_size), starts
+        work.call(products.combine, out, *sources, weights, len(rows))
+
+    def _add_squares(self, work: Pass, band: Address, number: int) -> None:
+        total = self._fourier.bands.each(self._workings.squares[number])
+        work.call(sums.add_squares, total, band, doubles(self._fourier.band_size))
 
 
 class LawsonStepper:
     """Holds ψ̂ and the slope there, which is the last stage of the step before."""
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau, *, gauge: bool) -> None:
-        self._hamiltonian = hamiltonian
-        self._fourier = fourier = hamiltonian.fourier
+        self._hamiltonian, self._fourier = hamiltonian, hamiltonian.fourier
         self._uses_gauge = gauge
         self.error_power = tableau.error_power
-        stages, errors = [*tableau.a, tableau.b], tableau.error_weights
-        self._nodes = np.array([*tableau.c, 1.0])
-        slots = tableau.slots
-
-        nx, ny, nz = fourier.grid.shape
-        # The padding keeps equal offsets of different rows out of the same cache set.
-        stack = aligned_zeros((tableau.fields, -(-nx * ny * nz // 4) * 4 + 68), np.complex128)
-        self._stack = stack.view(np.float64)
-        self._starts = [band.start * nz * nx for band in fourier.bands]
-        arrays = [Blocked(row[: nx * ny * nz].reshape(ny, nz, nx), fourier.bands) for row in stack]
-        rows = [0, 1, *(slot + 2 for slot in slots)]
+        self._workings = _Workings(hamiltonian, tableau)
+        rows = [0, 1, *(slot + 2 for slot in tableau.slots)]
         swap = {0: 1, 1: 0, rows[2]: rows[-1], rows[-1]: rows[2]}
-        self._now = _Roles(arrays, rows, stages, errors)
-        self._next = _Roles(arrays, [swap.get(row, row) for row in rows], stages, errors)
-        # For each stage, the time since the step began and the phases along a line.
-        self._times = np.zeros_like(self._nodes)
-        self._phases = aligned_zeros((self._nodes.size, nx), np.complex128)
-        self._h = math.nan
+        self._now = _Routines(self._workings, rows)
+        self._next = _Routines(self._workings, [swap.get(row, row) for row in rows])
         self._gauge = self._mass = self._trial_mass = self._mean_potential = self._mass_defect = 0.0
 
     def load(self, field: Mixed, t: float) -> None:
-        fourier = self._fourier
+        fourier, hamiltonian = self._fourier, self._hamiltonian
         fourier.copy(field, fourier.scratch)
         fourier.mixed_to_spectral(field, self._now.trial)
-        self._mass = sum(kernels.squared_norm(band) for band in self._now.trial.blocks)
-        self._gauge, self._trial_mass = 0.0, self._mass
-        self._set_step(0.0)
-        self._mean_potential = self._hamiltonian.apply(fourier.scratch, t, 0.0) / self._mass
-        fourier.over_bands(lambda lane, n: self._form_stage(lane, n, self._nodes.size))
+        self._gauge = 0.0
+        self._workings.set_step(0.0, 0.0)
+        hamiltonian.run(self._now.begin, t)
+        hamiltonian.evaluations += 1
+        self._trial_mass = sum(self._workings.squares[0].tolist())
+        self._mean_potential = hamiltonian.mean_applied / self._trial_mass
         self.accept()
 
     def read(self, field: Mixed, t: float) -> None:
         self._fourier.spectral_to_mixed(self._now.field, field)
 
     def state(self) -> FieldState:
-        memory = {"slope": self._now.first_slope.array, "gauge": self._gauge, "mass": self._mass}
-        return FieldState(psi=self._now.field.array, is_spectral=True, memory=memory)
+        memory = {"slope": self._now.slopes[0], "gauge": self._gauge, "mass": self._mass}
+        return FieldState(psi=self._now.field, is_spectral=True, memory=memory)
 
     def restore(self, state: FieldState, t: float) -> None:
-        self._now.field.array[...] = state.psi
+        self._now.field[...] = state.psi
         if memory := state.memory:
-            self._now.first_slope.array[...] = memory["slope"]
+            self._now.slopes[0][...] = memory["slope"]
             self._gauge, self._mass = memory["gauge"], memory["mass"]
         else:
             self.read(self._fourier.scratch, t)
             self.load(self._fourier.scratch, t)
 
     def step(self, t: float, h: float) -> None:
-        self._compute(t, h, [])
+        self.estimates(t, h)
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
             raise SimulationError(
                 "diverged",
@@ -131,83 +221,28 @@ class LawsonStepper:
 
     def estimates(self, t: float, h: float) -> list[float]:
         """Attempt a step, and return its relative distance from each embedded solution."""
-        by_band = self._compute(t, h, self._now.errors)
-        return [abs(h) * math.sqrt(sum(parts) / self._mass) for parts in zip(*by_band, strict=True)]
-
-    def accept(self) -> None:
-        """Carry the last slope into the next step's frame and gauge."""
-        field, slope = self._now.trial, self._now.last_slope
-        shift = -self._mean_potential if self._uses_gauge else 0.0
-        phases, turn = self._phases[-1], cmath.rect(1.0, self._gauge * self._h)
-
-        def work(lane: Lane, n: int) -> None:
-            kernels.drift(slope.blocks[n], phases, self._fourier.kinetic_across[n], self._h, turn)
-            kernels.add_multiple(slope.blocks[n], field.blocks[n], -1j * shift)
-
-        self._fourier.over_bands(work)
-        self._gauge, self._mass = self._gauge + shift, self._trial_mass
-        self._now, self._next = self._next, self._now
-
-    def _set_step(self, h: float) -> None:
-        if h != self._h:
-            self._h = h
-            np.multiply(self._nodes, h, out=self._times)
-            # The first stage needs no phases.
-            kernels.fill_phases(self._phases[1:], self._fourier.kinetic_along, self._times[1:])
-
-    def _form_stage(self, lane: Lane, n: int, stage: int) -> Complex:
-        """Store the slope that the scratch field holds, and form the next ψ̂ while in cache."""
-        fourier, roles, tile = self._fourier, self._now, lane.band_tiles[n]
-        if stage > 1:
-            lane.to_spectral(fourier.scratch.bands[n], tile)
-        rows, weights = roles.stages[stage - 1]
-        kernels.lawson_stage(
-            tile, self._stack, self._starts[n], rows, weights, self._h, fourier.kinetic_across[n],
-            self._gauge, self._phases, self._times, stage, roles.slope_rows[stage - 1],
-        )  # fmt: skip
-        return tile
-
-    def _compute(self, t: float, h: float, errors: list[_Combination]) -> list[list[float]]:
-        """Fill the trial field and its slope; return each band's squared `errors`, over h²."""
-        fourier, work, trial = self._fourier, self._fourier.scratch, self._now.trial
-        self._set_step(h)
-        *elapsed, _ = self._times.tolist()
-
-        def inner_stage(lane: Lane, n: int) -> None:
-            lane.from_spectral(self._form_stage(lane, n, stage), work.bands[n])
-
-        def solution(lane: Lane, n: int) -> float:
-            tile = self._form_stage(lane, n, len(elapsed))
-            trial.blocks[n][...] = tile
-            return kernels.squared_norm(tile)
-
-        def project(lane: Lane, n: int) -> None:
-            kernels.rescale(trial.blocks[n], projection)
-            lane.from_spectral(trial.blocks[n], work.bands[n])
-
-        def close(lane: Lane, n: int) -> list[float]:
-            tile, squares = self._form_stage(lane, n, len(elapsed) + 1), []
-            for rows, weights in errors:
-                kernels.combine(tile, self._stack, self._starts[n], rows, weights, 1.0)
-                squares.append(kernels.squared_norm(tile))
-            return squares
-
-        for stage in range(1, len(elapsed)):
-            if fourier.is_1d:
-                inner_stage(fourier.lanes[0], 0)
-            else:
-                fourier.over_bands(inner_stage)
-            self._hamiltonian.apply(work, t + elapsed[stage], self._gauge)
-        mass = sum(fourier.over_bands(solution))
+        hamiltonian, workings = self._hamiltonian, self._workings
+        workings.set_step(h, self._gauge)
+        hamiltonian.run(self._now.solve, t, h)
+        hamiltonian.evaluations += len(workings.rows) - 1
+        mass = sum(workings.squares[0].tolist())
         self._mass_defect = abs(mass / self._mass - 1)
-        self._trial_mass = mass if self._hamiltonian.is_lossy else self._mass
-        if self._hamiltonian.is_lossy and 0 < mass < math.inf:
+        self._trial_mass = self._mass if hamiltonian.conserves_mass else mass
+        if not hamiltonian.conserves_mass and 0 < mass < math.inf:
             # Under loss, only a change in the wrong direction gives a blow-up away.
             self._mass_defect = (mass / self._mass - 1) * math.copysign(1.0, h)
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
-            return [[math.inf] * len(errors)]
+            return [math.inf] * (len(workings.squares) - 1)
         # Projecting before the last stage makes that stage exact for the next step.
-        projection = math.sqrt(self._trial_mass / mass)
-        fourier.over_bands(project)
-        self._mean_potential = self._hamiltonian.apply(work, t + h, self._gauge) / self._trial_mass
-        return fourier.over_bands(close)
+        workings.projection[0] = math.sqrt(self._trial_mass / mass)
+        hamiltonian.run(self._now.close, t, h)
+        hamiltonian.evaluations += 1
+        self._mean_potential = hamiltonian.mean_applied / self._trial_mass
+        return [abs(h) * math.sqrt(sum(row) / self._mass) for row in workings.squares[1:].tolist()]
+
+    def accept(self) -> None:
+        shift = -self._mean_potential if self._uses_gauge else 0.0
+        self._workings.gauge_change[0] = -1j * shift
+        self._fourier.team.run(self._now.accept)
+        self._gauge, self._mass = self._gauge + shift, self._trial_mass
+        self._now, self._next = self._next, self._now

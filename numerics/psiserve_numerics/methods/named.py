@@ -59,15 +59,13 @@ class NamedIntegration:
         self._hamiltonian.evaluations = state.evaluations
 
     def sample(self) -> Sample:
-        hamiltonian, t = self._hamiltonian, self.t
-        field, energies = hamiltonian.fourier.scratch, partial(hamiltonian.energies, t=t)
-        self.control.stepper.read(field, t)
-        return self._sampler.measure(
-            field, t, self.control.last_step, hamiltonian.contact(t), energies
-        )
+        energies, t = self._hamiltonian.energies, self.t
+        self.control.stepper.read(self._hamiltonian.fourier.scratch, t)
+        others = partial(energies.beyond_cubic, t=t)
+        return self._sampler.measure(t, self.control.last_step, energies.cubic_couplings(t), others)
 
     def sampled_field(self) -> Complex:
-        return self._hamiltonian.fourier.real_scratch.array
+        return self._hamiltonian.fourier.real_scratch
 
     def _control_for(self, method: NamedMethod) -> Control:
         hamiltonian, start = self._hamiltonian, self._scope.start

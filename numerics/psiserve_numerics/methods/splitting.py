@@ -3,79 +3,56 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from psiserve_numerics.field import kernels
-from psiserve_numerics.field.arrays import aligned_zeros
 from psiserve_numerics.field.blocks import Mixed
-from psiserve_numerics.field.fftw import line_transforms
-from psiserve_numerics.field.fourier import Lane
+from psiserve_numerics.field.passes import Routine
 from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState
 
-_SHORT_LINE = 4096
+
+class _Moves:
+    """Some moves of a step, as a routine for each field that they are made on."""
+
+    def __init__(self, hamiltonian: Hamiltonian, moves: Sequence[Move], leaves: float = 0) -> None:
+        self._hamiltonian, self._moves, self._leaves = hamiltonian, moves, leaves
+        self._kicks = sum(move.is_kick for move in moves)
+        self._routines: dict[Mixed, Routine] = {}
+
+    def make(self, field: Mixed, t: float, h: float, pending: float = 0, steps: int = 1) -> None:
+        """The first move is lengthened by `pending`."""
+        if field not in self._routines:
+            self._routines[field] = self._hamiltonian.splitting(field, self._moves, self._leaves)
+        self._hamiltonian.run(self._routines[field], t, h, pending, steps)
+        self._hamiltonian.evaluations += self._kicks * steps
 
 
-def _perform(
-    hamiltonian: Hamiltonian,
-    field: Mixed,
-    moves: Sequence[Move],
-    t: float,
-    h: float,
-    pending: float,
-) -> None:
-    """Make the `moves` of a step from `t`, lengthening the first by `pending`."""
-    for is_kick, weight, clock in moves:
-        if is_kick:
-            hamiltonian.kick(field, t + clock * h, weight * h + pending)
-        else:
-            hamiltonian.drift(field, t + clock * h, weight * h, pending)
-        pending = 0.0
-
-
-def propagate(
-    hamiltonian: Hamiltonian, scheme: Splitting, field: Mixed, t: float, h: float, steps: int
-) -> None:
-    """Take whole steps in place, merging the moves where two steps meet."""
-    if _propagate_line(hamiltonian, scheme, field, h, steps):
-        return
-    *moves, closing = scheme.moves
-    for n in range(steps):
-        _perform(hamiltonian, field, moves, t + n * h, h, closing.weight * h if n else 0.0)
-    _perform(hamiltonian, field, [closing], t + (steps - 1) * h, h, 0.0)
-
-
-def _propagate_line(
-    hamiltonian: Hamiltonian, scheme: Splitting, field: Mixed, h: float, steps: int
-) -> bool:
-    """On a short line Python would take half the time. False where this way does not apply."""
-    size = hamiltonian.fourier.grid.size
-    if not hamiltonian.fixed or size > _SHORT_LINE or not (fftw := line_transforms(size)):
-        return False
-    times, opens_with_kick = (
-        h * np.array([move.weight for move in scheme.moves]),
-        scheme.first == "kick",
-    )
-    tables = aligned_zeros((times.size // 4 + 3, size), np.complex128)
-    kernels.split_line(
-        field.slabs[0], tables, fftw, hamiltonian.fourier.kinetic_along, *hamiltonian.fixed, times,
-        opens_with_kick, steps,
-    )  # fmt: skip
-    hamiltonian.evaluations += scheme.stages * steps + opens_with_kick
-    return True
-
-
-class SplitStepper:
-    """A symmetric splitting, in place on one field.
+class Propagator:
+    """A symmetric splitting, in place.
 
     A step ends with the kind of move that the next begins with, so the last move stays pending and
     is merged into that one.
     """
 
     def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
+        *moves, last = scheme.moves
+        self._last_weight = last.weight
+        self._steps = _Moves(hamiltonian, moves, last.weight)
+        self._closing = _Moves(hamiltonian, [Move(last.is_kick, 0.0, 0.0)])
+
+    def step(self, field: Mixed, t: float, h: float, pending: float = 0, steps: int = 1) -> float:
+        """Returns the time that is now pending."""
+        self._steps.make(field, t, h, pending, steps)
+        return self._last_weight * h
+
+    def close(self, field: Mixed, t: float, pending: float) -> None:
+        """Make the last move of the step that ended at `t`."""
+        self._closing.make(field, t, 0.0, pending)
+
+
+class SplitStepper:
+    def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
         self._hamiltonian = hamiltonian
-        *self._moves, self._closing = scheme.moves
+        self._propagator = Propagator(hamiltonian, scheme)
         self._field = hamiltonian.fourier.mixed_field()
         self._pending = 0.0
 
@@ -84,14 +61,13 @@ class SplitStepper:
         self._pending = 0.0
 
     def step(self, t: float, h: float) -> None:
-        _perform(self._hamiltonian, self._field, self._moves, t, h, self._pending)
-        self._pending = self._closing.weight * h
+        self._pending = self._propagator.step(self._field, t, h, self._pending)
 
     def read(self, field: Mixed, t: float) -> None:
         self._hamiltonian.fourier.copy(self._field, field)
         if self._pending:
             evaluations = self._hamiltonian.evaluations
-            _perform(self._hamiltonian, field, [self._closing], t, 0.0, self._pending)
+            self._propagator.close(field, t, self._pending)
             self._hamiltonian.evaluations = evaluations
 
     def state(self) -> FieldState:
@@ -110,27 +86,22 @@ class EmbeddedSplitStepper(SplitStepper):
         super().__init__(hamiltonian, SPLITTINGS["rkn4"])
         main, companion = SPLITTINGS["rkn4"].moves, RKN4_COMPANION.moves
         shared = next(n for n, move in enumerate(companion) if move != main[n])
-        self._shared, self._main, self._companion = main[:shared], main[shared:], companion[shared:]
+        self._shared, self._main, self._companion = (
+            _Moves(hamiltonian, moves)
+            for moves in (main[:shared], main[shared:], companion[shared:])
+        )
         self._trial = hamiltonian.fourier.mixed_field()
 
     def attempt(self, t: float, h: float) -> float:
-        hamiltonian, fourier = self._hamiltonian, self._hamiltonian.fourier
+        fourier = self._hamiltonian.fourier
         trial, other = self._trial, fourier.scratch
         fourier.copy(self._field, trial)
-        _perform(hamiltonian, trial, self._shared, t, h, self._pending)
+        self._shared.make(trial, t, h, self._pending)
         fourier.copy(trial, other)
-        _perform(hamiltonian, trial, self._main, t, h, 0.0)
-        _perform(hamiltonian, other, self._companion, t, h, 0.0)
-
-        def norms(lane: Lane, n: int) -> tuple[float, float]:
-            tile = lane.slab_tiles[n]
-            np.copyto(tile, trial.slabs[n])
-            whole = kernels.squared_norm(tile)
-            np.subtract(tile, other.slabs[n], out=tile)
-            return kernels.squared_norm(tile), whole
-
-        difference, whole = map(sum, zip(*fourier.over_slabs(norms), strict=True))
-        return math.sqrt(difference / whole)
+        self._main.make(trial, t, h)
+        self._companion.make(other, t, h)
+        fourier.subtract(trial, other, other)
+        return math.sqrt(fourier.mean_density(other) / fourier.mean_density(trial))
 
     def accept(self) -> None:
         self._field, self._trial = self._trial, self._field

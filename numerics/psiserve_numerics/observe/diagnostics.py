@@ -6,42 +6,39 @@ from collections.abc import Callable
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field import kernels
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.blocks import Blocked, Mixed
-from psiserve_numerics.field.fourier import Fourier, Lane
+from psiserve_numerics.field.blocks import Address, Blocks
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.kernels import sums
+from psiserve_numerics.field.passes import Argument, Pass, Routine
 from psiserve_numerics.report import Sample
 
-_TOTAL, _SQUARES, _PEAK, _OUTER = range(4)
+_TOTAL, _SQUARES, _OUTER = range(3)
 
 
 class _Moments:
-    """`kernels.moments` over the blocks of a field whose array axes are the grid's `order`."""
+    """`sums.moments` over the blocks of a field whose array axes are the grid's `order`."""
 
     def __init__(
-        self, tables: list[Real], order: tuple[int, int, int], blocks: list[slice]
+        self, work: Pass, block: Address, tables: list[Real], order: tuple[int, ...], blocks: Blocks
     ) -> None:
         # The kernel is fastest along its last axis, so axes of one point go first.
         self._order = sorted(order, key=lambda axis: tables[axis].shape[1] > 1)
-        self._tables = [
-            [tables[a][:, rows].copy() if a == order[0] else tables[a] for a in self._order]
-            for rows in blocks
-        ]
-        self._sums = np.zeros((len(blocks), 10))
-
-    def add(self, n: int, block: Complex) -> None:
-        first, second, third = self._tables[n]
-        shaped = block.reshape(first.shape[1], second.shape[1], third.shape[1])
-        kernels.moments(shaped, first, second, third, self._sums[n])
+        self._sums = np.zeros((len(blocks), 9))
+        counts: list[Argument] = [table.shape[1] for table in tables]
+        starts: list[Argument] = list(tables)
+        pitch = np.array([counts[axis] for axis in self._order], np.int64)
+        counts[order[0]], starts[order[0]] = blocks.size(), blocks.of(tables[order[0]], axis=1)
+        by_axis = [each[axis] for each in (counts, starts) for axis in self._order]
+        work.call(sums.moments, blocks.each(self._sums), block, *by_axis, pitch)
 
     def totals(self) -> tuple[list[float], list[list[float]]]:
-        """The four overall figures, and the first and second moment along x, y and z."""
+        """The three overall figures, and the first and second moment along x, y and z."""
         with np.errstate(all="ignore"):
             totals = self._sums.sum(axis=0).tolist()
-        totals[_PEAK] = float(self._sums[:, _PEAK].max())
-        starts = (4 + 2 * self._order.index(axis) for axis in range(3))
-        return totals[:4], [totals[start : start + 2] for start in starts]
+        starts = (3 + 2 * self._order.index(axis) for axis in range(3))
+        return totals[:3], [totals[start : start + 2] for start in starts]
 
 
 def _position_table(grid: Grid, axis: int) -> Real:
@@ -58,36 +55,30 @@ def _wavenumber_table(grid: Grid, axis: int) -> Real:
 
 
 class Sampler:
-    """Takes samples on one grid, and leaves the field it measured in the real scratch field."""
+    """Measures the grid's scratch field, which is lost, and leaves ψ in the real scratch field."""
 
     def __init__(self, fourier: Fourier) -> None:
-        self._fourier = fourier
+        self._fourier, field = fourier, fourier.scratch.address
         positions = [_position_table(fourier.grid, axis) for axis in range(3)]
         wavenumbers = [_wavenumber_table(fourier.grid, axis) for axis in range(3)]
-        self._real = _Moments(positions, (0, 1, 2), fourier.slabs)
-        self._spectral = _Moments(wavenumbers, (1, 2, 0), fourier.bands)
+        bands, slabs = Pass(len(fourier.bands)), Pass(len(fourier.slabs))
+        fourier.to_spectral(bands, field, fourier.tile)
+        self._spectral = _Moments(bands, fourier.tile, wavenumbers, (1, 2, 0), fourier.bands)
+        psi = fourier.to_real_scratch(slabs, field)
+        self._real = _Moments(slabs, psi, positions, (0, 1, 2), fourier.slabs)
+        self._peaks = np.zeros(len(fourier.slabs))
+        slabs.call(sums.largest_density, fourier.slabs.each(self._peaks), psi, fourier.slab_size)
+        self._routine = Routine([bands.on(), slabs.on()])
 
     def measure(
         self,
-        field: Mixed,
         t: float,
         step: float,
-        contact: float,
-        term_energies: Callable[[Blocked], dict[str, float]],
+        cubic_couplings: dict[str, float],
+        other_energies: Callable[[Complex], dict[str, float]],
     ) -> Sample:
-        """`field` is lost."""
-        fourier, grid, psi = self._fourier, self._fourier.grid, self._fourier.real_scratch
-
-        def in_spectral_space(lane: Lane, n: int) -> None:
-            lane.to_spectral(field.bands[n], lane.band_tiles[n])
-            self._spectral.add(n, lane.band_tiles[n])
-
-        def in_real_space(lane: Lane, n: int) -> None:
-            lane.to_real(field.slabs[n], psi.blocks[n])
-            self._real.add(n, psi.blocks[n])
-
-        fourier.over_bands(in_spectral_space)
-        fourier.over_slabs(in_real_space)
+        fourier, grid = self._fourier, self._fourier.grid
+        fourier.team.run(self._routine)
         real, position = self._real.totals()
         spectral, wavenumber = self._spectral.totals()
         if real[_TOTAL] < 1e-250:
@@ -95,16 +86,19 @@ class Sampler:
             raise SimulationError("diverged", message)
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
-        energies = term_energies(psi)
+        energies = dict(other_energies(fourier.real_scratch))
         energies["kinetic_energy"] = per_mode * sum(squares for _, squares in wavenumber) / 2
-        energies["contact_energy"] = contact * real[_SQUARES] * grid.cell_volume / 2
+        for name, coupling in cubic_couplings.items():
+            energies[name] = (
+                energies.get(name, 0.0) + coupling * real[_SQUARES] * grid.cell_volume / 2
+            )
         means = [(m1 / real[_TOTAL], m2 / real[_TOTAL]) for m1, m2 in position[:axes]]
         return Sample(
             sample_time=t,
             step_size=abs(step),
             mass=real[_TOTAL] * grid.cell_volume,
             energies=energies,
-            max_density=real[_PEAK],
+            max_density=float(self._peaks.max()),
             spectral_tail=spectral[_OUTER] / spectral[_TOTAL],
             edge_mass=real[_OUTER] / real[_TOTAL],
             centre=tuple(m1 for m1, _ in means),

@@ -60,6 +60,12 @@ class Term(ABC, Generic[Given]):
         self.name = name
         self.given = given
 
+    @property
+    def location(self) -> str:
+        """The field of the spec to blame for a bad value."""
+        inside = next((use.location for use in self.formulas()), ())
+        return ".".join(map(str, ("equation", self.name, *inside)))
+
     @abstractmethod
     def action(self, scope: Scope, grid: Grid) -> Action:
         """What it does in a stage on `grid`."""

@@ -1,0 +1,93 @@
+"""Lists of C calls that run with no Python between them.
+
+A pass makes the same calls for each block of a field: FFTW's transforms, our kernels and NumPy's
+inner loops. A routine is a sequence of passes, such as a whole step. Python only writes these
+lists, once; so a new equation needs no compiler.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Integers
+from psiserve_numerics.field.blocks import Address
+from psiserve_numerics.field.kernels import driver
+from psiserve_numerics.field.kernels.compiler import Kernel
+from psiserve_numerics.field.kernels.intrinsics import MOST_ARGUMENTS
+from psiserve_numerics.field.ufuncs import inner_loop
+
+# An array stands for its start, and a float or a complex number for a place that holds it.
+Argument = Address | Array | int | float | complex
+
+
+def slot(number: int) -> Address:
+    """Stands for what each use of the pass gives as its argument `number`."""
+    assert number < driver.SLOTS
+    return Address(slot=driver.FIRST_SLOT + number)
+
+
+def address_of(argument: Argument) -> Address:
+    if isinstance(argument, Address):
+        return argument
+    if isinstance(argument, int):
+        return Address(argument)
+    array = np.asarray(argument)
+    return Address(array.ctypes.data, owner=array)
+
+
+class Use(NamedTuple):
+    """A pass, and what fills its slots."""
+
+    row: list[int]
+    owners: object
+
+
+class Pass:
+    def __init__(self, blocks: int = 1) -> None:
+        self.blocks = blocks
+        self._words: list[int] = []
+        self._owners: list[object] = []
+
+    def call(self, function: Kernel | int, *arguments: Argument) -> None:
+        assert len(arguments) <= MOST_ARGUMENTS and "_frozen" not in vars(self)
+        self._words += function if isinstance(function, int) else function.address, len(arguments)
+        for *words, owner in map(address_of, arguments):
+            self._words += words
+            self._owners.append(owner)
+
+    def apply(
+        self,
+        ufunc: np.ufunc,
+        size: Argument,
+        *operands: Argument,
+        types: str | None = None,
+        steps: Iterable[int] | None = None,
+    ) -> None:
+        """NumPy's own loop on `size` elements, with its result in the last operand.
+
+        `types` is as in `ufunc.types`, and `steps` in bytes. By default, all are doubles in a row.
+        """
+        function, data = inner_loop(ufunc, types or f"{'d' * ufunc.nin}->d")
+        strides = np.array([8] * len(operands) if steps is None else list(steps), np.int64)
+        # The loop takes four arguments, two of which point at the further ones.
+        count, pointers = (Address(8 * n, slot=driver.OWN_ARGUMENTS) for n in (4, 5))
+        self.call(function, pointers, count, strides, data, size, *operands)
+
+    def on(self, *arguments: Argument) -> Use:
+        """From now on, the pass takes no more calls."""
+        addresses = [address_of(argument) for argument in arguments]
+        slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
+        return Use([self._frozen.base, self.blocks, *slots], (self, addresses))
+
+    @cached_property
+    def _frozen(self) -> Address:
+        return address_of(np.array([*self._words, 0], np.int64))
+
+
+class Routine:
+    def __init__(self, uses: Iterable[Use]) -> None:
+        self._uses = list(uses)
+        self._table: Integers = np.array([use.row for use in self._uses], np.int64)
+        self.address, self.rows = self._table.ctypes.data, len(self._uses)
