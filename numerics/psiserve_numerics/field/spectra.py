@@ -52,13 +52,18 @@ def _resize_axis(psi_hat: Complex, axis: int, new: int, result: Complex | None) 
         result = np.empty((*psi_hat.shape[:axis], new, *psi_hat.shape[axis + 1 :]), complex)
     source, target = psi_hat.swapaxes(axis, -1), result.swapaxes(axis, -1)
     top = min(old, new) // 2
+    target[..., top + 1 : new - top] = 0
+    target[..., new - top :] = source[..., old - top :]
+    target[..., : top + 1] = source[..., : top + 1]
     # Phases count from the first point, which on an odd axis lies half a cell inside the box.
     offset = (old // 2) / old - (new // 2) / new
-    modes = np.arange(-top, top + 1)
-    weights = np.exp(2j * math.pi * offset * modes) if offset else np.ones(modes.size)
-    if old == 2 * top:
-        weights[[0, -1]] /= 2  # the Nyquist mode is a standing wave
-    target[..., top + 1 :] = 0
-    target[..., : top + 1] = source[..., : top + 1] * weights[top:]
-    target[..., new - top :] += source[..., old - top :] * weights[:top]
+    weights = np.exp(2j * math.pi * offset * np.arange(-top, top + 1))
+    if offset:
+        target[..., :top] *= weights[top:-1]
+        target[..., new - top + 1 :] *= weights[1:top]
+    # A Nyquist mode is a standing wave: the sum of two modes, or half of each.
+    share = 0.5 if old == 2 * top else 1
+    target[..., top] = 0
+    target[..., new - top] = share * weights[0] * source[..., old - top]
+    target[..., top] += share * weights[-1] * source[..., top]
     return result
