@@ -14,6 +14,7 @@ PARTS = (
     "soak",
     "everyday",
     "peers",
+    "work",
     "accuracy",
 )
 

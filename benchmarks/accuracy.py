@@ -1,44 +1,55 @@
-"""How well `auto` keeps its promise, on the test suite's problems and on random ones."""
+"""How well `auto` keeps its promise: on the test suite's hard problems, and on fresh seeds."""
 
 import runpy
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from benchmarks.random_problems import random_problem
+from benchmarks.kinds import FRESH_SEED, HELD_OUT, KINDS, Spec, problem
 from benchmarks.timing import Figure
-from psiserve_numerics import simulate
+from benchmarks.yardstick import Outcome, side_by_side, true_field, try_auto
+
+_SEEDS, _UNSTABLE_SEEDS = 15, 41
+# The true field is no better than this.
+_ROUNDING = 1e-11
 
 
-def _figures(label: str, specs: list[dict[str, Any]], decades: Iterable[int]) -> Iterator[Figure]:
-    over_tolerance, over_estimate, warned = [], [], 0
-    for spec in specs:
-        reference = {"name": "ifc", "tableau": "dop853", "tolerance": 1e-15}
-        answer = simulate({**spec, "method": reference}).psi
-        space = tuple(range(1, answer.ndim))
-        for tolerance in (10.0**-n for n in decades):
-            result = simulate({**spec, "method": {"name": "auto", "tolerance": tolerance}})
-            error = np.max(abs(result.psi - answer).max(space) / abs(answer).max(space))
-            over_estimate.append(error / (result.summary.error_estimate or np.nan))
-            if any(warning.code == "tolerance_not_met" for warning in result.warnings):
-                warned += 1
-            else:
-                over_tolerance.append(error / tolerance)
+def _outcomes(task: tuple[Spec, list[float]]) -> list[Outcome]:
+    spec, tolerances = task
+    answer = true_field(spec)
+    return [try_auto(spec, answer, tolerance) for tolerance in tolerances]
+
+
+def _fresh(kinds: list[str], seeds: int) -> list[tuple[Spec, list[float]]]:
+    """Seeds take turns at the even and the odd decades from 1e-2 to 1e-10, and at one between."""
+    decades = [(2, 4, 6, 8, 10), (3, 5, 7, 9, 4.5)]
+    return [
+        (problem(kind, FRESH_SEED + n), [10.0**-decade for decade in decades[n % 2]])
+        for kind in kinds
+        for n in range(seeds)
+    ]
+
+
+def _figures(label: str, tasks: list[tuple[Spec, list[float]]]) -> Iterator[Figure]:
+    runs = [run for runs in side_by_side(_outcomes, tasks) for run in runs]
+    over_tolerance = [run.error / run.tolerance for run in runs if not run.warned]
+    over_estimate = [run.error / run.estimate for run in runs if run.error > _ROUNDING]
     for name, ratios, limit in (
-        (f"{label}: largest error over tolerance, without a warning", over_tolerance, 1),
-        (f"{label}: largest error over estimate", over_estimate, 10),
+        ("largest error over tolerance, without a warning", over_tolerance, 1),
+        ("largest error over estimate", over_estimate, 10),
     ):
-        yield Figure(
-            name, max(ratios), "×", limit, detail=f"median {statistics.median(ratios):.2g}"
-        )
-    detail = f"of {len(over_estimate)} runs on {len(specs)} problems"
-    yield Figure(f"{label}: runs with `tolerance_not_met`", warned, "", detail=detail)
+        detail = f"median {statistics.median(ratios):.2g}"
+        yield Figure(f"{label}: {name}", max(ratios), "×", limit, detail=detail)
+    warned = sum(run.warned for run in runs)
+    detail = f"{warned} of {len(runs)} runs on {len(tasks)} problems"
+    yield Figure(f"{label}: `tolerance_not_met`", 100 * warned / len(runs), "%", detail=detail)
 
 
 def measure() -> Iterator[Figure]:
-    problems = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems.py"))["PROBLEMS"]
-    yield from _figures("Hard problems", list(problems.values()), range(4, 11))
-    yield from _figures("Random problems", list(map(random_problem, range(90))), (4, 6, 8, 10))
+    hard = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems.py"))["PROBLEMS"]
+    decades = [10.0**-n for n in range(2, 11)]
+    yield from _figures("Hard problems", [(spec, decades) for spec in hard.values()])
+    tuned_on = [kind for kind in KINDS if kind not in (*HELD_OUT, "instability")]
+    yield from _figures("Modulational instability", _fresh(["instability"], _UNSTABLE_SEEDS))
+    yield from _figures("Other kinds tuned on", _fresh(tuned_on, _SEEDS))
+    yield from _figures("Kinds held out", _fresh(list(HELD_OUT), _SEEDS))

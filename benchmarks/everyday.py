@@ -18,6 +18,7 @@ from benchmarks.peers import time_at
 from benchmarks.service import timed_job, warm_service
 from benchmarks.timing import Figure, duration
 from benchmarks.xmds import Xmds
+from benchmarks.yardstick import error_of
 from psiserve import Client
 from psiserve_numerics import simulate
 from psiserve_numerics.field.arrays import Complex
@@ -85,11 +86,6 @@ CASES = {
 # fmt: on
 
 
-def error_of(snapshots: Complex, answer: Complex) -> float:
-    space = tuple(range(1, answer.ndim))
-    return float(np.max(abs(snapshots - answer).max(space) / abs(answer).max(space)))
-
-
 def _rivals_around(case: Everyday, answer: Complex, folder: Path) -> dict[float, Xmds]:
     """XMDS2 at two tolerances a factor of 2 apart, by their errors.
 
@@ -111,7 +107,7 @@ def _compare(client: Client, name: str, case: Everyday, folder: Path) -> Iterato
     rivals = _rivals_around(case, answer, folder) if shutil.which("xmds2") else {}
     ours = {
         "tuned `rkn6`": (case.spec({"name": "rkn6", "step": case.step}), 2),
-        "`auto`": (case.spec({"name": "auto", "tolerance": case.error}), None),
+        "`auto`": (case.spec({"name": "auto", "tolerance": case.error}), 1.5),
     }
     # The first job lets FFTW measure its plans. Then all take turns, since the machine drifts.
     jobs = {label: timed_job(client, spec)[1] for label, (spec, _) in ours.items()}
