@@ -73,7 +73,7 @@ def test_chaos_ends_with_a_warning_and_an_honest_estimate():
 
 def test_each_axis_gets_the_points_it_needs_and_the_results_get_all():
     spec = problem([512, 243], [24, TAU], "exp(-(x - 0.3)**2/2)*(2 + cos(y))", 0.3, contact=-0.5)
-    start, result = auto(spec, time={"end": 0}), auto(spec)
+    start, result = auto(spec, time={"end": 1e-9}), auto(spec)
     (nx0, ny0), (nx, ny) = start.summary.choices.points, result.summary.choices.points
     assert nx0 <= nx < 512
     assert ny0 < ny < nx / 2

@@ -32,9 +32,14 @@ def test_given_arrays_evolve_as_an_independent_solver_says(method):
 
 @pytest.mark.parametrize(
     ("formula", "is_coarser"),
-    [("cos(pi*x/10)", True), ("x**2/50", False), ("30*exp(-(20*(x - 3))**2)", False)],
+    [
+        ("cos(pi*x/10)", True),
+        ("x**2/50", True),
+        ("abs(x - 3)", False),
+        ("30*exp(-(20*(x - 3))**2)", False),
+    ],
 )
-def test_auto_coarsens_the_grid_only_under_a_smooth_array(formula, is_coarser):
+def test_auto_coarsens_the_grid_only_if_an_array_is_smooth_under_the_field(formula, is_coarser):
     spec = soliton(2048, 60, method="auto")
     values = simulate({**spec, "initial": {"psi": formula}, "time": {"end": 0}}).psi[0].real
     result = simulate({**spec, "equation": {"potential": {"field": "v"}}}, fields={"v": values})

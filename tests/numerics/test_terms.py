@@ -12,7 +12,7 @@ from psiserve_numerics import SimulationError, Spec, simulate
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.term import GridNeeds, Memory, Term
+from psiserve_numerics.terms.term import Memory, Term
 
 
 class Screened(Term):
@@ -24,9 +24,6 @@ class Screened(Term):
     def action(self, scope, grid):
         k = grid.wavenumbers(0)[: grid.size // 2 + 1]
         return NonlocalPotential(scope.parse(self.given, "time"), grid.points, 1 / (1 + k**2))
-
-    def grid_needs(self, scope, grid):
-        return GridNeeds(response=lambda k: abs(self.given) / (1 + k**2))
 
     def memory(self, scope, grid):
         return Memory(kept=0.75)

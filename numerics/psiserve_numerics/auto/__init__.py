@@ -1,11 +1,12 @@
-"""The method `auto`: the least work for a stated final error.
+"""The method `auto`: the least work for a stated final error. docs/methods.md explains it.
 
-Beside the result it carries a shadow, which takes steps twice as long. Their distance grows as the
-result's error does, instability included, and is larger by a ratio that is measured on the way.
+Beside the result it carries a shadow, with longer steps and on a coarser grid. Their distance is
+the estimate of the error, and it steers the step.
 
-    integration.py  the loop, leg by leg        budget.py      the error estimate, and restarts
-    pace.py         the scheme and the step     resolution.py  the working grid
-    workspace.py    the fields, and no policy   schemes.py     what there is to choose from
+    integration.py  the loop, leg by leg        pair.py        result and shadow, and no policy
+    steering.py     the step, and restarts      resolution.py  the two grids
+    schemes.py      what there is to choose from
+    contest.py      which of them goes on
 
 No decision depends on the clock, or on anything about a problem but what is measured on it.
 """

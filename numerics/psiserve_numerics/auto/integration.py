@@ -3,14 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import asdict, dataclass
 
-from psiserve_numerics.auto.budget import STEP_ROUNDING, Budget
-from psiserve_numerics.auto.memory import Remembering
-from psiserve_numerics.auto.pace import Pace, StepError
-from psiserve_numerics.auto.resolution import Resolution, Spectrum
-from psiserve_numerics.auto.schemes import Scheme, scheme_names
-from psiserve_numerics.auto.workspace import Segment, Workspace
+import numpy as np
+
+from psiserve_numerics.auto.contest import Contest
+from psiserve_numerics.auto.pair import Leg, Pair, Solver
+from psiserve_numerics.auto.resolution import Points, Resolution
+from psiserve_numerics.auto.schemes import Scheme, schemes_for
+from psiserve_numerics.auto.steering import ROUNDING_PER_EVALUATION, Steering
 from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.control import count_steps, require_progress
 from psiserve_numerics.methods.integration import StartAgain
@@ -18,102 +21,127 @@ from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Choices, Effort, Sample
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.state import FieldState, IntegrationState
+from psiserve_numerics.state import ErrorsSpent, FieldState, IntegrationState
 
-# Samples are taken between legs, so a leg of several steps covers at most this share of the run.
-_LONGEST_LEG = 1 / 200
-# Too much can change within a step longer than this for the last probe to speak for it.
-_UNPROBED_LEG = 1 / 50
-# The shadow starts this far off, so that it magnifies the growth of rounding errors too.
-_SHADOW_NOISE = 2.5e-13
+# The shadow's first step is that of a run with this many evaluations.
+_FIRST_GUESS = 60
+# Samples and cancelling wait for a leg, so one of over two steps has at most this share of the run,
+# and this many evaluations of the shadow.
+_LONGEST_LEG, _MOST_EVALUATIONS = 1 / 200, 200
+# The shadow starts this far off, so that the distance shows the growth of rounding errors too.
+_SHADOW_NOISE = 1e-12
+# Where in a leg the terms are looked at. The golden ratio misses the beat of any drive.
+_LOOK_AT = (math.sqrt(5) - 1) / 2
+# A leg is taken again if the shadow's grid was over its limit by this factor.
+_GRID_OVERSHOOT = 3
+# On a grid up to this size the shadow gets plans and terms of its own, and so may get a thread.
+_SMALL_GRID = 2**16
 
 
-class AutoIntegration(Remembering):
-    _remembered = ("_target", "_interval", "_peak", "_mean_density")
+@dataclass
+class _Plan:
+    """What a pass remembers, beside its steering."""
+
+    scheme: str
+    # The last snapshot, and the next.
+    interval: tuple[float, float]
+    # As `Resolution.showing_terms` last found them.
+    seams: list[float]
+    # The evaluations of the result in this pass, and their number when a contest is next due.
+    work: int = 0
+    next_contest: float = 0
+    # The share of the run at which the grid must again be shown to miss no feature of the terms.
+    next_look: float = 0
+
+
+class AutoIntegration:
     t: float
     _steps: Counter[str]
-    _pace: Pace
-    _space: Workspace
+    _plan: _Plan
+    _steering: Steering
 
     def __init__(self, tolerance: float, problem: Problem, initial: Callable[[], Complex]) -> None:
-        self._problem = problem
-        self._initial = initial
+        self._tolerance, self._problem, self._initial = tolerance, problem, initial
         self._span = abs(problem.scope.end - problem.scope.start)
-        self._resolution = Resolution(problem)
-        self._budget = Budget(
-            tolerance,
-            self._span,
-            is_unstable=any(term.amplifies_rounding for term in problem.equation.terms()),
-        )
+        schemes = schemes_for(problem.equation, problem.scope, problem.grid.size, tolerance)
+        self._schemes = {scheme.name: scheme for scheme in schemes}
+        self._resolution = Resolution(problem, tolerance)
         self._lookahead = Lookahead(problem, tolerance)
         self._requested = Fourier(problem.grid, problem.threads)
         self._sampler = Sampler(self._requested)
         self._evaluations = self._rejected = 0
-        self._begin_pass()
+        self._pair_or_none: Pair | None = None
+        self._begin_pass(
+            ErrorsSpent(), self._span * schemes[0].stages / _FIRST_GUESS, schemes[0].name
+        )
+
+    @property
+    def _pair(self) -> Pair:
+        assert self._pair_or_none is not None
+        return self._pair_or_none
 
     @property
     def effort(self) -> Effort:
-        # Memory can run out between two working grids.
-        steps, has_space = self._steps.total(), hasattr(self, "_space")
+        # Memory can run out between two pairs of grids.
+        spent, pair = self._steering.spent, self._pair_or_none
         return Effort(
-            steps=steps,
+            steps=self._steps.total(),
             rejected_steps=self._rejected,
-            evaluations=self._evaluations + (self._space.evaluations if has_space else 0),
-            error_estimate=self._budget.estimate if steps else 0.0,
-            exceeded_at=self._budget.exceeded_at,
-            choices=Choices(
-                steps=dict(self._steps), points=self._points, passes=self._budget.passes
-            ),
+            evaluations=self._evaluations + (pair.evaluations if pair else 0),
+            error_estimate=spent.estimate,
+            exceeded_at=spent.exceeded_at,
+            choices=Choices(steps=dict(self._steps), points=self._points[0], passes=spent.passes),
         )
 
     def state(self) -> IntegrationState:
+        steering = {name: value for name, value in vars(self._steering).items() if name != "spent"}
         return IntegrationState(
             t=self.t,
             last_step=self._h,
-            field=FieldState(psi=self._space.result.array),
-            shadow=self._space.shadow.array,
-            errors=self._budget.spent(),
+            field=FieldState(psi=self._pair.result.array),
+            shadow=self._pair.shadow.array,
+            errors=self._steering.spent,
             steps=self._steps,
             rejected_steps=self._rejected,
             evaluations=self.effort.evaluations,
             memory={
-                "own": self.memory(),
-                "budget": self._budget.memory(),
-                "pace": self._pace.memory(),
-                "clear": self._lookahead.clear,
+                "plan": asdict(self._plan),
+                "steering": steering,
             },
         )
 
     def restore(self, state: IntegrationState) -> None:
-        self._drop_workspace()
-        space = self._new_workspace(state.field.psi.shape[: len(self._points)])
-        space.result.array[...], space.shadow.array[...] = state.field.psi, state.shadow
+        assert state.shadow is not None
+        axes, memory = len(self._problem.grid.points), state.memory
+        pair = self._new_pair(state.field.psi.shape[:axes], state.shadow.shape[:axes])
+        pair.result.array[...], pair.shadow.array[...] = state.field.psi, state.shadow
         self.t, self._h, self._steps = state.t, state.last_step, Counter(state.steps)
         self._rejected, self._evaluations = state.rejected_steps, state.evaluations
-        if memory := state.memory:
-            self.recall(memory["own"])
-            self._budget.recall(memory["budget"])
-            self._pace.recall(memory["pace"])
-            self._lookahead.clear = memory["clear"]
-        else:
-            self._peak, self._mean_density = (
-                space.peak(space.result),
-                space.fourier.mean_density(space.result),
-            )
-            self._budget.take_over(
-                state.errors, space.peak(space.result, space.shadow) / self._peak
-            )
-            self._pace.step = 2 * abs(state.last_step) or self._pace.step
+        if memory:
+            self._plan = _Plan(**memory["plan"])
+            self._steering = Steering(spent=state.errors, **memory["steering"])
+            return
+        # The saved shadow may be of another kind, so it is moved to the distance that was spent.
+        distance = state.errors.estimate - state.errors.on_grid
+        step, reviewed = abs(self._h) or self._steering.step, (self._share(self.t), distance)
+        self._steering = Steering(self._tolerance, state.errors, step, distance, reviewed)
+        pair.accept()
+        found = pair.distance(self._schemes[self._plan.scheme], Leg(0, step, 1))
+        scale = distance * pair.fine.peak(pair.next_result) / found
+        pair.accept()
+        result, difference = pair.modes()
+        self._regrid(self._points[1], result, difference * (scale if self._h else 1))
 
     def sample(self) -> Sample:
-        space, requested = self._space, self._requested
-        energies, others = space.hamiltonian.energies, {}
+        pair, requested = self._pair, self._requested
+        fourier, energies, others = pair.fine.fourier, pair.fine.hamiltonian.energies, {}
         if energies.needs_field:
-            others = energies.beyond_cubic(space.in_real_space(space.result), self.t)
-        if space.grid == requested.grid:
-            requested.copy(space.result, requested.scratch)
+            fourier.copy(pair.result, fourier.scratch)
+            others = energies.beyond_cubic(fourier.mixed_to_real(fourier.scratch), self.t)
+        if fourier is requested:
+            requested.copy(pair.result, requested.scratch)
         else:
-            requested.set_modes(requested.scratch, space.fourier.modes(space.result))
+            requested.set_modes(requested.scratch, fourier.modes(pair.result))
         couplings = energies.cubic_couplings(self.t)
         return self._sampler.measure(self.t, self._h, couplings, lambda _: others)
 
@@ -121,171 +149,168 @@ class AutoIntegration(Remembering):
         return self._requested.real_scratch
 
     def advance(self, target: float) -> bool:
-        require_progress(self._pace.step, self.t, target)
-        count, arrival = self._plan(target)
-        is_probed = (
-            self._pace.wants_probe
-            or abs(arrival - self.t) > _UNPROBED_LEG * self._span
-            or count > 1
-        )
-        if not self._try_leg(count, arrival, is_probed):
-            self._rejected += 2 * count
+        steering, plan = self._steering, self._plan
+        require_progress(steering.step, self.t, target)
+        self._hold_contest(target)
+        scheme = self._schemes[plan.scheme]
+        leg = self._next_leg(scheme, target)
+        steps = scheme.result_steps(leg.steps)
+        self._look_at_terms(leg)
+        if not self._try_leg(scheme, leg):
+            self._rejected += steps
             return False
-        self._steps[self._pace.scheme.name] += 2 * count
-        self._h, self.t = (arrival - self.t) / count / 2, arrival
-        self._pace.took(count)
-        fraction = abs(self.t - self._problem.scope.start) / self._span
-        if arrival == target:
-            self._budget.note_snapshot(self.t)
-        if self._budget.tighten(fraction):
-            self._pace.reconsider()
-        elif is_probed:  # only a probe turns leniency into a longer step
-            self._budget.relax(fraction)
-        if self._budget.restart(fraction):
+        self._steps[scheme.name] += steps
+        self.t, self._h = leg.end, (leg.end - leg.start) / steps
+        spent, now = steering.spent, self._share(self.t)
+        if self.t == target and spent.estimate > self._tolerance and spent.exceeded_at is None:
+            spent.exceeded_at = self.t
+        if stricter := steering.stricter(now):
             self._rejected += self._steps.total()
-            self._begin_pass()
+            self._begin_pass(stricter, now * self._span / self._steps.total(), plan.scheme)
             raise StartAgain
-        self._hold_challenge()
         return True
 
-    def _begin_pass(self) -> None:
-        self.t, self._h = self._problem.scope.start, 0.0
-        self._target, self._interval = self.t, self._span
-        self._steps = Counter()
-        self._drop_workspace()
+    def _share(self, t: float) -> float:
+        return abs(t - self._problem.scope.start) / self._span if self._span else 0.0
+
+    def _begin_pass(self, spent: ErrorsSpent, step: float, scheme: str) -> None:
+        self.t, self._h, self._steps = self._problem.scope.start, 0.0, Counter()
+        self._plan = _Plan(scheme, (self.t, self.t), [])
+        self._steering = Steering(self._tolerance, spent, step)
+        self._drop_pair()
         requested, psi = self._requested, self._initial()
-        self._peak = float(abs(psi).max())
-        requested.real_to_mixed(psi, requested.scratch)
+        peak = float(np.abs(psi).max())
+        unit = psi / peak
         del psi
-        modes = requested.modes(requested.scratch)
-        spectrum = Spectrum(modes, self._peak, [(0.0, 0.0)] * len(requested.grid.points))
-        top = max(tail[2 * tail.size // 3] for tail in spectrum.tails)
-        self._budget.is_rough = bool(top > self._budget.tolerance)
-        points = self._resolution.first_grid(spectrum, self._budget.grid_limit)
-        self._budget.spend_on_grid(self._resolution.loss(spectrum, points))
-        space = self._new_workspace(points)
-        space.fourier.set_modes(space.result, modes)
-        space.fourier.copy(space.result, space.shadow)
-        self._mean_density = space.fourier.mean_density(space.result)
-        space.add_noise(space.shadow, min(_SHADOW_NOISE, self._budget.tolerance / 200) * self._peak)
-        names = scheme_names(requested.grid.size, self._problem.equation, self._problem.scope)
-        self._pace = Pace(self._span / 16, names, self._budget)
+        requested.real_to_mixed(unit * (unit.real**2 + unit.imag**2), requested.scratch)
+        of_cube = requested.modes(requested.scratch).copy()
+        requested.real_to_mixed(unit, requested.scratch)
+        del unit
+        modes, limit = requested.modes(requested.scratch).copy(), self._steering.grid_limit
+        shadow = self._resolution.first(modes, of_cube, limit)
+        shadow, self._plan.seams = self._resolution.showing_terms(shadow, self.t)
+        modes *= peak
+        while True:
+            pair = self._new_pair(self._resolution.for_result(shadow), shadow)
+            pair.fine.fourier.set_modes(pair.result, modes)
+            if (shadow := self._judge_grid(pair.result, self.t, peak, True)[1]) == self._points[1]:
+                break
+            del pair
+        pair.coarse.fourier.set_modes(pair.shadow, modes)
+        pair.disturb_shadow(min(_SHADOW_NOISE, limit) * peak)
 
-    def _plan(self, target: float) -> tuple[int, float]:
-        """How many shadow steps the next leg has, and where it ends."""
-        if target != self._target:
-            self._target, self._interval = target, abs(target - self.t)
-        left = count_steps(target - self.t, self._pace.step)
+    def _judge_grid(
+        self, field: Mixed, t: float, peak: float, is_thorough: bool
+    ) -> tuple[float, Points]:
+        pair, shadow = self._pair, self._points[1]
+        if pair.has_one_grid:
+            return 0.0, shadow
+        modes, limit = pair.fine.fourier.modes(field).copy(), self._steering.grid_limit
+        # A leg that went wrong may leave any values, and is rejected for its distance.
+        with np.errstate(all="ignore"):
+            forced = pair.grid_error(modes, t, self._span) / peak if is_thorough else 0.0
+            modes *= 1 / peak
+            return self._resolution.judge(shadow, modes, forced, self._plan.seams, limit)
+
+    def _next_leg(self, scheme: Scheme, target: float) -> Leg:
+        if target != self._plan.interval[1]:
+            self._plan.interval = self.t, target
+        left = count_steps(target - self.t, self._steering.step)
         h = (target - self.t) / left
-        count = max(1, min(left, self._pace.trusted_steps, int(_LONGEST_LEG * self._span / abs(h))))
-        arrival = target if count == left else self.t + count * h
-        clear = self._lookahead.clear_until(self.t, arrival)
-        if clear == arrival:
-            return count, arrival
-        self._pace.distrust()
-        return 1, clear if abs(clear - self.t) < abs(h) else self.t + h
-
-    def _try_leg(self, count: int, arrival: float, is_probed: bool) -> bool:
-        pace, budget, h = self._pace, self._budget, (arrival - self.t) / count
-        if is_probed and not self._probe_step(h):
-            return False
-        peak, distance, fast = self._finish_leg(count, h, int(is_probed))
-        expected = 1.5 * budget.distance + 3 * count * max(pace.error.whole, STEP_ROUNDING)
-        if not distance <= expected and not (is_probed and count == 1):
-            pace.distrust()
-            return False
-
-        points = self._space.grid.points
-        spectrum, loss = None, 0.0
-        if points != self._problem.grid.points:
-            spectrum = self._next_spectrum(peak)
-            loss = self._resolution.loss(spectrum, points)
-        if is_resolved := loss <= 3 * budget.grid_limit:
-            self._space.accept()
-            self._peak = peak
-            budget.spend_on_grid(loss)
-            budget.spend_on_rounding(2 * count * pace.scheme.evaluations)
-            budget.spend_on_steps(count, pace.error.whole, pace.result_error, distance)
-            if not is_probed:
-                pace.watch(abs(h), fast)
-        else:
-            pace.repeat(abs(h))
-        is_over = is_resolved and arrival == self._problem.scope.end
-        if spectrum and loss > 2 * budget.grid_limit and not is_over:
-            self._grow(self._resolution.next_grid(spectrum, points, budget.grid_limit))
-        return is_resolved
-
-    def _finish_leg(self, count: int, h: float, taken: int) -> tuple[float, float, float]:
-        """The result has `taken` of the steps behind it.
-
-        Returns its peak, its distance from the shadow and, if unprobed, the fast part of that.
-        """
-        space, t, left = self._space, self.t, count - taken
-        segments = [Segment(space.shadow, space.next_shadow, t, count * h, count)]
-        if left:
-            source = space.next_result if taken else space.result
-            segments.insert(
-                0, Segment(source, space.next_result, t + taken * h, left * h, 2 * left)
+        most = min(
+            _LONGEST_LEG * self._span / abs(h),
+            _MOST_EVALUATIONS / scheme.stages,
+            2 * self._steering.patience,
+        )
+        # Pairs of steps give the result no more than it needs. An odd one joins the last leg.
+        steps = 2 * max(int(most / 2), 1)
+        leg = (
+            Leg(self.t, target, left)
+            if left <= steps + 1
+            else Leg(self.t, self.t + steps * h, steps)
+        )
+        clear = self._lookahead.clear_until(self.t, leg.end)
+        if clear != leg.end:
+            whole = int((clear - self.t) / h / 2) * 2
+            leg = (
+                Leg(self.t, self.t + whole * h, whole)
+                if whole
+                else Leg(self.t, clear, count_steps(clear - self.t, abs(h)))
             )
-        space.evolve(self._pace.scheme.name, *segments)
-        if space.hamiltonian.conserves_mass:
-            space.restore_mass(self._mean_density)
-        peak, ends = space.peak(space.next_result), (space.next_result, space.next_shadow)
-        fast = 0.0 if taken else space.fast_peak(*ends, self._pace.scheme.fastest(h / 2))
-        return peak, space.peak(*ends) / peak, fast / peak
+        return leg
 
-    def _next_spectrum(self, peak: float) -> Spectrum:
-        space, seams = self._space, [(0.0, 0.0)] * len(self._space.grid.points)
-        if self._resolution.has_seams:
-            seams = space.seams(space.next_result, self.t)
-        return Spectrum(space.fourier.modes(space.next_result), peak, seams)
+    def _look_at_terms(self, leg: Leg) -> None:
+        if self._share(leg.end) <= self._plan.next_look:
+            return
+        t = leg.start + _LOOK_AT * (leg.end - leg.start)
+        self._plan.next_look = self._share(leg.start) + self._lookahead.smooth_share(t)
+        shadow, self._plan.seams = self._resolution.showing_terms(self._points[1], t)
+        if shadow != self._points[1]:
+            self._regrid(shadow, *self._pair.modes())
 
-    def _probe_step(self, h: float) -> bool:
-        """Take one step of the result, and say whether it was good."""
-        space, pace = self._space, self._pace
-        error = self._step_error(pace.scheme, h)
-        if pace.wants_calibration(abs(h), error):
-            space.evolve(pace.scheme.name, Segment(space.result, space.next_shadow, self.t, h, 4))
-            pace.calibrated(error, space.peak(space.next_result, space.next_shadow) / self._peak)
-        return pace.probed(abs(h), error)
+    def _try_leg(self, scheme: Scheme, leg: Leg) -> bool:
+        pair, steering, plan, now = self._pair, self._steering, self._plan, self._share(leg.end)
+        pair.try_leg(scheme, leg)
+        peak = pair.fine.peak(pair.next_result)
+        distance = pair.distance(scheme, leg) / peak if peak < math.inf else math.inf
+        is_reviewed = steering.wants_review(now, distance)
+        on_grid, shadow = self._judge_grid(pair.next_result, leg.end, peak, is_reviewed)
+        is_good = shadow == self._points[1] or on_grid <= _GRID_OVERSHOOT * steering.grid_limit
+        evaluations, own = scheme.result_steps(leg.steps) * scheme.stages, None
+        if is_reviewed:
+            rounding = ROUNDING_PER_EVALUATION * evaluations
+            # A distance this small is the shadow's noise, which says nothing of the steps.
+            if distance < _SHADOW_NOISE or steering.wants_own_error(now, distance, is_good):
+                own = max(pair.own_error(scheme, leg) / peak - rounding, 0.0)
+            if steering.rejects(now, distance, own, leg.step, scheme.order):
+                is_good, shadow = False, self._points[1]
+            elif is_good:
+                steering.review(self._share(leg.start), now, distance, own, leg.step, scheme.order)
+        if is_good:
+            plan.work += evaluations
+            pair.accept()
+            steering.spend(distance, on_grid, plan.work)
+        if shadow != self._points[1] and not (is_good and now == 1):
+            modes = pair.modes()
+            del pair
+            self._regrid(shadow, *modes)
+        return is_good
 
-    def _hold_challenge(self) -> None:
-        remaining = self._problem.scope.end - self.t
-        if challenge := self._pace.challenger(self._interval, abs(remaining)):
-            rival, h = challenge
-            error = self._step_error(rival, math.copysign(h, remaining))
-            self._pace.challenged(rival, h, error, self._interval)
+    def _hold_contest(self, target: float) -> None:
+        plan, steering, done = self._plan, self._steering, self._share(self.t)
+        if steering.legs or steering.patience == 1 or plan.work < plan.next_contest:
+            return
+        present = self._schemes[plan.scheme]
+        leg = self._next_leg(present, target)
+        end = self._share(leg.end)
+        contest = Contest(self._schemes.values(), present, leg, (1 - done) / (end - done))
+        if not contest.is_affordable:
+            return
+        plan.next_contest = contest.next_after(plan.work)
+        interval = abs(plan.interval[1] - plan.interval[0])
+        if winner := contest.hold(self._pair, steering.allowance(done, end), interval):
+            (plan.scheme, steering.step), steering.patience = winner, 1
 
-    def _step_error(self, scheme: Scheme, h: float) -> StepError:
-        """Cover `h` from the result in two steps and in one, and leave the first as the next."""
-        space = self._space
-        two, one = space.next_result, space.next_shadow
-        space.evolve(
-            scheme.name,
-            Segment(space.result, two, self.t, h, 2),
-            Segment(space.result, one, self.t, h, 1),
+    def _regrid(self, shadow: Points, result: Complex, difference: Complex) -> None:
+        self._new_pair(self._resolution.for_result(shadow), shadow).set_modes(result, difference)
+
+    def _drop_pair(self) -> None:
+        if self._pair_or_none:
+            self._evaluations += self._pair.evaluations
+            self._pair_or_none = None
+
+    def _new_pair(self, result: Points, shadow: Points) -> Pair:
+        self._drop_pair()
+        whole, threads = self._problem.grid, self._problem.threads
+
+        def solver(points: Points, fourier: Fourier | None = None) -> Solver:
+            problem = self._problem.on(points)
+            return Solver(problem, fourier or Fourier(problem.grid, threads))
+
+        fine = solver(result, self._requested if result == whole.points else None)
+        is_shared = shadow == result and (
+            fine.fourier.team.size == threads or whole.size > _SMALL_GRID
         )
-        fast = space.fast_peak(two, one, scheme.fastest(h / 2))
-        return StepError(space.peak(two, one) / self._peak, fast / self._peak)
-
-    def _grow(self, points: tuple[int, ...]) -> None:
-        result, shadow = (
-            self._space.fourier.modes(f).copy() for f in (self._space.result, self._space.shadow)
-        )
-        self._pace.distrust()
-        self._drop_workspace()
-        space = self._new_workspace(points)
-        space.fourier.set_modes(space.result, result)
-        space.fourier.set_modes(space.shadow, shadow)
-
-    def _drop_workspace(self) -> None:
-        if hasattr(self, "_space"):
-            self._evaluations += self._space.evaluations
-            del self._space
-
-    def _new_workspace(self, points: tuple[int, ...]) -> Workspace:
-        problem = self._problem.on(points)
-        is_requested = problem.grid == self._problem.grid
-        fourier = self._requested if is_requested else Fourier(problem.grid, problem.threads)
-        self._points, self._space = points, Workspace(problem, fourier)
-        return self._space
+        self._points = result, shadow
+        self._pair_or_none = Pair(fine, fine if is_shared else solver(shadow), threads)
+        return self._pair

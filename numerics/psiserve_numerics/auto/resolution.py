@@ -1,167 +1,145 @@
-"""Chooses the working grid: on each axis, the fewest points that hold the solution."""
+"""Chooses the grids: for the shadow the coarsest that will do, and for the result the next."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import transform_once
-from psiserve_numerics.formula.program import Program
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.terms.term import varying_axes
 
-# Quick sizes for the FFT, about a quarter apart.
-_LADDER = [size << n for n in range(28) for size in (8, 10, 12)]
-# A grid this close to the requested one saves less than changing grids costs.
-_NEARLY_ALL = 0.6
+Points = tuple[int, ...]
+
+# Quick sizes for the FFT, about a sixth apart.
+_LADDER = [size << n for n in range(28) for size in (16, 18, 20, 24, 28)]
+# A grid is chosen to err this many times less than its limit, so that it lasts. The result's errs
+# as many times less than the shadow's.
+_MARGIN = 10
+# Two grids with more than this share of the user's points save less than they cost.
+_NEARLY_ALL = 0.8
 # Relative to the peak, the sum of modes that rounding alone can fill.
-ROUNDING = 3e-13
-_SLOWEST_DECAY = 0.97
+_ROUNDING = 3e-13
+# A spectrum has stalled where it falls by less than a factor of 3 over 15% of its wave numbers.
+_STALL_FALL, _STALL_STRETCH = 3, 0.85
+# Axes within this factor of the worst grow with it.
+_CROWDED = 3
+# Differences of this order measure what a grid barely shows of a term.
+_DIFFERENCES = 8
+# The axes of a spectral array, for x, y and z.
+_SPECTRAL = (2, 0, 1)
 
 
-class Spectrum:
-    """`tails[axis][m]` bounds what the modes from ±m on add to ψ, relative to its `peak`."""
-
-    def __init__(self, modes: Complex, peak: float, seams: list[tuple[float, float]]) -> None:
-        """`modes` is indexed [ky, kz, kx]. `seams` are as `Workspace.seams` gives them."""
-        self.seams, axes = seams, len(seams)
-        size = np.abs(modes)
-        others = [(0, 1), (1, 2), (0, 2)][:axes]
-        self.peak = peak
-        self.tails = [_tail(size.sum(axis=summed)) / peak for summed in others]
-        # And this bounds ψ on the face of the box where each axis begins.
-        self.faces = [np.abs(modes.sum(axis=along)).sum() / peak for along in (2, 0, 1)[:axes]]
-
-
-def _tail(marginal: Real) -> Real:
-    n = marginal.size
-    folded = np.append(marginal[: n // 2 + 1], 0.0)
-    folded[1 : (n + 1) // 2] += marginal[: n // 2 : -1]
-    return np.cumsum(folded[::-1])[::-1]
+def _tails(modes: Complex, axes: int) -> list[Real]:
+    """`tails[axis][m]` bounds what the modes from ±m on add to a field."""
+    size, tails = np.abs(modes), []
+    for along in _SPECTRAL[:axes]:
+        marginal = size.sum(axis=tuple({0, 1, 2} - {along}))
+        n = marginal.size
+        folded = np.append(marginal[: n // 2 + 1], 0.0)
+        folded[1 : (n + 1) // 2] += marginal[: n // 2 : -1]
+        tails.append(np.cumsum(folded[::-1])[::-1])
+    return tails
 
 
 class Resolution:
-    def __init__(self, problem: Problem) -> None:
-        scope, grid, terms = problem.scope, problem.grid, problem.equation.terms()
-        self._requested, self._length = grid.points, grid.length
-        self._span = abs(scope.end - scope.start)
-        self._is_cubic = all(term.density_dependence != "general" for term in terms)
-        self._least = [0] * len(grid.points)
-        # A seam is an edge of the box where the potential need not join up.
-        self._seams = [False] * len(grid.points)
-        self._responses = []
-        for needs in (term.grid_needs(scope, grid) for term in terms):
-            self._responses.append(needs.response)
-            least = [n * needs.all_points for n in grid.points]
-            if needs.profile and not needs.all_points:
-                least = _points_for(needs.profile, grid, has_seams=needs.profile_is_formula)
-            for axis, n in enumerate(least):
-                self._least[axis] = max(self._least[axis], n)
-                self._seams[axis] |= not needs.joins_up or (needs.profile_is_formula and not n)
-        self.has_seams = any(self._seams)
+    """Its `Points` are the shadow's. Modes and errors are relative to the field's peak."""
 
-    def loss(self, spectrum: Spectrum, points: tuple[int, ...]) -> float:
-        """The relative error to expect from working on `points`."""
-        return sum(self._loss(spectrum, axis, n) for axis, n in enumerate(points))
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self._grid, self._span = problem.grid, abs(problem.scope.end - problem.scope.start)
+        self._lead = _growth(tolerance / _MARGIN, tolerance / _MARGIN**2)
+        needs = [term.grid_needs(problem.scope) for term in problem.equation.terms()]
+        self._needs_all_points = not self._span or any(each.all_points for each in needs)
+        self._profiles = [each.profile for each in needs if each.profile]
 
-    def first_grid(self, spectrum: Spectrum, limit: float) -> tuple[int, ...]:
-        """Given the spectrum on the requested grid."""
-        least = []
-        for tail, fewest in zip(spectrum.tails, self._least, strict=True):
-            # Faint structure that does not just continue the decay may be a seed that grows.
-            m = np.arange(tail.size)
-            stalls = (tail > ROUNDING) & (tail > 0.3 * tail[(0.85 * m).astype(int)])
-            least.append(max(fewest, math.ceil(2.5 * (m[stalls].max(initial=0) + 1))))
-        return self._fit(spectrum, least, limit / 3, self._requested)
+    def for_result(self, shadow: Points) -> Points:
+        pairs = zip(shadow, self._grid.points, strict=True)
+        return tuple(min(_rung_from(n * self._lead), most) for n, most in pairs)
 
-    def next_grid(self, spectrum: Spectrum, now: tuple[int, ...], limit: float) -> tuple[int, ...]:
-        """Axes that are close to the limit grow together, by a rung or up to twofold."""
-        crowded = [self._loss(spectrum, a, n) > limit / 10 for a, n in enumerate(now)]
-        least = [n + grows for n, grows in zip(now, crowded, strict=True)]
-        return self._fit(spectrum, least, limit / 10, [2 * n for n in now])
+    def first(self, modes: Complex, of_cube: Complex, limit: float) -> Points:
+        """Given the modes of the initial ψ and of |ψ|²ψ, on the user's grid."""
+        if self._needs_all_points:
+            return self._grid.points
+        least, axes = [], len(self._grid.points)
+        for tail, cube in zip(_tails(modes, axes), _tails(of_cube, axes), strict=True):
+            # Where the field is dense, faint structure that does not just continue the decay of
+            # the spectrum may be a seed that grows.
+            earlier = cube[(_STALL_STRETCH * np.arange(cube.size)).astype(int)]
+            is_seed = (_STALL_FALL * cube > earlier) & (cube > _ROUNDING) & (tail > _ROUNDING)
+            matters = is_seed | (tail > max(limit, _ROUNDING))
+            least.append(2 * int(np.flatnonzero(matters).max(initial=0)) + 2)
+        return self._on_ladder(least)
 
-    def _fit(
-        self, spectrum: Spectrum, least: list[int], limit: float, ample: Sequence[int]
-    ) -> tuple[int, ...]:
-        points = []
-        for axis, (fewest, most) in enumerate(zip(least, self._requested, strict=True)):
-            sizes = (n for n in _LADDER if fewest <= n < most)
-            enough = (
-                n
-                for n in sizes
-                if n >= ample[axis] or self._loss(spectrum, axis, n) <= max(limit, ROUNDING)
-            )
-            points.append(next(enough, most))
-        if math.prod(points) > _NEARLY_ALL * math.prod(self._requested):
-            return self._requested
-        return tuple(points)
+    def judge(
+        self, shadow: Points, modes: Complex, forced: float, seams: list[float], limit: float
+    ) -> tuple[float, Points]:
+        """The error of the shadow's grid, and the grid to go on with.
 
-    def _loss(self, spectrum: Spectrum, axis: int, points: int) -> float:
-        if points == self._requested[axis]:
-            return 0.0
-        tail, nyquist = spectrum.tails[axis], math.pi * points / self._length[axis]
+        That error is in the result's `modes` that the shadow lacks, or what `Pair.grid_error` says
+        is `forced`. A field that reaches a seam errs on both grids alike, so it gets every point.
+        """
+        limit, whole = max(limit, _ROUNDING), np.array(self._grid.points)
+        has_fewer, tails = np.array(shadow) < whole, _tails(modes, len(shadow))
+        lost = has_fewer * [tail[n // 2] for tail, n in zip(tails, shadow, strict=True)]
+        at_seam = has_fewer * [
+            seam and min(seam, 1) * np.abs(modes.sum(along)).sum()
+            for seam, along in zip(seams, _SPECTRAL, strict=False)
+        ]
+        error, points = float(max(lost.sum(), forced)), np.array(shadow)
+        if limit < error < math.inf:
+            # An error in the modes that the shadow has could come from any axis.
+            least = lost.max() / _CROWDED if lost.sum() * _CROWDED > error else 0
+            points = np.where(lost >= least, points * _growth(error, limit / _MARGIN), points)
+        points = np.where(at_seam > limit, whole, points)
+        return max(error, float(at_seam.max())), self._on_ladder(points.tolist())
 
-        def beyond(share: float) -> float:
-            return min(float(tail[min(int(share * points / 2), tail.size - 1)]), 1.0)
+    def showing_terms(self, shadow: Points, t: float) -> tuple[Points, list[float]]:
+        """A grid that shows every feature of the terms, since the field cannot tell of one missed.
 
-        # Each power carries an exponential decay on to Nyquist. Products of two or three strong
-        # modes can land past it without ever filling the top fifth of the spectrum.
-        products = max(beyond(1 / 2) ** 2, beyond(1 / 3) ** 3)
-        # There they are driven far from resonance, so they stay near potential/kinetic energy.
-        potential = (
-            spectrum.peak
-            * spectrum.peak
-            * sum(response(nyquist / 3) for response in self._responses)
-        )
-        # The top two tenths, continued as a geometric series.
-        past = beyond(1 + 2 / points)
-        lower, upper = beyond(0.8) - beyond(0.9), beyond(0.9) - past
-        decay = min(upper / (lower + 1e-300), _SLOWEST_DECAY)
-        if self._is_cubic:
-            products *= min(8 * potential / nyquist**2, 1.0)
-        else:
-            # Slow decay marks a formula that is not smooth, whose aliases reach every mode.
-            products = max(products, beyond(1 / 5) ** 5, 30 * upper * decay**2)
-        return max(
-            past,
-            upper * decay / (1 - decay),
-            beyond(0.8) ** 1.25,
-            products,
-            self._seam_loss(spectrum, axis, points),
-        )
+        A shown feature is far rougher on the coarse grid than on the user's; one that falls between
+        its points is not, nor is a jump or a kink. Most traps have such a kink where the box's
+        edges meet. That seam matters only if the field reaches it, so it is just reported: for each
+        axis, as the phase that it could add over the run.
+        """
+        if shadow == self._grid.points or not self._profiles:
+            return shadow, [0.0] * len(shadow)
+        theirs = self._roughness(self._grid.points, t)
+        while True:
+            shares, ours = np.array(shadow) / self._grid.points, self._roughness(shadow, t)
+            is_hidden = ~(theirs <= ours * shares ** (_DIFFERENCES / 2)) & (shares < 1)
+            inside, at_seam = is_hidden
+            if not inside.any():
+                seams = np.nan_to_num(at_seam * np.maximum(theirs, ours)[1] * self._span, nan=1)
+                return shadow, seams.max(axis=0).tolist()
+            shadow = self._on_ladder((shadow + inside.any(axis=0)).tolist())
 
-    def _seam_loss(self, spectrum: Spectrum, axis: int, points: int) -> float:
-        """A seam moves with the grid by half a cell, which scatters whatever is there."""
-        (jump, kink), length = spectrum.seams[axis], self._length[axis]
-        strength = (jump + kink * length / points / 6) * length / points / 2
-        # One over the speed of what arrives, which is at least that of quantum spreading.
-        slowness = min(4 * self._span / length, math.sqrt(self._span))
-        return min(strength * slowness, 2.0) * float(spectrum.faces[axis]) * self._seams[axis]
+    def _roughness(self, points: Points, t: float) -> Real:
+        """Beyond rounding: inside the box and across its edges, for each term and axis."""
+        grid = Grid(points, self._grid.length)
+        found = np.zeros((2, len(self._profiles), len(points)))
+        for term, profile in enumerate(self._profiles):
+            values = profile(grid).bind(grid.mesh()).evaluate({"t": t})
+            with np.errstate(all="ignore"):
+                rounding = _ROUNDING * np.abs(values).max()
+                for axis in (a for a, n in enumerate(values.shape) if n > _DIFFERENCES):
+                    across = values.take(range(-_DIFFERENCES, _DIFFERENCES), axis)
+                    found[:, term, axis] = [
+                        np.abs(np.diff(part, _DIFFERENCES, axis)).max() - rounding
+                        for part in (values, across)
+                    ]
+        return np.maximum(found, 0)
+
+    def _on_ladder(self, least: Iterable[float]) -> Points:
+        whole = self._grid.points
+        shadow = tuple(min(_rung_from(n), most) for n, most in zip(least, whole, strict=True))
+        is_nearly_all = math.prod(self.for_result(shadow)) > _NEARLY_ALL * self._grid.size
+        return whole if is_nearly_all else shadow
 
 
-def _points_for(program: Program, grid: Grid, *, has_seams: bool) -> list[int]:
-    """A coarser grid could miss a narrow feature, and the field would never show it."""
-    least, varying = [0] * len(grid.points), varying_axes(program, grid)
-    if "t" in program.variables:
-        return [n * (name in varying) for name, n in zip(grid.axes, grid.points, strict=True)]
-    values = program.evaluate(grid.mesh())
-    if not np.isfinite(values).all():
-        return list(grid.points)
-    scale = float(np.abs(values).max())
-    for axis, name in enumerate(grid.axes):
-        if name not in varying:
-            continue
-        # A trap of degree 4 or less hides nothing, though its kink at the edge has every mode.
-        if (
-            has_seams
-            and grid.points[axis] > 5
-            and np.abs(np.diff(values, 5, axis)).max() <= 3e-14 * scale
-        ):
-            continue
-        size = np.abs(transform_once(values, axis=axis)) / grid.points[axis]
-        tail = _tail(size.max(axis=tuple({0, 1, 2} - {axis})))
-        # With its modes under 2/5 of Nyquist, it cannot carry ψ across the top fifth in one jump.
-        least[axis] = 5 * int(np.count_nonzero(tail > ROUNDING * scale))
-    return least
+def _growth(error: float, wanted: float) -> float:
+    """By how much a grid must grow, if the spectrum falls like a Gaussian. It at most doubles."""
+    return min(math.sqrt(math.log(wanted) / math.log(min(error, 0.5))), 2)
+
+
+def _rung_from(least: float) -> int:
+    return next(n for n in _LADDER if n >= least)

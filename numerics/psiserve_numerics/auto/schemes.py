@@ -1,5 +1,6 @@
 """The schemes that `auto` chooses from, and what it knows of each."""
 
+import math
 from dataclasses import dataclass, replace
 
 from psiserve_numerics.formula.scope import Scope
@@ -7,43 +8,54 @@ from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX, Tableau
 from psiserve_numerics.spec.equation import EquationSpec
 
+# The result's steps are so much shorter that it errs this many times less than the shadow, even if
+# its scheme shows no order above 4, as long steps and sharp features often make it.
+_GAIN, _TRUSTED_ORDER = 5, 4
+# The distance between the two is then 4 times the result's error. For a margin, it counts as less.
+DISCOUNT = 3.5
 # Above this many points the twelve stages of dop853 take too much memory.
 _LARGE_GRID = 2**22
-# A mode that turns by more than this angle for each stage is too fast for the scheme.
-_TURN_PER_STAGE = 1.1
+# An evaluation of the integrating factor also combines its stages.
+_LAWSON_COST = 1.5
+# The loosest tolerance at which each splitting is mostly the cheapest, and so gets to begin.
+_BEST_FROM = {"rkn8": 1e-10, "rkn6": 1e-7, "rkn4": 3e-4, "ss2": math.inf}
 
 
 @dataclass(frozen=True)
 class Scheme:
     name: str
+    # On the equation at hand.
     order: int
     stages: int
-    evaluations: float
 
-    @classmethod
-    def named(cls, name: str) -> "Scheme":
-        if name in SPLITTINGS:
-            stages = SPLITTINGS[name].stages
-            return cls(name, SPLITTINGS[name].order, stages, stages)
-        # An evaluation of the integrating factor also combines its stages.
-        stages = len(TABLEAUX[name].b)
-        return cls(name, TABLEAUX[name].order, stages, 1.3 * (stages + 0.5))
+    @property
+    def cost(self) -> float:
+        """Of a step, in stages of a splitting."""
+        return self.stages * (1 if self.name in SPLITTINGS else _LAWSON_COST)
 
-    def fastest(self, h: float) -> float:
-        """The k²/2 from which a step of `h` is no better than one twice as long."""
-        return _TURN_PER_STAGE * self.stages / abs(h)
+    def result_steps(self, shadow_steps: int) -> int:
+        return math.ceil(shadow_steps * math.pow(_GAIN, 1 / min(self.order, _TRUSTED_ORDER)))
 
 
-def scheme_names(points: int, equation: EquationSpec, scope: Scope) -> tuple[str, ...]:
-    """Those that keep their order on this equation, in the order in which they are tried."""
-    is_large = points > _LARGE_GRID
-    if equation.order_limit("ss6", scope):
-        return ("dp54", "tsit54") if is_large else ("dop853", "dp54")
-    if equation.order_limit("rkn6", scope):
-        return ("ss6", "dp54", "rkn4") if is_large else ("ss6", "dop853", "rkn4", "dp54")
-    if is_large:
-        return "rkn6", "dp54", "rkn8", "rkn4"
-    return "rkn6", "dop853", "rkn8", "rkn4", "dp54"
+def schemes_for(
+    equation: EquationSpec, scope: Scope, points: int, tolerance: float
+) -> list[Scheme]:
+    """The one to begin with comes first."""
+    lawson = "dop853" if points <= _LARGE_GRID else "dp54"
+    names = [*_BEST_FROM, lawson]
+    first = next(name for name, loosest in _BEST_FROM.items() if tolerance <= loosest)
+    if equation.order_limit("rkn4", scope):
+        names, first = ["ss2", lawson], first if first == "ss2" else lawson
+    elif equation.order_limit("rkn6", scope):
+        names[0], first = "ss6", "ss6" if first == "rkn8" else first
+    return [_named(name, equation, scope) for name in sorted(names, key=lambda name: name != first)]
+
+
+def _named(name: str, equation: EquationSpec, scope: Scope) -> Scheme:
+    if name in TABLEAUX:
+        return Scheme(name, TABLEAUX[name].order, len(TABLEAUX[name].b))
+    limit = equation.order_limit(name, scope) or SPLITTINGS[name]
+    return Scheme(name, limit.order, SPLITTINGS[name].stages)
 
 
 def bare_tableau(name: str) -> Tableau:

@@ -47,6 +47,7 @@ class Fourier:
         nx, ny, nz = grid.shape
         self.grid = grid
         self.is_1d = ny == 1
+        self.spectral_shape = ny, nz, nx
         self._block_points = min(BLOCK_POINTS, max(grid.size // 2, _POINTS_PER_THREAD))
         self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
         self.bands = self.cut_columns(ny, nx, nz)
@@ -178,8 +179,7 @@ class Fourier:
 
     @cached_property
     def _spectral_scratch(self) -> Complex:
-        nx, ny, nz = self.grid.shape
-        return self.real_scratch.reshape(ny, nz, nx)
+        return self.real_scratch.reshape(self.spectral_shape)
 
     @cached_property
     def _by_slab(self) -> Real:

@@ -129,9 +129,8 @@ class AdaptiveSteps(Control):
         return True
 
     def memory(self) -> dict[str, Any]:
-        return {"proposal": self._proposal, "clear": self._lookahead.clear}
+        return {"proposal": self._proposal}
 
     def restore(self, state: IntegrationState) -> None:
         super().restore(state)
         self._proposal = state.memory.get("proposal", abs(state.last_step) or self._proposal)
-        self._lookahead.clear = state.memory.get("clear", self._lookahead.clear)

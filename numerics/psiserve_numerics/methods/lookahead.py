@@ -4,9 +4,7 @@ No error estimate can do this: it sees the equation only at the stages.
 """
 
 import math
-from collections.abc import Sequence
 from functools import cache
-from itertools import takewhile
 
 import numpy as np
 
@@ -17,6 +15,9 @@ _DEGREE = 12
 # The run is scanned at this many times or more.
 _FINEST = 2**15
 _PLACES = 24
+# Over this many intervals between samples, a polynomial misses a signal by far less than the
+# signal's differences of the next order.
+_WINDOW = 16
 
 
 @cache
@@ -33,10 +34,7 @@ class Lookahead:
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         scope, grid = problem.scope, problem.grid
-        self._span = abs(scope.end - scope.start)
-        self._end = scope.end
-        # The stretch of time that was last found smooth.
-        self.clear: Sequence[float] = (math.inf, -math.inf)
+        self._start, self._span = scope.start, abs(scope.end - scope.start)
         self._limit = max(1e-4 * tolerance, 1e-14)
         # Multiples of irrational numbers spread evenly, and the first point is the origin.
         places = {
@@ -56,21 +54,39 @@ class Lookahead:
             self._scales = np.maximum(
                 self._scales, 1e-3 * np.minimum(self._scales.max(), 1) + 1e-300
             )
+            self._smooth_for = self._survey(whole / self._scales)
+
+    def _survey(self, values: Real) -> Real:
+        """For each interval of the scan, a share of the run over which all is surely smooth there.
+
+        This spares most steps a scan of their own. Where the differences of the samples are small,
+        every other sample tells as much, and so on.
+        """
+        shares, is_smooth, spacing = np.zeros(_FINEST), np.ones(_FINEST, bool), 1
+        while _WINDOW * spacing < _FINEST and is_smooth.any():
+            share, roughness = _WINDOW * spacing / _FINEST, np.zeros(1)
+            for row in values[:, ::spacing]:
+                roughness = np.maximum(roughness, np.abs(np.diff(row, _DEGREE + 1)))
+            is_rough = np.convolve(roughness * share > self._limit, np.ones(_DEGREE + 1, bool))
+            is_smooth &= ~np.repeat(is_rough, spacing)
+            shares[is_smooth], spacing = share, 2 * spacing
+        return shares
+
+    def smooth_share(self, t: float) -> float:
+        """A share of the run, around `t`, in which nothing comes and goes again."""
+        if not self._signals:
+            return 1.0
+        share = abs(t - self._start) / self._span
+        return float(self._smooth_for[min(int(share * _FINEST), _FINEST - 1)])
 
     def clear_until(self, t: float, arrival: float) -> float:
         """`arrival` if the equation is smooth from `t` to there, or else an earlier time."""
-        first, last = self.clear
-        if not self._signals or (first <= t <= last and first <= arrival <= last):
+        if not self._signals:
             return arrival
         stride = arrival - t
-        if self._is_smooth(t, stride):
-            # Remembering a longer stretch spares the next steps their scans.
-            room = max((self._end - t) / stride, 1)
-            reaches = takewhile(
-                lambda n: self._is_smooth(t, n * stride), (min(n, room) for n in (4, 32))
-            )
-            far = t + max(reaches, default=1) * stride
-            self.clear = min(t, far), max(t, far)
+        first, last = (abs(time - self._start) / self._span for time in (t, arrival))
+        known = self._smooth_for[min(int(first * _FINEST), _FINEST - 1) : int(last * _FINEST) + 1]
+        if last - first <= known.min() or self._is_smooth(t, stride):
             return arrival
         low, high = 0.0, 1.0
         for _ in range(44):
@@ -94,4 +110,6 @@ class Lookahead:
 
     def _values(self, times: Real) -> Real:
         rows = [np.atleast_2d(signal.evaluate({"t": times})) for signal in self._signals]
-        return np.asarray(np.nan_to_num(np.concatenate(rows), posinf=0.0, neginf=0.0))
+        values: Real = np.concatenate(rows)
+        values[~np.isfinite(values)] = 0.0
+        return values

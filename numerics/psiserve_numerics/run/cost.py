@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psiserve_numerics.auto.schemes import bare_tableau, scheme_names
+from psiserve_numerics.auto.schemes import bare_tableau, schemes_for
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
@@ -126,5 +126,5 @@ def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:
         case IntegratingFactor():
             return TABLEAUX[method.tableau].fields
         case Automatic():
-            names = set(scheme_names(grid.size, spec.equation, scope_of(spec))) & set(TABLEAUX)
-            return 4 + max(bare_tableau(name).fields for name in names)
+            schemes = schemes_for(spec.equation, scope_of(spec), grid.size, method.tolerance)
+            return 4 + max(bare_tableau(s.name).fields for s in schemes if s.name in TABLEAUX)

@@ -11,7 +11,7 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms import green
 from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.term import GridNeeds, Memory, Term, largest_over_time
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term
 from psiserve_numerics.validation import Formula, Part, one_of, refuse
 
 
@@ -64,13 +64,8 @@ class Gravity(Term[GravitySpec]):
                 'Hockney\'s method needs cells with equal sides; use "spectral" instead',
             )
 
-    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
-        g = largest_over_time(scope.parse(self.given.g, "time"), scope)
-        return GridNeeds(
-            joins_up=not self._is_open,
-            all_points=self.given.solver == "hockney",
-            response=lambda k: g / k**2,
-        )
+    def grid_needs(self, scope: Scope) -> GridNeeds:
+        return GridNeeds(all_points=self.given.solver == "hockney")
 
     def memory(self, scope: Scope, grid: Grid) -> Memory:
         if not self._is_open:
@@ -88,7 +83,3 @@ class Gravity(Term[GravitySpec]):
     @property
     def edges(self) -> Literal["empty"] | None:
         return "empty" if self._is_open else None
-
-    @property
-    def amplifies_rounding(self) -> bool:
-        return not self._is_open

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms.actions import Cubic, DensityPotential
-from psiserve_numerics.terms.term import GridNeeds, Term, largest_over_time
+from psiserve_numerics.terms.term import Term
 
 
 class Contact(Term[str | float]):
@@ -19,10 +19,6 @@ class Contact(Term[str | float]):
 
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse((), self.given, "time")
-
-    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
-        largest = largest_over_time(scope.parse(self.given, "time"), scope)
-        return GridNeeds(response=lambda _: largest)
 
 
 class Local(Term[str | float]):

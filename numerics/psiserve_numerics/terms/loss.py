@@ -37,8 +37,8 @@ class _Decaying(Term[Given]):
             return OrderLimit(2, reason)
         return OrderLimit(4, reason) if scheme.is_nystrom and "linear" in dependences else None
 
-    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
-        return GridNeeds(profile=self.action(scope, grid).rate)
+    def grid_needs(self, scope: Scope) -> GridNeeds:
+        return GridNeeds(profile=lambda grid: self.action(scope, grid).rate)
 
     def memory(self, scope: Scope, grid: Grid) -> Memory:
         return formula_memory(self.action(scope, grid).rate, grid)

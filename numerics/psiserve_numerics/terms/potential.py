@@ -46,9 +46,8 @@ class Potential(Term[str | float | FieldName]):
         if isinstance(self.given, FieldName):
             yield ("field",), self.given.field
 
-    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
-        is_formula = not isinstance(self.given, FieldName)
-        return GridNeeds(profile=self.trap(scope, grid), profile_is_formula=is_formula)
+    def grid_needs(self, scope: Scope) -> GridNeeds:
+        return GridNeeds(profile=lambda grid: self.trap(scope, grid))
 
     def memory(self, scope: Scope, grid: Grid) -> Memory:
         """An array is counted with the job's other inputs."""

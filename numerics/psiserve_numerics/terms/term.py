@@ -35,16 +35,10 @@ class OrderLimit(NamedTuple):
 class GridNeeds:
     """What a grid must do for a term, if it is coarser than the one that was asked for."""
 
-    # A function of place and time, whose features the grid must show.
-    profile: Program | None = None
-    # Whether that function can be evaluated anew, so that it may have a kink at the box's edge.
-    profile_is_formula: bool = False
-    # Whether the potential is the same at opposite edges of the box, as far as its own rule goes.
-    joins_up: bool = True
+    # On a given grid, a function of place and time whose features that grid must show.
+    profile: Callable[[Grid], Program] | None = None
     # Whether the term's discrete form is part of the problem, so that no other grid will do.
     all_points: bool = False
-    # The most potential that a ripple of unit density makes, given its wave number.
-    response: Callable[[float], float] = lambda _: 0.0
 
 
 class Term(ABC, Generic[Given]):
@@ -88,7 +82,7 @@ class Term(ABC, Generic[Given]):
         """The most that `scheme` can keep of its order, in an equation of all these `terms`."""
         return None
 
-    def grid_needs(self, scope: Scope, grid: Grid) -> GridNeeds:
+    def grid_needs(self, scope: Scope) -> GridNeeds:
         return GridNeeds()
 
     def trap(self, scope: Scope, grid: Grid) -> Program | None:
@@ -108,11 +102,6 @@ class Term(ABC, Generic[Given]):
         """Whether it is right only while the edges of the box are empty, or is meant for them."""
         return None
 
-    @property
-    def amplifies_rounding(self) -> bool:
-        """Whether it makes even a uniform field unstable."""
-        return False
-
 
 def varying_axes(program: Program, grid: Grid) -> set[str]:
     arrays = [step for step in program.code if isinstance(step, np.ndarray) and step.ndim]
@@ -121,11 +110,6 @@ def varying_axes(program: Program, grid: Grid) -> set[str]:
         for axis, name in enumerate(grid.axes)
         if name in program.variables or any(np.ptp(values, axis).any() for values in arrays)
     }
-
-
-def largest_over_time(coupling: Program, scope: Scope) -> float:
-    times = np.linspace(scope.start, scope.end, 2**15 + 1)
-    return float(np.abs(coupling.evaluate({"t": times})).max())
 
 
 def formula_memory(program: Program, grid: Grid) -> Memory:

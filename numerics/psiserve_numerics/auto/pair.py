@@ -1,0 +1,192 @@
+"""The result and its shadow, each on its own grid, and what can be measured on them."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from psiserve_numerics.auto.schemes import DISCOUNT, Scheme, bare_tableau
+from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.fourier import Fourier
+from psiserve_numerics.field.passes import Routine
+from psiserve_numerics.field.spectra import resize_spectrum
+from psiserve_numerics.field.threads import share
+from psiserve_numerics.methods.lawson import LawsonStepper
+from psiserve_numerics.methods.splitting import Propagator
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.stage.filters import Filter
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.problem import Problem
+
+# A mode that turns by more than this angle in a stage is too fast for the scheme. Shorter steps
+# then gain nothing for it, so its part of the distance is not discounted.
+_TURN_PER_STAGE = 1.1
+_WEIGHTS = f"{1 / DISCOUNT} + {1 - 1 / DISCOUNT}*min(kinetic*number, 1)**8"
+# From this size on, a leg is long enough that a second thread seldom waits for Python.
+_TWO_THREADS = 256
+
+
+class Leg(NamedTuple):
+    """A stretch of time, which the shadow covers in `steps` equal steps."""
+
+    start: float
+    end: float
+    steps: int
+
+    @property
+    def step(self) -> float:
+        return abs(self.end - self.start) / self.steps
+
+
+class Solver:
+    """Any scheme, on one grid."""
+
+    def __init__(self, problem: Problem, fourier: Fourier) -> None:
+        self.hamiltonian = Hamiltonian(problem.equation, problem.scope, fourier)
+        self.fourier = fourier
+        self._propagators: dict[str, Propagator] = {}
+        self._lawson: LawsonStepper | None = None
+
+    def evolve(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg) -> None:
+        """An unstable leg ends in NaN."""
+        fourier, h = self.fourier, (leg.end - leg.start) / leg.steps
+        if scheme.name not in SPLITTINGS:
+            self._integrate(scheme, source, target, leg, h)
+            return
+        if scheme.name not in self._propagators:
+            self._propagators[scheme.name] = Propagator(self.hamiltonian, SPLITTINGS[scheme.name])
+        propagator = self._propagators[scheme.name]
+        fourier.copy(source, target)
+        propagator.close(target, leg.end, propagator.step(target, leg.start, h, 0, leg.steps))
+        # Rounding makes a splitting's mass drift, which over a long run becomes a phase error.
+        if (
+            self.hamiltonian.conserves_mass
+            and 0 < (mass := fourier.mean_density(target)) < math.inf
+        ):
+            fourier.rescale(target, math.sqrt(fourier.mean_density(source) / mass))
+
+    def _integrate(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg, h: float) -> None:
+        self._lawson = self._lawson or LawsonStepper(
+            self.hamiltonian, bare_tableau(scheme.name), gauge=True
+        )
+        try:
+            self._lawson.load(source, leg.start)
+            for n in range(leg.steps):
+                self._lawson.step(leg.start + n * h, h)
+            self._lawson.read(target, leg.end)
+        except SimulationError as error:
+            if error.code != "diverged":
+                raise
+            target.array[...] = np.nan
+
+    def peak(self, field: Mixed) -> float:
+        self.fourier.copy(field, self.fourier.scratch)
+        return self.fourier.peak(self.fourier.scratch)
+
+    def distance(self, field: Mixed, other: Mixed, scheme: Scheme, h: float) -> float:
+        """The error to expect in the better of two fields, the worse of which took steps of `h`."""
+        fourier = self.fourier
+        fourier.subtract(field, other, fourier.scratch)
+        per_stage = h * 2 / scheme.result_steps(2) / scheme.stages
+        self._weigh(fourier.scratch, per_stage / _TURN_PER_STAGE)
+        return fourier.peak(fourier.scratch)
+
+    def force(self, modes: Complex, t: float) -> Complex:
+        """The modes of (V − i·loss)ψ, given those of ψ on any grid. Valid until the next call."""
+        self.fourier.set_modes(self.fourier.scratch, modes)
+        self.hamiltonian.offset[0] = 0.0
+        self.hamiltonian.run(self._apply, t)
+        self.hamiltonian.evaluations += 1
+        return self.fourier.modes(self.fourier.scratch)
+
+    @cached_property
+    def _weigh(self) -> Filter:
+        return Filter(self.fourier, _WEIGHTS)
+
+    @cached_property
+    def _apply(self) -> Routine:
+        return Routine(self.hamiltonian.apply(self.fourier.scratch, 0.0))
+
+
+class Pair:
+    """A leg is computed into the next fields, so that it can still be rejected."""
+
+    def __init__(self, fine: Solver, coarse: Solver, threads: int) -> None:
+        self.fine, self.coarse = fine, coarse
+        self.result, self.next_result = (fine.fourier.mixed_field() for _ in range(2))
+        self.shadow, self.next_shadow = (coarse.fourier.mixed_field() for _ in range(2))
+        self.has_one_grid = fine.fourier.grid == coarse.fourier.grid
+        # A grid that is not shared between threads can still give each run one of its own.
+        has_core = threads > fine.fourier.team.size == 1 and fine is not coarse
+        self._threads = range(2 if has_core and fine.fourier.grid.size >= _TWO_THREADS else 1)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(solver.hamiltonian.evaluations for solver in {self.fine, self.coarse})
+
+    def try_leg(self, scheme: Scheme, leg: Leg) -> None:
+        shorter = leg._replace(steps=scheme.result_steps(leg.steps))
+        runs = (
+            lambda: self.fine.evolve(scheme, self.result, self.next_result, shorter),
+            lambda: self.coarse.evolve(scheme, self.shadow, self.next_shadow, leg),
+        )
+        share(lambda _, n: runs[n](), self._threads, len(runs))
+
+    def accept(self) -> None:
+        self.result, self.next_result = self.next_result, self.result
+        self.shadow, self.next_shadow = self.next_shadow, self.shadow
+
+    def distance(self, scheme: Scheme, leg: Leg) -> float:
+        """Between the next fields, in the modes that both have."""
+        result = self.next_result
+        if not self.has_one_grid:
+            result = self.coarse.fourier.scratch
+            self.coarse.fourier.set_modes(result, self.fine.fourier.modes(self.next_result))
+        return self.coarse.distance(result, self.next_shadow, scheme, leg.step)
+
+    def own_error(self, scheme: Scheme, leg: Leg) -> float:
+        """What the leg's steps alone add to the distance: the shadow takes the result's too."""
+        solver, shorter = self.coarse, leg._replace(steps=scheme.result_steps(leg.steps))
+        solver.evolve(scheme, self.shadow, solver.fourier.scratch, shorter)
+        return solver.distance(solver.fourier.scratch, self.next_shadow, scheme, leg.step)
+
+    def trial_error(self, scheme: Scheme, leg: Leg) -> float:
+        """`own_error` of a leg that has not been tried."""
+        self.coarse.evolve(scheme, self.shadow, self.next_shadow, leg)
+        return self.own_error(scheme, leg)
+
+    def grid_error(self, modes: Complex, t: float, span: float) -> float:
+        """The error that the shadow's grid would cause in this field, summed over its modes.
+
+        The two grids give Vψ differently. A mode answers that as it does any steady force: with
+        force/(k²/2), or if it is slow, with force·`span`.
+        """
+        fourier, nx = self.fine.fourier, modes.shape[2]
+        held = resize_spectrum(modes, self.coarse.fourier.spectral_shape)
+        coarse = resize_spectrum(self.coarse.force(held, t), modes.shape)
+        kinetic = np.add.outer(fourier.kinetic[nx:], fourier.kinetic[:nx] + 1 / span)
+        return float((np.abs(self.fine.force(held, t) - coarse).ravel() / kinetic.ravel()).sum())
+
+    def modes(self) -> tuple[Complex, Complex]:
+        """Of the result, and of how the shadow differs from it in the modes that both have."""
+        result = self.fine.fourier.modes(self.result).copy()
+        shadow = self.coarse.fourier.modes(self.shadow)
+        return result, shadow - resize_spectrum(result, shadow.shape)
+
+    def set_modes(self, result: Complex, difference: Complex) -> None:
+        """They may come from any grids."""
+        self.fine.fourier.set_modes(self.result, result)
+        shape = self.coarse.fourier.spectral_shape
+        shadow = resize_spectrum(result, shape) + resize_spectrum(difference, shape)
+        self.coarse.fourier.set_modes(self.shadow, shadow)
+
+    def disturb_shadow(self, size: float) -> None:
+        """Add white noise, the same in every run, of about `size` at each point."""
+        generator, fourier = np.random.default_rng(0), self.coarse.fourier
+        for rows in fourier.slabs:
+            slab = self.shadow.array[rows]
+            noise = generator.random((*slab.shape, 2)).view(complex)[..., 0] - (0.5 + 0.5j)
+            slab += size * math.sqrt(fourier.slab_scale) * noise

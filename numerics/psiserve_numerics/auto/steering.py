@@ -1,0 +1,160 @@
+"""Steers the step by the distance between result and shadow, and decides on starting again."""
+
+import math
+from dataclasses import dataclass
+
+from psiserve_numerics.auto.schemes import DISCOUNT
+from psiserve_numerics.state import ErrorsSpent
+
+# The share of a limit to aim at, be it the tolerance or what a leg may add. The rest is for errors
+# that grow after they are made.
+_AIM = 0.5
+# The share of the aim that the shadow's grid may cost.
+_GRID_SHARE = 0.3
+# This share of the aim never counts as spent, and one leg may overdraw its allowance by as much.
+_RESERVE = 0.2
+# While the distance keeps within its allowance, each review lets the steps' errors grow this much.
+_BOLDNESS = 1.4
+# Errors this far below the growth of the old ones are not worth reducing.
+_NEGLIGIBLE = 0.1
+# An error within this factor of its allowance is no surprise.
+_SURPRISE = 3
+# The steps' own error costs over half a leg to measure, so without a surprise it waits this long.
+_UNMEASURED_LEGS = 24
+# The most that a step changes at once, either way. Far from its aim an error keeps to no order.
+_MOST_CHANGE = 8
+# Reviews grow rarer while the step holds, until they are this share of the run apart.
+_LONGEST_WATCH = 0.1
+# Two ways of taking a leg differ by this much for each evaluation, from rounding alone.
+ROUNDING_PER_EVALUATION = 3e-16
+# From here on the shadow has left the result, and their distance no longer scales.
+_SATURATED = 0.03
+# Rounding errors pile up with the steps, so the result makes 3 for the shadow's 2. A distance that
+# they cause shows only a third of its error, and must count this many times as much.
+_FROM_ROUNDING = 3 * DISCOUNT
+# If this many passes fail, shorter steps are not helping as they should, and rounding may be why.
+_TRUSTED_PASSES = 2
+# A pass is stricter than the last by at most this factor, since growth seldom goes on as it began.
+_MOST_TIGHTENING = 1e-4
+# No pass aims below this, where rounding takes over.
+_LEAST_AIM = 1e-14
+
+
+def _factor(error: float, allowed: float, order: int) -> float:
+    """By how much to change a step that made this error."""
+    ratio = math.pow(allowed / error if error else math.inf, 1 / order)
+    return min(max(ratio, 1 / _MOST_CHANGE), _MOST_CHANGE)
+
+
+@dataclass
+class Steering:
+    """All errors are maximum norms, relative to the field's peak. Times are shares of the run."""
+
+    tolerance: float
+    spent: ErrorsSpent
+    # The shadow's.
+    step: float
+    # The largest so far.
+    distance: float = 0.0
+    # The time of the last review, and the largest distance then.
+    reviewed: tuple[float, float] = (0.0, 0.0)
+    # The distance at the last review, and the largest since.
+    last: float = 0.0
+    recent: float = 0.0
+    # The legs since the last review, and how many may pass.
+    legs: int = 0
+    patience: int = 1
+    # The legs since the steps' own error was measured.
+    unmeasured: int = 0
+
+    @property
+    def _aim(self) -> float:
+        return _AIM * self.tolerance * self.spent.strictness
+
+    @property
+    def grid_limit(self) -> float:
+        return _GRID_SHARE * self._aim
+
+    def allowance(self, start: float, end: float) -> float:
+        """What is left of the aim, shared evenly over the time that is left."""
+        left = max(1 - self.reviewed[1] / (_AIM * self.tolerance), _RESERVE)
+        return left * self._aim * (end - start) / (1 - start)
+
+    def _alarm(self, now: float) -> float:
+        """A growth that calls for a review at once, and rejects a leg whose own steps made it."""
+        return self.allowance(self.reviewed[0], now) + _RESERVE * max(self._aim, self.distance)
+
+    def wants_review(self, now: float, distance: float) -> bool:
+        then, before = self.reviewed
+        is_due = self.legs + 1 >= self.patience or now - then >= _LONGEST_WATCH
+        return distance - before > self._alarm(now) or is_due
+
+    def wants_own_error(self, now: float, distance: float, is_grid_good: bool) -> bool:
+        """A surprise may come from the steps, from an old error that grows, or from the grid."""
+        then, before = self.reviewed
+        expected = min(_SURPRISE * self.allowance(then, now), self._alarm(now))
+        has_other_cause = before * _SURPRISE > distance or not is_grid_good
+        is_unclear = distance - before > expected and has_other_cause
+        return is_unclear or self.unmeasured >= _UNMEASURED_LEGS
+
+    def rejects(self, now: float, distance: float, own: float | None, h: float, order: int) -> bool:
+        """Whether the leg's steps, of `h`, were too long. If so, the step is shortened."""
+        most, error = self._alarm(now), own if own is not None and distance < math.inf else distance
+        if min(error, distance - self.distance) <= most:
+            return False
+        self.step, self.patience = h * _factor(error, _AIM * most, order), 1
+        return True
+
+    def review(
+        self, start: float, now: float, distance: float, own: float | None, h: float, order: int
+    ) -> None:
+        """Set the step, after a good leg from `start` whose steps were `h`."""
+        then, before = self.reviewed
+        growth, allowed = max(distance, self.distance) - before, self.allowance(then, now)
+        # The steps seem to have added the growth. But a larger, older error can hide a new one,
+        # so all that is sure is that they added no more than this.
+        added = self.last + max(distance, self.recent)
+        if own is not None:
+            added, self.unmeasured = min(added, own * (now - then) / (now - start)), 0
+        unspent = max(self._aim * now - distance, 0)
+        sure = _factor(added, max(allowed + unspent, _NEGLIGIBLE * growth), order)
+        seen = _factor(max(growth, allowed / _BOLDNESS), allowed, order)
+        change = max(sure, seen)
+        if change < 1:
+            self.step = h * change
+        else:
+            # Snapshots round the step down, so it grows from what was asked for.
+            self.step = max(self.step, h * change, min(self.step * seen, 2 * h))
+        is_steady = 1 / _SURPRISE < change**order < _SURPRISE or self.step > 2 * h
+        self.patience = 2 * (self.legs + 1) if is_steady else 1
+        self.reviewed, self.legs, self.last, self.recent = (now, before + growth), -1, distance, 0.0
+
+    def spend(self, distance: float, on_grid: float, evaluations: int) -> None:
+        """After a leg. `evaluations` are those of the result in this pass."""
+        spent = self.spent
+        self.recent = max(self.recent, distance) if self.legs >= 0 else 0.0
+        self.legs, self.unmeasured = self.legs + 1, self.unmeasured + 1
+        self.distance = max(self.distance, distance)
+        spent.on_grid = max(spent.on_grid, on_grid / DISCOUNT)
+        rounding = ROUNDING_PER_EVALUATION * evaluations
+        # The equation may amplify rounding errors, but by no more than the distance shows.
+        amplified = min(_FROM_ROUNDING * self.distance, _SURPRISE * rounding)
+        spent.estimate = max(spent.estimate, self._error(spent.passes) + amplified, rounding)
+
+    def _error(self, passes: int) -> float:
+        # Beyond saturation, the distance says only that the result may be anywhere.
+        weight = max(self.distance / _SATURATED, _FROM_ROUNDING if passes > _TRUSTED_PASSES else 1)
+        return min(self.distance * weight + self.spent.on_grid, 2.0)
+
+    def stricter(self, now: float) -> ErrorsSpent | None:
+        """The start of another pass, if this one has failed and has nothing more to teach."""
+        spent = self.spent
+        is_over = now == 1 or self.distance > _SATURATED
+        if self._error(spent.passes) <= self.tolerance or not is_over:
+            return None
+        # A pass cut short is taken to have grown exponentially from its aim.
+        excess = math.log(self._error(spent.passes + 1) / (_AIM * self.tolerance)) / now
+        factor = max(math.exp(-excess), _MOST_TIGHTENING)
+        if self._aim * factor < _LEAST_AIM:
+            return None
+        return ErrorsSpent(passes=spent.passes + 1, strictness=spent.strictness * factor)
