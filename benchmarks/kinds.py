@@ -120,7 +120,7 @@ def _noise(u: _Draw) -> Spec:
     points, length = [u.pick(256, 512) if axes == 1 else 64] * axes, u(30, 60) / axes
     nyquist = math.pi * points[0] / length
     cutoff = nyquist * u.pick(0.15, 0.3, 0.6, 3)
-    power = 10 ** u(-5, -2.5) * (math.pi / min(cutoff, nyquist)) ** axes
+    power = 10 ** u(-5, -3) * (math.pi / min(cutoff, nyquist)) ** axes
     field = {"kind": "random", "power": power, "seed": u.seed, "cutoff": cutoff}
     return u.spec(points, length, field, u(1, 5), contact=u(0.3, 5))
 
@@ -175,9 +175,9 @@ KINDS: dict[str, Callable[[_Draw], Spec]] = {
     "absorber": _absorber,
     "gravity": _gravity,
 }
-# The constants of `auto` were chosen on the other kinds, and on seeds below `FRESH_SEED`.
+# `auto` was tuned for work on the other kinds, and for accuracy on seeds below `FRESH_SEED`.
 HELD_OUT = ("lattice", "turbulence", "absorber", "gravity")
-FRESH_SEED = 1000
+FRESH_SEED = 4000
 
 
 def problem(kind: str, seed: int) -> Spec:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, SkipValidation, model_validator
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.report import Notice
 
-MEMORY_VERSION = 2
+MEMORY_VERSION = 3
 
 _Field = SkipValidation[Complex]
 

@@ -45,6 +45,36 @@ def test_an_instability_amplifies_what_a_coarse_grid_drops(
     assert error_of(result, spec) < min(tolerance, 3 * result.summary.error_estimate)
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-4, 3e-5])
+def test_unstable_harmonics_that_both_grids_could_lack(tolerance):
+    phases = 1.8, 0.383, 5.4, 2.7, 5.04
+    waves = (f"0.00028*cos({n}*2*pi/30*x + {phase})" for n, phase in enumerate(phases, 1))
+    spec = line(384, 30, f"1 + {' + '.join(waves)}", 6.55, 2, contact=-1)
+    result = auto(spec, tolerance)
+    assert error_of(result, spec) < result.summary.error_estimate < tolerance
+
+
+@pytest.mark.parametrize("end", [0.15, 0.2, 0.24])
+def test_steps_follow_a_faint_seed_that_grows_fast(end):
+    spec = line(256, 2 * np.pi, "1 + 1e-11*cos(14*x)", end, 2, contact=-100)
+    result = auto(spec, 1e-2)
+    assert error_of(result, spec) < min(1e-2, 3 * result.summary.error_estimate)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        line(512, 50, "1.15*sech(x)*exp(2j*pi*x/50)", 184, contact=-1),
+        line(512, 56, "1.65*sech(x)*exp(0.926j*x)", 12.2, 21, contact=-1, absorber={"width": 7.1}),
+    ],
+    ids=["long", "absorbed"],
+)
+@pytest.mark.slow
+def test_rounding_that_piles_up_in_a_phase_is_not_passed_over(spec):
+    result = auto(spec, 1e-10)
+    assert error_of(result, spec) < 1e-10 or "tolerance_not_met" in codes(result)
+
+
 def test_a_state_in_the_morse_potential_only_turns():
     result = auto(ground_state(320, 20, "1", 5, potential="10*(1 - exp(-x))^2"), 1e-6)
     frequency = np.sqrt(20)
@@ -94,6 +124,13 @@ def test_a_passing_feature_between_the_points_of_a_coarse_grid_is_not_missed(fla
     potential = f"20*{flash}*exp(-((x - 3.37)/0.04)**2)"
     spec = line(1024, 40, "1 + 0.01*cos(pi*x/20)", 4, 2, contact=0.1, potential=potential)
     assert error_of(auto(spec, 1e-4), spec) < 1e-4
+
+
+@pytest.mark.parametrize("start", [0.31, 1.9, 2.7, 3.55])
+def test_a_brief_local_pulse_is_seen_after_a_long_calm(start):
+    potential = f"200*exp(-(4*(x - 3.3))**2)*({start} < t < {start + 0.002})"
+    spec = line(256, 30, "1", 4, 5, potential=potential)
+    assert error_of(auto(spec, 1e-2), spec) < 1e-2
 
 
 def test_a_cloud_whose_tail_reaches_the_kink_of_its_trap_at_the_edge():

@@ -23,13 +23,17 @@ from psiserve_numerics.report import Choices, Effort, Sample
 from psiserve_numerics.stage.problem import Problem
 from psiserve_numerics.state import ErrorsSpent, FieldState, IntegrationState
 
-# The shadow's first step is that of a run with this many evaluations.
-_FIRST_GUESS = 60
+# The shadow's first and longest step is that of a run with this many evaluations. A faint seed can
+# grow by some 30 e-folds before it matters, and neither run would follow that in fewer.
+_LEAST_EVALUATIONS = 50
 # Samples and cancelling wait for a leg, so one of over two steps has at most this share of the run,
 # and this many evaluations of the shadow.
 _LONGEST_LEG, _MOST_EVALUATIONS = 1 / 200, 200
-# The shadow starts this far off, so that the distance shows the growth of rounding errors too.
-_SHADOW_NOISE = 1e-12
+# The shadow starts this far off, so that the distance shows the growth of rounding errors too. A
+# stricter pass has less, but never less than the rounding of the initial field can amount to.
+_SHADOW_NOISE, _LEAST_NOISE = 1e-12, 1e-14
+# Under loss, nothing puts right the mass that rounding adds, which makes it this much more harmful.
+_UNCHECKED_DRIFT = 3
 # Where in a leg the terms are looked at. The golden ratio misses the beat of any drive.
 _LOOK_AT = (math.sqrt(5) - 1) / 2
 # A leg is taken again if the shadow's grid was over its limit by this factor.
@@ -50,8 +54,8 @@ class _Plan:
     # The evaluations of the result in this pass, and their number when a contest is next due.
     work: int = 0
     next_contest: float = 0
-    # The share of the run at which the grid must again be shown to miss no feature of the terms.
-    next_look: float = 0
+    # The start of the last leg in which the grid was shown to miss no feature of the terms.
+    looked_at: float | None = None
 
 
 class AutoIntegration:
@@ -71,9 +75,7 @@ class AutoIntegration:
         self._sampler = Sampler(self._requested)
         self._evaluations = self._rejected = 0
         self._pair_or_none: Pair | None = None
-        self._begin_pass(
-            ErrorsSpent(), self._span * schemes[0].stages / _FIRST_GUESS, schemes[0].name
-        )
+        self._begin_pass(ErrorsSpent(), self._span, schemes[0].name)
 
     @property
     def _pair(self) -> Pair:
@@ -164,11 +166,16 @@ class AutoIntegration:
         spent, now = steering.spent, self._share(self.t)
         if self.t == target and spent.estimate > self._tolerance and spent.exceeded_at is None:
             spent.exceeded_at = self.t
-        if stricter := steering.stricter(now):
+        if stricter := steering.stricter(now, self._rounding):
             self._rejected += self._steps.total()
             self._begin_pass(stricter, now * self._span / self._steps.total(), plan.scheme)
             raise StartAgain
         return True
+
+    @property
+    def _rounding(self) -> float:
+        drift = 1 if self._problem.equation.conserves_mass else _UNCHECKED_DRIFT
+        return drift * ROUNDING_PER_EVALUATION * self._plan.work
 
     def _share(self, t: float) -> float:
         return abs(t - self._problem.scope.start) / self._span if self._span else 0.0
@@ -197,7 +204,8 @@ class AutoIntegration:
                 break
             del pair
         pair.coarse.fourier.set_modes(pair.shadow, modes)
-        pair.disturb_shadow(min(_SHADOW_NOISE, limit) * peak)
+        noise = max(min(_SHADOW_NOISE * spent.strictness, limit), _LEAST_NOISE)
+        pair.disturb_shadow(noise * peak)
 
     def _judge_grid(
         self, field: Mixed, t: float, peak: float, is_thorough: bool
@@ -215,7 +223,8 @@ class AutoIntegration:
     def _next_leg(self, scheme: Scheme, target: float) -> Leg:
         if target != self._plan.interval[1]:
             self._plan.interval = self.t, target
-        left = count_steps(target - self.t, self._steering.step)
+        longest = self._span * scheme.stages / _LEAST_EVALUATIONS
+        left = count_steps(target - self.t, min(self._steering.step, longest))
         h = (target - self.t) / left
         most = min(
             _LONGEST_LEG * self._span / abs(h),
@@ -240,10 +249,10 @@ class AutoIntegration:
         return leg
 
     def _look_at_terms(self, leg: Leg) -> None:
-        if self._share(leg.end) <= self._plan.next_look:
+        since = self._plan.looked_at
+        if since is not None and self._lookahead.is_surely_smooth(since, leg.end):
             return
-        t = leg.start + _LOOK_AT * (leg.end - leg.start)
-        self._plan.next_look = self._share(leg.start) + self._lookahead.smooth_share(t)
+        self._plan.looked_at, t = leg.start, leg.start + _LOOK_AT * (leg.end - leg.start)
         shadow, self._plan.seams = self._resolution.showing_terms(self._points[1], t)
         if shadow != self._points[1]:
             self._regrid(shadow, *self._pair.modes())
@@ -269,7 +278,7 @@ class AutoIntegration:
         if is_good:
             plan.work += evaluations
             pair.accept()
-            steering.spend(distance, on_grid, plan.work)
+            steering.spend(distance, on_grid, self._rounding)
         if shadow != self._points[1] and not (is_good and now == 1):
             modes = pair.modes()
             del pair

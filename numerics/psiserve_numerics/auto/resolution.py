@@ -47,7 +47,8 @@ class Resolution:
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._grid, self._span = problem.grid, abs(problem.scope.end - problem.scope.start)
-        self._lead = _growth(tolerance / _MARGIN, tolerance / _MARGIN**2)
+        # Enough for a spectrum that falls only exponentially, as a ladder of harmonics does.
+        self._lead = math.log(tolerance / _MARGIN**2) / math.log(tolerance / _MARGIN)
         needs = [term.grid_needs(problem.scope) for term in problem.equation.terms()]
         self._needs_all_points = not self._span or any(each.all_points for each in needs)
         self._profiles = [each.profile for each in needs if each.profile]

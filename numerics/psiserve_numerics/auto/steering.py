@@ -10,7 +10,7 @@ from psiserve_numerics.state import ErrorsSpent
 # that grow after they are made.
 _AIM = 0.5
 # The share of the aim that the shadow's grid may cost.
-_GRID_SHARE = 0.3
+_GRID_SHARE = 0.5
 # This share of the aim never counts as spent, and one leg may overdraw its allowance by as much.
 _RESERVE = 0.2
 # While the distance keeps within its allowance, each review lets the steps' errors grow this much.
@@ -32,12 +32,8 @@ _SATURATED = 0.03
 # Rounding errors pile up with the steps, so the result makes 3 for the shadow's 2. A distance that
 # they cause shows only a third of its error, and must count this many times as much.
 _FROM_ROUNDING = 3 * DISCOUNT
-# If this many passes fail, shorter steps are not helping as they should, and rounding may be why.
-_TRUSTED_PASSES = 2
 # A pass is stricter than the last by at most this factor, since growth seldom goes on as it began.
 _MOST_TIGHTENING = 1e-4
-# No pass aims below this, where rounding takes over.
-_LEAST_AIM = 1e-14
 
 
 def _factor(error: float, allowed: float, order: int) -> float:
@@ -129,32 +125,32 @@ class Steering:
         self.patience = 2 * (self.legs + 1) if is_steady else 1
         self.reviewed, self.legs, self.last, self.recent = (now, before + growth), -1, distance, 0.0
 
-    def spend(self, distance: float, on_grid: float, evaluations: int) -> None:
-        """After a leg. `evaluations` are those of the result in this pass."""
+    def spend(self, distance: float, on_grid: float, rounding: float) -> None:
+        """After a leg. `rounding` is what the result has gathered in this pass."""
         spent = self.spent
         self.recent = max(self.recent, distance) if self.legs >= 0 else 0.0
         self.legs, self.unmeasured = self.legs + 1, self.unmeasured + 1
         self.distance = max(self.distance, distance)
         spent.on_grid = max(spent.on_grid, on_grid / DISCOUNT)
-        rounding = ROUNDING_PER_EVALUATION * evaluations
-        # The equation may amplify rounding errors, but by no more than the distance shows.
-        amplified = min(_FROM_ROUNDING * self.distance, _SURPRISE * rounding)
-        spent.estimate = max(spent.estimate, self._error(spent.passes) + amplified, rounding)
-
-    def _error(self, passes: int) -> float:
+        # The equation amplifies rounding errors as it does others, which a second pass knows. But
+        # they can be no larger than the distance shows.
+        gain = max(_SURPRISE, 1 / spent.strictness)
+        amplified = min(gain * rounding, _FROM_ROUNDING * self.distance)
         # Beyond saturation, the distance says only that the result may be anywhere.
-        weight = max(self.distance / _SATURATED, _FROM_ROUNDING if passes > _TRUSTED_PASSES else 1)
-        return min(self.distance * weight + self.spent.on_grid, 2.0)
+        steps = self.distance * max(self.distance / _SATURATED, 1)
+        error = min(steps + spent.on_grid + amplified, 2.0)
+        spent.estimate = max(spent.estimate, error, rounding)
 
-    def stricter(self, now: float) -> ErrorsSpent | None:
+    def stricter(self, now: float, rounding: float) -> ErrorsSpent | None:
         """The start of another pass, if this one has failed and has nothing more to teach."""
         spent = self.spent
         is_over = now == 1 or self.distance > _SATURATED
-        if self._error(spent.passes) <= self.tolerance or not is_over:
+        if spent.estimate <= self.tolerance or not is_over:
             return None
         # A pass cut short is taken to have grown exponentially from its aim.
-        excess = math.log(self._error(spent.passes + 1) / (_AIM * self.tolerance)) / now
+        excess = math.log(spent.estimate / (_AIM * self.tolerance)) / now
         factor = max(math.exp(-excess), _MOST_TIGHTENING)
-        if self._aim * factor < _LEAST_AIM:
+        # Rounding errors are amplified too, and shorter steps only add to them.
+        if self._aim * factor * _SURPRISE < rounding:
             return None
         return ErrorsSpent(passes=spent.passes + 1, strictness=spent.strictness * factor)

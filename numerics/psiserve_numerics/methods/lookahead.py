@@ -72,21 +72,18 @@ class Lookahead:
             shares[is_smooth], spacing = share, 2 * spacing
         return shares
 
-    def smooth_share(self, t: float) -> float:
-        """A share of the run, around `t`, in which nothing comes and goes again."""
+    def is_surely_smooth(self, t: float, arrival: float) -> bool:
+        """Whether the survey alone shows that nothing comes and goes between the two times."""
         if not self._signals:
-            return 1.0
-        share = abs(t - self._start) / self._span
-        return float(self._smooth_for[min(int(share * _FINEST), _FINEST - 1)])
+            return True
+        first, last = (abs(time - self._start) / self._span for time in (t, arrival))
+        known = self._smooth_for[min(int(first * _FINEST), _FINEST - 1) : int(last * _FINEST) + 1]
+        return bool(last - first <= known.min())
 
     def clear_until(self, t: float, arrival: float) -> float:
         """`arrival` if the equation is smooth from `t` to there, or else an earlier time."""
-        if not self._signals:
-            return arrival
         stride = arrival - t
-        first, last = (abs(time - self._start) / self._span for time in (t, arrival))
-        known = self._smooth_for[min(int(first * _FINEST), _FINEST - 1) : int(last * _FINEST) + 1]
-        if last - first <= known.min() or self._is_smooth(t, stride):
+        if self.is_surely_smooth(t, arrival) or self._is_smooth(t, stride):
             return arrival
         low, high = 0.0, 1.0
         for _ in range(44):
