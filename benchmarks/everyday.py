@@ -4,6 +4,7 @@ The error is the largest relative maximum norm over the snapshots. XMDS2 runs at
 sides of the case's error, and its time there is interpolated.
 """
 
+import math
 import shutil
 import statistics
 import tempfile
@@ -22,6 +23,7 @@ from benchmarks.yardstick import error_of
 from psiserve import Client
 from psiserve_numerics import simulate
 from psiserve_numerics.field.arrays import Complex
+from psiserve_service.examples import example_specs
 
 _ROUNDS = 5
 
@@ -35,9 +37,9 @@ class Everyday:
     end: float
     snapshots: int
     error: float
-    # The longest step of rkn6, and about the loosest tolerance of XMDS2, that meet the error.
-    step: float
+    # About the loosest tolerance of XMDS2, and the longest step of rkn6, that meet the error.
     xmds_tolerance: float
+    step: float | None = None
 
     def spec(self, method: object) -> dict[str, Any]:
         return {
@@ -59,6 +61,9 @@ _HALOES = (
     "0.25*exp(-((x - 3)**2 + (y - 0.5)**2 + z**2)/4)"
     " + 0.25*exp(-((x + 3)**2 + (y + 0.5)**2 + z**2)/4 + i)"
 )
+_SPLITTER = "0.002*x**2 + 1.5*exp(-x**2/0.18)"
+_ELLIPSE = "r**2/2 + 0.05*((x**2 - y**2)*cos(1.4*t) + 2*x*y*sin(1.4*t))"
+_CLOUDS = "exp(-((x - 3)**2 + y**2 + z**2)/2) + exp(-((x + 3)**2 + y**2 + z**2)/2 + 0.7i)"
 
 # fmt: off
 CASES = {
@@ -83,6 +88,21 @@ CASES = {
         end=12, snapshots=7, error=1e-4, step=1.0, xmds_tolerance=3e-3,
     ),
 }
+# The constants of `auto` were chosen with the cases above in view, and before these were written.
+UNSEEN = {
+    "interferometer-1d": Everyday(
+        [2048], 120, {"contact": -1, "potential": _SPLITTER}, "sech(x + 20)",
+        end=75, snapshots=76, error=1e-5, xmds_tolerance=1e-5,
+    ),
+    "rotating-2d": Everyday(
+        [192, 192], 24, {"contact": 200, "potential": _ELLIPSE}, "0.2*exp(-r**2/8 - r**4/200)",
+        end=8, snapshots=17, error=1e-5, xmds_tolerance=1e-5,
+    ),
+    "fringes-3d": Everyday(
+        [96, 64, 64], [30, 20, 20], {"contact": 3}, _CLOUDS,
+        end=2, snapshots=5, error=1e-5, xmds_tolerance=1e-4,
+    ),
+}
 # fmt: on
 
 
@@ -92,7 +112,7 @@ def _rivals_around(case: Everyday, answer: Complex, folder: Path) -> dict[float,
     They lie on either side of the case's error, unless the snapshots already limit its steps.
     """
     tolerance, found = case.xmds_tolerance, {}
-    for _ in range(5):
+    for _ in range(8):
         rival = Xmds(case.spec("auto"), "ARK45", tolerance, folder / str(tolerance))
         found[error := error_of(rival.run()[0], answer)] = rival
         if min(found) <= case.error < max(found):
@@ -105,10 +125,9 @@ def _compare(client: Client, name: str, case: Everyday, folder: Path) -> Iterato
     reference = {"name": "ifc", "tableau": "dop853", "tolerance": 1e-6 * case.error}
     answer = simulate(case.spec(reference)).psi[1:]
     rivals = _rivals_around(case, answer, folder) if shutil.which("xmds2") else {}
-    ours = {
-        "tuned `rkn6`": (case.spec({"name": "rkn6", "step": case.step}), 2),
-        "`auto`": (case.spec({"name": "auto", "tolerance": case.error}), 1.5),
-    }
+    ours = {"`auto`": (case.spec({"name": "auto", "tolerance": case.error}), 1.5)}
+    if case.step:
+        ours["tuned `rkn6`"] = case.spec({"name": "rkn6", "step": case.step}), 2
     # The first job lets FFTW measure its plans. Then all take turns, since the machine drifts.
     jobs = {label: timed_job(client, spec)[1] for label, (spec, _) in ours.items()}
     times: dict[str | float, list[float]] = {key: [] for key in (*ours, *rivals)}
@@ -131,8 +150,21 @@ def _compare(client: Client, name: str, case: Everyday, folder: Path) -> Iterato
         yield Figure(f"{name}, {label} over XMDS2", speed_up, "×", None, target, detail)
 
 
+def _group(client: Client, label: str, cases: dict[str, Everyday]) -> Iterator[Figure]:
+    speed_ups = []
+    for name, case in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            figures = list(_compare(client, name, case, Path(folder)))
+        speed_ups.append(figures[0].value)
+        yield from figures
+    if shutil.which("xmds2"):
+        mean = math.prod(speed_ups) ** (1 / len(cases))
+        yield Figure(f"{label}, geometric mean of `auto` over XMDS2", mean, "×", at_least=2.5)
+
+
 def measure() -> Iterator[Figure]:
     with warm_service() as client:
-        for name, case in CASES.items():
-            with tempfile.TemporaryDirectory() as folder:
-                yield from _compare(client, name, case, Path(folder))
+        yield from _group(client, "Everyday cases", CASES)
+        yield from _group(client, "Unseen cases", UNSEEN)
+        times = [timed_job(client, example_specs()["vortex-shedding"])[0] for _ in range(_ROUNDS)]
+        yield Figure("The example `vortex-shedding`", statistics.median(times), " s")

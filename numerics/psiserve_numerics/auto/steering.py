@@ -11,7 +11,8 @@ from psiserve_numerics.state import ErrorsSpent
 _AIM = 0.5
 # The share of the aim that the shadow's grid may cost.
 _GRID_SHARE = 0.5
-# This share of the aim never counts as spent, and one leg may overdraw its allowance by as much.
+# A run that has spent its aim goes on at the pace that would spend this share of it. One leg may
+# overdraw its allowance by this share too, but only of what is left of the tolerance.
 _RESERVE = 0.2
 # While the distance keeps within its allowance, each review lets the steps' errors grow this much.
 _BOLDNESS = 1.4
@@ -73,12 +74,15 @@ class Steering:
 
     def allowance(self, start: float, end: float) -> float:
         """What is left of the aim, shared evenly over the time that is left."""
-        left = max(1 - self.reviewed[1] / (_AIM * self.tolerance), _RESERVE)
-        return left * self._aim * (end - start) / (1 - start)
+        left = 1 - self.reviewed[1] / (_AIM * self.tolerance)
+        return max(left / (1 - start), _RESERVE) * self._aim * (end - start)
 
     def _alarm(self, now: float) -> float:
         """A growth that calls for a review at once, and rejects a leg whose own steps made it."""
-        return self.allowance(self.reviewed[0], now) + _RESERVE * max(self._aim, self.distance)
+        room = max(self._aim, self.distance)
+        if self.spent.estimate < self.tolerance:
+            room = min(room, self.tolerance - self.spent.estimate)
+        return self.allowance(self.reviewed[0], now) + _RESERVE * room
 
     def wants_review(self, now: float, distance: float) -> bool:
         then, before = self.reviewed
