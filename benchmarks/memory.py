@@ -66,13 +66,13 @@ def measure() -> Iterator[Figure]:
     trapped = {"contact": 100, "potential": "r**2/2"}
     searched = briefly("nls-2d-6", ss2, grid=box(40, 2048, 2048), equation=trapped, initial=state)
     yield from peak("a ground state", searched)
-    # A full spectrum keeps `auto` on the whole grid. By step 16 it has used both engines.
+    # A full spectrum keeps `auto` on the whole grid. A long run lets it try both engines early.
     halo = {
         "grid": box(1, *[256] * 3),
         "equation": {"gravity": {"g": 6000, "boundary": "periodic"}},
         "initial": {"kind": "random", "power": 1e-10, "cutoff": 1e4},
-        "time": {"end": 2e-6},
-        "output": {"snapshots": 25},
+        "time": {"end": 2e-5},
+        "output": {"snapshots": 241},
     }
     yield from peak("`ss2` from a random field", {**halo, "method": ss2})
     yield from peak("`auto` with periodic gravity", halo, 16)

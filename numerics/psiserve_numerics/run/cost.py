@@ -103,9 +103,10 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
     """The most that one integration holds: as it makes its start, its terms or its steps."""
     start = 5.0 if isinstance(spec.initial, RandomField) else 1.5
     kept, passing = _term_fields(spec, grid)
-    stepper = _stepper_fields(spec, method, grid) + isinstance(spec.initial, GroundState | Solitons)
+    is_found = isinstance(spec.initial, GroundState | Solitons)
+    stepper = float(_stepper_fields(spec, method, grid) + is_found)
     if len(grid.points) == 1:
-        start, stepper = start + 4, 2 * stepper
+        start, stepper = start + 4, 1.7 * stepper
     return max(start, 1 + kept + passing, 2 + kept + stepper)
 
 
@@ -114,7 +115,7 @@ def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
     memories = [term.memory(scope_of(spec), grid) for term in spec.equation.terms()]
     kept, passing = sum(m.kept for m in memories), sum(m.passing for m in memories)
     # A line is one block, so its tiles, tables and plans are all as large as it is.
-    return (2 * kept + 7 if len(grid.points) == 1 else kept), passing
+    return (2 * kept + 4.5 if len(grid.points) == 1 else kept), passing
 
 
 def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:
