@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from psiserve_numerics.field.blocks import Blocks
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.threads import Team
-from psiserve_numerics.formula.operations import COMPARISONS, FUNCTIONS
+from psiserve_numerics.formula.operations import COMPARISONS, FUNCTIONS, LOGIC
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.tokens import FormulaError
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
@@ -37,13 +37,16 @@ def assert_agree(text, shape):
 
 
 @pytest.mark.parametrize("operand", ["t", "x - t", "y*t + z", "r*t", "i*t + x", "r*(i + t)"])
-@pytest.mark.parametrize("name", [*FUNCTIONS, *COMPARISONS, "**", "/"])
+@pytest.mark.parametrize("name", [*FUNCTIONS, *COMPARISONS, *LOGIC, "**", "/"])
 def test_each_operation_on_each_kind_of_operand(name, operand):
     text = f"({operand}) {name} (y + t)"
     if operation := FUNCTIONS.get(name):
-        arguments = [operand, "y + t", "2*x*t"][: operation.arity]
+        degree = [] if operation.degree is None else ["5"]
+        arguments = [*degree, operand, "y + t", "2*x*t"][: operation.arity]
         text = f"{name}({', '.join(arguments)})"
-    is_refused = (operation or COMPARISONS.get(name) or FUNCTIONS["exp"]).on_complex == "refused"
+    is_refused = (FUNCTIONS | COMPARISONS | LOGIC).get(
+        name, FUNCTIONS["exp"]
+    ).on_complex == "refused"
     if is_refused and "i" in operand:
         text = text.replace(operand, f"imag({operand})")
     for shape in SHAPES:
@@ -61,6 +64,7 @@ def _grow(inner):
             lambda arguments, name=name: f"{name}({', '.join(arguments)})"
         )
         for name, op in FUNCTIONS.items()
+        if op.degree is None
     ]
     signs = st.sampled_from(["+", "-", "*", "/", "**", "<", "=="])
     return st.one_of(

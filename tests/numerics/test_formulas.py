@@ -42,6 +42,24 @@ def value(text):
             (f"{name}(x)", getattr(math, name)(X))
             for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
         ],
+        *[
+            (f"{name}(x) + {name}(x/2)", getattr(math, name)(X) + getattr(math, name)(X / 2))
+            for name in ("log10", "log2", "asin", "acos", "asinh", "atanh", "erfc")
+        ],
+        ("ln(x) + arccosh(2)", math.log(X) + math.acosh(2)),
+        ("erfcx(x)", math.exp(X**2) * math.erfc(X)),
+        ("sinc(x) + sinc(0)", math.sin(X) / X + 1),
+        ("floor(-1.2) + 10*ceil(1.2) + 100*round(2.6) + mod(-1, 0.75)", 318.5),
+        ("heaviside(x) + heaviside(y) + heaviside(0) + 4*heaviside(0, 1)", 5.5),
+        ("angle(x + i*y) + angle(-1)", math.atan2(Y, X) + math.pi),
+        ("power(x, 3) + hypot(x, y)", X**3 + math.hypot(X, Y)),
+        ("besselj(0.5, x)", math.sqrt(2 / (math.pi * X)) * math.sin(X)),
+        ("airy(0)", 3 ** (-2 / 3) / math.gamma(2 / 3)),
+        ("laguerre(2, x) + laguerre(1, 3, y)", (X**2 - 4 * X + 2) / 2 + 4 - Y),
+        ("hermite(w + 1, x)", 8 * X**3 - 12 * X),
+        ("((x > 0) & (x < 1)) + 2*(x > 0 && y > 0) + 4*(x < 0 | y < 0)", 5),
+        ("(1 | 0 & 0) + 2*(0 & 0 | 1) + 4*(0 | 0 | 3)", 7),
+        ("-x² + 2*y⁻¹ + 2¹⁰", -(X**2) + 2 / Y + 1024),
         ("+".join(["x"] * 3000), 3000 * X),
     ],
     ids=lambda item: str(item)[:30],
@@ -63,6 +81,13 @@ def test_values(text, expected):
         ("", "expected a number"),
         ("z", "unknown name 'z'"),
         ("Exp(x)", "did you mean 'exp'"),
+        ("sqtr(x)", "did you mean 'sqrt'"),
+        ("Exp[-x^2]", "round brackets and names in lower case"),
+        ("e^{-x^2}", "as in exp(-x**2/2)"),
+        ("|x|", "abs("),
+        ("x > 0 and y > 0", "join comparisons with &"),
+        ("hermite(x, 2)", "its degree first"),
+        ("laguerre(1.5, x)", "whole number"),
         ("sin x", "write sin("),
         ("min(x)", "takes 2"),
         ("i < 1", "needs real values"),
@@ -82,7 +107,18 @@ def test_mistakes_are_pointed_at(text, words):
     assert words in str(caught.value)
 
 
-PIECES = [*FUNCTIONS, *"xyrwi()(),+-*/^<. 019e", "**", "1e308", "2j", "==", "²", "\0"]
+@pytest.mark.parametrize("text", ["sqr(x)", "coth(x)", "sec(x)", "erfi(x)", "E", "X", "w2", "phi"])
+def test_a_guess_never_names_something_else(text):
+    with pytest.raises(FormulaError, match="unknown name") as caught:
+        value(text)
+    assert "did you mean" not in str(caught.value)
+
+
+def test_a_parameter_shadows_a_function_that_formulas_gained():
+    assert parse("power*angle", (), {"power": 2, "angle": 3}).evaluate({}) == 6
+
+
+PIECES = [*FUNCTIONS, *"xyrwi()(),+-*/^<. 019e", "**", "&", "|", "1e308", "2j", "==", "²", "\0"]
 
 
 @given(st.one_of(st.lists(st.sampled_from(PIECES), max_size=25).map("".join), st.text()))

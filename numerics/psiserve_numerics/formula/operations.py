@@ -20,6 +20,10 @@ class Operation:
     function: Callable[..., Any] | str
     arity: int = 1
     on_complex: Literal["complex", "real", "refused"] = "complex"
+    # The place of an argument that may be left out, and its value then.
+    optional: tuple[int, float] | None = None
+    # Of a polynomial. It is written as the first argument, which the parser moves here.
+    degree: int | None = None
 
     @property
     def ufunc(self) -> Any:
@@ -30,7 +34,9 @@ class Operation:
         return self.function
 
     def apply(self, *arguments: Any) -> Any:
-        result = self.ufunc(*arguments)
+        result = self.ufunc(*(arguments if self.degree is None else (self.degree, *arguments)))
+        if isinstance(result, tuple):  # the first is the one that the name stands for
+            result = result[0]
         return result * 1.0 if np.asarray(result).dtype == bool else result
 
 
@@ -40,6 +46,10 @@ def _comparison(compare: np.ufunc) -> Operation:
 
 def _sech(value: Any) -> Any:
     return np.divide(1.0, np.cosh(value))
+
+
+def _sinc(value: Any) -> Any:
+    return np.where(np.not_equal(value, 0), np.divide(np.sin(value), value), 1.0)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -53,6 +63,8 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 CONSTANTS: dict[str, float | complex] = {"pi": math.pi, "e": math.e, "i": 1j}
+
+_POWER = Operation(_power, 2)
 
 FUNCTIONS = {
     "sqrt": Operation(np.sqrt),
@@ -76,6 +88,29 @@ FUNCTIONS = {
     "min": Operation(np.minimum, 2, "refused"),
     "max": Operation(np.maximum, 2, "refused"),
     "where": Operation(np.where, 3),
+    "ln": Operation(np.log),
+    "log10": Operation(np.log10),
+    "log2": Operation(np.log2),
+    "asin": Operation(np.arcsin),
+    "acos": Operation(np.arccos),
+    "asinh": Operation(np.arcsinh),
+    "acosh": Operation(np.arccosh),
+    "atanh": Operation(np.arctanh),
+    "erfc": Operation("erfc"),
+    "erfcx": Operation("erfcx"),
+    "sinc": Operation(_sinc),
+    "floor": Operation(np.floor, 1, "refused"),
+    "ceil": Operation(np.ceil, 1, "refused"),
+    "round": Operation(np.rint, 1, "refused"),
+    "mod": Operation(np.remainder, 2, "refused"),
+    "heaviside": Operation(np.heaviside, 2, "refused", optional=(1, 0.5)),
+    "angle": Operation(np.angle, 1, "real"),
+    "power": _POWER,
+    "hypot": Operation(np.hypot, 2, "refused"),
+    "besselj": Operation("jv", 2, "refused"),
+    "airy": Operation("airy"),
+    "laguerre": Operation("eval_genlaguerre", 3, "refused", optional=(1, 0.0), degree=0),
+    "hermite": Operation("eval_hermite", 2, "refused", degree=0),
 }
 
 NEGATE = Operation(np.negative)
@@ -85,7 +120,7 @@ ARITHMETIC = {
     "-": Operation(np.subtract, 2),
     "*": Operation(np.multiply, 2),
     "/": Operation(np.divide, 2),
-    "**": Operation(_power, 2),
+    "**": _POWER,
 }
 
 COMPARISONS = {
@@ -96,6 +131,8 @@ COMPARISONS = {
     "==": _comparison(np.equal),
     "!=": _comparison(np.not_equal),
 }
+
+LOGIC = {"&": _comparison(np.logical_and), "|": _comparison(np.logical_or)}
 
 # Parameters may not take these names. The list is closed: a name added to the vocabulary later
 # must stay out of it, so that a parameter of that name keeps its meaning.

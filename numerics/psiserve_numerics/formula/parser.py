@@ -1,15 +1,16 @@
 """Reads a formula into a program, by recursive descent with Python's precedence."""
 
-import difflib
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from psiserve_numerics.formula import hints
 from psiserve_numerics.formula.operations import (
     ARITHMETIC,
     COMPARISONS,
     CONSTANTS,
     FUNCTIONS,
+    LOGIC,
     NEGATE,
     Operation,
 )
@@ -26,10 +27,11 @@ class FormulaLimits:
 
 
 _MOST_INSTRUCTIONS = 100_000
+_MOST_DEGREE = 200
 
 _SYNONYMS = {
-    **{"π": "pi", "arctan": "atan", "arctan2": "atan2"},
-    **{"minimum": "min", "maximum": "max"},
+    **{"π": "pi", "minimum": "min", "maximum": "max", "pow": "power"},
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
 }
 _COMMA_HINT = "write decimals with a point, as in 0.5"
 
@@ -76,7 +78,7 @@ class _Parser:
         self._depth, self._most_depth = 0, most_depth
 
     def whole(self) -> _Part:
-        part = self._comparison()
+        part = self._logic()
         if self._next.kind != "end":
             raise self._unexpected("this bracket closes nothing")
         return part
@@ -97,7 +99,7 @@ class _Parser:
         if token.text == ",":
             return self._error(token, f"unexpected comma; {_COMMA_HINT}")
         if token.kind in ("number", "name") or token.text == "(":
-            return self._error(token, "an operator is missing; write products with *, as in 2*x")
+            return self._error(token, hints.about_missing_operator(token.text))
         return self._error(token, otherwise)
 
     def _call(self, token: Token, operation: Operation, *operands: _Part) -> _Part:
@@ -114,6 +116,19 @@ class _Parser:
         if len(code) > _MOST_INSTRUCTIONS:
             raise self._error(token, "too many nested comparisons; multiply simple ones instead")
         return _Part(code, is_complex)
+
+    def _logic(self) -> _Part:
+        """& binds tighter than |, and a comparison tighter than both."""
+        either, both = None, self._comparison()
+        while token := self._take(*LOGIC):
+            if token.text == "&":
+                both = self._call(token, LOGIC["&"], both, self._comparison())
+            else:
+                either, both = (token, self._or(either, both)), self._comparison()
+        return self._or(either, both)
+
+    def _or(self, left: tuple[Token, _Part] | None, right: _Part) -> _Part:
+        return self._call(left[0], LOGIC["|"], left[1], right) if left else right
 
     def _comparison(self) -> _Part:
         """a < b < c means (a < b) * (b < c)."""
@@ -156,10 +171,12 @@ class _Parser:
 
     def _atom(self) -> _Part:
         if self._take("("):
-            part = self._comparison()
+            part = self._logic()
             self._close()
             return part
         if self._next.kind not in ("number", "name"):
+            if self._next.text == "|":
+                raise self._error(self._next, "write a modulus as abs(…)")
             raise self._error(self._next, "expected a number, a name or an opening bracket")
         token = self._tokens.pop()
         return self._number(token) if token.kind == "number" else self._name(token)
@@ -184,7 +201,10 @@ class _Parser:
             return _Part([CONSTANTS[name]], isinstance(CONSTANTS[name], complex))
         if name in FUNCTIONS:
             return self._function(token, FUNCTIONS[name])
-        raise self._error(token, self._unknown(name))
+        if self._next.text == "(":
+            raise self._error(token, hints.about_function(name, FUNCTIONS))
+        known = [*self._variables, *CONSTANTS, *self._parameters]
+        raise self._error(token, hints.about_name(name, known))
 
     def _radius(self) -> _Part:
         squares = "+".join(f"{axis}**2" for axis in "xyz" if axis in self._variables)
@@ -193,25 +213,30 @@ class _Parser:
     def _function(self, token: Token, operation: Operation) -> _Part:
         if not self._take("("):
             raise self._error(token, f"{token.text} is a function; write {token.text}(…)")
-        operands = [self._comparison()]
+        operands = [self._logic()]
         while self._take(","):
-            operands.append(self._comparison())
+            operands.append(self._logic())
         self._close()
+        if operation.optional and len(operands) == operation.arity - 1:
+            place, value = operation.optional
+            operands.insert(place, _Part([value]))
         if len(operands) != operation.arity:
             hint = f"; {_COMMA_HINT}" if len(operands) > operation.arity else ""
             raise self._error(
                 token,
                 f"{token.text} takes {operation.arity} argument(s), not {len(operands)}{hint}",
             )
+        if operation.degree is not None:
+            degree = self._degree(token, operands.pop(0))
+            operation = replace(operation, arity=len(operands), degree=degree)
         return self._call(token, operation, *operands)
 
-    def _unknown(self, name: str) -> str:
-        if self._next.text == "(":
-            known = list(FUNCTIONS)
-            advice = f"the functions are {', '.join(known)}"
-        else:
-            known = [*self._variables, *CONSTANTS, *self._parameters]
-            advice = f"here you can use {', '.join(known[:30])}, or define it under parameters"
-        close = difflib.get_close_matches(name.lower(), known, 1)
-        guess = f" (did you mean {close[0]!r}?)" if close else ""
-        return f"unknown name {name!r}{guess}; {advice}"
+    def _degree(self, token: Token, part: _Part) -> int:
+        program = Program(tuple(part.code), part.is_complex)
+        value = math.nan if program.variables or part.is_complex else float(program.evaluate({}))
+        if not (0 <= value <= _MOST_DEGREE and value.is_integer()):
+            message = (
+                f"{token.text} takes its degree first: a whole number from 0 to {_MOST_DEGREE}"
+            )
+            raise self._error(token, message)
+        return int(value)

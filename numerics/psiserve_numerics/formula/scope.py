@@ -21,6 +21,8 @@ class FormulaUse:
     formula: str | float | None
     domain: Domain
     may_be_complex: bool = False
+    # What to do instead, if it is complex and may not be.
+    if_complex: str = "remove the i"
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Scope:
         except FormulaError as error:
             return str(error)
         if program.is_complex and not use.may_be_complex:
-            return "this formula must be real; remove the i, or wrap it in real(…) or abs(…)"
+            return f"this formula must be real; {use.if_complex}"
         if use.domain == "time" and (t := self._singular_time(program)) is not None:
             return (
                 f"this is not finite at t = {t:.6g}; change the formula, or choose time.start "

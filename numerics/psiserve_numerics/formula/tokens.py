@@ -4,20 +4,24 @@ import re
 from dataclasses import dataclass
 from typing import Literal, cast
 
+from psiserve_numerics.formula.hints import about_character
+
 Kind = Literal["number", "name", "sign", "end"]
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?(?:[ij](?!\w))?)
-      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*)
-      | (?P<sign>\*\*|\.[*/^]|[<>=!~]=|[-+*/^(),<>−–×·≤≥])""",
+      | (?P<raised>⁻?[⁰¹²³⁴-⁹]+)
+      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d][^\W⁰¹²³⁴-⁹]*)
+      | (?P<sign>\*\*|\.[*/^]|[<>=!~]=|&&|\|\||[-+*/^(),<>&|−–×·≤≥])""",
     re.VERBOSE,
 )
 
 # How MATLAB and word processors write our signs.
 _SPELLINGS = {
-    **{"^": "**", ".^": "**", ".*": "*", "./": "/", "~=": "!="},
+    **{"^": "**", ".^": "**", ".*": "*", "./": "/", "~=": "!=", "&&": "&", "||": "|"},
     **{"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="},
 }
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 
 class FormulaError(ValueError):
@@ -47,11 +51,15 @@ def tokenize(text: str) -> list[Token]:
             continue
         match = _TOKEN.match(text, position)
         if match is None or match.lastgroup is None:
-            raise FormulaError.at(
-                text, position, "use only numbers, names, + - * / **, comparisons and ( )"
-            )
+            raise FormulaError.at(text, position, about_character(text[position]))
         word = match[match.lastgroup]
         word = _SPELLINGS.get(word, word).replace("−", "-")
-        tokens.append(Token(cast(Kind, match.lastgroup), word, position))
+        if match.lastgroup == "raised":
+            tokens += (
+                Token("sign", "**", position),
+                Token("number", word.translate(_LOWERED), position),
+            )
+        else:
+            tokens.append(Token(cast(Kind, match.lastgroup), word, position))
         position = match.end()
     return [*tokens, Token("end", "", len(text))]

@@ -36,7 +36,7 @@ class Value(NamedTuple):
     address: Address
     # The shape in which it broadcasts over the field. None if only one block exists at a time.
     shape: Shape | None = None
-    # NumPy's letter for a double, a complex double or a truth value.
+    # NumPy's letter for a double, a complex double, a truth value or a whole number.
     kind: str = "d"
 
     @classmethod
@@ -120,6 +120,15 @@ class Evaluator:
             return self._select(
                 self._apply(np.not_equal, first, Value.constant(0.0)), *operands[1:]
             )
+        if operation is FUNCTIONS["sinc"]:
+            ratio = self._apply(np.divide, self._apply(np.sin, first), first)
+            is_away = self._apply(np.not_equal, first, Value.constant(0.0))
+            return self._select(is_away, ratio, Value.constant(1.0))
+        if operation is FUNCTIONS["angle"]:
+            return self._apply(np.arctan2, *self._parts(first)[::-1])
+        if operation.degree is not None:
+            degree = np.array(operation.degree)
+            operands = [Value(address_of(degree), _NUMBER, degree.dtype.char), *operands]
         result = self._apply(operation.ufunc, *operands)
         if result.kind == "?":
             return self._select(result, Value.constant(1.0), Value.constant(0.0))
@@ -142,11 +151,11 @@ class Evaluator:
         given = "".join(operand.kind for operand in operands)
         types = next(types for types in ufunc.types if types.startswith(f"{given}->"))
         shape = self._shape_for(operands)
-        out = self._new(shape, types[-1])
+        out, *unused = (self._new(shape, kind) for kind in types.partition("->")[2])
         if given == "d" and ufunc in _OWN_LOOPS:
             self._call(_OWN_LOOPS[ufunc], out, *operands)
         else:
-            self._loop(ufunc, types, [*operands, out])
+            self._loop(ufunc, types, [*operands, out, *unused])
         return out
 
     def _select(self, mask: Value, chosen: Value, otherwise: Value) -> Value:

@@ -52,7 +52,7 @@ class Loss(_Decaying[str | float]):
         return scope.parse(self.given, "space").variables <= {"t"}
 
     def formulas(self) -> Iterator[FormulaUse]:
-        yield FormulaUse((), self.given, "space")
+        yield FormulaUse((), self.given, "space", if_complex="give the rate itself, without the i")
 
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
         if isinstance(self.given, float) and self.given < 0:

@@ -13,6 +13,11 @@ from psiserve_numerics.terms.actions import ExternalPotential
 from psiserve_numerics.terms.term import GridNeeds, Memory, Term, formula_memory
 from psiserve_numerics.validation import Part, SourceId
 
+_IF_COMPLEX = (
+    "for an imaginary part −i·Γ, set equation.loss to Γ. To take up what reaches the edges, use "
+    "equation.absorber"
+)
+
 
 class FieldName(Part):
     """An array, in the shape of the grid."""
@@ -40,7 +45,7 @@ class Potential(Term[str | float | FieldName]):
 
     def formulas(self) -> Iterator[FormulaUse]:
         if not isinstance(self.given, FieldName):
-            yield FormulaUse((), self.given, "space")
+            yield FormulaUse((), self.given, "space", if_complex=_IF_COMPLEX)
 
     def arrays(self) -> Iterator[tuple[Location, str]]:
         if isinstance(self.given, FieldName):
