@@ -84,6 +84,7 @@ def test_values(text, expected):
         ("sqtr(x)", "did you mean 'sqrt'"),
         ("Exp[-x^2]", "round brackets and names in lower case"),
         ("e^{-x^2}", "as in exp(-x**2/2)"),
+        ("x²^3", "use only"),
         ("|x|", "abs("),
         ("x > 0 and y > 0", "join comparisons with &"),
         ("hermite(x, 2)", "its degree first"),

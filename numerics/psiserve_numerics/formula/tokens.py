@@ -10,8 +10,8 @@ Kind = Literal["number", "name", "sign", "end"]
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?(?:[ij](?!\w))?)
-      | (?P<raised>⁻?[⁰¹²³⁴-⁹]+)
-      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d][^\W⁰¹²³⁴-⁹]*)
+      | (?P<raised>⁻?[⁰¹²³⁴-⁹]+(?!\s*(?:\*\*|\.?\^|⁻)))
+      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*)
       | (?P<sign>\*\*|\.[*/^]|[<>=!~]=|&&|\|\||[-+*/^(),<>&|−–×·≤≥])""",
     re.VERBOSE,
 )
@@ -43,7 +43,7 @@ class Token:
 
 def tokenize(text: str) -> list[Token]:
     """The tokens of `text`, closed by one of kind `end`."""
-    tokens = []
+    tokens: list[Token] = []
     position = 0
     while position < len(text):
         if text[position].isspace():
