@@ -133,6 +133,12 @@ def test_a_brief_local_pulse_is_seen_after_a_long_calm(start):
     assert error_of(auto(spec, 1e-2), spec) < 1e-2
 
 
+def test_the_step_recovers_quickly_from_a_hard_passage():
+    assert (
+        auto(line(32, 12, "exp(-x**2)", 1, 5, contact="1e9*(t < 1e-6)"), 1e-3).summary.steps < 2000
+    )
+
+
 def test_a_cloud_whose_tail_reaches_the_kink_of_its_trap_at_the_edge():
     cloud = "0.437*exp(-x**2/3.54 + 0.554*x)"
     spec = line(512, 22, cloud, 11.8, contact=11.1, potential="0.432*x**2")

@@ -120,12 +120,13 @@ class Steering:
         sure = _factor(added, max(allowed + unspent, _NEGLIGIBLE * growth), order)
         seen = _factor(max(growth, allowed / _BOLDNESS), allowed, order)
         change = max(sure, seen)
+        # A step that is held far below what was asked for has nothing to gain from a review.
+        is_steady = 1 / _SURPRISE < change**order < _SURPRISE or (self.step > 2 * h and change > 1)
         if change < 1:
             self.step = h * change
         else:
             # Snapshots round the step down, so it grows from what was asked for.
             self.step = max(self.step, h * change, min(self.step * seen, 2 * h))
-        is_steady = 1 / _SURPRISE < change**order < _SURPRISE or self.step > 2 * h
         self.patience = 2 * (self.legs + 1) if is_steady else 1
         self.reviewed, self.legs, self.last, self.recent = (now, before + growth), -1, distance, 0.0
 
