@@ -22,7 +22,7 @@ SPEC = {
     "grid": {"points": [96, 80], "length": 16},
     "equation": {"contact": 3, "potential": "r**2/2 + 0.2*x*sin(t)"},
     "initial": {"psi": "exp(-(x - 1)**2/2 - y**2/2)"},
-    "time": {"end": 20},
+    "time": {"end": 60},
     "method": {"name": "auto", "tolerance": 1e-5},
     "output": {"snapshots": 41},
 }
