@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -58,6 +58,8 @@ class Summary(_Record):
     """max |E(t) − E(0)| / |E(0)| over the samples; null if energy is not conserved."""
     error_estimate: float | None = None
     """For `auto`: the largest max |ψ − exact| / max |exact| over the run, exact being in time."""
+    grid_error_estimate: float | None = None
+    """The error that the grid causes, in the same norm. It is a rough figure."""
     choices: Choices | None = None
     chemical_potential: float | None = None
     """Of an initial ground state."""
@@ -88,6 +90,16 @@ class Effort:
         return self.steps + self.rejected_steps
 
 
+class Spectrum(NamedTuple):
+    """Of the wave numbers along one axis."""
+
+    mean: float
+    spread: float
+    # The shares of the mass in the upper half of the modes, and in the highest sixteenth.
+    upper_half: float
+    highest: float
+
+
 @dataclass(frozen=True)
 class Sample:
     """The diagnostics at one time."""
@@ -103,6 +115,8 @@ class Sample:
     centre: tuple[float, ...]
     width: tuple[float, ...]
     momentum: tuple[float, ...]
+    # For the warnings alone, and not stored.
+    spectra: tuple[Spectrum, ...] = ()
 
     @property
     def energy(self) -> float:
@@ -115,7 +129,7 @@ class Sample:
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Any]) -> Self:
-        own = {f.name: columns[f.name] for f in fields(cls) if f.name != "energies"}
+        own = {f.name: columns[f.name] for f in fields(cls) if f.name in _ALWAYS_STORED}
         return cls(**own, energies={name: columns[name] for name in energy_parts(columns)})
 
 

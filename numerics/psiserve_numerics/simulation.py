@@ -92,6 +92,7 @@ def simulate(
         _log.warning("The spec does not name the fields %s, so they have no effect.", list(unused))
     memory = _Memory(spec)
     run = Run(spec, memory, threads or available_cores(), fields=given.arrays)
+    run.on_stiffness(lambda message: _log.warning("stiff: %s", message))
     while not run.done:
         run.advance()
     grid = spec.grid.build()

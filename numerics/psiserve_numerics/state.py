@@ -80,6 +80,54 @@ class SearchState(_Record):
     masses_done: int
     field: _Field
     relaxation: RelaxationState
+    # Of the best ground state so far, which is then the `field`.
+    figures: dict[str, float] = {}
+
+
+class GridFault(_Record):
+    """One source of the grid's error, and when and where it was worst."""
+
+    size: float = 0.0
+    by_axis: list[float] = [0.0] * 3
+    t: float = 0.0
+    axis: int = 0
+    place: tuple[int, ...] = ()
+    # Of a term: the fastest growth of the error.
+    rate: float = 0.0
+
+
+class GridWatchState(_Record):
+    # By "dropped", "initial", "field", "edges", or a term's field in the spec.
+    faults: dict[str, GridFault] = {}
+    looked_at: float
+    looks: int = 0
+
+
+class EdgeState(_Record):
+    """Of one axis. Amplitudes are relative to the field's peak."""
+
+    # The largest amplitude on the edge, and the time at which it first mattered.
+    reach: float = 0.0
+    reached_at: float | None = None
+    # A speed that hardly any wave has passed.
+    speed: float = 0.0
+    # The most that a term has failed to join up, that term's field in the spec, and when.
+    term_gap: float = 0.0
+    term: str = ""
+    term_at: float = 0.0
+    # The largest amplitude that has entered an absorbing layer, in each range of wave numbers.
+    entered: list[float] = []
+
+
+class WatchState(_Record):
+    grid: GridWatchState
+    edges: list[EdgeState]
+    # The time and the evaluations at the last sample, and its figures of free flight.
+    t: float
+    evaluations: int
+    flight: list[float] | None
+    # The time in which the field then moved by its own size.
+    stride: float
 
 
 class EvolutionState(_Record):
@@ -87,6 +135,8 @@ class EvolutionState(_Record):
     solve_seconds: float
     snapshots_stored: int
     samples_due: int
+    # Without it, the grid and the box are watched from the checkpoint on.
+    watch: WatchState | None = None
 
 
 class CheckState(_Record):

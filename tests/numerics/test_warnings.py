@@ -1,10 +1,13 @@
 """A run that cannot be trusted says so."""
 
+import re
+
 import numpy as np
 import pytest
 
+from advice import following, message_of
 from physics import codes, soliton
-from psiserve_numerics import SimulationError, simulate
+from psiserve_numerics import SimulationError, SpecError, simulate
 
 
 def packet(psi, end=0.1, **more):
@@ -97,3 +100,48 @@ def test_failures_say_when_and_what_to_change(change, code, words):
         simulate({**soliton(), **change})
     assert caught.value.code == code
     assert words in caught.value.message
+
+
+@pytest.mark.parametrize(
+    "method", [{"name": "ss2", "step": 0.1}, {"name": "ifc", "tolerance": 1e-2}], ids=str
+)
+def test_the_advised_step_cures_a_drift_in_energy(method):
+    spec = packet("exp(-(x - 3)**2/2)", 2 * np.pi, equation={"potential": "x**2/2"}, method=method)
+    spec["output"] = {"snapshots": 2}
+    drifting = simulate(spec)
+    cured = simulate(following(spec, message_of(drifting, "energy_drift")))
+    assert codes(cured) == []
+    errors = [abs(each.psi[-1] + each.psi[0]).max() for each in (cured, drifting)]
+    assert errors[0] < errors[1] / 10
+
+
+def test_auto_within_its_tolerance_does_not_warn_of_the_energy():
+    spec = packet("exp(-x**2/8)", 6, equation={"potential": "x**2/2"}, method={"tolerance": 0.05})
+    result = simulate(spec)
+    assert result.summary.energy_error > 1e-4
+    assert codes(result) == []
+
+
+def test_ending_when_advised_meets_the_tolerance():
+    spec = packet("1 + 0.01*cos(pi*x/8) + 0.01*sin(pi*x/16)", 150, equation={"contact": -1})
+    spec |= {"grid": {"points": 256, "length": 32}, "output": {"snapshots": 31}}
+    chaotic = simulate({**spec, "method": {"tolerance": 1e-3}})
+    until = float(re.search(r"From t = (\S+)", message_of(chaotic, "tolerance_not_met"))[1])
+    sooner = simulate({**spec, "time": {"end": until / 2}, "method": {"tolerance": 1e-3}})
+    assert "tolerance_not_met" not in codes(sooner)
+    assert sooner.summary.error_estimate < 1e-3 < chaotic.summary.error_estimate
+
+
+def test_a_pulse_written_in_time():
+    result = simulate(packet("sech(t)", 1, equation={"contact": -1}))
+    assert "uses t and no coordinate" in message_of(result, "uniform_initial")
+    assert codes(simulate(packet("sech(x - t)", 1, equation={"contact": -1}))) == []
+
+
+@pytest.mark.parametrize(
+    ("potential", "words"),
+    [("-i*(abs(x)>8)", "equation.loss.*equation.absorber"), ("abs(psi)^2", "contact.*local")],
+)
+def test_a_term_in_the_wrong_place_is_pointed_to_the_right_one(potential, words):
+    with pytest.raises(SpecError, match=words):
+        simulate(packet("exp(-x^2)", equation={"potential": potential}))

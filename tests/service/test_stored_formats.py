@@ -56,7 +56,9 @@ def test_its_jobs_resume_where_they_were_and_finish(archive, tmp_path, monkeypat
         whole = simulate(job.spec)
         assert_allclose(after, whole.psi, atol=1e-9 if job.spec["method"].get("step") else 2e-7)
         known = [{name for name, v in s if v is not None} for s in (job.summary, whole.summary)]
-        assert known[0] == known[1]
+        # An earlier release did not watch the grid, and a check is too late to begin.
+        unseen = {"grid_error_estimate"} if saved.stage in job.spec["checks"] else set()
+        assert known[0] == known[1] - unseen
     engine.dispose()
 
 

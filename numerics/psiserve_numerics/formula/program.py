@@ -35,6 +35,12 @@ class Program:
     def variables(self) -> frozenset[str]:
         return frozenset(step for step in self.code if isinstance(step, str))
 
+    @property
+    def array(self) -> Array | None:
+        """Its values, if it is given on the points of a grid and not by a formula."""
+        is_given = any(isinstance(step, np.ndarray) and step.ndim for step in self.code)
+        return self.evaluate({}) if is_given and not self.variables else None
+
     def bind(self, values: Mapping[str, Value]) -> "Program":
         """Substitute `values` and compute every part that is then known."""
         stack: list[list[Any]] = []
@@ -84,8 +90,17 @@ class Program:
 
 
 def sum_of(programs: Iterable[Program]) -> Program:
-    """Of real programs."""
+    return _joined(programs, "+", 0.0)
+
+
+def product_of(programs: Iterable[Program]) -> Program:
+    return _joined(programs, "*", 1.0)
+
+
+def _joined(programs: Iterable[Program], sign: str, empty: float) -> Program:
     code: tuple[Instruction, ...] = ()
+    is_complex = False
     for program in programs:
-        code += (*program.code, Call(ARITHMETIC["+"], False)) if code else program.code
-    return Program(code or (0.0,), is_complex=False)
+        is_complex |= program.is_complex
+        code += (*program.code, Call(ARITHMETIC[sign], is_complex)) if code else program.code
+    return Program(code or (empty,), is_complex)

@@ -1,21 +1,31 @@
 """Builds the initial field of a spec, and refuses one that cannot be evolved."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.field.blocks import cut
-from psiserve_numerics.field.grid import Grid, along, with_three_axes
-from psiserve_numerics.field.spectra import interpolate, transform_once
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.field.grid import Grid, with_three_axes
+from psiserve_numerics.field.spectra import interpolate
+from psiserve_numerics.formula.program import Program, product_of
 from psiserve_numerics.initial.random import random_field
-from psiserve_numerics.observe.monitor import TAIL_LIMIT
-from psiserve_numerics.spec.initial import Continuation, Expression, GivenField, RandomField
+from psiserve_numerics.observe.moment import Start
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.initial import (
+    Continuation,
+    Expression,
+    GivenField,
+    GroundState,
+    Initial,
+    RandomField,
+)
 from psiserve_numerics.spec.model import Spec, scope_of
 from psiserve_numerics.stage.problem import Problem
+
+# Of a sum of densities.
+_ROUNDING = 1e-14
 
 
 def initial_field(spec: Spec, problem: Problem) -> Complex:
@@ -92,57 +102,23 @@ def _mass(psi: Complex, grid: Grid) -> float:
     return mean_density * grid.volume
 
 
-def distortion(spec: Spec, problem: Problem, psi: Complex) -> str | None:
-    """How the grid has changed the initial field in a way that its spectrum does not show."""
-    given = _given(spec, problem)
-    if given is not None and given.shape != psi.shape:
-        whole = _mass(given.astype(complex, order="C"), Grid(given.shape, (1, 1, 1)))
-        given = interpolate(given, psi.shape)
-        lost = 1 - _mass(given, Grid(given.shape, (1, 1, 1))) / whole
-        if lost > TAIL_LIMIT:
-            return (
-                f"{lost:.1e} of the earlier job's mass was in modes that this grid lacks, and is "
-                "left out. Raise grid.points."
-            )
-    if axis := _aliased_axis(spec, problem.grid, psi, given):
-        return (
-            f"the initial field changes along {axis} faster than the grid can show, so another "
-            "field is being evolved. Raise grid.points, or lower the velocity to well below "
-            "π·points/length."
-        )
-    return None
+def start_of(spec: Spec, problem: Problem) -> Start:
+    """What the initial field is made of."""
+    array, shape, dropped = _given(spec, problem), problem.grid.shape, 0.0
+    if array is not None and array.shape != shape:
+        whole = _mass(array.astype(complex, order="C"), Grid(array.shape, (1, 1, 1)))
+        array = interpolate(array, shape)
+        dropped = max(1 - _mass(array, Grid(shape, (1, 1, 1))) / whole - _ROUNDING, 0)
+    relaxed_in = None if problem.found is None else relaxing_equation(spec.initial, problem)
+    factors = _factors(spec).values()
+    is_quenched = isinstance(spec.initial, GroundState) and spec.initial.equation is not None
+    return Start(array, product_of(factors) if factors else None, relaxed_in, is_quenched, dropped)
 
 
-def _aliased_axis(spec: Spec, grid: Grid, psi: Complex, given: Array | None) -> str | None:
-    """An axis on which the formulas oscillate faster than the grid can show, if there is one.
-
-    Such a wave looks like a slow one on the grid, so the spectrum gives no sign of it. Between
-    the points of a line through the peak, though, the formula and its interpolant disagree.
-    """
-    programs = _factors(spec).values()
-    peak = np.unravel_index(np.abs(psi).argmax(), psi.shape)
-    centre = {name: grid.coordinates(axis)[peak[axis]] for axis, name in enumerate(grid.axes)}
-
-    def moved(line: Complex, axis: int, shift: float) -> Complex:
-        modes = transform_once(line) * np.exp(1j * grid.wavenumbers(axis) * shift)
-        return transform_once(modes, inverse=True)
-
-    def on_line(axis: int, shift: float) -> Complex:
-        line = along(axis, grid.coordinates(axis) + shift)
-        values = {**centre, grid.axes[axis]: line, "t": spec.time.start}
-        product = np.ones(line.shape, complex)
-        if given is not None:  # an imprint matters only where there is a field
-            through_peak: tuple[Any, ...] = (*peak[:axis], slice(None), *peak[axis + 1 :])
-            product.ravel()[:] = moved(given[through_peak], axis, shift)
-        for program in programs:
-            product *= program.evaluate(values)
-        return product.ravel()
-
-    for axis, name in enumerate(grid.axes):
-        shift = grid.spacing[axis] * (3 - math.sqrt(5)) / 2
-        with np.errstate(all="ignore"):
-            interpolant = moved(on_line(axis, 0.0), axis, shift)
-            mismatch = np.linalg.norm(on_line(axis, shift) - interpolant)
-            if mismatch > 1e-2 * np.linalg.norm(interpolant):
-                return name
-    return None
+def relaxing_equation(initial: Initial, problem: Problem) -> EquationSpec:
+    """The equation in which a ground state or a soliton is searched for."""
+    if isinstance(initial, GroundState):
+        equation = initial.equation or problem.equation
+    else:
+        equation = problem.equation.without(lambda t: bool(t.trap(problem.scope, problem.grid)))
+    return equation.without(lambda term: not term.conserves_mass)

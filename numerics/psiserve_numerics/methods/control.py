@@ -19,9 +19,13 @@ def count_steps(interval: float, longest: float) -> int:
     return max(1, math.ceil(abs(interval) / longest * (1 - 1e-9)))
 
 
+class NoStepError(SimulationError):
+    """The step has shrunk to the clock's rounding."""
+
+
 def require_progress(step: float, t: float, target: float) -> None:
     if step < 4 * math.ulp(max(abs(t), abs(target))):
-        raise SimulationError(
+        raise NoStepError(
             "diverged",
             f"At t = {t:.6g} no step is short enough to meet the tolerance. Check that the "
             "equation stays finite there, or raise method.tolerance.",

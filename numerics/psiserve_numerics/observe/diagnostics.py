@@ -12,7 +12,7 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine
-from psiserve_numerics.report import Sample
+from psiserve_numerics.report import Sample, Spectrum
 
 _TOTAL, _SQUARES, _OUTER = range(3)
 
@@ -54,6 +54,12 @@ def _wavenumber_table(grid: Grid, axis: int) -> Real:
     return np.array([np.where(2 * modes == n, 0.0, k), k**2, 3 * modes > n])
 
 
+def _band_table(grid: Grid, axis: int) -> Real:
+    n, modes = grid.shape[axis], np.abs(grid.mode_numbers(axis))
+    is_highest = (modes >= n // 2 - max(n // 32, 1)) & (4 * modes > n)
+    return np.array([4 * modes > n, is_highest, np.zeros(n)])
+
+
 class Sampler:
     """Measures the grid's scratch field, which is lost, and leaves ψ in the real scratch field."""
 
@@ -64,6 +70,8 @@ class Sampler:
         bands, slabs = Pass(len(fourier.bands)), Pass(len(fourier.slabs))
         fourier.to_spectral(bands, field, fourier.tile)
         self._spectral = _Moments(bands, fourier.tile, wavenumbers, (1, 2, 0), fourier.bands)
+        shares = [_band_table(fourier.grid, axis) for axis in range(3)]
+        self._shares = _Moments(bands, fourier.tile, shares, (1, 2, 0), fourier.bands)
         psi = fourier.to_real_scratch(slabs, field)
         self._real = _Moments(slabs, psi, positions, (0, 1, 2), fourier.slabs)
         self._peaks = np.zeros(len(fourier.slabs))
@@ -93,6 +101,10 @@ class Sampler:
                 energies.get(name, 0.0) + coupling * real[_SQUARES] * grid.cell_volume / 2
             )
         means = [(m1 / real[_TOTAL], m2 / real[_TOTAL]) for m1, m2 in position[:axes]]
+        spectra = []
+        for sums_along, in_bands in zip(wavenumber[:axes], self._shares.totals()[1], strict=False):
+            k, squared, *shares = (each / spectral[_TOTAL] for each in (*sums_along, *in_bands))
+            spectra.append(Spectrum(k, math.sqrt(max(squared - k * k, 0.0)), *shares))
         return Sample(
             sample_time=t,
             step_size=abs(step),
@@ -104,4 +116,5 @@ class Sampler:
             centre=tuple(m1 for m1, _ in means),
             width=tuple(math.sqrt(max(m2 - m1 * m1, 0.0)) for m1, m2 in means),
             momentum=tuple(per_mode * first for first, _ in wavenumber[:axes]),
+            spectra=tuple(spectra),
         )

@@ -1,47 +1,35 @@
-"""Watches the samples of a run for signs that its result is wrong."""
+"""Keeps the warnings of a run, and watches its samples for errors of the steps."""
 
 import math
 from typing import Self
 
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.observe.foresight import written_in_time
+from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
-from psiserve_numerics.spec.method import IntegratingFactor
+from psiserve_numerics.spec.method import METHODS, Automatic, IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of
 from psiserve_numerics.state import MonitorState
 
-# A share of 1e-8 is an amplitude of 1e-4 at two thirds of Nyquist, and so about 1e-6 at Nyquist
-# for a spectrum that falls exponentially.
-TAIL_LIMIT = 1e-8
-EDGE_LIMIT = 1e-6
 ENERGY_LIMIT = 1e-4
-# Edges that start with less than this share count as empty.
-_EMPTY_EDGES = 1e-4
 
 
 class Monitor:
-    """Keeps the errors in the invariants, and the first warning of each kind."""
+    """Keeps the errors in the invariants, and one warning of each kind."""
 
-    def __init__(self, spec: Spec, first: Sample, distortion: str | None) -> None:
+    def __init__(self, spec: Spec, first: Sample) -> None:
         driven, keeps_mass = (
             spec.equation.depends_on_time(scope_of(spec)),
             spec.equation.conserves_mass,
         )
-        edges = {term.edges for term in spec.equation.terms()}
-        self._first = first
+        self._first, self._method = first, spec.method
         self._energy_scale = energy_scale(list(first.energies.values()))
-        self._edge_limit = math.inf
-        if "absorbing" in edges:
-            pass  # its edges are there to be reached
-        elif "empty" in edges:
-            self._edge_limit = EDGE_LIMIT
-        elif first.edge_mass < _EMPTY_EDGES:
-            self._edge_limit = max(EDGE_LIMIT, 10 * first.edge_mass)
         self.mass_error = 0.0 if keeps_mass else None
         self.energy_error = 0.0 if keeps_mass and not driven else None
         self._warnings: dict[str, Notice] = {}
         self.inspect(first)
-        if distortion:
-            self.warn("under_resolved", f"At the start, {distortion}")
+        for notice in written_in_time(spec):
+            self.warn(notice.code, notice.message)
         method = spec.method
         tableau = (
             method.tableau if isinstance(method, IntegratingFactor) and method.tolerance else ""
@@ -63,7 +51,7 @@ class Monitor:
 
     @classmethod
     def restored(cls, spec: Spec, state: MonitorState) -> Self:
-        monitor = cls(spec, Sample.from_columns(state.first), None)
+        monitor = cls(spec, Sample.from_columns(state.first))
         monitor.mass_error, monitor.energy_error = state.mass_error, state.energy_error
         monitor._warnings = dict(state.warnings)
         return monitor
@@ -74,6 +62,13 @@ class Monitor:
 
     def warn(self, code: str, message: str, subject: str = "") -> None:
         self._warnings.setdefault(code + subject, Notice(code=code, message=message))
+
+    def reword(self, code: str, message: str | None) -> None:
+        """Of a warning that follows the run. Without a message, it is withdrawn."""
+        if message:
+            self._warnings[code] = Notice(code=code, message=message)
+        else:
+            self._warnings.pop(code, None)
 
     def inspect(self, sample: Sample) -> None:
         when = f"t = {sample.sample_time:.6g}"
@@ -87,29 +82,17 @@ class Monitor:
             self._inspect_loss(sample, when)
         else:
             self.mass_error = max(self.mass_error, abs(sample.mass / self._first.mass - 1))
-        if sample.spectral_tail > TAIL_LIMIT:
-            self.warn(
-                "under_resolved",
-                f"At {when}, {sample.spectral_tail:.1e} of the mass was in the top third of the "
-                "spectrum, so the grid may distort the field. Raise grid.points; if that makes it "
-                "worse, a splitting is resonating and needs a shorter step.",
-            )
-        if sample.edge_mass > self._edge_limit:
-            self.warn(
-                "boundary_reached",
-                f"At {when}, {sample.edge_mass:.1e} of the mass was at the edge of the box, where "
-                "it wraps round to the other side. Raise grid.length, and grid.points with it.",
-            )
         if self.energy_error is not None:
             self._inspect_energy(sample, self.energy_error, when)
 
     def conclude(self, effort: Effort) -> None:
-        if effort.exceeded_at is not None:
+        if effort.exceeded_at is not None and effort.error_estimate:
             self.warn(
                 "tolerance_not_met",
                 f"From t = {effort.exceeded_at:.6g} the error may exceed the tolerance; by the end "
                 f"it is estimated at {effort.error_estimate:.1e}. The problem amplifies small "
-                "errors beyond what more work can cure. End sooner, or raise method.tolerance.",
+                "errors beyond what more work can cure. End before that time, or raise "
+                f"method.tolerance to {min(rounded_up(3 * effort.error_estimate), 0.1):g}.",
             )
 
     def _inspect_loss(self, sample: Sample, when: str) -> None:
@@ -128,9 +111,20 @@ class Monitor:
         scale = self._energy_scale if self._energy_scale > 1e-20 * slowest else slowest
         error = abs(sample.energy - self._first.energy) / scale
         self.energy_error = max(so_far, error)
-        if error > ENERGY_LIMIT:
-            self.warn(
+        # Within its tolerance, `auto` may well change the energy by more than the limit.
+        if error > max(ENERGY_LIMIT, so_far) and not isinstance(self._method, Automatic):
+            self.reword(
                 "energy_drift",
                 f"By {when} the energy had changed by {error:.1e} of its value, though the "
-                "equation conserves it. Use a shorter step or a lower tolerance.",
+                f"equation conserves it. {self._more_accurate(ENERGY_LIMIT / 10 / error)}",
             )
+
+    def _more_accurate(self, share: float) -> str:
+        """How to leave this share of the error."""
+        method = self._method
+        if step := getattr(method, "step", None):
+            # A step that errs this much seldom shows an order above 4.
+            order = min(METHODS[method.name].order or 4, 4)
+            return f"Lower method.step to {step * share ** (1 / order):.1g}."
+        tolerance = max(getattr(method, "tolerance", 0) * share / 10, 1e-15)
+        return f"Lower method.tolerance to {tolerance:.1g}."

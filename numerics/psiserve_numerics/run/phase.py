@@ -1,11 +1,13 @@
 """What the phases of a run have in common, and what they hand on to each other."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.observe.monitor import Monitor
+from psiserve_numerics.run.pace import Forecast
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.stage.problem import Problem
 from psiserve_numerics.state import PhaseState
@@ -21,6 +23,8 @@ class Findings:
     figures: dict[str, Any] = field(default_factory=dict)
     monitor: Monitor | None = None
     final: Complex | None = None
+    # Is told at once of a warning that a caller who waits for the end may never see.
+    alert: Callable[[str], None] = lambda _: None
 
 
 class Phase(ABC):
@@ -53,3 +57,7 @@ class Phase(ABC):
     @property
     def steps_tried(self) -> int:
         return 0
+
+    def forecast(self, steps: float, seconds: float) -> Forecast | None:
+        """What it has ahead of it, if that is surely more than either limit."""
+        return None

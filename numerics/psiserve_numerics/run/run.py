@@ -12,6 +12,7 @@ from psiserve_numerics.report import Notice, Progress, Summary
 from psiserve_numerics.run.checks import Reference, Refinement, Reversal, SharedReference
 from psiserve_numerics.run.cost import relative_costs
 from psiserve_numerics.run.evolution import Evolution, Recorder
+from psiserve_numerics.run.pace import Forecast, TimeLeft
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.search import Search
 from psiserve_numerics.spec.model import Spec, scope_of
@@ -54,6 +55,7 @@ class Run:
             monitor = Monitor.restored(spec, saved.monitor) if saved.monitor else None
             self._findings = Findings(spec, problem, saved.figures, monitor, saved.final)
         self._begin_phase(saved.within if saved else None)
+        self._clock = TimeLeft(self.seconds, self._fraction)
 
     @property
     def done(self) -> bool:
@@ -72,6 +74,15 @@ class Run:
     @property
     def warnings(self) -> list[Notice]:
         return self._findings.monitor.warnings if self._findings.monitor else []
+
+    def on_stiffness(self, alert: Callable[[str], None]) -> None:
+        self._findings.alert = alert
+
+    def forecast(self, steps: float, seconds: float) -> Forecast | None:
+        """What the phase under way has ahead of it, if the run will surely pass either limit."""
+        if self._phase is None:
+            return None
+        return self._phase.forecast(steps - self.steps_tried, seconds - self.seconds)
 
     def advance(self) -> None:
         """Try one step."""
@@ -100,17 +111,21 @@ class Run:
         return Summary(**self._figures())
 
     def progress(self) -> Progress:
-        left = sum(self._costs[name] for name in self._to_do)
-        if self._phase:
-            left -= self._costs[self._to_do[0]] * self._phase.fraction
-        fraction, time = 1 - left / sum(self._costs.values()), self._findings.spec.time
+        fraction, time = self._fraction, self._findings.spec.time
         return Progress(
             fraction=fraction,
             stage=next(iter(self._to_do), None),
             t=self._phase.t if self._phase else time.start if self._to_do else time.end,
             steps=self._figures().get("steps", 0),
-            eta_seconds=self.seconds * (1 / fraction - 1) if fraction > 0 else None,
+            eta_seconds=self._clock.at(self.seconds, fraction),
         )
+
+    @property
+    def _fraction(self) -> float:
+        left = sum(self._costs[name] for name in self._to_do)
+        if self._phase:
+            left -= self._costs[self._to_do[0]] * self._phase.fraction
+        return 1 - left / sum(self._costs.values())
 
     def _figures(self) -> dict[str, Any]:
         return self._findings.figures | (self._phase.figures() if self._phase else {})

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.program import Program, sum_of
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.terms.gravity import Gravity, GravitySpec
@@ -62,6 +63,15 @@ class EquationSpec(Part):
             use.formula is not None and "t" in scope.parse(use.formula, use.domain).variables
             for use in self.formulas()
         )
+
+    def profiles(self, scope: Scope, grid: Grid) -> dict[str, Program]:
+        """The functions of place and time that the terms impose, by the field of the spec."""
+        needs = {term.location: term.grid_needs(scope).profile for term in self.terms()}
+        return {name: profile(grid) for name, profile in needs.items() if profile}
+
+    def trap(self, scope: Scope, grid: Grid) -> Program:
+        """The whole potential that comes from outside."""
+        return sum_of(filter(None, (term.trap(scope, grid) for term in self.terms())))
 
     def order_limit(self, splitting: str, scope: Scope) -> OrderLimit | None:
         """The order that a splitting falls to on this equation, if it does not keep its own."""

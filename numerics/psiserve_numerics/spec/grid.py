@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.validation import Part, Positive, Whole, refuse
+from psiserve_numerics.validation import Part, Positive, Whole, one_of, refuse
 
 
 def _not_tiny(length: float) -> float:
@@ -17,12 +17,15 @@ def _not_tiny(length: float) -> float:
 
 
 class GridSpec(Part):
-    """A periodic box centred on the origin."""
+    """A box centred on the origin. A field that leaves it comes back in on the other side."""
 
     points: tuple[Annotated[Whole, Field(ge=4, le=2**30)], ...]
     """The number of points on each of one to three axes, such as [256, 192]."""
     length: tuple[Annotated[Positive, Field(le=1e50), AfterValidator(_not_tiny)], ...]
     """The side of the box: one number, or one for each axis."""
+    boundary: tuple[Annotated[str, one_of(["periodic", "open"])], ...] | None = None
+    """What the edges are meant as: one word, or one for each axis. Reaching an "open" edge is a
+    fault. By default, each axis is judged from how the problem looks along it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -30,8 +33,10 @@ class GridSpec(Part):
         if not isinstance(data, Mapping):
             return data
         given = {name: data[name] for name in ("points", "length") if name in data}
+        if data.get("boundary") is not None:
+            given["boundary"] = data["boundary"]
         lists = {n: list(v) for n, v in given.items() if isinstance(v, list | tuple | np.ndarray)}
-        axes = min(3, max([1, *map(len, lists.values())]))
+        axes = min(3, max([1, *(len(v) for name, v in lists.items() if name != "boundary")]))
         return {**data, **{name: [value] * axes for name, value in given.items()}, **lists}
 
     @model_validator(mode="after")
@@ -41,6 +46,9 @@ class GridSpec(Part):
         if len(self.length) != len(self.points):
             message = f"give one number, or {len(self.points)} to match the axes of points"
             refuse((("length",), message))
+        if self.boundary is not None and len(self.boundary) != len(self.points):
+            message = f"give one word, or {len(self.points)} to match the axes of points"
+            refuse((("boundary",), message))
         return self
 
     def build(self) -> Grid:

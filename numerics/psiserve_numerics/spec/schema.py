@@ -32,4 +32,6 @@ def spec_schema() -> dict[str, Any]:
         each = field.pop("items")
         del field["type"]
         field["anyOf"] = [{"type": "array", "items": each, "minItems": 1, "maxItems": 3}, each]
+    boundary = schema["$defs"]["GridSpec"]["properties"]["boundary"]["anyOf"]
+    boundary.insert(0, boundary[0]["items"])
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -41,6 +41,7 @@ class Gravity(Term[GravitySpec]):
 
     energy_name = "gravity_energy"
     density_dependence = "linear"
+    is_pointwise = False
 
     @property
     def _is_open(self) -> bool:
@@ -81,5 +82,5 @@ class Gravity(Term[GravitySpec]):
         return 2.0 if self._is_open else 0.5
 
     @property
-    def edges(self) -> Literal["empty"] | None:
-        return "empty" if self._is_open else None
+    def edges(self) -> Literal["empty", "periodic"]:
+        return "empty" if self._is_open else "periodic"

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -11,7 +11,15 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms.actions import Decay
-from psiserve_numerics.terms.term import Given, GridNeeds, Memory, OrderLimit, Term, formula_memory
+from psiserve_numerics.terms.term import (
+    Given,
+    GridNeeds,
+    Layer,
+    Memory,
+    OrderLimit,
+    Term,
+    formula_memory,
+)
 from psiserve_numerics.validation import Number, Part, Positive
 
 
@@ -74,13 +82,12 @@ class AbsorberSpec(Part):
 
 class Absorber(_Decaying[AbsorberSpec]):
     def action(self, scope: Scope, grid: Grid) -> Decay:
-        """A bump with every derivative continuous, so that it reflects next to nothing."""
-        width, strength = self.given.width, self.given.strength
+        width, strength, shape = self.edges
         depths = (
             f"(({side / 2!r} - abs({name}))/{width!r})"
             for name, side in zip(grid.axes, grid.length, strict=True)
         )
-        layers = (f"{strength!r}*exp(2 - 2/max(1 - {depth}**2, 1e-3))" for depth in depths)
+        layers = (f"{strength!r}*{shape.replace('depth', depth)}" for depth in depths)
         return Decay(scope.parse(" + ".join(layers), "space"))
 
     def _is_uniform(self, scope: Scope) -> bool:
@@ -93,5 +100,7 @@ class Absorber(_Decaying[AbsorberSpec]):
             yield ("width",), f"on this grid it must be from {bounds}"
 
     @property
-    def edges(self) -> Literal["absorbing"]:
-        return "absorbing"
+    def edges(self) -> Layer:
+        """A bump with every derivative continuous, so that it reflects next to nothing."""
+        assert self.given.strength is not None
+        return Layer(self.given.width, self.given.strength, "exp(2 - 2/max(1 - depth**2, 1e-3))")

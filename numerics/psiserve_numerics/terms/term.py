@@ -31,6 +31,16 @@ class OrderLimit(NamedTuple):
     reason: str
 
 
+class Layer(NamedTuple):
+    """A loss inside every edge of the box, which is meant to stand for open space."""
+
+    width: float
+    strength: float
+    # The rate over its `strength`: a formula in the `depth`, which is 0 at the edge and 1 a `width`
+    # inside it.
+    shape: str
+
+
 @dataclass(frozen=True)
 class GridNeeds:
     """What a grid must do for a term, if it is coarser than the one that was asked for."""
@@ -49,6 +59,8 @@ class Term(ABC, Generic[Given]):
     # How its potential depends on |ψ|².
     density_dependence: ClassVar[Literal["none", "linear", "general"]] = "none"
     conserves_mass: ClassVar[bool] = True
+    # Whether what it does at a point depends on that point alone.
+    is_pointwise: ClassVar[bool] = True
 
     def __init__(self, name: str, given: Given) -> None:
         self.name = name
@@ -98,8 +110,8 @@ class Term(ABC, Generic[Given]):
         return 0.0
 
     @property
-    def edges(self) -> Literal["empty", "absorbing"] | None:
-        """Whether it is right only while the edges of the box are empty, or is meant for them."""
+    def edges(self) -> Literal["empty", "periodic"] | Layer | None:
+        """Whether it needs the edges of the box empty, takes them as joined, or lines them."""
         return None
 
 

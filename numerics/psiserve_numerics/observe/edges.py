@@ -1,0 +1,128 @@
+"""Watches the two edges of one axis: whether the field reaches them, and whether all joins up."""
+
+import math
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.observe.lines import Lines, gap_of
+from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.state import EdgeState
+
+# An edge with less than this share of the peak's amplitude looks empty, and with more, full.
+_EMPTY, _FULL = 1e-2, 0.5
+# A faint background may swell by this factor before it counts as the field reaching the edge.
+_SWELL = 3
+# The amplitude on an edge from which it matters.
+MATTERS = 1e-4
+# Hardly any wave is this many standard deviations above the mean speed, even of a sech.
+_SPREADS = 10
+
+
+class EdgeWatch:
+    """Amplitudes are relative to the field's peak."""
+
+    def __init__(
+        self,
+        axis: int,
+        meant: str | None,
+        equation: EquationSpec,
+        scope: Scope,
+        start: Start,
+        first: Moment,
+    ) -> None:
+        self.axis, self.lines = axis, first.lines[axis]
+        self.state = EdgeState()
+        self._profiles = equation.profiles(scope, first.grid)
+        self._first_peak = first.peak
+        psi = self.lines.of(first.psi)
+        self._heights = np.abs(psi).max(axis=1) / first.peak
+        self.at_start = on_edge(first, axis)
+        gaps = _field_gaps(start, self.lines, scope.start)
+        # By how much the initial field fails to join up, and its values on either side.
+        self.field_gap = float(gaps.max())
+        self.ends = psi[gaps.argmax(), -1], psi[gaps.argmax(), 0]
+        if start.relaxed_in:
+            trap = start.relaxed_in.trap(scope, first.grid)
+            fades = _is_held_inside(self.lines, trap, scope.start, self.at_start)
+        else:
+            fades = _fades(np.abs(psi).max(axis=0) / first.peak, self.field_gap)
+        self.is_open = meant == "open" if meant else fades or self.at_start < _EMPTY
+        self._background = 0.0 if meant or fades else self.at_start
+
+    @property
+    def overflow(self) -> float:
+        """The error of taking the box for open space."""
+        reach = self.state.reach
+        return reach if self.is_open and reach > _SWELL * self._background else 0.0
+
+    def term_mismatch(self, duration: float) -> float:
+        """The phase that a term's gap adds to the field on the edge."""
+        return min(self.state.term_gap * duration, 1) * self.state.reach
+
+    def roughness(self, moment: Moment) -> float:
+        """How much of the field can be beyond the grid's modes for want of joining up."""
+        driven = min(self.state.term_gap * self.lines.cell**2, 1) * self.state.reach
+        return self.field_gap * max(self._first_peak / moment.peak, 1) + driven
+
+    def see(self, moment: Moment) -> None:
+        state, sample = self.state, moment.sample
+        if self.is_open:
+            state.speed = max(state.speed, moment.speed(self.axis, _SPREADS))
+        # No point near the edges holds more than all of them do.
+        most = sample.edge_mass * moment.volume / moment.grid.cell_volume
+        if state.reach < _FULL and (moment.t != sample.sample_time or most > 1e-4 * MATTERS**2):
+            state.reach = max(state.reach, on_edge(moment, self.axis))
+        if state.reached_at is None and self.overflow > MATTERS:
+            state.reached_at = moment.t
+
+    def look(self, t: float, is_first: bool) -> None:
+        state = self.state
+        for name, profile in self._profiles.items():
+            if is_first or "t" in profile.variables:
+                gap = float((self.lines.gap(profile, t) * self._heights).max())
+                if gap > state.term_gap:
+                    state.term_gap, state.term, state.term_at = gap, name, t
+
+
+def on_edge(moment: Moment, axis: int) -> float:
+    """The largest amplitude on the two planes of points next to the edge."""
+    planes = np.moveaxis(moment.psi, axis, 0)[:: moment.grid.points[axis] - 1]
+    return float(np.abs(planes).max()) / moment.peak
+
+
+def confines(lines: Lines, trap: Program, t: float) -> bool:
+    """Whether it rises to the edge and breaks off there, as a bowl does and no lattice."""
+    values = lines.on_points(trap, t)[0]
+    return bool(lines.gap(trap, t)[0] > 0 and max(values[0], values[-1]) == values.max())
+
+
+def _is_held_inside(lines: Lines, trap: Program, t: float, on_the_edge: float) -> bool:
+    """Whether a bound state would fade out in a larger box. It always joins up in its own."""
+    values = lines.on_points(trap, t)[0]
+    quarter = max(values.size // 4, 2)
+    is_lattice = np.ptp(np.append(values[:quarter], values[-quarter:])) > 0.1 * np.ptp(values)
+    return confines(lines, trap, t) if is_lattice else on_the_edge < _FULL
+
+
+def _fades(height: Real, gap: float) -> bool:
+    """Whether the box cuts off a field that was on its way down, given |ψ| along the axis."""
+    inside = max(height.size // 20, 1)
+    ends, before = max(height[0], height[-1]), max(height[inside], height[-1 - inside])
+    is_lowest = min(height[0], height[-1]) <= height.min() or ends < math.sqrt(_EMPTY)
+    is_cut = gap > 0 and ends < min(0.99 * before, 0.9) and is_lowest
+    return bool(is_cut or (_SWELL * ends < before and ends < _EMPTY))
+
+
+def _field_gaps(start: Start, lines: Lines, t: float) -> Real:
+    array = np.ones((1, 1)) if start.array is None else np.abs(lines.of(start.array))
+    formula = np.abs(lines.on_points(start.formula, t)) if start.formula else np.ones((1, 1))
+    gaps = np.zeros(len(lines))
+    if start.formula:
+        gaps += lines.gap(start.formula, t) * array[:, [0, -1]].max(axis=1)
+    if start.array is not None and not start.relaxed_in:
+        gaps += gap_of(lines.of(start.array)) * formula[:, [0, -1]].max(axis=1)
+    return gaps / float((array * formula).max())

@@ -1,0 +1,59 @@
+"""The warnings that the spec alone gives cause for. Importing this loads neither numba nor FFTW."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from psiserve_numerics.field.grid import along
+from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe
+from psiserve_numerics.report import Notice
+from psiserve_numerics.spec.initial import Expression
+from psiserve_numerics.spec.model import Spec, scope_of
+
+_MOST_POINTS = 4096
+# A term is suspect if it turns the phase by this much over the run, and is this many times the
+# energy of the grid's fastest wave.
+_MANY_RADIANS, _TOWERING = 1e6, 100
+
+
+def foreseen(spec: Spec) -> Iterator[Notice]:
+    yield from written_in_time(spec)
+    if not getattr(spec.method, "step", None) and (message := _stiffness(spec)):
+        yield Notice(code="stiff", message=message)
+
+
+def written_in_time(spec: Spec) -> Iterator[Notice]:
+    formulas = (use.formula for use in spec.initial.formulas() if use.formula is not None)
+    used = (scope_of(spec).parse(formula, "space").variables for formula in formulas)
+    if isinstance(spec.initial, Expression) and set().union(*used) == {"t"}:
+        message = (
+            "At the start: initial.psi uses t and no coordinate, so the field is the same "
+            "everywhere. There t is just the start time; write the shape of a pulse in x."
+        )
+        yield Notice(code="uniform_initial", message=message)
+
+
+def _stiffness(spec: Spec) -> str | None:
+    grid, scope = spec.grid.build(), scope_of(spec)
+    span, each = abs(scope.end - scope.start), round(_MOST_POINTS ** (1 / len(grid.points)))
+    # Some of the grid's own points, with the origin among them.
+    indices = [np.arange(n // 2 % (s := math.ceil(n / each)), n, s) for n in grid.points]
+    mesh = {
+        name: along(axis, (indices[axis] - grid.points[axis] // 2) * grid.spacing[axis])
+        for axis, name in enumerate(grid.axes)
+    }
+    formulas = spec.equation.without(lambda term: any(term.arrays()))
+    for name, profile in formulas.profiles(scope, grid).items():
+        values = profile.evaluate({**mesh, "t": (scope.start + scope.end) / 2})
+        if not (values.ndim and np.isfinite(values).all()):
+            continue
+        least = values.flat[np.abs(values).argmin()]
+        worst = np.unravel_index(np.abs(values).argmax(), values.shape)
+        place = tuple(int(on_axis[j]) for on_axis, j in zip(indices, worst, strict=False))
+        extreme = Extreme(name, float(values[worst]), float(least), place, 1.0)
+        if extreme.excess * span > _MANY_RADIANS and extreme.excess > _TOWERING * grid.fastest:
+            return f"If the field gets there, {describe(extreme, grid)}"
+    if (radians := grid.fastest * span) > ALL_DIGITS:
+        return f"The grid's fastest wave would turn by {radians:.1g} radians over the run. {UNITS}"
+    return None

@@ -1,0 +1,205 @@
+"""Estimates the error that the grid causes, from the start, the field and the terms."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
+from psiserve_numerics.observe.lines import Lines, interpolated
+from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.observe.pointwise import pointwise_actions, values_on
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.state import GridFault, GridWatchState
+
+# The terms that depend on time are looked at so often, and what all make beyond the grid's modes
+# half as often, on these few lines.
+LOOKS, _COMB_LINES = 8, 4
+# Nothing of note is made beyond the grid's modes while the upper half of them holds less than this.
+_FAINT = 1e-14
+# The highest sixteenth of the modes can shape nothing narrower than about this many cells.
+_NARROWEST = 8
+# Two shifts that no wave repeats itself under.
+_SHIFTS = GOLDEN - 1, GOLDEN**3
+
+
+class GridWatch:
+    """Errors are maximum norms, relative to the field's peak."""
+
+    def __init__(self, grid: Grid, equation: EquationSpec, scope: Scope, start: Start) -> None:
+        self._scope, self._start, self._grid = scope, start, grid
+        self._actions = pointwise_actions(equation, scope, self._grid)
+        self._profiles = _profiles(equation, scope, self._grid, "")
+        self._relaxed_profiles: dict[str, Program] = {}
+        self._duration = abs(scope.end - scope.start)
+        self._flaws: dict[str, list[Flaws]] = {}
+        self.state = GridWatchState(looked_at=scope.start)
+        if start.relaxed_in:
+            prefix = "initial." * start.is_quenched
+            self._relaxed_profiles = _profiles(start.relaxed_in, scope, self._grid, prefix)
+
+    @property
+    def estimate(self) -> float:
+        return min(sum(fault.size for fault in self.state.faults.values()), 2.0)
+
+    @property
+    def in_field(self) -> list[float]:
+        """Along each axis, the error from waves that are too short for the grid."""
+        return self._fault("field").by_axis
+
+    def begin(self, first: Moment, from_edges: float) -> None:
+        """`from_edges` is how large an error the box's edges could account for, here and below."""
+        start, faults = self._start, self.state.faults
+        if start.dropped:
+            faults["dropped"] = GridFault(size=math.sqrt(start.dropped), t=first.t)
+        for lines in first.lines if start.formula else ():
+            size, line = self._between_points(lines, 1)
+            self._note("initial", size, first.t, lines.axis, from_edges, lines.index(line, 0))
+        for name, profile in self._relaxed_profiles.items():
+            settling = first.settling_time
+            flaws = find_flaws(profile, self._grid, first.t, settling, self._budget, 0)
+            self._add(name, flaws, first, first.t, settling, settling)
+
+    def see(self, moment: Moment, elapsed: float, from_edges: float) -> None:
+        # A faint error in the highest modes lies in a spot, or all over the field, or between.
+        cells = moment.volume / self._grid.cell_volume / _NARROWEST ** len(self._grid.points)
+        for axis, spectrum in enumerate(moment.sample.spectra):
+            size = math.sqrt(spectrum.highest * moment.kept * math.sqrt(max(cells, 1)))
+            self._note("field", size, moment.t, axis, from_edges)
+        for name in self._profiles if elapsed else ():
+            if name not in self._flaws:
+                self._flaws[name] = self._find(name)
+            self._add(
+                name, self._flaws[name], moment, self.state.looked_at, elapsed, self._duration
+            )
+
+    def look(self, moment: Moment, from_edges: float) -> None:
+        self.state.looked_at, self.state.looks = moment.t, self.state.looks + 1
+        for name, profile in self._profiles.items():
+            if "t" in profile.variables:
+                self._flaws.pop(name, None)
+        for axis, spectrum in enumerate(moment.sample.spectra):
+            if self._actions and spectrum.upper_half > _FAINT and self.state.looks % 2:
+                size = self._beyond_modes(moment, moment.lines[axis][:_COMB_LINES])
+                self._note("field", size, moment.t, axis, from_edges)
+
+    def on_finer_grid(self, name: str) -> Callable[[float], float]:
+        """A measure of a formula's fault, given a factor for the points."""
+        fault = self.state.faults[name]
+        line = Lines.through(self._grid, fault.axis, fault.place)
+        if name == "initial":
+            return lambda factor: self._between_points(line, factor)[0]
+        profile = (self._profiles | self._relaxed_profiles)[name]
+        centre = line.places[fault.place[fault.axis]]
+        return partial(flaw_on_finer_grid, profile, line, self._strongest(profile, fault.t), centre)
+
+    @property
+    def _budget(self) -> int:
+        """Values of a formula: many for each point of a small grid, and fewer on a large one."""
+        size = self._grid.size
+        return max(2**14, min(4 * size, 2**17), min(size // 2, 2**20))
+
+    def _find(self, name: str) -> list[Flaws]:
+        profile, state = self._profiles[name], self.state
+        if "t" not in profile.variables:
+            return find_flaws(profile, self._grid, state.looked_at, self._duration, self._budget, 0)
+        t, budget = self._strongest(profile, state.looked_at), self._budget // LOOKS
+        return find_flaws(profile, self._grid, t, self._duration, budget, state.looks)
+
+    def _strongest(self, profile: Program, t: float) -> float:
+        """When, before the next look, the formula's functions of time alone are largest."""
+        scope = self._scope
+        until = t + min(scope.end - t, (scope.end - scope.start) / LOOKS, key=abs)
+        times, score = np.linspace(t, until, 1024), np.zeros(1024)
+        for part in profile.parts_in("t"):
+            size = np.nan_to_num(np.abs(part.evaluate({"t": times})))
+            score += size / (size.max() or 1)
+        return float(times[score.argmax()])
+
+    def _fault(self, name: str) -> GridFault:
+        if name not in self.state.faults:
+            self.state.faults[name] = GridFault()
+        return self.state.faults[name]
+
+    def _add(
+        self, name: str, found: list[Flaws], moment: Moment, t: float, elapsed: float, span: float
+    ) -> None:
+        for flaws in found:
+            rate, place = flaws.rate(moment, span)
+            fault = self._fault(name)
+            fault.size += rate * elapsed
+            fault.by_axis[flaws.lines.axis] += rate * elapsed
+            if rate > fault.rate:
+                fault.rate, fault.t, fault.axis, fault.place = rate, t, flaws.lines.axis, place
+
+    def _note(
+        self,
+        name: str,
+        size: float,
+        t: float,
+        axis: int,
+        from_edges: float,
+        place: tuple[Array, ...] = (),
+    ) -> None:
+        """Keep the worst."""
+        name = name if size > from_edges else "edges"
+        fault = self._fault(name)
+        fault.by_axis[axis] = max(fault.by_axis[axis], size)
+        if size > fault.size:
+            fault.size, fault.t, fault.axis, fault.place = size, t, axis, tuple(map(int, place))
+
+    def _between_points(self, lines: Lines, factor: float) -> tuple[float, int]:
+        """How far the initial formula is from its interpolant, and on which line.
+
+        A wave beyond the grid's modes looks like a slow one, so the spectrum gives no sign of it.
+        """
+        start, n = self._start, self._grid.points[lines.axis]
+        count = round(n * factor)
+
+        def field(shift: float) -> Array:
+            assert start.formula is not None
+            places = lines.places[0] + (np.arange(count) + shift) * lines.cell * n / count
+            values = lines.values(start.formula, self._scope.start, places)
+            if start.array is None:
+                return values
+            return values * interpolated(lines.of(start.array), count, shift * n / count)
+
+        on_points = field(0)
+        worst: Real = np.zeros(len(lines))
+        for shift in _SHIFTS:
+            mismatch = np.nan_to_num(np.abs(field(shift) - interpolated(on_points, count, shift)))
+            # The last place may lie beyond the box, and the first before it.
+            worst = np.maximum(worst, mismatch[:, 1:-1].max(axis=1))
+        return float(worst.max() / np.abs(on_points).max()), int(worst.argmax())
+
+    def _beyond_modes(self, moment: Moment, lines: Lines) -> float:
+        """The waves that Vψ would drive, if the grid had twice the modes.
+
+        The highest modes do not tell of them if the spectrum is a comb, as in a lattice.
+        """
+        n = self._grid.points[lines.axis]
+        psi = interpolated(lines.of(moment.psi), 2 * n)
+        density, fastest = psi.real**2 + psi.imag**2, (math.pi / lines.cell) ** 2 / 2
+        potential = sum(values_on(lines, a, moment.t, density) for a in self._actions.values())
+        potential = np.nan_to_num(potential)
+        # A wall higher than any wave's energy keeps the field out, and does not drive it further.
+        potential = np.clip(potential - potential.flat[density.argmax()], -fastest, fastest)
+        share = 4 * np.abs(np.fft.fftfreq(2 * n))
+        response = np.where(share > 1, 1 / (fastest * np.maximum(share, 1) ** 2), 0)
+        missing = np.fft.ifft(np.fft.fft(potential * psi) * response)
+        # They are missing where they belong, and also appear as aliases.
+        return 2 * float(np.abs(missing).max()) / moment.peak
+
+
+def _profiles(equation: EquationSpec, scope: Scope, grid: Grid, prefix: str) -> dict[str, Program]:
+    """Of the terms that are formulas in space, by the field of the spec."""
+    return {
+        prefix + name: profile
+        for name, profile in equation.profiles(scope, grid).items()
+        if profile.variables - {"t"}
+    }

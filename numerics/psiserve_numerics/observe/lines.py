@@ -1,0 +1,142 @@
+"""Lines through the grid, along which formulas are cheap to look at between the points."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Complex, Integers, Real
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.program import Program
+
+_STRONGEST = 16
+# Slopes at the edges are taken over this share of a cell.
+_NUDGE = 1e-3
+# An array's join is judged by differences of this order, which magnify a jump 35 times. They must
+# be this many times those beside the edge.
+_ORDER, _MAGNIFIED, _STANDS_OUT = 8, 35, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Along `axis`. Arrays on them are indexed [line, point]."""
+
+    grid: Grid
+    axis: int
+    # Each line's index on the two other axes.
+    first: Integers
+    second: Integers
+
+    @classmethod
+    def strongest(cls, grid: Grid, axis: int, psi: Complex) -> Self:
+        """Through the field's peak in each of several regions, with the highest first."""
+        every = min(max(grid.points[axis] // 64, 1), 4)
+        height = np.abs(np.moveaxis(psi, axis, -1)[..., ::every]).max(axis=-1)
+        found = []
+        for rows, columns in itertools.product(*_regions(height.shape, _STRONGEST)):
+            region = height[rows, columns]
+            j, k = divmod(int(region.argmax()), region.shape[1])
+            found.append((-region[j, k], rows.start + j, columns.start + k))
+        _, first, second = zip(*sorted(found), strict=True)
+        return cls(grid, axis, np.array(first), np.array(second))
+
+    @classmethod
+    def even(cls, grid: Grid, axis: int, count: int, phase: float = 0.5) -> Self:
+        """About `count` of them, each at the share `phase` of the gap to the next."""
+        shape = [n for other, n in enumerate(grid.shape) if other != axis]
+        rows, columns = (
+            [int(part.start + phase * (part.stop - part.start)) for part in parts]
+            for parts in _regions(shape, count)
+        )
+        return cls(grid, axis, np.repeat(rows, len(columns)), np.tile(columns, len(rows)))
+
+    @classmethod
+    def through(cls, grid: Grid, axis: int, point: tuple[int, ...]) -> Self:
+        return cls(grid, axis, *(np.array([n]) for other, n in enumerate(point) if other != axis))
+
+    def __len__(self) -> int:
+        return self.first.size
+
+    def __getitem__(self, which: slice) -> Self:
+        return type(self)(self.grid, self.axis, self.first[which], self.second[which])
+
+    @property
+    def cell(self) -> float:
+        return self.grid.spacing[self.axis]
+
+    @property
+    def places(self) -> Real:
+        return self.grid.coordinates(self.axis)
+
+    def index(self, line: Integers | int, point: Integers | int) -> tuple[Array, ...]:
+        """Into a whole field."""
+        across = [self.first[line], self.second[line]]
+        return (*across[: self.axis], np.asarray(point), *across[self.axis :])
+
+    def of(self, field: Array) -> Array:
+        return np.asarray(np.moveaxis(field, self.axis, -1)[self.first, self.second])
+
+    def values(self, formula: Program, t: float, places: Real, aside: float = 0.0) -> Array:
+        """At `places` along the lines, which are moved `aside` by that share of a cell."""
+        grid, others = self.grid, (n for n in range(3) if n != self.axis)
+        at = {
+            grid.axes[other]: (index[:, None] - grid.points[other] // 2 + aside)
+            * grid.spacing[other]
+            for other, index in zip(others, (self.first, self.second), strict=True)
+            if other < len(grid.points)
+        }
+        found = formula.evaluate({**at, grid.axes[self.axis]: places, "t": t})
+        return np.broadcast_to(found, (len(self), places.shape[-1]))
+
+    def on_points(self, profile: Program, t: float) -> Array:
+        """Of a formula, or of a program that is just an array."""
+        array = profile.array
+        return self.values(profile, t, self.places) if array is None else self.of(array)
+
+    def gap(self, profile: Program, t: float) -> Real:
+        """For each line, by how much it fails to join up across the box's edges.
+
+        That is its jump, and what the break in its slope amounts to over a cell.
+        """
+        if (array := profile.array) is not None:
+            return gap_of(self.of(array))
+        inside = self.grid.length[self.axis] / 2 - _NUDGE * self.cell * np.arange(3)
+        ends = self.values(profile, t, np.append(inside, -inside))
+        slopes = (ends * np.tile([1.5, -2, 0.5], 2)).sum(axis=1) / _NUDGE
+        gap = np.abs(ends[:, 0] - ends[:, 3]) + np.abs(slopes)
+        gap = np.maximum(gap - 1e-10 * np.abs(ends).max(axis=1), 0)
+        return np.asarray(np.nan_to_num(gap, posinf=1e300))
+
+
+def gap_of(values: Array) -> Real:
+    """`Lines.gap`, as far as values on the points can tell."""
+    beside = _ORDER // 2
+    if values.shape[1] < 2 * _ORDER:
+        return np.zeros(len(values))
+    around = values.take(range(-_ORDER - beside, _ORDER + beside), axis=1)
+    rough = np.abs(np.diff(around, _ORDER))
+    across, inside = rough.max(axis=1), np.maximum(rough[:, :beside], rough[:, -beside:]).max(1)
+    return np.where(across > _STANDS_OUT * inside, across / _MAGNIFIED, 0.0)
+
+
+def interpolated(values: Array, count: int, shift: Real | float = 0.0) -> Complex:
+    """On `count` points from the same first one, moved on by `shift` of the present cells."""
+    n = values.shape[1]
+    numbers = np.fft.fftfreq(n, 1 / n)
+    modes = np.zeros((len(values), count), complex)
+    modes[:, numbers.round().astype(int)] = np.fft.fft(values) * np.exp(
+        2j * math.pi / n * numbers * shift
+    )
+    return np.asarray(np.fft.ifft(modes) * (count / n))
+
+
+def _regions(shape: tuple[int, ...] | list[int], count: int) -> Iterator[list[slice]]:
+    """Cuts each of two axes, into about `count` regions in all."""
+    fewer = min(max(round(math.sqrt(count)), 1), min(shape))
+    more = min(max(round(count / fewer), 1), max(shape))
+    parts = (fewer, more) if shape[0] <= shape[1] else (more, fewer)
+    for n, many in zip(shape, parts, strict=True):
+        yield [slice(j * n // many, (j + 1) * n // many) for j in range(many)]

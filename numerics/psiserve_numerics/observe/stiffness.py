@@ -1,0 +1,109 @@
+"""Finds the term that forces short steps, and whether it will go on doing so."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.observe.lines import Lines
+from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.pointwise import Pointwise, pointwise_actions, values_on
+from psiserve_numerics.observe.remedies import rounded_up
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.terms.actions import Decay
+
+UNITS = "If the spec is in physical units, rescale it so that ħ = m = 1 (see docs/units.md)."
+# No clock in double precision can follow a wave through more radians than this.
+ALL_DIGITS = 1e16
+# Where the density is under this share of its peak, no term has a hold on the field.
+_ABSENT = 1e-14
+_BLOCK, _TIMES = 2**18, 1000
+
+
+class Extreme(NamedTuple):
+    """The value of a term that lies furthest from the field's mean of it."""
+
+    name: str
+    value: float
+    mean: float
+    place: tuple[int, ...]
+    # The share of the rest of the run for which it stays as strong as it has been.
+    lasting: float
+
+    @property
+    def excess(self) -> float:
+        return abs(self.value - self.mean)
+
+
+def extremes(
+    equation: EquationSpec, scope: Scope, moment: Moment, is_explicit: bool
+) -> list[Extreme]:
+    """An explicit scheme must follow a term everywhere, and a splitting only where the field is."""
+    least = 0 if is_explicit else _ABSENT * moment.sample.max_density
+    with np.errstate(all="ignore"):
+        actions = pointwise_actions(equation, scope, moment.grid)
+        found = [_extreme(name, action, scope, moment, least) for name, action in actions.items()]
+    # Of a convolution, only its mean is at hand. It is deepest where the field is densest.
+    place = tuple(map(int, np.unravel_index(np.abs(moment.psi).argmax(), moment.psi.shape)))
+    for term in (term for term in equation.terms() if not term.is_pointwise):
+        value = 2 * moment.sample.energies.get(term.energy_name or "", 0) / moment.sample.mass
+        times = _times(scope, moment.t)
+        formulas = (scope.parse(u.formula, u.domain) for u in term.formulas() if u.formula)
+        lasting = min((_lasting(times, f.evaluate({"t": times})) for f in formulas), default=1)
+        found.append(Extreme(term.location, value, 0.0, place, lasting))
+    return found
+
+
+def describe(extreme: Extreme, grid: Grid) -> str:
+    """The cause, and its remedy."""
+    bound = math.copysign(rounded_up(grid.fastest), extreme.value - extreme.mean)
+    return (
+        f"{extreme.name} forces short steps: it reaches {extreme.value:.3g} at "
+        f"{grid.describe_point(extreme.place)}. No wave on this grid has more energy than "
+        f"{abs(bound):g}, so weaken it to about that, as with "
+        f"{'min' if bound > 0 else 'max'}(…, {bound:g}). {UNITS}"
+    )
+
+
+def _extreme(name: str, action: Pointwise, scope: Scope, moment: Moment, least: float) -> Extreme:
+    grid = moment.grid
+    n, mean = grid.points[0], 0.0
+    first, second = np.divmod(np.arange(grid.size // n), grid.shape[2])
+    every, found, count = Lines(grid, 0, first, second), [], max(_BLOCK // n, 1)
+    for lines in (every[j : j + count] for j in range(0, len(every), count)):
+        density = np.abs(lines.of(moment.psi)) ** 2
+        values = np.nan_to_num(values_on(lines, action, moment.t, density))
+        mean += float((values * density).sum()) * grid.cell_volume / moment.sample.mass
+        line, point = np.nonzero(density >= least)
+        # Of equal values, the one with the most field comes first.
+        order = np.argsort(-density[line, point])
+        line, point = line[order], point[order]
+        for j in (values[line, point].argmin(), values[line, point].argmax()) if line.size else ():
+            place = tuple(map(int, lines.index(line[j], point[j])))
+            found.append((float(values[line[j], point[j]]), place))
+    value, place = max(found, key=lambda each: abs(each[0] - mean))
+    times, formula = _times(scope, moment.t), next(iter(vars(action).values()))
+    lasting = 1.0
+    if "t" in formula.variables:
+        at = {axis: grid.coordinates(n)[place[n]] for n, axis in enumerate(grid.axes)}
+        lasting = _lasting(times, formula.evaluate({**at, "t": times}))
+    if isinstance(action, Decay):  # what is hard may be gone with the field
+        lasting = min(lasting, 1 / max(mean * abs(scope.end - moment.t), 1))
+    return Extreme(name, value, mean, place, lasting)
+
+
+def _times(scope: Scope, t: float) -> Real:
+    """Up to `t`, and then on from it: closely spaced at first, where a brief passage would end."""
+    shares = np.append(0, np.geomspace(1e-15, 1, _TIMES - 1))
+    return np.append(scope.start + (t - scope.start) * shares, t + (scope.end - t) * shares)
+
+
+def _lasting(times: Real, values: Array) -> float:
+    sizes = np.abs(np.broadcast_to(np.nan_to_num(values), times.shape))
+    so_far, ahead = sizes[: _TIMES + 1].max(), np.diff(times[_TIMES:])
+    if not so_far or not ahead.sum():
+        return 1.0
+    return float(np.average(np.minimum(sizes[_TIMES + 1 :] / so_far, 1), weights=ahead))

@@ -1,0 +1,189 @@
+"""Watches a run for what no tolerance covers: the grid, the box and any absorbing layer."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.grid import along
+from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.observe.absorption import WAVES, LayerWatch
+from psiserve_numerics.observe.advice import Advice
+from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
+from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
+from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.report import Sample
+from psiserve_numerics.spec.method import Automatic
+from psiserve_numerics.spec.model import Spec
+from psiserve_numerics.state import WatchState
+from psiserve_numerics.terms.term import Layer
+
+# However few samples are asked for, the field is seen up to so many times, if that is cheap or it
+# is moving fast.
+_MOST_GLANCES = 200
+# That is cheap if the work since the last is this many times its cost, which is that of two
+# evaluations and of Python's share, in points.
+_CHEAP, _OVERHEAD = 30, 25_000
+# A flight is free if the potentials hold less than this share of the kinetic energy, and neither
+# that nor the momentum changes by more.
+_FREE = 0.05
+# One fault can pass for another of up to this many times its size.
+_CONFUSION = 3
+# Below this tolerance, the limit for the grid's error follows it down.
+_TIGHT = 1e-7
+
+
+class Watch:
+    CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
+
+    def __init__(self, spec: Spec, scope: Scope, start: Start, psi: Complex, first: Sample) -> None:
+        self._grid = grid = spec.grid.build()
+        self._scope, self._span = scope, abs(scope.end - scope.start)
+        moment, equation = Moment(grid, scope.start, psi, first), spec.equation
+        says = [term.edges for term in equation.terms()]
+        layer = next((each for each in says if isinstance(each, Layer)), None)
+        self._may_wrap, self._keeps_mass = "empty" not in says, equation.conserves_mass
+        axes = range(len(grid.points))
+        meant = spec.grid.boundary or ["periodic" if "periodic" in says else None for _ in axes]
+        meant = meant if self._may_wrap else ["open" for _ in axes]
+        self._limit = MATTERS
+        if isinstance(spec.method, Automatic):
+            tolerance = spec.method.tolerance
+            self._limit = max(tolerance, MATTERS * min(tolerance / _TIGHT, 1))
+        self._t, self._evaluations, self._flight = scope.start, 0, _flight(first)
+        self._mass, self._stride = first.mass, math.inf
+        self._advice = Advice(equation, scope, start, moment)
+        with np.errstate(all="ignore"):
+            self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]
+            self._layers = [LayerWatch(layer, grid, n) for n in axes] if layer else []
+            self._grid_watch = GridWatch(grid, equation, scope, start)
+            for edge in self._edges:
+                edge.look(scope.start, is_first=True)
+            self._see(moment, 0.0)
+            self._grid_watch.begin(moment, self._from_edges(moment))
+            self._grid_watch.look(moment, self._from_edges(moment))
+        # A term acts on a bound state even if no time passes.
+        self._duration = self._span + (moment.settling_time if start.relaxed_in else 0)
+
+    @property
+    def grid_error(self) -> float:
+        return self._grid_watch.estimate
+
+    def state(self) -> WatchState:
+        return WatchState(
+            grid=self._grid_watch.state,
+            edges=[edge.state for edge in self._edges],
+            t=self._t,
+            evaluations=self._evaluations,
+            flight=self._flight,
+            stride=self._stride,
+        )
+
+    def restore(self, state: WatchState) -> None:
+        state = state.model_copy(deep=True)
+        self._grid_watch.state = state.grid
+        for edge, its in zip(self._edges, state.edges, strict=True):
+            edge.state = its
+        self._t, self._evaluations = state.t, state.evaluations
+        self._flight, self._stride = state.flight, state.stride
+
+    def skip_to(self, t: float, evaluations: int) -> None:
+        self._t, self._evaluations, self._flight = t, evaluations, None
+
+    def may_want_sample(self, t: float) -> bool:
+        return abs(t - self._t) * _MOST_GLANCES >= self._span
+
+    def wants_sample(self, t: float, evaluations: int) -> bool:
+        size = self._grid.size
+        is_cheap = (evaluations - self._evaluations) * size >= _CHEAP * (2 * size + _OVERHEAD)
+        return is_cheap or abs(t - self._t) >= min(self._stride, self._span / LOOKS)
+
+    def see(self, sample: Sample, psi: Complex, evaluations: int) -> None:
+        kept = min(sample.mass / self._mass, 1) if self._layers else 1.0
+        moment = Moment(self._grid, sample.sample_time, psi, sample, kept)
+        with np.errstate(all="ignore"):
+            for each in itertools.chain(self._during_flight(moment), [moment]):
+                self._see(each, abs(each.t - self._t))
+                self._t = each.t
+            since = abs(moment.t - self._grid_watch.state.looked_at)
+            if since * LOOKS >= self._span * (1 - 1e-9) or moment.t == self._scope.end:
+                for edge in self._edges:
+                    edge.look(moment.t, is_first=False)
+                self._grid_watch.look(moment, self._from_edges(moment))
+        self._evaluations, self._flight = evaluations, _flight(sample)
+
+    def sizes(self, in_time: float) -> dict[str, float]:
+        """Of the faults that call for a warning, by its code. `in_time` is the steps' error."""
+        state = self._grid_watch.state
+        on_grid = sum(fault.size for name, fault in state.faults.items() if name != "edges")
+        sizes = {"under_resolved": min(on_grid, 2.0)} if on_grid > self._limit else {}
+        # The errors of the steps and of the grid travel too, and a larger box would not help.
+        least = max(MATTERS, in_time, _CONFUSION * max(self._grid_watch.in_field) * bool(sizes))
+        if self._layers:
+            found = {
+                "absorber_leaks": float(np.add(*self._layers[0].returned(self._entered)).max())
+            }
+        else:
+            found = {"boundary_reached": max(edge.overflow for edge in self._edges)}
+        sizes |= {code: size for code, size in found.items() if size > least}
+        if not self._layers and (mismatch := max(map(self._mismatch, self._edges))) > MATTERS:
+            sizes["not_periodic"] = mismatch
+        return sizes
+
+    def message(self, code: str) -> str:
+        advice, edges = self._advice, self._edges
+        with np.errstate(all="ignore"):
+            if code == "absorber_leaks":
+                return advice.absorber_leaks(self._layers[0], self._entered)
+            if code == "boundary_reached":
+                reached = [edge for edge in edges if edge.overflow > MATTERS]
+                return advice.boundary_reached(reached, self._may_wrap)
+            if code == "not_periodic":
+                worst = max(edges, key=self._mismatch)
+                return advice.not_periodic(worst, self._mismatch(worst))
+            return advice.under_resolved(self._grid_watch, self._limit)
+
+    @property
+    def _entered(self) -> Real:
+        return np.asarray(np.max([edge.state.entered for edge in self._edges], axis=0))
+
+    def _mismatch(self, edge: EdgeWatch) -> float:
+        return 0.0 if edge.is_open else max(edge.field_gap, edge.term_mismatch(self._duration))
+
+    def _from_edges(self, moment: Moment) -> float:
+        return _CONFUSION * sum(edge.roughness(moment) for edge in self._edges)
+
+    def _see(self, moment: Moment, elapsed: float) -> None:
+        for edge in self._edges:
+            edge.see(moment)
+        for edge, layer in zip(self._edges, self._layers, strict=False):
+            so_far = edge.state.entered or np.zeros(WAVES.size)
+            edge.state.entered = np.maximum(so_far, layer.entering(moment)).tolist()
+        self._grid_watch.see(moment, elapsed, self._from_edges(moment))
+        self._stride = min(map(moment.crossing_time, range(len(self._edges))))
+
+    def _during_flight(self, moment: Moment) -> Iterator[Moment]:
+        """One exact step can carry a packet over a barrier or an edge. So fly it back, and look."""
+        elapsed, before, now = moment.t - self._t, self._flight, _flight(moment.sample)
+        if abs(elapsed) < self._stride or not (before and now and self._keeps_mass):
+            return
+        if math.dist(before, now) > _FREE * now[0]:
+            return
+        grid, modes = self._grid, transform_once(moment.psi)
+        count = math.ceil(abs(elapsed) / max(self._stride, self._span / _MOST_GLANCES))
+        for back in elapsed * np.arange(count - 1, 0, -1) / count:
+            psi = modes.copy()
+            for axis in range(len(grid.points)):
+                psi *= along(axis, np.exp(0.5j * back * grid.wavenumbers(axis) ** 2))
+            yield Moment(grid, moment.t - back, transform_once(psi, inverse=True), moment.sample)
+
+
+def _flight(sample: Sample) -> list[float] | None:
+    """The root-mean-square speed and the mean velocity, if the potentials are too weak to count."""
+    kinetic = sample.energies["kinetic_energy"]
+    if sum(map(abs, sample.energies.values())) >= (1 + _FREE) * kinetic:
+        return None
+    return [math.sqrt(2 * kinetic / sample.mass), *(each.mean for each in sample.spectra)]
