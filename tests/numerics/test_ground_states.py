@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import mathieu_a
 
 from physics import mesh
 from problems import gravity, problem
@@ -147,3 +148,38 @@ def test_solitons_are_placed_and_move_as_the_closed_form_says():
 def test_a_bad_soliton_is_pointed_at(member, words):
     with pytest.raises(SpecError, match=words):
         simulate(solitons([32, 32], 10, 1, [member], contact=-1))
+
+
+def ground_state(points, length, mass=1, **equation):
+    spec = {"grid": {"points": points, "length": length}, "equation": equation}
+    return simulate({**spec, "initial": {"kind": "ground_state", "mass": mass}, "time": {"end": 0}})
+
+
+def test_a_pendulum_hangs_across_the_edge_of_its_box():
+    result = ground_state([128], 2 * np.pi, potential="100*cos(x)")
+    assert result.summary.chemical_potential == pytest.approx(mathieu_a(0, 400) / 8)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("points", [[256], [192, 128]])
+@pytest.mark.parametrize(("deep", "shallow"), [(10, 0), (-12, 3), (0, 9)])
+def test_the_deeper_of_two_wells_is_found(points, deep, shallow):
+    def well(depth, place):
+        return f"-{depth}*exp(-(x - {place})**2{' - y**2' * (len(points) - 1)})"
+
+    alone = ground_state(points, 40, contact=-2, potential=well(4, 0))
+    both = ground_state(points, 40, contact=-2, potential=well(4, deep) + well(3, shallow))
+    assert both.diagnostics["energy"][0] == pytest.approx(alone.diagnostics["energy"][0], rel=1e-3)
+    assert both.diagnostics["centre"][0, 0] == pytest.approx(deep, abs=1e-2)
+
+
+def test_the_deepest_well_may_be_too_narrow_to_win():
+    result = ground_state(
+        [1024], 40, contact=-2, potential="-2*exp(-x**2/4) - 3*exp(-(8*(x - 10))**2)"
+    )
+    assert result.diagnostics["centre"][0, 0] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_trap_in_joules_is_pointed_to_units():
+    with pytest.raises(SimulationError, match=r"not_converged.*units"):
+        ground_state([256], 4e-5, 1e4, potential="1.443e-25*628.3**2*x**2/2")

@@ -37,6 +37,18 @@ CASES = {
         contact=-1,
     ),
     "loss": {**DRIVEN, "equation": {"contact": 1, "absorber": {"width": 3}}, "method": "ifc"},
+    "second well": problem(
+        [128],
+        40,
+        {"kind": "ground_state", "mass": 1},
+        0,
+        contact=-4,
+        potential="-exp(-x**2) - 2*exp(-(x - 10)**2)",
+    ),
+    "hidden barrier": {
+        **problem([128], 40, "exp(-x**2/4 + 4j*x)", 6, potential="(3 < x < 3.1)*(1 + t)"),
+        "method": {"name": "ss2", "step": 0.2},
+    },
     "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
 }
 

@@ -5,15 +5,13 @@ from typing import Any
 
 from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.run.phase import Findings, Phase
-from psiserve_numerics.spec.initial import GroundState, Solitons
 from psiserve_numerics.state import SearchState
 
 
 class Search(Phase):
     def __init__(self, findings: Findings, saved: SearchState | None) -> None:
-        assert isinstance(findings.spec.initial, GroundState | Solitons)
         self._findings = findings
-        self._states = BoundStates(findings.spec.initial, findings.problem, saved)
+        self._states = BoundStates(findings.spec, findings.problem, saved)
 
     def advance(self) -> None:
         self._states.advance()

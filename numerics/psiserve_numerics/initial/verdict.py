@@ -1,0 +1,121 @@
+"""Judges whether what a search found is a bound state, and if not, says why."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.formula.program import Program
+from psiserve_numerics.observe.diagnostics import Sampler
+from psiserve_numerics.observe.edges import confines
+from psiserve_numerics.observe.lines import Lines
+from psiserve_numerics.observe.stiffness import UNITS
+from psiserve_numerics.spec.initial import GroundState
+from psiserve_numerics.spec.model import Spec
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.terms.term import varying_axes
+
+# This share of the mass in the top third of the spectrum marks a state that the grid holds up.
+_SPIKE = 1e-3
+# With this share of the peak density on every face, it is the box that holds the state.
+_UNBOUND = 1e-2
+# A trap whose range is under this share of the box's lowest energy has no effect.
+_FEEBLE = 1e-3
+
+
+class Verdict:
+    def __init__(self, spec: Spec, hamiltonian: Hamiltonian, trap: Program, t: float) -> None:
+        self._hamiltonian, self._trap, self._t = hamiltonian, trap, t
+        self._grid = hamiltonian.fourier.grid
+        self._trap_axes = varying_axes(trap, self._grid)
+        self._is_guessed = isinstance(spec.initial, GroundState) and spec.initial.guess is not None
+        self._is_periodic = [word == "periodic" for word in spec.grid.boundary or [""] * 3]
+
+    def require_bound(self, psi: Complex, mass: float) -> float:
+        """Returns its energy."""
+        fourier, energies, t = self._hamiltonian.fourier, self._hamiltonian.energies, self._t
+        fourier.real_to_mixed(psi, fourier.scratch)
+        others = partial(energies.beyond_cubic, t=t)
+        sample = Sampler(fourier).measure(t, 0.0, energies.cubic_couplings(t), others)
+        axes = range(len(self._grid.points))
+        face = min(float(np.abs(psi.take(0, axis)).max()) ** 2 for axis in axes)
+        may_fill = all(self._is_periodic[axis] for axis in axes)
+        fills = face > _UNBOUND * sample.max_density and not may_fill
+        if sample.spectral_tail > _SPIKE:
+            reason = (
+                "it shrinks to the size of a cell. Either the attraction makes it collapse, so "
+                "lower the mass or the attraction, or it is narrower than the grid can show, so "
+                "raise grid.points"
+            )
+        elif fills and not self._trap_axes:
+            reason = (
+                "nothing binds it within the box. Add a trap, raise the mass or the attraction, or "
+                "raise grid.length. For a uniform field, use an expression"
+            )
+        elif fills and self._should_be_in_a_well():
+            reason = (
+                "it spills out of the well and fills the box. Deepen the well, lower the mass, or "
+                "raise grid.length. If it is meant to fill the box, set initial.guess to 1"
+            )
+        elif fills and (share := self._strength_of_bowl(psi)) < _FEEBLE:
+            reason = (
+                f"the potential changes across the box by only {share:.1g} of the least kinetic "
+                f"energy there, so it holds nothing. {UNITS.removesuffix('.')}"
+            )
+        elif sample.edge_mass > 0.5 and self._breaks_off(psi):
+            sides = zip(self._grid.axes, self._grid.length, strict=True)
+            spans = " and ".join(f"{-n / 2:g} to {n / 2:g} along {name}" for name, n in sides)
+            reason = (
+                f"it falls to the edge of the box, which runs from {spans}. Give the potential a "
+                "minimum inside the box"
+            )
+        else:
+            return sample.energy
+        raise SimulationError(
+            "not_converged", f"At the start, no ground state of mass {mass:g} was found: {reason}."
+        )
+
+    def _lines(self, psi: Complex) -> list[Lines]:
+        """Through the peak, along each axis of the trap that is not meant to be periodic."""
+        peak = tuple(map(int, np.unravel_index(np.abs(psi).argmax(), psi.shape)))
+        return [
+            Lines.through(self._grid, axis, peak)
+            for axis, name in enumerate(self._grid.axes)
+            if name in self._trap_axes and not self._is_periodic[axis]
+        ]
+
+    def _breaks_off(self, psi: Complex) -> bool:
+        """Whether the trap falls towards an edge, and does not join up across it."""
+        for line in self._lines(psi):
+            values = line.on_points(self._trap, self._t)[0]
+            inner = values[np.abs(line.places) < 0.4 * self._grid.length[line.axis]]
+            falls = inner.min() - values.min() > 1e-3 * np.ptp(values)
+            if falls and line.gap(self._trap, self._t)[0] > 1e-6 * np.ptp(values):
+                return True
+        return False
+
+    def _strength_of_bowl(self, psi: Complex) -> float:
+        """The range of a trap that rises to the edges, over the box's lowest kinetic energy."""
+        if self._is_guessed:
+            return math.inf
+        if not any(confines(line, self._trap, self._t) for line in self._lines(psi)):
+            return math.inf
+        return float(np.ptp(self.trap_values())) * 2 * (max(self._grid.length) / (2 * math.pi)) ** 2
+
+    def _should_be_in_a_well(self) -> bool:
+        """Whether the potential is level and highest on the faces, unlike a lattice."""
+        if self._is_guessed:
+            return False
+        grid, values = self._grid, self.trap_values()
+        rim = min(
+            values.take(range(-(n // 20), n // 20 + 1), axis).min()
+            for axis, n in enumerate(grid.points)
+            if grid.axes[axis] in self._trap_axes
+        )
+        return bool(values.max() - rim < 1e-3 * np.ptp(values))
+
+    def trap_values(self) -> Array:
+        values = self._trap.evaluate({**self._grid.mesh(), "t": self._t})
+        return np.broadcast_to(values, self._grid.shape)
