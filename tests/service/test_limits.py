@@ -143,6 +143,16 @@ def test_jobs_that_do_not_fit_together_take_turns_and_time_runs_out(strict):
     assert strict.http.get(first["links"]["snapshot"]).is_success
 
 
+def test_a_hopeless_job_is_foreseen_and_fails_at_once(service):
+    spec = soliton(256, 20, equation={"potential": "1e12*x**2"}, method="auto")
+    (warning,) = service.http.post("/v1/estimate", json=spec).json()["warnings"]
+    assert warning["code"] == "stiff"
+    job = service.finish(spec)
+    assert job["error"]["code"] == "too_many_steps"
+    assert "equation.potential forces short steps" in job["error"]["message"]
+    assert "stiff" in [warning["code"] for warning in job["warnings"]]
+
+
 @pytest.mark.slow
 def test_too_many_adaptive_steps_fail_and_old_results_expire(tmp_path):
     with Service(

@@ -1,6 +1,7 @@
 """Drives a job's run: reports, publishes and checkpoints as it goes, and stops when told to."""
 
 import logging
+import math
 import time
 from collections.abc import Mapping
 
@@ -149,4 +150,17 @@ class Computation:
                 f"{when} the job had run for {run.seconds:.1f} s, and the limit is "
                 f"{settings.max_wall_seconds:g} s. End sooner, use fewer points, or raise "
                 "PSISERVE_MAX_WALL_SECONDS.",
+            )
+        forecast = run.forecast(settings.max_steps, settings.max_wall_seconds or math.inf)
+        if forecast and forecast.passes_steps:
+            raise SimulationError(
+                "too_many_steps",
+                f"{when} the job was heading for {forecast.steps:.1g} steps, and the limit is "
+                f"{settings.max_steps} (PSISERVE_MAX_STEPS). {forecast.cause}",
+            )
+        if forecast:
+            raise SimulationError(
+                "time_limit",
+                f"{when} the job had some {forecast.seconds:.1g} s ahead of it, and the limit is "
+                f"{settings.max_wall_seconds:g} s (PSISERVE_MAX_WALL_SECONDS). {forecast.cause}",
             )

@@ -3,6 +3,7 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict
 
+from psiserve_numerics.observe.foresight import foreseen
 from psiserve_numerics.report import Notice
 from psiserve_numerics.run.cost import cost_of
 from psiserve_service.backend import BackendOf
@@ -26,14 +27,15 @@ class Estimate(BaseModel):
     seconds: float | None
     """Rough, for one core. Null unless the step is fixed."""
     warnings: list[Notice]
-    """Why the job would be refused, or would fail."""
+    """Why the job would be refused, would fail, or may never end."""
 
 
 @router.post("/v1/estimate", openapi_extra=documented_body("Spec", example_specs()))
 def estimate(document: Document, backend: BackendOf) -> Estimate:
     """Validate a spec and say what it would cost. Nothing is queued."""
     settings = backend.settings
-    cost = cost_of(Submission(backend).read(document))
+    spec = Submission(backend).read(document)
+    cost = cost_of(spec)
     warnings = [
         Notice(code="over_limit", message=f"{problem.path}: {problem.message}")
         for problem in excesses(cost, settings)
@@ -48,5 +50,5 @@ def estimate(document: Document, backend: BackendOf) -> Estimate:
         memory_bytes=cost.memory_bytes,
         disk_bytes=cost.disk_bytes,
         seconds=cost.seconds,
-        warnings=warnings,
+        warnings=[*warnings, *foreseen(spec)],
     )
