@@ -16,6 +16,8 @@ _FIGURES = (
     "refinement_error",
     "solve_seconds",
 )
+# Readers may count columns, so these come after all the others.
+_LATER_FIGURES = ("grid_error_estimate",)
 
 
 def _describe(value: Any) -> str:
@@ -43,7 +45,8 @@ def study_csv(study: StudyRecord) -> str:
             *(getattr(member.summary, name, None) for name in _FIGURES),
             " ".join(notice.code for notice in [*member.warnings, member.error] if notice),
             member.job_id,
+            *(getattr(member.summary, name, None) for name in _LATER_FIGURES),
         ]
         for member in study.members
     ]
-    return as_csv([*varied, "status", *_FIGURES, "notices", "job_id"], rows)
+    return as_csv([*varied, "status", *_FIGURES, "notices", "job_id", *_LATER_FIGURES], rows)

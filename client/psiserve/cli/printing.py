@@ -16,6 +16,7 @@ _HEADINGS = {
     "mean_step": "mean step",
     "energy_error": "ΔE",
     "error_estimate": "estimate",
+    "grid_error_estimate": "grid estimate",
     "reversal_error": "Δψ_rev",
     "reference_error": "Δψ_ref",
     "refinement_error": "Δψ_grid",

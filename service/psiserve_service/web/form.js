@@ -13,7 +13,11 @@ const UPLOADS = { "equation.potential": (id) => ({ field: id }), "initial.id": (
 function layout(methods) {
   return {
     Job: { name: ["Name"], tags: ["Tags"], parameters: ["Parameters"] },
-    Grid: { "grid.points": ["Points"], "grid.length": ["Length"] },
+    Grid: {
+      "grid.points": ["Points"],
+      "grid.length": ["Length"],
+      "grid.boundary": ["Edges: open or periodic"],
+    },
     Equation: {
       "equation.contact": ["Contact"],
       "equation.potential": ["Potential"],

@@ -5,6 +5,12 @@ import { h } from "./dom.js";
 const TITLES = {
   under_resolved: "The grid is too coarse",
   boundary_reached: "The field reached the edge of the box",
+  not_periodic: "The problem does not join up across the box's edges",
+  absorber_leaks: "The absorber gives waves back",
+  uniform_initial: "The initial field is the same everywhere",
+  stiff: "One term forces very short steps",
+  too_many_steps: "The job needs too many steps",
+  time_limit: "The job needs too much time",
   energy_drift: "The energy drifted",
   tolerance_not_met: "The result is less accurate than you asked",
   unreliable_estimate: "The error estimate may be too low",
@@ -19,7 +25,8 @@ const TITLES = {
 };
 
 export const FIGURES = {
-  error_estimate: "Estimated error",
+  error_estimate: "Estimated error from the steps",
+  grid_error_estimate: "Estimated error from the grid",
   mass_error: "Mass error",
   energy_error: "Energy error",
   reversal_error: "Reversal error",
