@@ -16,6 +16,7 @@ PARTS = (
     "peers",
     "work",
     "accuracy",
+    "continuum",
 )
 
 

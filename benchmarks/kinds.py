@@ -9,7 +9,7 @@ import numpy as np
 Spec = dict[str, Any]
 
 
-class _Draw:
+class Draw:
     def __init__(self, kind: str, seed: int) -> None:
         self.seed = seed
         self._generator = np.random.default_rng([*kind.encode(), seed])
@@ -38,7 +38,7 @@ class _Draw:
         return " + ".join(f"{size}*cos({k!r}*({wave}) + {self(0, 6.3)})" for wave in waves)
 
 
-def _trap(u: _Draw) -> Spec:
+def _trap(u: Draw) -> Spec:
     axes = u.pick(1, 1, 2, 2, 3)
     points, length = [u.pick(*{1: (256, 512), 2: (64, 96), 3: (32,)}[axes])] * axes, 26 - 4 * axes
     trap = f"{u(0.3, 0.9)}*x**2" + "".join(f" + {name}**2/2" for name in "yz"[: axes - 1])
@@ -50,7 +50,7 @@ def _trap(u: _Draw) -> Spec:
     return u.spec(points, length, psi, end, contact=contact, potential=trap)
 
 
-def _solitons(u: _Draw) -> Spec:
+def _solitons(u: Draw) -> Spec:
     if u.pick(0, 0, 1):
         beam = f"{u(0.8, 1.5)}*exp(-(x**2 + {u(0.7, 1.3)}*y**2)/{u(4, 10)})"
         local = f"-{u(1, 2)}*density/(1 + density)"
@@ -61,7 +61,7 @@ def _solitons(u: _Draw) -> Spec:
     return u.spec([u.pick(512, 768, 1024)], 70, f"{left} + {right}", u(5, 14), contact=-1)
 
 
-def _barrier(u: _Draw) -> Spec:
+def _barrier(u: Draw) -> Spec:
     speed = u(1.5, 4)
     height, end = f"{speed**2 / 2 * u(0.6, 2):.3g}", round(u(13, 18) / speed, 2)
     if u.pick(0, 0, 1):
@@ -74,7 +74,7 @@ def _barrier(u: _Draw) -> Spec:
     return u.spec(points, 64, packet, end, contact=u(-1, 2), potential=f"{height}*{shape}")
 
 
-def _stirring(u: _Draw) -> Spec:
+def _stirring(u: Draw) -> Spec:
     spoon, moved = f"{u(0.5, 3)}*tanh(t/{u(1, 3)})**2", f"(x + 6 - {u(0.3, 0.9)}*t)**2"
     if u.pick(0, 1):
         potential = f"{spoon}*exp(-{moved}/{u(1, 5)})"
@@ -84,7 +84,7 @@ def _stirring(u: _Draw) -> Spec:
     return u.spec(points, [32, 22], "1", u(5, 11), contact=1, potential=potential)
 
 
-def _lattice(u: _Draw) -> Spec:
+def _lattice(u: Draw) -> Spec:
     drive = f"sin({u(1, 6)}*t)"
     lattice = u.pick(f"sin(x - {u(0.1, 0.6)}*{drive})**2", f"(1 + {u(0.1, 0.5)}*{drive})*sin(x)**2")
     if u.pick(0, 0, 1):
@@ -97,7 +97,7 @@ def _lattice(u: _Draw) -> Spec:
     return u.spec(points, 24 * math.pi, cloud, u(8, 25), contact=u(0, 5), potential=potential)
 
 
-def _instability(u: _Draw) -> Spec:
+def _instability(u: Draw) -> Spec:
     size = float(f"{10 ** u(-4, -1.5):.2g}")
     if u.pick(0, 0, 0, 0, 1):
         stripe = f"sech(x)*(1 + {size}*cos(y*{2 * math.pi / 9!r} + {u(0, 6)}))"
@@ -107,7 +107,7 @@ def _instability(u: _Draw) -> Spec:
     return u.spec(points, length, f"1 + {u.ripples(size, length, 5)}", u(6, 20), contact=-1)
 
 
-def _turbulence(u: _Draw) -> Spec:
+def _turbulence(u: Draw) -> Spec:
     axes = u.pick(1, 2, 2, 2, 3)
     points = [u.pick(*{1: (256, 512), 2: (64, 96, 128), 3: (32,)}[axes])] * axes
     length = {1: 48, 2: 24, 3: 12}[axes]
@@ -115,7 +115,7 @@ def _turbulence(u: _Draw) -> Spec:
     return u.spec(points, length, f"exp(i*({phase}))", u(4, 12) / axes**0.5, contact=1)
 
 
-def _noise(u: _Draw) -> Spec:
+def _noise(u: Draw) -> Spec:
     axes = u.pick(1, 1, 2)
     points, length = [u.pick(256, 512) if axes == 1 else 64] * axes, u(30, 60) / axes
     nyquist = math.pi * points[0] / length
@@ -125,7 +125,7 @@ def _noise(u: _Draw) -> Spec:
     return u.spec(points, length, field, u(1, 5), contact=u(0.3, 5))
 
 
-def _absorber(u: _Draw) -> Spec:
+def _absorber(u: Draw) -> Spec:
     absorber = {"width": u(5, 8)}
     if u.pick(0, 0, 1):
         cloud = f"exp(-r**2/{u(2, 4)} + {u(0, 2)}j*x)"
@@ -135,7 +135,7 @@ def _absorber(u: _Draw) -> Spec:
     return u.spec([u.pick(512, 1024)], 56, pulse, u(6, 16), absorber=absorber, **terms)
 
 
-def _gravity(u: _Draw) -> Spec:
+def _gravity(u: Draw) -> Spec:
     axes, boundary = u.pick(1, 1, 2, 2, 3), u.pick("open", "periodic")
     points = [u.pick(*{1: (512, 1024), 2: (64, 96), 3: (32,)}[axes])] * axes
     across = "".join(f" + {name}**2" for name in "yz"[: axes - 1])
@@ -147,7 +147,7 @@ def _gravity(u: _Draw) -> Spec:
     return u.spec(points, {1: 36, 2: 20, 3: 14}[axes], pair, u(2, 7), gravity=gravity)
 
 
-def _long(u: _Draw) -> Spec:
+def _long(u: Draw) -> Spec:
     if u.pick(0, 1):
         soliton = f"{u(1, 1.15)}*sech(x)*exp({2 * math.pi * u.pick(0, 1, 4) / 50!r}j*x)"
         return u.spec([u.pick(256, 512)], 50, soliton, u(80, 250), contact=-1)
@@ -155,13 +155,13 @@ def _long(u: _Draw) -> Spec:
     return u.spec([u.pick(128, 256)], 22, cloud, u(50, 150), contact=u(0, 10), potential="x**2/2")
 
 
-def _film(u: _Draw) -> Spec:
+def _film(u: Draw) -> Spec:
     spec = u.pick(_trap, _solitons, _barrier, _stirring)(u)
     count = u.pick(101, 201, 501) if len(spec["grid"]["points"]) == 1 else u.pick(51, 101)
     return {**spec, "output": {"snapshots": count}}
 
 
-KINDS: dict[str, Callable[[_Draw], Spec]] = {
+KINDS: dict[str, Callable[[Draw], Spec]] = {
     "trap": _trap,
     "solitons": _solitons,
     "barrier": _barrier,
@@ -181,4 +181,4 @@ FRESH_SEED = 4000
 
 
 def problem(kind: str, seed: int) -> Spec:
-    return KINDS[kind](_Draw(kind, seed))
+    return KINDS[kind](Draw(kind, seed))
