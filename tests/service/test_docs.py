@@ -14,6 +14,7 @@ from matplotlib.image import imread
 from scipy.io import loadmat
 
 from physics import exact_soliton, soliton
+from psiserve_numerics import simulate
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.examples import example_specs
 from psiserve_worker.shared.settings import Settings
@@ -117,6 +118,12 @@ def test_each_example_runs_without_a_warning(client, name):
         time = {"start": start, "end": 0.9 * start + 0.1 * spec["time"]["end"]}
         spec = {**spec, "time": time, "output": {"snapshots": 2}}
     assert client.submit(spec).wait(100).state["warnings"] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", example_specs())
+def test_each_example_ends_without_a_warning(name):
+    assert simulate(example_specs()[name]).warnings == []
 
 
 def test_the_manual_lists_every_method():
