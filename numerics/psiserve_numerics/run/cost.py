@@ -28,6 +28,8 @@ from psiserve_numerics.spec.sources import sources_of
 # Python, numba and the libraries, with nothing computed.
 PROCESS_BYTES = 200_000_000
 _SEARCH_FIELDS = 13
+# The grid's error is judged between the points of whole lines, and in 1D a line is the field.
+_WATCHED_LINE_FIELDS = 8
 _SAMPLE_BYTES = 8 * 21
 # For one evaluation on one core: for each N·log₂N, and whatever N is.
 _SECONDS_PER_POINT, _SECONDS_PER_CALL = 5e-10, 1e-5
@@ -106,7 +108,7 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
     is_found = isinstance(spec.initial, GroundState | Solitons)
     stepper = float(_stepper_fields(spec, method, grid) + is_found)
     if len(grid.points) == 1:
-        start, stepper = start + 4, 1.7 * stepper
+        start, stepper = start + 4, max(1.7 * stepper, _WATCHED_LINE_FIELDS)
     return max(start, 1 + kept + passing, 2 + kept + stepper)
 
 
