@@ -65,6 +65,8 @@ def test_run_starts_a_service_of_its_own(tmp_path):
     assert "100%" in result.stderr
     (folder,) = (tmp_path / "results").iterdir()
     assert folder.name in result.stdout
+    figures = dict(line.split(maxsplit=1) for line in result.stdout.splitlines())
+    assert max(float(figures[name]) for name in ("error_estimate", "grid_error_estimate")) < 1e-6
     data = xarray.open_zarr(folder)
     assert_allclose(data.psi[-1], exact_soliton(data.x, 1), atol=1e-6)
 

@@ -64,6 +64,8 @@ def test_an_example_is_corrected_submitted_watched_and_run_again(page, service):
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     expect(page.locator("output")).to_have_text("t = 10 (snapshot 100)")
     expect(page.get_by_role("img", name="energy against time")).to_be_visible()
+    for source in ("steps", "grid"):
+        expect(page.get_by_text(f"Estimated error from the {source}")).to_be_visible()
 
     page.get_by_role("slider").fill("49")
     page.get_by_role("slider").press("ArrowRight")
