@@ -113,6 +113,6 @@ def _row(spec: Spec, job_id: str = "") -> dict[str, Any]:
 
 
 def _insert(connection: sa.Connection, row: dict[str, Any]) -> None:
-    number = connection.scalar(jobs.insert().returning(jobs.c.number), row)
+    (number,) = connection.execute(jobs.insert(), row).inserted_primary_key or ()
     if tags := [{"tag": tag, "job_number": number} for tag in set(row["spec"]["tags"])]:
         connection.execute(job_tags.insert(), tags)

@@ -1,4 +1,8 @@
-"""Jobs as workers see them. Every change is conditional on the attempt that makes it."""
+"""Jobs as workers see them. Every change is conditional on the attempt that makes it.
+
+SQLite before 3.35 has no RETURNING. So a changed row is read back in the same transaction, which
+holds its lock.
+"""
 
 import socket
 import time
@@ -58,9 +62,9 @@ class Leases:
             )
         )
         with self._engine.begin() as connection:
-            row = connection.execute(claim.returning(jobs)).first()
-        if row is None:
-            return None
+            if not connection.execute(claim).rowcount:
+                return None
+            row = connection.execute(sa.select(jobs).where(jobs.c.id == job_id)).one()
         job = to_record(row)
         return Lease(job_id, row.attempts, row.spec, row.study_id, job.progress, job.warnings)
 
@@ -95,8 +99,7 @@ class Leases:
         cap = self._settings.max_attempts
         silent = (jobs.c.status == "running", jobs.c.lease_until < now(self._engine))
         with self._engine.connect() as connection:
-            if connection.scalar(sa.select(jobs.c.id).where(*silent).limit(1)) is None:
-                return {}
+            ids = connection.scalars(sa.select(jobs.c.id).where(*silent)).all()
         error = Notice(
             code="worker_lost",
             message=f"The worker died or froze {cap} times in a row before this job got to a new "
@@ -108,12 +111,14 @@ class Leases:
             status="failed", finished_at=time.time(), error=error.model_dump()
         )
         retry = take_back.where(sa.or_(jobs.c.losses + 1 < cap, jobs.c.cancel_requested))
-        with self._engine.begin() as connection:
-            return {
-                row.id: row.status
-                for change in (give_up, retry.values(_back_to_the_queue()))
-                for row in connection.execute(change.returning(jobs.c.id, jobs.c.status))
-            }
+        statuses = {}
+        for job_id in ids:
+            this = jobs.c.id == job_id
+            with self._engine.begin() as connection:
+                for change in (give_up, retry.values(_back_to_the_queue())):
+                    if connection.execute(change.where(this)).rowcount:
+                        statuses[job_id] = connection.scalar(sa.select(jobs.c.status).where(this))
+        return statuses
 
 
 def _update(
@@ -124,10 +129,9 @@ def _update(
     change = held.values(
         {"progress": outcome.progress.model_dump(), "warnings": warnings, **values}
     )
-    cancel_requested = connection.scalar(change.returning(jobs.c.cancel_requested))
-    if cancel_requested is None:
+    if not connection.execute(change).rowcount:
         raise LeaseLostError(lease.job_id)
-    return bool(cancel_requested)
+    return bool(connection.scalar(sa.select(jobs.c.cancel_requested).filter_by(id=lease.job_id)))
 
 
 def _held(job_id: str, attempt: int) -> sa.ColumnElement[bool]:
