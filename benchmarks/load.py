@@ -23,6 +23,7 @@ from psiserve_numerics.spec import read_spec
 from psiserve_worker.attempt import run_job
 from psiserve_worker.shared.ledger.database import connect
 from psiserve_worker.shared.ledger.intake import Intake
+from psiserve_worker.shared.ledger.leases import Leases
 from psiserve_worker.shared.ledger.tables import job_tags, jobs
 from psiserve_worker.shared.settings import Settings
 
@@ -178,7 +179,9 @@ def _checkpoints() -> Iterator[Figure]:
         job_id = Intake(engine, 1).add_job(
             read_spec({**LARGE, "grid": grid, "method": method, "time": {"end": 1000}})
         )
-        total = seconds(partial(run_job, job_id, engine, settings, lambda: False))
+        lease = Leases(engine, settings).claim(job_id)
+        assert lease
+        total = seconds(partial(run_job, lease, engine, settings, lambda: False))
         assert times.seconds
         engine.dispose()
     log.removeHandler(times)

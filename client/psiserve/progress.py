@@ -15,6 +15,8 @@ def is_watched() -> bool:
 
 
 def describe(progress: Mapping[str, Any]) -> str:
+    if progress.get("queue_position"):
+        return f"number {progress['queue_position']} in the queue"
     details = []
     if progress.get("stage") == "ground_state":
         details.append("ground state")

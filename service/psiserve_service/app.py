@@ -30,6 +30,7 @@ from psiserve_worker.shared.broker import Broker
 from psiserve_worker.shared.ledger.database import connect
 from psiserve_worker.shared.ledger.intake import Intake
 from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.queue import Queue
 from psiserve_worker.shared.ledger.studies import Studies
 from psiserve_worker.shared.ledger.upkeep import Upkeep
 from psiserve_worker.shared.reconciler import reconciling
@@ -72,7 +73,14 @@ def create_app(settings: Settings, shutting_down: Callable[[], bool]) -> FastAPI
     )
     intake = Intake(engine, settings.max_queued_jobs)
     app.state.backend = Backend(
-        settings, intake, Jobs(engine), Studies(engine), Upkeep(engine), broker, shutting_down
+        settings,
+        intake,
+        Queue(engine, settings),
+        Jobs(engine),
+        Studies(engine),
+        Upkeep(engine),
+        broker,
+        shutting_down,
     )
     app.state.metrics = new_registry(app.state.backend)
     app.add_middleware(TimeRequests, registry=app.state.metrics)

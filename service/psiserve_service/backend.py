@@ -16,8 +16,10 @@ from psiserve_worker.shared.disk import room
 from psiserve_worker.shared.folder import remove_tree
 from psiserve_worker.shared.ledger.intake import Intake
 from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.queue import Queue
 from psiserve_worker.shared.ledger.studies import Studies
 from psiserve_worker.shared.ledger.upkeep import Upkeep
+from psiserve_worker.shared.reconciler import wake_slots
 from psiserve_worker.shared.settings import Settings
 from psiserve_worker.shared.store.reader import StoreReader
 from psiserve_worker.shared.uploads import Uploads
@@ -29,6 +31,7 @@ _State = TypeVar("_State")
 class Backend:
     settings: Settings
     intake: Intake
+    queue: Queue
     jobs: Jobs
     studies: Studies
     upkeep: Upkeep
@@ -39,9 +42,8 @@ class Backend:
     def uploads(self) -> Uploads:
         return Uploads(self.settings.data_dir)
 
-    def publish(self, **matching: str) -> None:
-        """Tell the workers of the queued jobs with these column values."""
-        self.broker.publish(self.jobs.queued(**matching))
+    def wake_slots(self) -> None:
+        wake_slots(self.queue, self.broker)
 
     def delete(self, forget: Callable[[], None], folders: list[FilePath]) -> None:
         """The ledger goes first, unless the disk is too full for it."""

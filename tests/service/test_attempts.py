@@ -25,9 +25,10 @@ def bench(tmp_path):
     quick = {"checkpoint_seconds": 0.01, "lease_seconds": 1e-6}
     settings = Settings(data_dir=tmp_path, database_url=None, **quick)
     engine = connect(settings)
+    claim = Leases(engine, settings).claim
     yield SimpleNamespace(
         add=lambda spec: Intake(engine, 9).add_job(read_spec(spec)),
-        run=lambda job_id, stopping=bool: run_job(job_id, engine, settings, stopping),
+        run=lambda job_id, stopping=bool: run_job(claim(job_id), engine, settings, stopping),
         job=Jobs(engine).get,
         cancel=Jobs(engine).cancel,
         expire=Leases(engine, settings).expire,

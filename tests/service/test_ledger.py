@@ -1,8 +1,10 @@
 """The ledger's rules, on SQLite and on PostgreSQL."""
 
+import math
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from types import SimpleNamespace
 
 import psycopg
@@ -20,6 +22,7 @@ from psiserve_worker.shared.ledger.database import connect
 from psiserve_worker.shared.ledger.intake import Intake, KeyReusedError, QueueFullError, Ticket
 from psiserve_worker.shared.ledger.jobs import Jobs
 from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.queue import Queue
 from psiserve_worker.shared.ledger.records import DeletedError, LeaseLostError, Outcome
 from psiserve_worker.shared.ledger.studies import Studies
 from psiserve_worker.shared.ledger.tables import metadata
@@ -62,7 +65,9 @@ def ledger(settings):
     yield SimpleNamespace(
         engine=engine,
         intake=Intake(engine, most_queued=5),
+        roomy=Intake(engine, most_queued=100),
         jobs=Jobs(engine),
+        queue=Queue(engine, settings),
         studies=Studies(engine),
         upkeep=Upkeep(engine),
         leases=Leases(engine, settings),
@@ -79,19 +84,21 @@ def test_parts_that_start_together_make_the_schema_of_the_tables(settings):
         engine.dispose()
 
 
-def test_a_ledger_of_format_1_opens_whole(settings, monkeypatch):
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_a_ledger_of_an_earlier_format_opens_whole(settings, monkeypatch, version):
     upgrade = command.upgrade
     with monkeypatch.context() as patch:
-        patch.setattr(command, "upgrade", lambda config, _: upgrade(config, "1"))
+        patch.setattr(command, "upgrade", lambda config, _: upgrade(config, version))
         engine = connect(settings)
     with engine.begin() as connection:
         old = sa.Table("jobs", sa.MetaData(), autoload_with=connection)
-        assert "host" not in old.c
+        assert "turn" not in old.c
         row = {"id": "old", "status": "queued", "created_at": 1, "points": 512, "attempts": 0}
         more = {"losses": 0, "cancel_requested": False, "spec": SPEC.model_dump(mode="json")}
         connection.execute(old.insert().values(row | more))
     engine.dispose()
     engine = connect(settings)
+    assert Queue(engine, settings).first().id == "old"
     assert read_spec(Leases(engine, settings).claim("old").spec) == SPEC
     engine.dispose()
 
@@ -150,7 +157,7 @@ def test_a_cancel_outlives_the_worker_and_spares_what_has_ended(ledger):
 
 def test_twin_requests_make_one_job(ledger):
     (job_id,) = set(at_once(lambda: ledger.intake.add_job(SPEC, Ticket("key", "digest"))))
-    assert list(ledger.jobs.queued()) == [job_id]
+    assert [job.id for job in ledger.jobs.page(None, None, 9, None)[0]] == [job_id]
     with pytest.raises(KeyReusedError):
         ledger.intake.add_job(SPEC, Ticket("key", "another"))
 
@@ -161,7 +168,7 @@ def test_a_study_that_would_overfill_the_queue_leaves_no_trace(ledger):
     assert [member.values for member in study.members] == [{"n": 0}, {"n": 1}, {"n": 2}]
     with pytest.raises(QueueFullError, match=r"3 jobs are queued.* 5"):
         ledger.intake.add_study(members, ticket)
-    assert ledger.jobs.count_queued(512) == {True: 3}
+    assert ledger.queue.count(9) == 3
     assert ledger.intake.earlier(ticket) is None
 
 
@@ -175,12 +182,55 @@ def test_paging_skips_what_was_deleted(ledger):
 
 def test_the_memory_of_a_large_job_is_counted_while_it_runs(ledger):
     small, large = map(ledger.intake.add_job, (SPEC, read_spec(soliton(2**20))))
-    wanted = ledger.leases.memory_wanted(large)
-    assert (ledger.leases.memory_wanted(small), wanted > 16 * 2**20) == (0, True)
-    _, lease = map(ledger.leases.claim, (small, large))
-    assert (ledger.leases.memory_wanted(large), ledger.leases.memory_in_use()) == (None, wanted)
+    assert ledger.queue.first() == (small, 0)
+    ledger.leases.claim(small)
+    _, wanted = ledger.queue.first()
+    lease = ledger.leases.claim(large)
+    assert (ledger.queue.first(), ledger.queue.memory_in_use()) == (None, wanted)
+    assert wanted > 16 * 2**20
     ledger.leases.finish(lease, outcome("succeeded"))
-    assert ledger.leases.memory_in_use() == 0
+    assert ledger.queue.memory_in_use() == 0
+
+
+def test_studies_and_single_jobs_take_turns(ledger):
+    names = {}
+
+    def add_study(letter, count):
+        study = ledger.studies.get(ledger.roomy.add_study([Member({}, SPEC)] * count))
+        names.update({member.job_id: f"{letter}{n}" for n, member in enumerate(study.members)})
+
+    def start():
+        return ledger.leases.claim(ledger.queue.first().id)
+
+    add_study("a", 7)
+    leases = [start() for _ in range(3)]
+    ledger.leases.finish(leases[0], outcome("queued"))
+    add_study("b", 2)
+    names |= {ledger.roomy.add_job(SPEC): f"s{n}" for n in range(3)}
+    order = ["a0", "a3", "b0", "s0", "a4", "b1", "s1", "a5", "s2", "a6"]
+    expected = {name: position for position, name in enumerate(order, 1)} | {"a1": None, "a2": None}
+    listed, _ = ledger.jobs.page(None, None, 50, None)
+    for found in (listed, map(ledger.jobs.get, names)):
+        assert {names[job.id]: job.progress.queue_position for job in found} == expected
+    assert [names[start().job_id] for _ in order] == order
+
+
+def test_the_quick_slot_passes_over_what_is_large_or_proved_long(ledger):
+    def quick(room=math.inf, newest=False):
+        found = ledger.queue.quick(room, newest=newest)
+        return found and found.id
+
+    ledger.roomy.add_job(read_spec(soliton(2**20)))
+    study = ledger.studies.get(ledger.roomy.add_study([Member({}, SPEC)] * 2))
+    first, second = (member.job_id for member in study.members)
+    single, heavy = map(ledger.roomy.add_job, (SPEC, read_spec(soliton(2**19))))
+    assert [quick(), quick(newest=True), quick(0, newest=True)] == [first, heavy, single]
+    for job_id in (first, single):
+        given_back = replace(outcome("queued"), is_long=True)
+        ledger.leases.finish(ledger.leases.claim(job_id), given_back)
+    assert (quick(), quick(0), ledger.queue.count(9, is_quick=True)) == (heavy, None, 1)
+    ledger.leases.finish(ledger.leases.claim(first), outcome("succeeded"))
+    assert quick() == second
 
 
 def test_a_study_expires_with_its_last_member(ledger):

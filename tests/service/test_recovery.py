@@ -10,7 +10,7 @@ import httpx
 import pytest
 import xarray
 
-from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.broker import QUEUE, Broker
 from psiserve_worker.shared.settings import Settings
 from servers import QUIET, redis_command
 from serving import Service, alive, endless, free_port, running, until
@@ -231,8 +231,7 @@ def test_a_broker_that_is_killed_emptied_absent_or_repeats_itself(tmp_path):
         with running(redis, **QUIET):
             broker = Broker(Settings(broker_url=url))
             until(lambda: broker.waiting() is not None)
-            for _ in range(3):
-                broker.publish({service.folder(path).name: 1 for path in paths[:2]})
+            broker.wake(QUEUE, 6)
             until(lambda: service.job(paths[2])["status"] != "queued", seconds=30)
             assert [assert_undisturbed(service, path)["attempts"] for path in paths] == [1, 1, 1]
             broker.close()

@@ -20,6 +20,7 @@ from psiserve_worker.attempt import run_job
 from psiserve_worker.shared.inputs import Inputs
 from psiserve_worker.shared.ledger.database import connect
 from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.leases import Leases
 from psiserve_worker.shared.settings import Settings
 from psiserve_worker.shared.uploads import Uploads
 
@@ -37,7 +38,7 @@ def test_its_jobs_resume_where_they_were_and_finish(archive, tmp_path, monkeypat
 
     settings = Settings(data_dir=tmp_path, database_url=None)
     engine = connect(settings)
-    ids = Jobs(engine).queued()
+    ids = [job.id for job in Jobs(engine).page("queued", None, 50, None)[0]]
     assert len(ids) >= 5
     for job_id in ids:
         store = settings.job_folder(job_id) / "result.zarr"
@@ -46,7 +47,7 @@ def test_its_jobs_resume_where_they_were_and_finish(archive, tmp_path, monkeypat
         seen.clear()
         with monkeypatch.context() as patch:
             patch.setattr(Run, "advance", watched)
-            run_job(job_id, engine, settings, lambda: False)
+            run_job(Leases(engine, settings).claim(job_id), engine, settings, lambda: False)
         job, after = Jobs(engine).get(job_id), xarray.open_zarr(store).psi.values
         assert job.status == "succeeded"
         assert 0 < saved.fraction < 1

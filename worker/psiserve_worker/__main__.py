@@ -10,11 +10,9 @@ import uuid
 import warnings
 from pathlib import Path
 
-from psiserve_worker.shared.broker import QUEUE, SMALL_QUEUE, Broker
+from psiserve_worker.shared.broker import QUEUE, QUICK_QUEUE, Broker
 from psiserve_worker.shared.process import Process
 from psiserve_worker.shared.settings import Settings, SetupError
-
-_SMALL_SLOT = "--small-slot"
 
 
 def work() -> None:
@@ -24,11 +22,11 @@ def work() -> None:
     flag = Path(tempfile.gettempdir(), f"psiserve-stop-{uuid.uuid4().hex}")
     os.environ[STOP_FLAG] = str(flag)
     stopping = threading.Event()
-    keeper = threading.Thread(target=_keep_small_slot, args=(settings, stopping, flag))
+    keeper = threading.Thread(target=_keep_quick_slot, args=(settings, stopping, flag))
     keeper.start()
     threading.Thread(target=_reconcile, args=(settings, stopping), daemon=True).start()
     try:
-        _run_celery(f"--concurrency={settings.slots}", f"--queues={QUEUE},{SMALL_QUEUE}")
+        _run_celery(f"--concurrency={settings.slots}", f"--queues={QUEUE}")
     finally:
         stopping.set()
         keeper.join()
@@ -50,16 +48,18 @@ def _reconcile(settings: Settings, stopping: threading.Event) -> None:
             pause = 15
 
 
-def _keep_small_slot(settings: Settings, stopping: threading.Event, flag: Path) -> None:
+def _keep_quick_slot(settings: Settings, stopping: threading.Event, flag: Path) -> None:
     """Celery cannot reserve a slot for one queue, so this one is a process of its own.
 
     It starts once the other slots are ready, so as not to slow their start.
     """
+    from psiserve_worker.tasks import QUICK_SLOT
+
     broker, slot = Broker(settings), None
     while settings.small_job_points and not stopping.wait(0.25) and not flag.exists():
         if (slot is None or not slot.is_alive) and broker.has_worker(socket.gethostname()):
-            command = [sys.executable, "-P", "-m", "psiserve_worker", _SMALL_SLOT]
-            slot = Process("small slot", command, {})
+            command = [sys.executable, "-P", "-m", "psiserve_worker", QUICK_SLOT]
+            slot = Process("quick slot", command, {})
     if slot is not None:
         slot.ask_to_stop()
         slot.stop(settings.grace_seconds + 2)
@@ -77,7 +77,9 @@ def _run_celery(*options: str) -> None:
 
 
 if __name__ == "__main__":
-    if _SMALL_SLOT in sys.argv:
-        _run_celery("--pool=solo", f"--queues={SMALL_QUEUE}")
+    from psiserve_worker.tasks import QUICK_SLOT
+
+    if QUICK_SLOT in sys.argv:
+        _run_celery("--pool=solo", f"--queues={QUICK_QUEUE}")
     else:
         work()

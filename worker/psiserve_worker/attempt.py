@@ -1,6 +1,7 @@
-"""One attempt at a job: claim it, compute, and record how it ended."""
+"""One attempt at a job: compute, and record how it ended."""
 
 import logging
+import math
 import os
 import socket
 import time
@@ -13,7 +14,6 @@ from sqlalchemy.exc import SQLAlchemyError
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec import read_spec
-from psiserve_worker.admission import claim_when_it_fits
 from psiserve_worker.computation import Computation
 from psiserve_worker.heartbeat import Heartbeat
 from psiserve_worker.references import StudyReference
@@ -30,17 +30,21 @@ _log = logging.getLogger(__name__)
 
 
 def run_job(
-    job_id: str, engine: sa.Engine, settings: Settings, shutting_down: Callable[[], bool]
+    lease: Lease,
+    engine: sa.Engine,
+    settings: Settings,
+    shutting_down: Callable[[], bool],
+    seconds: float = math.inf,
 ) -> None:
-    """Raises `SQLAlchemyError` if the ledger is out of reach; the lease then runs out."""
-    leases = Leases(engine, settings)
-    lease = claim_when_it_fits(job_id, leases, settings, shutting_down)
-    if lease is None:
-        return
+    """After `seconds` the job goes back to the queue, with a checkpoint.
+
+    Raises `SQLAlchemyError` if the ledger is out of reach; the lease then runs out.
+    """
+    leases, job_id = Leases(engine, settings), lease.job_id
     where = socket.gethostname(), os.getpid()
     _log.info("job %s: attempt %d started on %s in process %d", job_id, lease.attempt, *where)
     try:
-        with Heartbeat(leases, lease, settings.grace_seconds, shutting_down) as heartbeat:
+        with Heartbeat(leases, lease, settings.grace_seconds, shutting_down, seconds) as heartbeat:
             outcome = _Attempt(lease, leases, settings, heartbeat).carry_out()
         _log.info("job %s: %s", job_id, outcome.error.code if outcome.error else outcome.status)
     except LeaseLostError:

@@ -21,12 +21,18 @@ class Heartbeat:
     """The computing thread sets the other attributes, and reads `stop` between steps."""
 
     def __init__(
-        self, leases: Leases, lease: Lease, grace_seconds: float, shutting_down: Callable[[], bool]
+        self,
+        leases: Leases,
+        lease: Lease,
+        grace_seconds: float,
+        shutting_down: Callable[[], bool],
+        seconds: float,
     ) -> None:
         self._leases = leases
         self._lease = lease
         self._grace_seconds = grace_seconds
         self._shutting_down = shutting_down
+        self._time_is_up_at = time.monotonic() + seconds
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
         self.progress, self.warnings = lease.progress, lease.warnings
@@ -44,11 +50,14 @@ class Heartbeat:
     def outcome(
         self, status: Status, summary: Summary | None = None, error: Notice | None = None
     ) -> Outcome:
-        return Outcome(status, self.progress, self.warnings, summary, error)
+        is_long = time.monotonic() > self._time_is_up_at
+        return Outcome(status, self.progress, self.warnings, summary, error, is_long)
 
     def _beat(self) -> None:
         deadline, was_well = math.inf, True
         while self.stop != "lost" and not self._finished.wait(_PERIOD):
+            if time.monotonic() > self._time_is_up_at:
+                self.stop = self.stop or "queued"
             if self._shutting_down():
                 self.stop = self.stop or "queued"
                 deadline = min(deadline, time.monotonic() + self._grace_seconds)

@@ -6,11 +6,14 @@ Only the computing processes need the ledger and numba, so those are imported la
 import fcntl
 import importlib
 import logging
+import math
 import os
 import signal
 import socket
+import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,15 +21,19 @@ from typing import TYPE_CHECKING
 
 from celery import signals
 
-from psiserve_worker.shared.broker import PRESENCE_SECONDS, RUN_JOB, Broker, celery_app
+from psiserve_worker.shared.broker import PRESENCE_SECONDS, RUN_JOBS, Broker, celery_app
 from psiserve_worker.shared.logs import configure_logging
 from psiserve_worker.shared.settings import Settings, SetupError
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
 
+    from psiserve_worker.admission import Admission
+
 # Names a file whose existence tells the computing processes that their worker is shutting down.
 STOP_FLAG = "_PSISERVE_STOP_FLAG"
+# The argument that makes a process the quick slot.
+QUICK_SLOT = "--quick-slot"
 
 _log = logging.getLogger(__name__)
 settings = Settings()
@@ -41,23 +48,43 @@ def _engine() -> "sa.Engine":
     return connect(settings)
 
 
-def _run_job(job_id: str) -> None:
-    """A SIGTERM for this very process, as systemd sends to a whole service, waits for the job."""
-    from sqlalchemy.exc import SQLAlchemyError
+@cache
+def _admission() -> "Admission":
+    from psiserve_worker.admission import Admission
 
-    from psiserve_worker.attempt import run_job
+    return Admission(_engine(), settings)
+
+
+def _run_jobs(*_: object) -> None:
+    """Until the queue is empty. A message from an earlier release names a job, which is ignored.
+
+    A SIGTERM for this very process, as systemd sends to a whole service, waits for the job.
+    """
+    from sqlalchemy.exc import SQLAlchemyError
 
     flag, terminated = Path(os.environ[STOP_FLAG]), []
     usual = signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
     try:
-        run_job(job_id, _engine(), settings, lambda: bool(terminated) or flag.exists())
+        _empty_queue(lambda: bool(terminated) or flag.exists())
     except (SQLAlchemyError, SetupError) as error:
-        _log.warning("job %s: left for later (%s)", job_id, getattr(error, "orig", error))
+        _log.warning("the queue is left for later (%s)", getattr(error, "orig", error))
         time.sleep(1)
     finally:
         signal.signal(signal.SIGTERM, usual)
     if terminated:  # a moment later, so that Celery sees the task end first
         threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()
+
+
+def _empty_queue(shutting_down: Callable[[], bool]) -> None:
+    from psiserve_worker.attempt import run_job
+
+    admission, is_quick = _admission(), QUICK_SLOT in sys.argv
+    seconds = settings.small_job_seconds if is_quick else math.inf
+    while not shutting_down():
+        lease = admission.claim_quick() if is_quick else admission.claim_first(shutting_down)
+        if lease is None:
+            return
+        run_job(lease, _engine(), settings, shutting_down, seconds)
 
 
 def _warm_up(**_: object) -> None:
@@ -96,7 +123,7 @@ def _configure_logging(**_: object) -> None:
     configure_logging()
 
 
-app.task(name=RUN_JOB)(_run_job)
+app.task(name=RUN_JOBS)(_run_jobs)
 signals.setup_logging.connect(_configure_logging)
 signals.worker_process_init.connect(_warm_up)
 signals.worker_shutting_down.connect(_tell_jobs_to_stop)

@@ -40,6 +40,8 @@ def state_of(job: Job) -> str:
     progress = job.state["progress"]
     if job.status == "running":
         return f"running {progress['fraction']:.0%} {describe(progress)}"
+    if progress.get("queue_position"):
+        return f"queued, number {progress['queue_position']}"
     return job.status
 
 

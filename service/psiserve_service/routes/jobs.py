@@ -61,7 +61,7 @@ def create_job(
 ) -> Job:
     """Validate a spec and queue it."""
     job_id = Submission(backend).add_job(document, key)
-    later.add_task(backend.publish, id=job_id)
+    later.add_task(backend.wake_slots)
     job = Job.of(backend.jobs.get(job_id))
     response.headers["Location"] = job.links["self"]
     return job

@@ -38,7 +38,7 @@ def create_study(
 ) -> StudyRecord:
     """Validate every member, and then queue them all as ordinary jobs."""
     study_id = Submission(backend).add_study(document, key)
-    later.add_task(backend.publish, study_id=study_id)
+    later.add_task(backend.wake_slots)
     response.headers["Location"] = f"/v1/studies/{study_id}"
     return backend.studies.get(study_id)
 

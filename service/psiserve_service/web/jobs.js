@@ -68,5 +68,5 @@ function state(job) {
     const bar = h("progress", { value: job.progress.fraction, "aria-label": "Progress" });
     return [bar, " ", progressText(job)];
   }
-  return noticesInBrief(job);
+  return job.status === "queued" ? progressText(job) : noticesInBrief(job);
 }

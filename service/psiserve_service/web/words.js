@@ -69,8 +69,10 @@ export function noticesInBrief({ error, warnings }) {
   return words.length > 0 && h("span", { className: "prose" }, `⚠ ${words.join(", ")}`);
 }
 
-export function progressText({ status, progress: { stage, t, eta_seconds: left, fraction } }) {
-  if (status === "queued") return "waiting for a worker";
+export function progressText({ status, progress }) {
+  const { stage, t, eta_seconds: left, fraction, queue_position: position } = progress;
+  const done = fraction ? `${Math.floor(100 * fraction)}% done, ` : "";
+  if (status === "queued") return `${done}number ${position} in the queue`;
   const stages = { ground_state: "finding the ground state", solve: `t = ${number(t, 4)}` };
   const doing = stage ? (stages[stage] ?? `${stage} check`) : "starting";
   return `${Math.floor(100 * fraction)}%, ${doing}${left ? `, ${duration(left)} left` : ""}`;

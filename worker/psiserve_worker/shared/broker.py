@@ -1,7 +1,7 @@
-"""Celery over Redis. A message is only a job's id; the ledger decides whether it runs."""
+"""Celery over Redis. A message only wakes a slot; the ledger decides what it runs."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from celery import Celery
@@ -9,10 +9,10 @@ from celery import Celery
 from psiserve_worker.shared.settings import Settings
 
 QUEUE = "psiserve"
-# Every slot serves this queue, and one more slot serves nothing else.
-SMALL_QUEUE = "psiserve-small"
+# Each worker's quick slot listens here, and its other slots on the queue above.
+QUICK_QUEUE = "psiserve-small"
 PRESENCE_SECONDS = 10
-RUN_JOB = "psiserve.run_job"
+RUN_JOBS = "psiserve.run_job"
 
 _log = logging.getLogger(__name__)
 
@@ -47,24 +47,21 @@ class Broker:
     """Never raises if Redis is away: the reconciler makes up for a lost message."""
 
     def __init__(self, settings: Settings) -> None:
-        self._small_job_points = settings.small_job_points
         self._app = celery_app(settings)
         self._app.conf.broker_transport_options["max_retries"] = 0
 
-    def is_small(self, points: float) -> bool:
-        return points <= self._small_job_points
-
-    def publish(self, points_by_id: Mapping[str, float]) -> None:
+    def wake(self, queue: str, slots: int) -> None:
+        """Make sure that there are messages for so many."""
+        waiting = self.waiting(queue) if slots else None
         try:
-            for job_id, points in points_by_id.items():
-                queue = SMALL_QUEUE if self.is_small(points) else QUEUE
-                self._app.send_task(RUN_JOB, [job_id], queue=queue, retry=False)
+            for _ in range(0 if waiting is None else slots - waiting):
+                self._app.send_task(RUN_JOBS, queue=queue, retry=False)
         except Exception as error:
-            _log.warning("job %s: not published yet (%s)", job_id, type(error).__name__)
+            _log.warning("the workers were not woken yet (%s)", type(error).__name__)
 
-    def waiting(self, *, is_small: bool = False) -> int | None:
+    def waiting(self, queue: str = QUEUE) -> int | None:
         """How many messages are waiting, or None if the broker cannot be reached."""
-        return self._ask(lambda redis: redis.llen(SMALL_QUEUE if is_small else QUEUE))
+        return self._ask(lambda redis: redis.llen(queue))
 
     def announce_worker(self, host: str) -> None:
         """Say, for `PRESENCE_SECONDS`, that `host` is ready to compute."""

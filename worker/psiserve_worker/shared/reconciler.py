@@ -1,4 +1,4 @@
-"""Sends again what a dead worker or an emptied broker has dropped."""
+"""Wakes slots for queued jobs, and takes back the jobs of workers that died."""
 
 import logging
 import threading
@@ -8,29 +8,32 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 from sqlalchemy.exc import OperationalError
 
-from psiserve_worker.shared.broker import Broker
+from psiserve_worker.shared.broker import QUEUE, QUICK_QUEUE, Broker
 from psiserve_worker.shared.housekeeping import keep_house
-from psiserve_worker.shared.ledger.jobs import Jobs
 from psiserve_worker.shared.ledger.leases import Leases
+from psiserve_worker.shared.ledger.queue import Queue
 from psiserve_worker.shared.ledger.upkeep import Upkeep
 from psiserve_worker.shared.settings import Settings
 
 _PERIOD = 1.0
+# At a time. A slot that was woken goes on until the queue is empty.
+_MOST_WOKEN = 32
 _log = logging.getLogger(__name__)
 
 
+def wake_slots(queue: Queue, broker: Broker) -> None:
+    """Any number of processes may do this at once: a spare message is harmless."""
+    if count := queue.count(_MOST_WOKEN):
+        broker.wake(QUEUE, count)
+        # An idle slot takes its message at once, so one that waits means that all are busy.
+        if broker.waiting(QUEUE):
+            broker.wake(QUICK_QUEUE, queue.count(_MOST_WOKEN, is_quick=True))
+
+
 def reconcile(engine: sa.Engine, settings: Settings, broker: Broker) -> None:
-    """Any number of processes may do this at once: a duplicate message is harmless."""
-    jobs = Jobs(engine)
     for job_id, status in Leases(engine, settings).expire().items():
         _log.warning("job %s: its worker fell silent, so it is now %s", job_id, status)
-        broker.publish(jobs.queued(id=job_id))
-    # Each queue by itself, or spare messages in one could hide a loss in the other.
-    for is_small, count in jobs.count_queued(settings.small_job_points).items():
-        waiting = broker.waiting(is_small=is_small)
-        if waiting is not None and waiting < count:
-            queued = jobs.queued().items()
-            broker.publish({id: n for id, n in queued if broker.is_small(n) == is_small})
+    wake_slots(Queue(engine, settings), broker)
 
 
 @contextmanager

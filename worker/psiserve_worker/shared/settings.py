@@ -31,7 +31,8 @@ class Settings(BaseSettings):
     broker_url: str | None = None
     database_url: str | None = None
     slots: PositiveInt = 2
-    small_job_points: NonNegativeInt = 2**16
+    small_job_points: NonNegativeInt = 2**19
+    small_job_seconds: _Positive = 5.0
     threads: PositiveInt | None = None
 
     lease_seconds: _Positive = 15.0

@@ -14,7 +14,7 @@ from sqlalchemy.exc import ArgumentError, OperationalError
 from psiserve_worker.shared.disk import drop_ballast, room
 from psiserve_worker.shared.settings import Settings, SetupError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Neither side may wait long for a host that has frozen or been cut off.
 _POSTGRES = {

@@ -11,6 +11,7 @@ from sqlalchemy.exc import IntegrityError
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.study import Member
+from psiserve_worker.shared.ledger.queue import next_turn
 from psiserve_worker.shared.ledger.tables import job_tags, jobs, studies, tickets
 
 
@@ -48,7 +49,11 @@ class Intake:
 
     def add_job(self, spec: Spec, ticket: Ticket | None = None, new_id: str = "") -> str:
         row = _row(spec, new_id)
-        return self._add(row["id"], ticket, 1, lambda connection: _insert(connection, row))
+
+        def insert(connection: sa.Connection) -> None:
+            _insert(connection, row | {"turn": next_turn(connection, is_single=True)})
+
+        return self._add(row["id"], ticket, 1, insert)
 
     def add_study(
         self, members: Sequence[Member], ticket: Ticket | None = None, new_id: str = ""
@@ -58,8 +63,8 @@ class Intake:
 
         def insert(connection: sa.Connection) -> None:
             connection.execute(studies.insert().values(id=study_id))
-            for row in rows:
-                _insert(connection, row)
+            for turn, row in enumerate(rows, next_turn(connection, is_single=False)):
+                _insert(connection, row | {"turn": turn})
 
         return self._add(study_id, ticket, len(rows), insert)
 
@@ -113,6 +118,7 @@ def _row(spec: Spec, job_id: str = "") -> dict[str, Any]:
 
 
 def _insert(connection: sa.Connection, row: dict[str, Any]) -> None:
-    (number,) = connection.execute(jobs.insert(), row).inserted_primary_key or ()
-    if tags := [{"tag": tag, "job_number": number} for tag in set(row["spec"]["tags"])]:
+    key = connection.execute(jobs.insert(), row).inserted_primary_key
+    assert key is not None
+    if tags := [{"tag": tag, "job_number": key.number} for tag in set(row["spec"]["tags"])]:
         connection.execute(job_tags.insert(), tags)

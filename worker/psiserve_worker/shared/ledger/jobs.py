@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from psiserve_worker.shared.ledger.queue import positions
 from psiserve_worker.shared.ledger.records import (
     ACTIVE,
     DeletedError,
@@ -25,11 +26,12 @@ class Jobs:
     def get(self, job_id: str) -> JobRecord:
         with self._engine.connect() as connection:
             row = connection.execute(_BY_ID, {"job_id": job_id}).first()
+            places = positions(connection, [row] if row else [])
         if row is None:
             raise UnknownError(f"There is no job {job_id}.")
         if row.status == "deleted":
             raise DeletedError(f"The job {job_id} was deleted.")
-        return to_record(row)
+        return to_record(row, places.get(row.id))
 
     def page(
         self, status: Status | None, tag: str | None, limit: int, before: int | None
@@ -45,22 +47,9 @@ class Jobs:
             query = query.where(number < before)
         with self._engine.connect() as connection:
             rows = connection.execute(query.order_by(number.desc()).limit(limit + 1)).all()
+            places = positions(connection, rows[:limit])
         following = rows[limit - 1].number if len(rows) > limit else None
-        return [to_record(row) for row in rows[:limit]], following
-
-    def queued(self, **matching: str) -> dict[str, float]:
-        """The grid points of the queued jobs by id, oldest first; `matching` filters by column."""
-        query = sa.select(jobs.c.id, jobs.c.points).filter_by(status="queued", **matching)
-        with self._engine.connect() as connection:
-            return {row.id: row.points for row in connection.execute(query.order_by(jobs.c.number))}
-
-    def count_queued(self, small_points: int) -> dict[bool, int]:
-        """By whether they have at most `small_points`."""
-        small = sa.func.count().filter(jobs.c.points <= small_points)
-        query = sa.select(sa.func.count(), small).where(jobs.c.status == "queued")
-        with self._engine.connect() as connection:
-            total, count = connection.execute(query).one()
-        return {is_small: n for is_small, n in ((True, count), (False, total - count)) if n}
+        return [to_record(row, places.get(row.id)) for row in rows[:limit]], following
 
     def cancel(self, job_id: str) -> None:
         with self._engine.begin() as connection:
@@ -93,7 +82,7 @@ def delete_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> Non
     connection.execute(job_tags.delete().where(job_tags.c.job_number.in_(numbers)))
 
 
-def to_record(row: sa.Row[Any]) -> JobRecord:
+def to_record(row: sa.Row[Any], queue_position: int | None = None) -> JobRecord:
     def moment(seconds: float | None) -> datetime | None:
         return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
 
@@ -104,7 +93,7 @@ def to_record(row: sa.Row[Any]) -> JobRecord:
             "created_at": moment(row.created_at),
             "name": row.spec["name"],
             "tags": row.spec["tags"],
-            "progress": row.progress or {},
+            "progress": (row.progress or {}) | {"queue_position": queue_position},
             "warnings": row.warnings or [],
         }
     )

@@ -11,7 +11,6 @@ from typing import Any
 import sqlalchemy as sa
 
 from psiserve_numerics.report import Notice
-from psiserve_numerics.run.cost import PROCESS_BYTES
 from psiserve_worker.shared.ledger.database import now, unsynced
 from psiserve_worker.shared.ledger.jobs import to_record
 from psiserve_worker.shared.ledger.records import Lease, LeaseLostError, Outcome
@@ -24,32 +23,8 @@ class Leases:
         self._engine = engine
         self._settings = settings
 
-    def memory_wanted(self, job_id: str) -> float | None:
-        """None unless the job is queued."""
-        query = sa.select(self._counted_memory).where(
-            jobs.c.id == job_id, jobs.c.status == "queued"
-        )
-        with self._engine.connect() as connection:
-            wanted: float | None = connection.scalar(query)
-        return wanted
-
-    def memory_in_use(self) -> float:
-        """By the jobs that run on this host."""
-        here = (jobs.c.status == "running", jobs.c.host == socket.gethostname())
-        with self._engine.connect() as connection:
-            return (
-                connection.scalar(sa.select(sa.func.sum(self._counted_memory)).where(*here)) or 0.0
-            )
-
-    @property
-    def _counted_memory(self) -> sa.ColumnElement[float]:
-        """A small job adds little to its slot's own memory; it neither waits nor is waited for."""
-        is_small = jobs.c.points <= self._settings.small_job_points
-        is_light = jobs.c.memory_bytes <= PROCESS_BYTES + 64_000_000
-        return sa.case((is_small & is_light, 0.0), else_=jobs.c.memory_bytes)
-
     def claim(self, job_id: str) -> Lease | None:
-        """Start an attempt. A duplicate or late message finds nothing to claim."""
+        """Start an attempt, unless another slot was quicker."""
         claim = (
             jobs.update()
             .where(jobs.c.id == job_id, jobs.c.status == "queued")
@@ -89,6 +64,7 @@ class Leases:
             "progress": outcome.progress.model_dump() | {"eta_seconds": None},
             "summary": outcome.summary and outcome.summary.model_dump(),
             "error": outcome.error and outcome.error.model_dump(),
+            "is_long": jobs.c.is_long | outcome.is_long,
             **(_back_to_the_queue() if outcome.status == "queued" else ending),
         }
         with self._engine.begin() as connection:

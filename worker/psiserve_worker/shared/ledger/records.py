@@ -25,6 +25,11 @@ class LeaseLostError(RuntimeError):
     """The job was deleted or given to another attempt; this one must change nothing more."""
 
 
+class JobProgress(Progress):
+    queue_position: int | None = None
+    """Of a queued job, from 1. A small one can start sooner, in the quick slot."""
+
+
 class JobRecord(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
@@ -39,7 +44,7 @@ class JobRecord(BaseModel):
     finished_at: datetime | None
     attempts: int
     """How many times a worker has taken the job up."""
-    progress: Progress
+    progress: JobProgress
     spec: dict[str, Any]
     """The spec with every default filled in. It can be submitted again as it is."""
     summary: Summary | None
@@ -88,3 +93,5 @@ class Outcome:
     warnings: list[Notice]
     summary: Summary | None = None
     error: Notice | None = None
+    # Whether it is given back because its time in a quick slot is up.
+    is_long: bool = False

@@ -25,8 +25,11 @@ jobs = sa.Table(
     sa.Column("warnings", sa.JSON),
     sa.Column("error", sa.JSON),
     sa.Column("spec", sa.JSON),
-    # Of the grid; it decides which queue the job waits in.
+    # Queued jobs start in the order of their turns, and within a turn by number.
+    sa.Column("turn", sa.Integer, nullable=False, server_default="0"),
+    # The grid's points, and whether the job outstayed a quick slot, decide if one may take it.
     sa.Column("points", sa.Double, nullable=False),
+    sa.Column("is_long", sa.Boolean, nullable=False, server_default=sa.false()),
     # The estimate, which counts against the host of the latest attempt while that runs.
     sa.Column("memory_bytes", sa.Double, nullable=False, server_default="0"),
     sa.Column("host", sa.String(255)),
@@ -36,6 +39,7 @@ jobs = sa.Table(
     # For a member of a study, the values of the varied fields.
     sa.Column("study_values", sa.JSON),
     sa.Index("jobs_by_status", "status", "number"),
+    sa.Index("jobs_by_turn", "status", "turn", "number"),
     sa.Index("jobs_by_study", "study_id", "number"),
     sa.Index("jobs_by_tidiness", "is_tidy", "status"),
     sa.Index("jobs_by_finish", "finished_at"),
