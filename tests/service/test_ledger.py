@@ -130,6 +130,16 @@ def test_a_worker_that_lost_its_lease_changes_nothing(ledger):
     assert (job.status, job.attempts, job.progress.fraction) == ("succeeded", 2, 0.5)
 
 
+def test_a_clock_that_is_set_back_does_not_strand_a_job(ledger, settings):
+    dead, alive = (ledger.leases.claim(ledger.intake.add_job(SPEC)) for _ in range(2))
+    with ledger.engine.begin() as connection:  # as their leases look a day earlier
+        connection.execute(sa.text("UPDATE jobs SET lease_until = lease_until + 86400"))
+    assert Leases(ledger.engine, settings.model_copy(update={"lease_seconds": 0.3})).expire() == {}
+    ledger.leases.renew(alive, outcome("running"))
+    time.sleep(0.3)
+    assert ledger.leases.expire() == {dead.job_id: "queued"}
+
+
 def test_only_losses_since_the_last_checkpoint_count(ledger):
     job_id = ledger.intake.add_job(SPEC)
     for _ in range(3):

@@ -72,6 +72,7 @@ class Leases:
 
     def expire(self) -> dict[str, str]:
         """Take back the jobs whose worker fell silent, and return their new statuses by id."""
+        self._follow_clock()
         cap = self._settings.max_attempts
         silent = (jobs.c.status == "running", jobs.c.lease_until < now(self._engine))
         with self._engine.connect() as connection:
@@ -95,6 +96,15 @@ class Leases:
                     if connection.execute(change.where(this)).rowcount:
                         statuses[job_id] = connection.scalar(sa.select(jobs.c.status).where(this))
         return statuses
+
+    def _follow_clock(self) -> None:
+        """After the clock is set back, a dead worker's lease would last until it caught up."""
+        present, term = now(self._engine), self._settings.lease_seconds
+        too_long = (jobs.c.status == "running", jobs.c.lease_until > present + 2 * term)
+        with self._engine.begin() as connection:
+            for job_id in connection.scalars(sa.select(jobs.c.id).where(*too_long)).all():
+                this = jobs.update().where(jobs.c.id == job_id, *too_long)
+                connection.execute(this.values(lease_until=now(self._engine) + term))
 
 
 def _update(
