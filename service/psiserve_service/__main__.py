@@ -8,6 +8,7 @@ import uvicorn
 
 from psiserve_service.app import create_app
 from psiserve_worker.shared.logs import configure_logging
+from psiserve_worker.shared.process import supervised
 from psiserve_worker.shared.settings import Settings
 
 
@@ -23,4 +24,5 @@ def serve_api(settings: Settings, listener: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    serve_api(Settings(), socket.socket(fileno=int(sys.argv[1])))
+    with supervised():
+        serve_api(Settings(), socket.socket(fileno=int(sys.argv[1])))

@@ -1,6 +1,7 @@
 """The ledger's rules, on SQLite and on PostgreSQL."""
 
 import math
+import re
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -29,6 +30,7 @@ from psiserve_worker.shared.ledger.tables import metadata
 from psiserve_worker.shared.ledger.upkeep import Upkeep
 from psiserve_worker.shared.settings import Settings, SetupError
 from servers import postgres
+from serving import psiserve
 
 SPEC = read_spec(soliton(name='ψ\'s "run"; --', tags=["a"]))
 
@@ -108,6 +110,29 @@ def test_a_later_format_is_refused(ledger, settings):
         connection.execute(sa.text("UPDATE alembic_version SET version_num = '99'"))
     with pytest.raises(SetupError, match="format 99"):
         connect(settings)
+
+
+@pytest.mark.parametrize(
+    ("options", "revoked", "words"),
+    [
+        ("", "CREATE", "permission denied.*GRANT USAGE, CREATE ON SCHEMA public TO guest"),
+        ("", "ALL", "no schema.*GRANT"),
+        ("ENCODING 'SQL_ASCII' LOCALE 'C' TEMPLATE template0", "CREATE", "SQL_ASCII.*'UTF8'"),
+    ],
+)
+def test_an_unfit_database_stops_the_service_with_one_line(
+    postgres_folder, tmp_path, options, revoked, words
+):
+    name, admin = f"test_{uuid.uuid4().hex}", {"host": postgres_folder, "user": "psi"}
+    with psycopg.connect(**admin, dbname="postgres", autocommit=True) as server:
+        server.execute(f"CREATE DATABASE {name} {options}")
+        server.execute(f"CREATE USER guest_{name}")
+    with psycopg.connect(**admin, dbname=name) as database:
+        database.execute(f"REVOKE {revoked} ON SCHEMA public FROM PUBLIC")
+    url = f"postgresql://guest_{name}@/{name}?host={postgres_folder}"
+    result = psiserve("serve", "--port=0", cwd=tmp_path, database_url=url)
+    (line,) = result.stderr.splitlines()
+    assert (result.returncode, bool(re.search(words, line))) == (3, True), line
 
 
 def test_one_of_many_claims_wins(ledger):

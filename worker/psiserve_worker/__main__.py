@@ -11,7 +11,7 @@ import warnings
 from pathlib import Path
 
 from psiserve_worker.shared.broker import QUEUE, QUICK_QUEUE, Broker
-from psiserve_worker.shared.process import Process
+from psiserve_worker.shared.process import Process, supervised
 from psiserve_worker.shared.settings import Settings, SetupError
 
 
@@ -30,7 +30,10 @@ def work() -> None:
     finally:
         stopping.set()
         keeper.join()
+        trouble = flag.read_text() if flag.exists() else ""
         flag.unlink(missing_ok=True)
+        if trouble:
+            raise SetupError(trouble)
 
 
 def _reconcile(settings: Settings, stopping: threading.Event) -> None:
@@ -58,6 +61,8 @@ def _keep_quick_slot(settings: Settings, stopping: threading.Event, flag: Path) 
     broker, slot = Broker(settings), None
     while settings.small_job_points and not stopping.wait(0.25) and not flag.exists():
         if (slot is None or not slot.is_alive) and broker.has_worker(socket.gethostname()):
+            if slot is not None:
+                slot.stop(0)
             command = [sys.executable, "-P", "-m", "psiserve_worker", QUICK_SLOT]
             slot = Process("quick slot", command, {})
     if slot is not None:
@@ -82,4 +87,5 @@ if __name__ == "__main__":
     if QUICK_SLOT in sys.argv:
         _run_celery("--pool=solo", f"--queues={QUICK_QUEUE}")
     else:
-        work()
+        with supervised():
+            work()

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from psiserve_worker.admission import Admission
 
 # Names a file whose existence tells the computing processes that their worker is shutting down.
+# Any text in it is the reason why the worker cannot go on.
 STOP_FLAG = "_PSISERVE_STOP_FLAG"
 # The argument that makes a process the quick slot.
 QUICK_SLOT = "--quick-slot"
@@ -76,6 +77,8 @@ def _run_jobs(*_: object) -> None:
 
 
 def _empty_queue(shutting_down: Callable[[], bool]) -> None:
+    if shutting_down():
+        return
     from psiserve_worker.attempt import run_job
 
     admission, is_quick = _admission(), QUICK_SLOT in sys.argv
@@ -87,7 +90,22 @@ def _empty_queue(shutting_down: Callable[[], bool]) -> None:
         run_job(lease, _engine(), settings, shutting_down, seconds)
 
 
-def _warm_up(**_: object) -> None:
+def _start_slot(**_: object) -> None:
+    """A slot that cannot compute stops its worker, or jobs would stay queued with no reason."""
+    try:
+        _warm_up()
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+        Path(os.environ[STOP_FLAG]).write_text(
+            f"The solver cannot be loaded ({cause}). Install psiserve again, with the versions in "
+            "its constraints.txt."
+        )
+        os.kill(os.getppid(), signal.SIGTERM)
+    else:
+        threading.Thread(target=_keep_announcing, name="presence", daemon=True).start()
+
+
+def _warm_up() -> None:
     """Load or compile the kernels before the first job, not during it.
 
     The slots take turns: the first is ready sooner, and the others find the kernels compiled.
@@ -104,8 +122,7 @@ def _warm_up(**_: object) -> None:
         load_all()
         importlib.import_module("psiserve_worker.attempt")
         with suppress(SetupError):  # the worker's main process reports it
-            _engine()
-    threading.Thread(target=_keep_announcing, name="presence", daemon=True).start()
+            _admission()
 
 
 def _keep_announcing() -> None:
@@ -125,5 +142,5 @@ def _configure_logging(**_: object) -> None:
 
 app.task(name=RUN_JOBS)(_run_jobs)
 signals.setup_logging.connect(_configure_logging)
-signals.worker_process_init.connect(_warm_up)
+signals.worker_process_init.connect(_start_slot)
 signals.worker_shutting_down.connect(_tell_jobs_to_stop)

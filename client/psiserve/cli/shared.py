@@ -72,7 +72,9 @@ def connect(url: str | None, parent: Path, **choices: Any) -> Iterator[Client]:
                 tokens=(),
                 **choices,
             )
-            url = cleanup.enter_context(Stack(settings, quiet=True)).url
+            stack = cleanup.enter_context(Stack(settings, quiet=True))
+            stack.wait_for_worker()
+            url = stack.url
         yield cleanup.enter_context(reach(url))
 
 

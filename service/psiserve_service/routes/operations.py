@@ -14,6 +14,8 @@ from psiserve_worker.shared.disk import room
 
 router = APIRouter(tags=["service"])
 
+_SOON = {"Retry-After": "1"}
+
 
 class Health(BaseModel):
     status: Literal["ok"]
@@ -30,9 +32,11 @@ def readiness(backend: BackendOf) -> Health:
     """Answers 200 if a job would run now: there is a ledger, a broker, a worker and disk space."""
     backend.upkeep.oldest_queued()
     if backend.broker.waiting() is None:
-        raise HTTPException(503, "The broker cannot be reached. Jobs are accepted, and wait.")
+        raise HTTPException(
+            503, "The broker cannot be reached. Jobs are accepted, and wait.", _SOON
+        )
     if not backend.broker.has_worker():
-        raise HTTPException(503, "No worker is ready. Jobs are accepted, and wait.")
+        raise HTTPException(503, "No worker is ready. Jobs are accepted, and wait.", _SOON)
     if not room(backend.settings.data_dir):
         raise HTTPException(503, "The disk is full, so jobs would fail. Delete some.")
     return Health(status="ok")

@@ -18,8 +18,12 @@ def socket_folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def broker_command(socket: Path) -> list[str]:
-    """It keeps nothing on disk: the ledger can refill it."""
-    options = {"port": "0", "unixsocket": str(socket), "save": "", "logfile": os.devnull}
+    """It keeps nothing on disk: the ledger can refill it.
+
+    It would load any dump.rdb in its folder, so that is the socket's, and not the user's.
+    """
+    options = {"port": "0", "unixsocket": str(socket), "dir": str(socket.parent), "save": ""}
+    options["loglevel"] = "warning"
     return [_server(), *(word for name, value in options.items() for word in (f"--{name}", value))]
 
 

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Self
@@ -43,7 +43,7 @@ class Stack:
             api = [*python, "psiserve_service", str(number)]
             self._start(cleanup, Process("worker", [*python, "psiserve_worker"], environment))
             self._start(cleanup, Process("API", api, environment, [number]))
-            self._wait_for_api()
+            self._wait_for("/healthz")
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -52,6 +52,8 @@ class Stack:
 
     def restart_dead_parts(self) -> None:
         for part in self._parts:
+            if part.is_ill_set_up:
+                raise _failure(part)
             if not part.is_alive:
                 _log.warning("the %s died, and is started again", part.name)
                 part.stop(0)
@@ -62,14 +64,20 @@ class Stack:
         cleanup.callback(part.stop, self._settings.grace_seconds + 5)
         cleanup.callback(part.ask_to_stop)
 
-    def _wait_for_api(self) -> None:
-        while all(part.is_alive for part in self._parts):
-            with closing(HTTPConnection(urlsplit(self.url).netloc, timeout=0.5)) as http:
-                try:
-                    http.request("GET", "/healthz")
-                    http.getresponse().read()
+    def wait_for_worker(self) -> None:
+        self._wait_for("/readyz")
+
+    def _wait_for(self, path: str) -> None:
+        """Until it answers, and does not ask to be tried again."""
+        while (dead := next((part for part in self._parts if not part.is_alive), None)) is None:
+            http = HTTPConnection(urlsplit(self.url).netloc, timeout=0.5)
+            with closing(http), suppress(OSError):
+                http.request("GET", path)
+                if not http.getresponse().getheader("Retry-After"):
                     return
-                except OSError:
-                    time.sleep(0.02)
-        dead = next(part for part in self._parts if not part.is_alive)
-        raise SetupError(f"The {dead.name} stopped as it started; see its message above.")
+            time.sleep(0.02)
+        raise _failure(dead)
+
+
+def _failure(part: Process) -> SetupError:
+    return SetupError(f"The {part.name} cannot start. {part.last_words() or 'See above for why.'}")

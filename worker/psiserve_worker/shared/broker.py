@@ -1,6 +1,8 @@
 """Celery over Redis. A message only wakes a slot; the ledger decides what it runs."""
 
 import logging
+import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +20,9 @@ _log = logging.getLogger(__name__)
 
 
 def celery_app(settings: Settings) -> Celery:
+    # These are meant for some other program, and Celery would prefer them to our settings.
+    for name in [name for name in os.environ if re.match("CELERY_(?!LOG)", name)]:
+        del os.environ[name]
     app = Celery("psiserve", set_as_current=False)
     app.conf.update(
         broker_url=settings.require_broker_url(),

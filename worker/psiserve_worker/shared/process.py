@@ -5,9 +5,13 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
+from psiserve_worker.shared.settings import SetupError
+
+_ILL_SET_UP = 3
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -19,7 +23,7 @@ def _end_with_parent() -> None:
 
 class Process:
     """It has a session of its own, so that Ctrl-C reaches only the supervisor, which then stops
-    the parts in order."""
+    the parts in order. Its standard output is kept, in case it says why it cannot start."""
 
     def __init__(
         self,
@@ -35,11 +39,12 @@ class Process:
         self.start()
 
     def start(self) -> None:
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             self._command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
+            stdout=self._output,
             pass_fds=self._inherits,
             start_new_session=True,
             preexec_fn=_end_with_parent,
@@ -48,6 +53,16 @@ class Process:
     @property
     def is_alive(self) -> bool:
         return self._process.poll() is None
+
+    @property
+    def is_ill_set_up(self) -> bool:
+        """Whether it ended for a reason that another start would not mend."""
+        return self._process.poll() == _ILL_SET_UP
+
+    def last_words(self) -> str:
+        """As one line."""
+        self._output.seek(0)
+        return " ".join(self._output.read().decode(errors="replace").strip().splitlines()[-2:])
 
     def ask_to_stop(self) -> None:
         self._process.terminate()
@@ -61,3 +76,14 @@ class Process:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
+            self._output.close()
+
+
+@contextmanager
+def supervised() -> Iterator[None]:
+    """For the program of a `Process`: hands a `SetupError` to the supervisor."""
+    try:
+        yield
+    except SetupError as error:
+        print(error)
+        sys.exit(_ILL_SET_UP)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import ArgumentError, OperationalError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from psiserve_worker.shared.disk import drop_ballast, room
 from psiserve_worker.shared.settings import Settings, SetupError
@@ -19,11 +19,15 @@ FORMAT_VERSION = 3
 # Neither side may wait long for a host that has frozen or been cut off.
 _POSTGRES = {
     "connect_timeout": "5",
+    "client_encoding": "utf8",
     "tcp_user_timeout": "10000",
     "keepalives_idle": "5",
     "keepalives_interval": "2",
     "options": "-c idle_in_transaction_session_timeout=10s",
 }
+
+# PostgreSQL's codes for a privilege that is missing, and for having no schema to use.
+_NO_RIGHTS = ("42501", "3F000")
 
 
 def connect(settings: Settings) -> sa.Engine:
@@ -41,12 +45,13 @@ def connect(settings: Settings) -> sa.Engine:
                 fcntl.flock(lock, fcntl.LOCK_EX)
             with engine.begin() as connection:
                 if not is_sqlite:
+                    _require_encoding(connection)
                     connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
                     connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('psiserve'))")
                 _migrate(connection)
-        except OperationalError as error:
+        except DBAPIError as error:
             engine.dispose()
-            raise SetupError(f"Cannot open the ledger: {error.orig}") from None
+            raise SetupError(_explain(error, url)) from None
         except SetupError:
             engine.dispose()
             raise
@@ -94,6 +99,27 @@ def _url(settings: Settings) -> sa.URL:
             "Leave it unset for SQLite in the data folder."
         )
     return url
+
+
+def _require_encoding(connection: sa.Connection) -> None:
+    if connection.scalar(sa.text("SHOW server_encoding")) == "SQL_ASCII":
+        raise SetupError(
+            "The PostgreSQL database has the encoding SQL_ASCII, and the ledger needs UTF-8. Make "
+            "one with: CREATE DATABASE psiserve ENCODING 'UTF8' TEMPLATE template0"
+        )
+
+
+def _explain(error: DBAPIError, url: sa.URL) -> str:
+    cause = str(error.orig).partition("\n")[0].rstrip(".")
+    remedy = "Check PSISERVE_DATABASE_URL, and that the server is running."
+    if url.get_backend_name() == "sqlite":
+        remedy = f"Check that {url.database} is a ledger which this user may write."
+    elif getattr(error.orig, "sqlstate", None) in _NO_RIGHTS:
+        remedy = (
+            "Make the user the owner of the database and of any tables in it, or give it rights, "
+            f"as in: GRANT USAGE, CREATE ON SCHEMA public TO {url.username or 'that_user'}"
+        )
+    return f"Cannot open the ledger: {cause}. {remedy}"
 
 
 def _make_room(data_dir: Path, _: object) -> None:
