@@ -113,8 +113,11 @@ def _warm_up() -> None:
     with (settings.data_dir / f"warm-up-{socket.gethostname()}.lock").open("w") as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)
         from psiserve_numerics import simulate
+        from psiserve_numerics.field.cache import CACHE_DIR, cache_folder
         from psiserve_numerics.field.kernels.compiler import load_all
 
+        if cache_folder() is None:
+            os.environ[CACHE_DIR] = str(settings.data_dir / "cache" / socket.gethostname())
         grid, equation = {"points": 8, "length": 8}, {"potential": 0}
         spec = {"grid": grid, "equation": equation, "initial": {"psi": 1}, "time": {"end": 1}}
         for method in ({"name": "ss2", "step": 1}, {"name": "ifc", "step": 1}):

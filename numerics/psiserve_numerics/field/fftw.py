@@ -10,11 +10,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import platformdirs
 import pyfftw
 
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.field.blocks import Address
+from psiserve_numerics.field.cache import cache_folder
 from psiserve_numerics.field.passes import Pass
 
 _PLANNING_SECONDS = 0.5
@@ -85,23 +85,23 @@ def _plan(source: Array, target: Array, axes: tuple[int, ...], inverse: bool) ->
 
 
 @cache
-def _wisdom_file() -> Path:
-    folder = os.environ.get("PSISERVE_CACHE_DIR") or platformdirs.user_cache_dir("psiserve")
-    return Path(folder) / f"fftw-{pyfftw.fftw_version}-{platform.machine()}.wisdom"
+def _wisdom_file() -> Path | None:
+    """Without one, each process plans for itself."""
+    folder = cache_folder()
+    return folder and folder / f"fftw-{pyfftw.fftw_version}-{platform.machine()}.wisdom"
 
 
 def _load_wisdom() -> None:
     """FFTW ignores a damaged file, and the next plan replaces it."""
-    with suppress(OSError):
-        pyfftw.import_wisdom((_wisdom_file().read_bytes(), b"", b""))
+    if path := _wisdom_file():
+        with suppress(OSError):
+            pyfftw.import_wisdom((path.read_bytes(), b"", b""))
 
 
 def _save_wisdom() -> None:
-    """Without a writable cache, each process plans for itself."""
-    path = _wisdom_file()
-    draft = path.with_suffix(f".{os.getpid()}")
-    _load_wisdom()
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(pyfftw.export_wisdom()[0])
-        draft.replace(path)
+    if path := _wisdom_file():
+        _load_wisdom()
+        with suppress(OSError):
+            draft = path.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(pyfftw.export_wisdom()[0])
+            draft.replace(path)

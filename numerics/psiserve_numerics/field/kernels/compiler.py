@@ -5,6 +5,7 @@ The cache notices changes to a kernel's own file alone, so its inlined parts liv
 
 import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -12,6 +13,7 @@ import numba
 from numba import types
 
 from psiserve_numerics.field.arrays import Complex, Integers, Mask, Real
+from psiserve_numerics.field.cache import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -35,11 +37,22 @@ class Kernel:
 
     @cached_property
     def address(self) -> int:
-        compile_ = _numba.cfunc(
-            types.void(*self._types), cache=True, error_model="numpy", fastmath=self._fastmath
-        )
-        self._compiled = compile_(self._loop)
+        self._compiled = self._compile()
         return int(self._compiled.address)
+
+    def _compile(self) -> Any:
+        def compiled(*, cache: bool) -> Any:
+            options = {"cache": cache, "error_model": "numpy", "fastmath": self._fastmath}
+            return _numba.cfunc(types.void(*self._types), **options)(self._loop)
+
+        # numba raises these if it can write neither beside the package nor in the user's home.
+        with suppress(RuntimeError, OSError):
+            return compiled(cache=True)
+        if folder := cache_folder():
+            _numba.config.CACHE_DIR = str(folder / "numba")
+            with suppress(RuntimeError, OSError):
+                return compiled(cache=True)
+        return compiled(cache=False)
 
     @cached_property
     def native(self) -> Callable[..., None]:
