@@ -8,8 +8,8 @@ import pyfftw
 
 from benchmarks.cases import Case
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.field.cores import available_cores
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.terms import green

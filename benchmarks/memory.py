@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.stages import Discard
 from benchmarks.timing import Figure, size_label
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec

@@ -6,7 +6,7 @@ import time
 from benchmarks.paper_tables import PUBLISHED
 from benchmarks.service import warm_service
 from psiserve import Study
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_service.examples import example_studies
 
 _ERRORS = ("mean_step", "energy_error", "reversal_error", "reference_error")

@@ -9,7 +9,7 @@ import pyfftw
 
 from benchmarks.timing import Figure, duration, race, size_label
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, NEGATE
 from psiserve_numerics.formula.program import Call, Program
 from psiserve_numerics.spec.model import Spec, read_spec, scope_of

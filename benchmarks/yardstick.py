@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.kinds import Spec
 from psiserve_numerics import Result, SimulationError, SpecError, simulate
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.stage.hamiltonian import Hamiltonian

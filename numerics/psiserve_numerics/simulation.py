@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psiserve_numerics.field.arrays import Array, BadArrayError, Complex, Real, as_field, is_real
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Notice, Sample, Summary
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.field.cores import available_cores
+from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.checks import SharedReference
 from psiserve_numerics.run.run import Run

@@ -1,7 +1,5 @@
 """The `PSISERVE_*` settings that the API and the workers share."""
 
-import os
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -111,12 +109,9 @@ class Settings(BaseSettings):
 
 @cache
 def _machine_memory() -> int:
-    """Within the container's quota."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path("/sys/fs/cgroup", name).read_text()))
-    return memory
+    from psiserve_numerics.field.machine import available_memory  # slow to import
+
+    return available_memory()
 
 
 class SetupError(RuntimeError):
