@@ -51,7 +51,7 @@ class AttemptFolder:
                 yield file
                 file.flush()
                 if durable:
-                    os.fsync(file.fileno())
+                    _sync(file.fileno())
                 elif file.tell() > 2**20 and hasattr(os, "posix_fadvise"):
                     # This starts the write-out, so that `sync` finds little left to do.
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
@@ -86,13 +86,25 @@ class AttemptFolder:
 
 def sync_paths(paths: Iterable[Path]) -> None:
     """Put files and folders on disk, each before the folder that holds it."""
-    for path in sorted(paths, reverse=True):
+    ordered = sorted(paths, reverse=True)
+    for path in ordered:
         with suppress(FileNotFoundError):
             descriptor = os.open(path, os.O_RDONLY)
             try:
-                os.fsync(descriptor)
+                # Emptying the drive's cache is slow, and once at the end serves them all.
+                (_sync if path == ordered[-1] else os.fsync)(descriptor)
             finally:
                 os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's own cache, which a power cut loses."""
+    import fcntl  # not on Windows, whose clients import this module
+
+    os.fsync(descriptor)
+    if command := getattr(fcntl, "F_FULLFSYNC", None):
+        with suppress(OSError):  # a network drive cannot
+            fcntl.fcntl(descriptor, command)
 
 
 def remove_tree(path: Path) -> None:

@@ -132,6 +132,7 @@ def _configure_sqlite(connection: Any, _: object) -> None:
         "busy_timeout = 30000",
         "journal_mode = WAL",
         "synchronous = FULL",  # a 202 relies on its commit surviving a power cut
+        "fullfsync = ON",  # which takes this too on macOS
         "wal_autocheckpoint = 200",  # a short log soon stops growing, so a full disk spares it
     ):
         connection.execute(f"PRAGMA {pragma}")
