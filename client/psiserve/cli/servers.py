@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from psiserve.cli.shared import require_unix
+
 if TYPE_CHECKING:
     from psiserve_worker.shared.settings import Settings
 
@@ -23,6 +25,7 @@ DataDir = Annotated[
 def _settings(data_dir: Path | None) -> "Settings":
     from psiserve_worker.shared.settings import Settings
 
+    require_unix()
     if data_dir is not None:
         os.environ["PSISERVE_DATA_DIR"] = str(data_dir)
     return Settings()
@@ -39,11 +42,11 @@ def _warn_if_open(settings: "Settings", host: str) -> None:
 
 def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
     """Run the API, a worker and an embedded broker, until Ctrl-C."""
+    settings = _settings(data_dir)
     from psiserve_service.stack.supervisor import Stack
     from psiserve_worker.shared.logs import configure_logging
 
     configure_logging()
-    settings = _settings(data_dir)
     with suppress(KeyboardInterrupt), Stack(settings, host, port) as stack:
         print(f"psiserve is at {stack.url} and keeps its data in {settings.data_dir}", flush=True)
         _warn_if_open(settings, host)
@@ -55,10 +58,10 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None)
 
 def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
     """Run the API alone, against the Redis at PSISERVE_BROKER_URL."""
+    settings = _settings(data_dir)
     from psiserve_service.__main__ import serve_api
     from psiserve_service.listener import listen, url_of
 
-    settings = _settings(data_dir)
     settings.require_broker_url()
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         print(f"psiserve is at {url_of(listener)}", flush=True)
@@ -68,7 +71,7 @@ def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -
 
 def worker(data_dir: DataDir = None) -> None:
     """Run a worker alone, against the Redis at PSISERVE_BROKER_URL."""
+    _settings(data_dir)
     from psiserve_worker.__main__ import work
 
-    _settings(data_dir)
     work()

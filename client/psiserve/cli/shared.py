@@ -1,5 +1,6 @@
 """The options that commands share, and how they reach a service."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -47,6 +48,14 @@ def require_new_folder(out: Path) -> None:
     require_vacant(out)
 
 
+def require_unix() -> None:
+    if not hasattr(os, "killpg"):
+        raise ServiceError(
+            "The service itself needs Linux or macOS. Give the --url of one that runs there or "
+            "under WSL, or call psiserve_numerics.simulate from Python."
+        )
+
+
 def reach(url: str | None) -> Client:
     """A service that is not there is reported at once; one that goes away later is waited for."""
     with Client(url, retry_seconds=0) as impatient:
@@ -59,6 +68,7 @@ def connect(url: str | None, parent: Path, **choices: Any) -> Iterator[Client]:
     """A client of `url`, or of a private service whose data lies under `parent` while it lasts."""
     with ExitStack() as cleanup:
         if url is None:
+            require_unix()
             from psiserve_service.stack.supervisor import Stack
             from psiserve_worker.shared.settings import Settings
 

@@ -45,7 +45,8 @@ class _Helpers:
 
 _helpers = cache(_Helpers)
 # A forked child inherits the queue but none of the threads.
-os.register_at_fork(after_in_child=_helpers.cache_clear)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
 @cache
