@@ -1,10 +1,13 @@
 """HTTP to the service: it rides out a restart, and turns problem documents into errors."""
 
+import ipaddress
 import logging
 import math
 import time
+import urllib.request
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import IO, Any
 
 import httpx
@@ -27,11 +30,22 @@ class Connection:
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._retry_seconds, self._has_answered = retry_seconds, False
         try:
-            self._http = httpx.Client(
-                base_url=self.url, headers=self.headers, timeout=httpx.Timeout(1900, connect=10)
-            )
+            self.proxy = _proxy_for(httpx.URL(self.url))
         except httpx.InvalidURL as error:
             raise ServiceError(f"{url!r} is not a URL: {error}") from None
+        try:
+            transport = httpx.HTTPTransport(proxy=self.proxy)
+        except (ImportError, ValueError, httpx.InvalidURL):
+            raise ServiceError(
+                f"The proxy for {self.url} cannot be used. Set http_proxy and https_proxy to an "
+                "HTTP proxy, or add the host to no_proxy."
+            ) from None
+        self._http = httpx.Client(
+            base_url=self.url,
+            headers=self.headers,
+            timeout=httpx.Timeout(1900, connect=10),
+            transport=transport,
+        )
 
     def json(self, method: str, path: str, deadline: float = math.inf, **options: Any) -> Any:
         """No retry begins after the `deadline`, on the monotonic clock."""
@@ -103,9 +117,23 @@ class Connection:
                 consume(response)
                 return response
         except httpx.TransportError as error:
+            way = " through the environment's proxy" if self.proxy else ""
             raise ServiceError(
-                f"Cannot reach psiserve at {self.url}: {error}. Is `psiserve serve` running there?"
+                f"Cannot reach psiserve at {self.url}{way}: {error}. Is `psiserve serve` running "
+                "there?"
             ) from None
+
+
+def _proxy_for(url: httpx.URL) -> str | None:
+    """The environment's, except for this machine, which a proxy would take to mean itself."""
+    is_local = url.host == "localhost"
+    with suppress(ValueError):
+        is_local = ipaddress.ip_address(url.host).is_loopback
+    proxies = {} if is_local else urllib.request.getproxies()
+    proxy = proxies.get(url.scheme) or proxies.get("all")
+    if not proxy or urllib.request.proxy_bypass(url.netloc.decode()):
+        return None
+    return proxy if "://" in proxy else f"http://{proxy}"
 
 
 def _parsed(response: httpx.Response) -> Any:

@@ -43,7 +43,7 @@ class Job(Remote):
             self.zarr_url,
             consolidated=True,
             zarr_format=3,
-            storage_options={"headers": self._connection.headers},
+            storage_options={"headers": self._connection.headers, "proxy": self._connection.proxy},
         )
         return dataset
 
