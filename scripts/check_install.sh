@@ -29,4 +29,19 @@ data = xarray.open_zarr("result.zarr")
 assert data.attrs["status"] == "succeeded" and data.psi.shape == (101, 1024), data
 assert abs(data.mass - 4).max() < 1e-5, data.mass.values
 PYTHON
+
+# The schema depends on pydantic's internals, so try the oldest release that is allowed.
+oldest=$(sed -n 's/.*"pydantic>=\(.*\)",/\1/p' "$root/pyproject.toml")
+venv/bin/pip install --quiet "pydantic==$oldest"
+venv/bin/python - <<'PYTHON'
+from pathlib import Path
+
+from psiserve_service.app import create_app
+from psiserve_service.routes.catalogue import schema
+from psiserve_worker.shared.settings import Settings
+
+assert "grid" in schema()["properties"]
+settings = Settings(data_dir=Path("data"), broker_url="redis+socket://unused", database_url=None)
+assert "/v1/jobs" in create_app(settings, bool).openapi()["paths"]
+PYTHON
 echo "psiserve runs from ${1:-wheel}"
