@@ -8,7 +8,8 @@ x-psiserve: &psiserve
     PSISERVE_CACHE_DIR: /home/psiserve/cache
     NUMBA_CACHE_DIR: /home/psiserve/cache/numba
   volumes:
-    - shared:/data
+    # Docker would otherwise give the folder the image's owner, which NFS refuses.
+    - {type: volume, source: shared, target: /data, volume: {nocopy: true}}
     - home:/home/psiserve
   depends_on:
     postgres:

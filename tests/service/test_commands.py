@@ -154,7 +154,10 @@ def test_the_compose_files_refer_only_to_what_they_define():
         volumes |= set(compose["volumes"])
         for service in compose["services"].values():
             assert set(service.get("depends_on", ())) <= services
-            assert {v.split(":")[0] for v in service.get("volumes", ())} <= volumes
+            for volume in service.get("volumes", ()):
+                source = volume.split(":")[0] if isinstance(volume, str) else volume["source"]
+                assert source in volumes
+                assert source != "shared" or volume["volume"]["nocopy"]
             assert all(port.startswith(address) for port in service.get("ports", ()))
             ours = {name for name in service.get("environment", ()) if name.startswith("PSISERVE_")}
             assert ours <= {*Settings().as_environment(), "PSISERVE_CACHE_DIR"}
