@@ -1,4 +1,4 @@
-# Any Debian-like image with Python 3.11 or newer and venv will do.
+# Any Debian-like image with Python 3.11 to 3.14 and venv will do.
 ARG BASE=docker.io/library/python:3.11-slim
 FROM ${BASE}
 

@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVELOPING := .venv/developing
@@ -10,7 +11,7 @@ demo: $(INSTALLED)
 	@$(BIN)/python scripts/demo.py
 
 serve: $(INSTALLED)
-	@$(BIN)/psiserve serve
+	@$(BIN)/psiserve serve --port=$(PORT)
 
 test: lint
 	$(PYTEST) -m "not slow"
@@ -35,7 +36,7 @@ constraints: $(DEVELOPING)
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "psiserve needs Python 3.11 or newer; name one, as in: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "The pinned packages need Python 3.11 to 3.14; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
