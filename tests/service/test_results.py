@@ -115,3 +115,30 @@ def test_the_clients_errors_carry_the_explanation(client):
         client.submit(soliton(initial={"psi": "1/x"})).wait(100)
     assert failed.value.code == "invalid_initial"
     assert client.job(failed.value.job_id).status == "failed"
+
+
+@pytest.mark.parametrize(
+    ("asked", "status", "part"),
+    [
+        ("bytes=16-47", 206, slice(16, 48)),
+        ("bytes=16-", 206, slice(16, None)),
+        ("bytes=16-99999999", 206, slice(16, None)),
+        ("bytes=-16", 206, slice(-16, None)),
+        ("bytes=-99999999", 206, slice(None)),
+        ("bytes=0-1,4-5", 200, slice(None)),
+        ("bytes=5-4", 200, slice(None)),
+        ("bytes=99999999-", 416, None),
+        ("bytes=-0", 416, None),
+    ],
+)
+def test_part_of_a_key(service, http, asked, status, part):
+    job = service.finish(soliton(end=0))
+    whole = (service.folder(job["links"]["self"]) / "result.zarr/psi/c.0.0").read_bytes()
+    reply = http.get(f"{job['links']['zarr']}/psi/c.0.0", headers={"Range": asked})
+    assert reply.status_code == status
+    if part:
+        assert reply.content == whole[part]
+    if status != 200:
+        span = part and range(len(whole))[part]
+        where = f"{span[0]}-{span[-1]}" if span else "*"
+        assert reply.headers["Content-Range"] == f"bytes {where}/{len(whole)}"

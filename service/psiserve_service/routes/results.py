@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
@@ -11,6 +11,7 @@ from psiserve_service.backend import BackendOf, Id
 from psiserve_service.pictures.stored import snapshot_png
 from psiserve_service.problems import documented
 from psiserve_service.process_pool import ProcessPool
+from psiserve_service.ranges import whole_or_part
 from psiserve_worker.shared.store.reader import read_key
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 410, 422))
@@ -28,14 +29,18 @@ def attachment(filename: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{filename}"'}
 
 
-@router.get("/zarr/{key:path}", response_class=Response, responses=offers(_BYTES))
+@router.get(
+    "/zarr/{key:path}",
+    response_class=Response,
+    responses=offers(_BYTES) | {206: offers(_BYTES)[200]} | documented(416),
+)
 @router.head("/zarr/{key:path}", include_in_schema=False)
 def zarr_key(
-    id: Id, key: Annotated[str, Path(examples=["zarr.json"])], backend: BackendOf
+    id: Id, key: Annotated[str, Path(examples=["zarr.json"])], backend: BackendOf, request: Request
 ) -> Response:
-    """One key of the Zarr store. Give `xarray.open_zarr` the URL that ends in `/zarr`."""
+    """One key of the Zarr store, or a `Range` of it. Give `xarray.open_zarr` the URL that ends in `/zarr`."""
     data = read_key(backend.job_folder(id), key)
-    return Response(data, media_type=_BYTES, headers={"Cache-Control": "no-store"})
+    return whole_or_part(request, data, _BYTES, {"Cache-Control": "no-store"})
 
 
 @router.get(
