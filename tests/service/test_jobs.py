@@ -164,3 +164,12 @@ def test_the_openapi_document_is_whole(http):
     assert "soliton" in create["requestBody"]["content"]["application/json"]["examples"]
     assert "Job" in create["responses"]["202"]["content"]["application/json"]["schema"]["$ref"]
     assert set(create["responses"]["422"]["content"]) == {"application/problem+json"}
+
+
+def test_a_list_reports_a_parameter_that_it_ignored(http):
+    assert "warnings" not in http.get("/v1/jobs?status=failed&limit=1").json()
+    (warning,) = http.get("/v1/jobs?staus=failed&limit=1").json()["warnings"]
+    assert warning["code"] == "unknown_parameter"
+    assert warning["message"].startswith("'staus' was ignored; did you mean 'status'?")
+    (warning,) = http.get("/v1/fields?name=beam").json()["warnings"]
+    assert "takes no parameters" in warning["message"]

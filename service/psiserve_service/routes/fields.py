@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_numerics.errors import FieldProblem, SpecError
@@ -16,6 +15,7 @@ from psiserve_numerics.validation import printable
 from psiserve_service.array_files import convert
 from psiserve_service.backend import BackendOf, Id
 from psiserve_service.bodies import Key, pieces
+from psiserve_service.lists import Ignored, Listing
 from psiserve_service.problems import documented
 from psiserve_service.process_pool import GaveUpError, ProcessPool
 from psiserve_worker.shared.disk import require_room
@@ -31,7 +31,7 @@ _TEXT = r"^[^\x00]{0,500}$"
 _log = logging.getLogger(__name__)
 
 
-class UploadList(BaseModel):
+class UploadList(Listing):
     fields: list[Upload]
 
 
@@ -81,9 +81,9 @@ async def upload_field(
 
 
 @router.get("")
-def list_fields(backend: BackendOf) -> UploadList:
+def list_fields(backend: BackendOf, ignored: Ignored) -> UploadList:
     """List the uploads, newest first."""
-    return UploadList(fields=backend.uploads.newest_first())
+    return UploadList(fields=backend.uploads.newest_first(), warnings=ignored)
 
 
 @router.get("/{id}", responses=documented(404))

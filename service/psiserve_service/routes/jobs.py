@@ -9,12 +9,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, BackgroundTasks, Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_service.backend import BackendOf, Id, Wait
 from psiserve_service.bodies import Document, Key, documented_body
 from psiserve_service.examples import example_specs
+from psiserve_service.lists import Ignored, Listing
 from psiserve_service.problems import documented
 from psiserve_service.submission import Submission
 from psiserve_worker.shared.ledger.records import ACTIVE, DeletedError, JobRecord, Status
@@ -41,7 +41,7 @@ class Job(JobRecord):
         return cls.model_construct(**dict(record), links=links | {n: f"{path}/{n}" for n in names})
 
 
-class JobPage(BaseModel):
+class JobPage(Listing):
     jobs: list[Job]
     next: str | None
 
@@ -70,6 +70,7 @@ def create_job(
 @router.get("")
 def list_jobs(
     backend: BackendOf,
+    ignored: Ignored,
     status: Status | None = None,
     tag: Annotated[str | None, Query(pattern=r"^[^\x00]{1,100}$")] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
@@ -79,7 +80,11 @@ def list_jobs(
 ) -> JobPage:
     """List jobs, newest first."""
     records, following = backend.jobs.page(status, tag, limit, int(cursor) if cursor else None)
-    return JobPage(jobs=list(map(Job.of, records)), next=str(following) if following else None)
+    return JobPage(
+        jobs=list(map(Job.of, records)),
+        next=str(following) if following else None,
+        warnings=ignored,
+    )
 
 
 @router.get("/{id}", response_model=Job, responses=ONE_JOB)
