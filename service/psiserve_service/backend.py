@@ -24,6 +24,8 @@ from psiserve_worker.shared.settings import Settings
 from psiserve_worker.shared.store.reader import StoreReader
 from psiserve_worker.shared.uploads import Uploads
 
+ID_LENGTH = 32
+
 _State = TypeVar("_State")
 
 

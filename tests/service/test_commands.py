@@ -93,14 +93,14 @@ def test_work_is_submitted_followed_fetched_and_removed(service, tmp_path):
     job = call("submit", "spec.yaml", "--field", "mine=two.npz:b")
     assert call("status", job, "--wait", "--json")["status"] == "succeeded"
     assert call("list", "--tag", "by command").splitlines()[1].endswith("red?[31m?line")
-    assert call("fetch", job, "--out", "psi.npy", "--json") == {"path": "psi.npy"}
+    assert call("fetch", job[:8], "--out", "psi.npy", "--json") == {"path": "psi.npy"}
     assert_allclose(np.load(tmp_path / "psi.npy"), np.arange(512))
 
     (tmp_path / "study.json").write_text(json.dumps({"spec": endless(), "vary": {"name": ["a"]}}))
     study = call("submit", "study.json", "--json")["id"]
-    assert call("cancel", study, "--json") == [{"id": study, "status": "cancelled"}]
+    assert call("cancel", study[:8], "--json") == [{"id": study, "status": "cancelled"}]
     assert "cancelled" in call("status", study, "--wait", code=1)
-    assert call("delete", job, study).count("deleted") == 2
+    assert call("delete", job, job[:8], study[:8]).count("deleted") == 2
     assert call("list", "--tag", "by command", "--json") == []
 
 

@@ -24,7 +24,12 @@ from psiserve_worker.shared.ledger.intake import Intake, KeyReusedError, QueueFu
 from psiserve_worker.shared.ledger.jobs import Jobs
 from psiserve_worker.shared.ledger.leases import Leases
 from psiserve_worker.shared.ledger.queue import Queue
-from psiserve_worker.shared.ledger.records import DeletedError, LeaseLostError, Outcome
+from psiserve_worker.shared.ledger.records import (
+    DeletedError,
+    LeaseLostError,
+    Outcome,
+    UnknownError,
+)
 from psiserve_worker.shared.ledger.studies import Studies
 from psiserve_worker.shared.ledger.tables import metadata
 from psiserve_worker.shared.ledger.upkeep import Upkeep
@@ -205,6 +210,13 @@ def test_a_study_that_would_overfill_the_queue_leaves_no_trace(ledger):
         ledger.intake.add_study(members, ticket)
     assert ledger.queue.count(9) == 3
     assert ledger.intake.earlier(ticket) is None
+
+
+def test_an_id_is_completed_only_if_nothing_else_begins_so(ledger):
+    one, _ = (ledger.intake.add_job(SPEC, new_id="0123abcd" + digit * 24) for digit in "0f")
+    assert [ledger.jobs.complete(s) for s in ("0123abcd0", "0123abc")] == [one, "0123abc"]
+    with pytest.raises(UnknownError, match="give more"):
+        ledger.jobs.complete("0123abcd")
 
 
 def test_paging_skips_what_was_deleted(ledger):

@@ -74,10 +74,10 @@ def cancel(ids: _Ids, url: Url = None, as_json: AsJson = False) -> None:
 def delete(ids: _Ids, url: Url = None, as_json: AsJson = False) -> None:
     """Remove jobs or studies and their data, for good."""
     with reach(url) as client:
-        found = [job_or_study(client, work_id) for work_id in dict.fromkeys(ids)]
-        for work in found:
+        found = {work.id: work for work in (job_or_study(client, work_id) for work_id in ids)}
+        for work in found.values():
             work.delete()
-    _report({work.id: "deleted" for work in found}, as_json)
+    _report(dict.fromkeys(found, "deleted"), as_json)
 
 
 def _report(statuses: dict[str, str], as_json: bool) -> None:

@@ -25,7 +25,7 @@ UrlOrPrivate = Annotated[
         envvar="PSISERVE_URL", help="The service to use. Without one, a private one is started."
     ),
 ]
-Id = Annotated[str, typer.Argument(metavar="ID", help="Of a job or a study.")]
+Id = Annotated[str, typer.Argument(metavar="ID", help="Of a job or a study; 8 digits will do.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 Fields = Annotated[
     list[str] | None,

@@ -11,7 +11,7 @@ from fastapi import APIRouter, BackgroundTasks, Query, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
-from psiserve_service.backend import BackendOf, Id, Wait
+from psiserve_service.backend import ID_LENGTH, BackendOf, Id, Wait
 from psiserve_service.bodies import Document, Key, documented_body
 from psiserve_service.examples import example_specs
 from psiserve_service.lists import Ignored, Listing
@@ -89,7 +89,9 @@ def list_jobs(
 
 @router.get("/{id}", response_model=Job, responses=ONE_JOB)
 async def get_job(id: Id, backend: BackendOf, wait: Wait = 0) -> Response:
-    async for record in backend.watch(partial(backend.jobs.get, id), wait, is_brief=True):
+    """The first 8 digits of the id are enough."""
+    job_id = id if len(id) == ID_LENGTH else await run_in_threadpool(backend.jobs.complete, id)
+    async for record in backend.watch(partial(backend.jobs.get, job_id), wait, is_brief=True):
         if record.status not in ACTIVE:
             break
     return Response(Job.of(record).model_dump_json(), media_type="application/json")

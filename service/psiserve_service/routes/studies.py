@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal
 
 from fastapi import APIRouter, BackgroundTasks, Response
+from starlette.concurrency import run_in_threadpool
 
 from psiserve_service.backend import BackendOf, Id, Wait
 from psiserve_service.bodies import Document, Key, documented_body
@@ -50,8 +51,9 @@ async def get_study(
     id: Id, backend: BackendOf, wait: Wait = 0, format: Literal["json", "csv", "png"] = "json"
 ) -> StudyRecord | Response:
     """The members and their summaries: as JSON, as a table, or as a figure of the step and the
-    energy error against time."""
-    async for study in backend.watch(partial(backend.studies.get, id), wait):
+    energy error against time. The first 8 digits of the id are enough."""
+    study_id = await run_in_threadpool(backend.studies.complete, id)
+    async for study in backend.watch(partial(backend.studies.get, study_id), wait):
         if study.status not in ACTIVE:
             break
     if format == "csv":

@@ -1,5 +1,6 @@
 """Jobs as their owners see them: looked up, cancelled and deleted."""
 
+import re
 import time
 from datetime import UTC, datetime
 from typing import Any
@@ -33,6 +34,9 @@ class Jobs:
             raise DeletedError(f"The job {job_id} was deleted.")
         return to_record(row, places.get(row.id))
 
+    def complete(self, start: str) -> str:
+        return complete_id(self._engine, jobs, start)
+
     def page(
         self, status: Status | None, tag: str | None, limit: int, before: int | None
     ) -> tuple[list[JobRecord], int | None]:
@@ -58,6 +62,18 @@ class Jobs:
     def delete(self, job_id: str) -> None:
         with self._engine.begin() as connection:
             delete_jobs(connection, jobs.c.id == job_id)
+
+
+def complete_id(engine: sa.Engine, table: sa.Table, start: str) -> str:
+    """The one id that begins with these 8 or more digits, or else `start` as it is."""
+    if not re.fullmatch("[0-9a-f]{8,31}", start):
+        return start
+    query = sa.select(table.c.id).where(table.c.id.between(start, start.ljust(32, "f")))
+    with engine.connect() as connection:
+        found = connection.scalars(query.limit(2)).all()
+    if len(found) > 1:
+        raise UnknownError(f"{start} begins both {found[0]} and {found[1]}; give more of the id.")
+    return str(found[0]) if found else start
 
 
 def cancel_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:

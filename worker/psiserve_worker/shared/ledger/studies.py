@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from psiserve_worker.shared.ledger.jobs import cancel_jobs, delete_jobs
+from psiserve_worker.shared.ledger.jobs import cancel_jobs, complete_id, delete_jobs
 from psiserve_worker.shared.ledger.records import (
     ACTIVE,
     DeletedError,
@@ -40,6 +40,9 @@ class Studies:
             for row in rows
         ]
         return StudyRecord(id=study_id, status=_overall(members), members=members)
+
+    def complete(self, start: str) -> str:
+        return complete_id(self._engine, studies, start)
 
     def cancel(self, study_id: str) -> None:
         with self._engine.begin() as connection:
