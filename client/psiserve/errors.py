@@ -1,6 +1,11 @@
 """The errors that the client raises."""
 
 
+def harmless(text: str) -> str:
+    """Without the characters by which a user's text could send commands to a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
 class ServiceError(RuntimeError):
     """The service refused a request, or could not be reached; then `status` is None.
 
@@ -10,7 +15,7 @@ class ServiceError(RuntimeError):
     def __init__(
         self, message: str, status: int | None = None, fields: dict[str, str] | None = None
     ) -> None:
-        super().__init__(message)
+        super().__init__(harmless(message))
         self.status = status
         self.fields = fields or {}
 
@@ -25,4 +30,4 @@ class JobError(RuntimeError):
         self.message = message
 
     def __str__(self) -> str:
-        return f"job {self.job_id}: {self.code}: {self.message}"
+        return harmless(f"job {self.job_id}: {self.code}: {self.message}")

@@ -22,7 +22,9 @@ class SpecError(ValueError):
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(f"{p.path or 'spec'}: {p.message}" for p in self.problems)
+        """A terminal may show this, so a spec's own control characters are left out."""
+        text = "\n".join(f"{p.path or 'spec'}: {p.message}" for p in self.problems)
+        return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 class SimulationError(RuntimeError):

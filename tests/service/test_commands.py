@@ -104,6 +104,31 @@ def test_work_is_submitted_followed_fetched_and_removed(service, tmp_path):
     assert call("list", "--tag", "by command", "--json") == []
 
 
+def test_escape_codes_never_reach_the_terminal(service, tmp_path):
+    code = "\x1b]0;title\x07\x9b2J"
+    failing = soliton(end=100, method={"name": "ifc", "step": 1}, name=code, tags=[code])
+    documents = {
+        "key.json": soliton(**{code: 1}),
+        "formula.json": soliton(equation={"potential": f"x + {code}"}),
+        "failing.json": failing,
+        "study.json": {"spec": failing, "vary": {"name": [code], "tags": [[code]]}},
+    }
+    for name, document in documents.items():
+        (tmp_path / name).write_text(json.dumps(document))
+    kept = ["run", "failing.json", "--out=kept"]
+    others = [["submit", "key.json"], ["submit", "formula.json"], ["study", "study.json"]]
+    results = [psiserve(*words, cwd=tmp_path, url=service.url) for words in (kept, *others)]
+    # A store may come from anyone.
+    metadata = json.loads((root := tmp_path / "kept/zarr.json").read_text())
+    metadata["attributes"]["warnings"] = [{"code": "note", "message": code}]
+    root.write_text(json.dumps(metadata))
+    results += [psiserve(*words, cwd=tmp_path) for words in (["plot", "kept"], ["run", "key.json"])]
+    assert [result.returncode for result in results] == [1, 2, 2, 1, 0, 2]
+    shown = "".join(result.stdout + result.stderr for result in results) + service.log()
+    assert shown.count("title") >= 5
+    assert not set(shown) & set("\x1b\x07\x9b")
+
+
 def test_help_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", *PSISERVE[1:], "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

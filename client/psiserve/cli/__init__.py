@@ -9,6 +9,7 @@ import typer
 
 from psiserve.cli import managing, results, servers, submitting
 from psiserve.cli.failures import explain
+from psiserve.cli.printing import complain
 
 app = typer.Typer(
     epilog="Start with `psiserve run soliton`, or with `psiserve serve` and a browser. A token "
@@ -57,5 +58,5 @@ def main() -> None:
         app()
     except Exception as error:
         message, exit_code = explain(error)
-        print(f"psiserve: {message}", file=sys.stderr)
+        complain(f"psiserve: {message}")
         sys.exit(exit_code)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from psiserve.errors import harmless
 from psiserve.job import Job
 from psiserve.progress import describe
 from psiserve.remote import ACTIVE
@@ -28,9 +29,13 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2))
 
 
+def complain(message: str) -> None:
+    print(harmless(message), file=sys.stderr)
+
+
 def print_table(rows: Iterable[Sequence[str]]) -> None:
     """A user's text cannot break the layout, or send commands to the terminal."""
-    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    cells = [[harmless(cell).replace("\n", "?") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -60,7 +65,7 @@ def print_job(job: Job, **more: str | None) -> None:
 def print_warnings(warnings: Iterable[dict[str, str]]) -> None:
     sys.stdout.flush()
     for warning in warnings:
-        print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
+        complain(f"warning: {warning['code']}: {warning['message']}")
 
 
 def print_study(study: Study) -> None:
@@ -74,4 +79,4 @@ def print_study(study: Study) -> None:
     print_table(zip(*columns, strict=True))
     for n, member in enumerate(study.state["members"]):
         if member["error"]:
-            print(f"member {n} failed: {member['error']['message']}", file=sys.stderr)
+            complain(f"member {n} failed: {member['error']['message']}")
