@@ -37,10 +37,10 @@ venv/bin/python - <<'PYTHON'
 from pathlib import Path
 
 from psiserve_service.app import create_app
-from psiserve_service.routes.catalogue import schema
+from psiserve_service.routes.catalogue import get_schema
 from psiserve_worker.shared.settings import Settings
 
-assert "grid" in schema()["properties"]
+assert "grid" in get_schema()["properties"]
 settings = Settings(data_dir=Path("data"), broker_url="redis+socket://unused", database_url=None)
 assert "/v1/jobs" in create_app(settings, bool).openapi()["paths"]
 PYTHON

@@ -1,6 +1,7 @@
 """The command line."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -59,7 +60,7 @@ def test_api_and_worker_run_against_an_outside_redis(tmp_path):
 
 
 def test_run_starts_a_service_of_its_own(tmp_path):
-    (tmp_path / "spec.json").write_text(json.dumps(soliton()))
+    (tmp_path / "spec.json").write_text(json.dumps(soliton(method="auto")))
     result = psiserve("run", "spec.json", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert "100%" in result.stderr
@@ -126,7 +127,7 @@ def test_escape_codes_never_reach_the_terminal(service, tmp_path):
     assert [result.returncode for result in results] == [1, 2, 2, 1, 0, 2]
     shown = "".join(result.stdout + result.stderr for result in results) + service.log()
     assert shown.count("title") >= 5
-    assert not set(shown) & set("\x1b\x07\x9b")
+    assert not re.findall(".*[\x1b\x07\x9b].*", shown)
 
 
 def test_help_loads_nothing_heavy():

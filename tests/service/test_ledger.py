@@ -19,6 +19,7 @@ from physics import soliton
 from psiserve_numerics.report import Progress
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.study import Member
+from psiserve_service.stack.embedded_broker import broker_command
 from psiserve_worker.shared.ledger.database import connect
 from psiserve_worker.shared.ledger.intake import Intake, KeyReusedError, QueueFullError, Ticket
 from psiserve_worker.shared.ledger.jobs import Jobs
@@ -34,8 +35,8 @@ from psiserve_worker.shared.ledger.studies import Studies
 from psiserve_worker.shared.ledger.tables import metadata
 from psiserve_worker.shared.ledger.upkeep import Upkeep
 from psiserve_worker.shared.settings import Settings, SetupError
-from servers import postgres
-from serving import psiserve
+from servers import QUIET, postgres
+from serving import psiserve, running
 
 SPEC = read_spec(soliton(name='ψ\'s "run"; --', tags=["a"]))
 
@@ -117,16 +118,22 @@ def test_a_later_format_is_refused(ledger, settings):
         connect(settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("options", "revoked", "words"),
+    ("command", "options", "revoked", "words"),
     [
-        ("", "CREATE", "permission denied.*GRANT USAGE, CREATE ON SCHEMA public TO guest"),
-        ("", "ALL", "no schema.*GRANT"),
-        ("ENCODING 'SQL_ASCII' LOCALE 'C' TEMPLATE template0", "CREATE", "SQL_ASCII.*'UTF8'"),
+        ("serve", "", "CREATE", "permission denied.*GRANT USAGE, CREATE ON SCHEMA public TO guest"),
+        ("worker", "", "ALL", "no schema.*GRANT"),
+        (
+            "serve",
+            "ENCODING 'SQL_ASCII' LOCALE 'C' TEMPLATE template0",
+            "CREATE",
+            "SQL_ASCII.*'UTF8'",
+        ),
     ],
 )
 def test_an_unfit_database_stops_the_service_with_one_line(
-    postgres_folder, tmp_path, options, revoked, words
+    postgres_folder, tmp_path, command, options, revoked, words
 ):
     name, admin = f"test_{uuid.uuid4().hex}", {"host": postgres_folder, "user": "psi"}
     with psycopg.connect(**admin, dbname="postgres", autocommit=True) as server:
@@ -135,7 +142,12 @@ def test_an_unfit_database_stops_the_service_with_one_line(
     with psycopg.connect(**admin, dbname=name) as database:
         database.execute(f"REVOKE {revoked} ON SCHEMA public FROM PUBLIC")
     url = f"postgresql://guest_{name}@/{name}?host={postgres_folder}"
-    result = psiserve("serve", "--port=0", cwd=tmp_path, database_url=url)
+    settings = {"database_url": url, "slots": 1}
+    if command == "worker":
+        settings["broker_url"] = f"redis+socket://{tmp_path}/broker"
+    with running(broker_command(tmp_path / "broker"), **QUIET):
+        arguments = [command, "--port=0"] if command == "serve" else [command]
+        result = psiserve(*arguments, cwd=tmp_path, **settings)
     (line,) = result.stderr.splitlines()
     assert (result.returncode, bool(re.search(words, line))) == (3, True), line
 

@@ -40,15 +40,20 @@ def _reconcile(settings: Settings, stopping: threading.Event) -> None:
     """As the API does, so that lost work resumes without it. The pause spares the slots' start."""
     pause = 3
     while not stopping.wait(pause):
-        from psiserve_worker.shared.ledger.database import connect
+        from psiserve_worker.shared.ledger.database import LedgerAwayError, connect
         from psiserve_worker.shared.reconciler import reconciling
 
         try:
             with reconciling(connect(settings), settings, Broker(settings)):
                 stopping.wait()
-        except SetupError as error:
+        except LedgerAwayError as error:
             logging.getLogger("psiserve_worker").error("%s", error)
             pause = 15
+        except SetupError as error:
+            from psiserve_worker.tasks import give_up
+
+            give_up(str(error), os.getpid())
+            return
 
 
 def _keep_quick_slot(settings: Settings, stopping: threading.Event, flag: Path) -> None:

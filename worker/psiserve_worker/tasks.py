@@ -90,17 +90,22 @@ def _empty_queue(shutting_down: Callable[[], bool]) -> None:
         run_job(lease, _engine(), settings, shutting_down, seconds)
 
 
+def give_up(reason: str, main_process: int) -> None:
+    flag = Path(os.environ[STOP_FLAG])
+    is_stopping = flag.exists()
+    flag.write_text(reason)
+    if not is_stopping:
+        os.kill(main_process, signal.SIGTERM)
+
+
 def _start_slot(**_: object) -> None:
     """A slot that cannot compute stops its worker, or jobs would stay queued with no reason."""
     try:
         _warm_up()
     except Exception as error:
         cause = f"{type(error).__name__}: {error}".partition("\n")[0]
-        Path(os.environ[STOP_FLAG]).write_text(
-            f"The solver cannot be loaded ({cause}). Install psiserve again, with the versions in "
-            "its constraints.txt."
-        )
-        os.kill(os.getppid(), signal.SIGTERM)
+        remedy = "Install psiserve again, with the versions in its constraints.txt."
+        give_up(f"The solver cannot be loaded ({cause}). {remedy}", os.getppid())
     else:
         threading.Thread(target=_keep_announcing, name="presence", daemon=True).start()
 

@@ -81,8 +81,14 @@ def _figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), dpi=100, layout=ConstrainedLayoutEngine(wspace=0.06))
 
 
+def caption(text: str, length: int) -> str:
+    """Matplotlib would quote a control character in a warning, which a terminal then obeys."""
+    shown = "".join(c if c.isprintable() else " " for c in text)
+    return textwrap.shorten(shown, length, placeholder=" …")
+
+
 def _entitle(figure: Figure, name: str | None, subject: str) -> None:
-    short = textwrap.shorten(name or "", 90, placeholder=" …")
+    short = caption(name or "", 90)
     figure.suptitle(f"{short}, {subject}" if short else subject, parse_math=False)
 
 

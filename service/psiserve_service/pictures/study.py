@@ -1,6 +1,5 @@
 """A study as a figure: each member's step and energy error against time."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from matplotlib.figure import Figure
 
 from psiserve_numerics.field.arrays import Real
 from psiserve_service.pictures.curves import energy_change
+from psiserve_service.pictures.figures import caption
 
 _MOST_IN_LEGEND = 20
 
@@ -31,7 +31,7 @@ def study_figure(curves: Sequence[tuple[str, Mapping[str, Real]]]) -> Figure:
         figure.suptitle("No member has stored anything yet")
         return figure
     shown = np.unique(np.linspace(0, len(curves) - 1, _MOST_IN_LEGEND).round().astype(int))
-    labels = [textwrap.shorten(curves[n][0], 70, placeholder=" …") for n in shown]
+    labels = [caption(curves[n][0], 70) for n in shown]
     lines = [steps.lines[n] for n in shown]
     legend = figure.legend(lines, labels, loc="outside lower center", ncols=2, frameon=False)
     for text in legend.get_texts():

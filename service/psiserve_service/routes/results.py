@@ -38,7 +38,7 @@ def attachment(filename: str) -> dict[str, str]:
 def zarr_key(
     id: Id, key: Annotated[str, Path(examples=["zarr.json"])], backend: BackendOf, request: Request
 ) -> Response:
-    """One key of the Zarr store, or a `Range` of it. Give `xarray.open_zarr` the URL that ends in `/zarr`."""
+    """One key of the Zarr store, or a `Range` of it. xarray takes the URL that ends in `/zarr`."""
     data = read_key(backend.job_folder(id), key)
     return whole_or_part(request, data, _BYTES, {"Cache-Control": "no-store"})
 

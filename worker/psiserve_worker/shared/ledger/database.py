@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
 from psiserve_worker.shared.disk import drop_ballast, room
 from psiserve_worker.shared.settings import Settings, SetupError
@@ -28,6 +28,10 @@ _POSTGRES = {
 
 # PostgreSQL's codes for a privilege that is missing, and for having no schema to use.
 _NO_RIGHTS = ("42501", "3F000")
+
+
+class LedgerAwayError(SetupError):
+    """It may answer later."""
 
 
 def connect(settings: Settings) -> sa.Engine:
@@ -51,7 +55,8 @@ def connect(settings: Settings) -> sa.Engine:
                 _migrate(connection)
         except DBAPIError as error:
             engine.dispose()
-            raise SetupError(_explain(error, url)) from None
+            may_pass = isinstance(error, OperationalError)
+            raise (LedgerAwayError if may_pass else SetupError)(_explain(error, url)) from None
         except SetupError:
             engine.dispose()
             raise
