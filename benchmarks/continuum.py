@@ -2,9 +2,11 @@
 
 The problems are those of `kinds`, and every other one is spoilt on purpose. The continuum's answer
 comes from a finer grid and, unless the problem is periodic, a larger box with no absorber.
+Under periodic gravity, the box's error is what the jump at its edges causes.
 """
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +21,7 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.spectra import fast_even_size
 
 # The estimates were tuned on seeds below this.
-FRESH_SEED = 1000
+FRESH_SEED = 2000
 _PROBLEMS = 240
 _OPEN = "trap", "solitons", "barrier", "lattice", "gravity", "absorber"
 _PERIODIC = "stirring", "instability", "turbulence"
@@ -143,6 +145,15 @@ def _on_same_points(
     return psi[:, *inside], np.abs(psi).reshape(len(psi), -1).max(axis=1)
 
 
+def _joined_up(spec: Spec) -> Spec:
+    """With the initial field's images from the neighbouring boxes."""
+    psi = spec["initial"]["psi"]
+    for axis, side in zip("xyz", _sides(spec), strict=False):
+        images = (re.sub(rf"\b{axis}\b", f"({axis} + {n * side})", psi) for n in (-1, 0, 1))
+        psi = " + ".join(images)
+    return _with(spec, "initial", psi=psi)
+
+
 def trial(seed: int) -> Trial | None:
     label, sound, spec = draw(seed)
     kind, flaw, _ = label.split()
@@ -172,7 +183,13 @@ def trial(seed: int) -> Trial | None:
         return float(np.max(np.abs(psi - other)[:, *outside].reshape(len(psi), -1).max(1) / peaks))
 
     fine, peaks = _on_same_points(spec, finer, 1, tolerance)
-    in_box = 0.0
+    in_box, on_grid = 0.0, distance(result.psi, fine, peaks)
+    if kind == "gravity" and is_periodic:
+        # Its lumps are cut off at the edges, and more points change what that jump does.
+        joined = _joined_up(spec)
+        smooth, _ = _on_same_points(joined, finer, 1, tolerance)
+        in_box = distance(fine, smooth, peaks)
+        on_grid = distance(simulate(joined, threads=1).psi, smooth, peaks)
     if longer > 1:
         # The box is judged on a grid that resolves the field, but on no finer one than that.
         enough = [max(m // 2, 1) if flaw == "coarse" else 1 for m in finer]
@@ -180,7 +197,7 @@ def trial(seed: int) -> Trial | None:
         in_box = distance(_on_same_points(spec, enough, 1, tolerance)[0], large, peaks)
     return Trial(
         label,
-        on_grid=distance(result.psi, fine, peaks),
+        on_grid=on_grid,
         in_box=in_box,
         box_code="absorber_leaks"
         if layer
