@@ -120,9 +120,20 @@ class Client:
 def _save(field: Any, file: IO[bytes]) -> None:
     import numpy as np  # slow to import
 
-    from psiserve_numerics.field.arrays import in_axis_order
+    from psiserve_numerics.field.arrays import BadArrayError
+    from psiserve_numerics.field.coordinates import place_labelled
 
-    np.save(file, np.ma.filled(np.asanyarray(in_axis_order(field)), np.nan), allow_pickle=False)
+    try:
+        values, coordinates = place_labelled(field)
+    except BadArrayError as error:
+        raise ServiceError(f"file: {error}", 422, {"file": str(error)}) from None
+    values = np.ma.filled(np.asanyarray(values), np.nan)
+    axes = zip("xyz", coordinates, values.shape, strict=False)
+    places = {name: its.first + its.step * np.arange(n) for name, its, n in axes if its}
+    if places:
+        np.savez(file, allow_pickle=False, field=values, **places)
+    else:
+        np.save(file, values, allow_pickle=False)
 
 
 def _path(collection: str, item_id: str) -> str:

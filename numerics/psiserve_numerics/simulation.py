@@ -9,10 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psiserve_numerics.field.arrays import Array, BadArrayError, Complex, Real, as_field, is_real
+from psiserve_numerics.field.coordinates import place_labelled
 from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Notice, Sample, Summary
 from psiserve_numerics.spec import Spec
-from psiserve_numerics.spec.sources import About, NoSourceError, Source, read_sourced_spec
+from psiserve_numerics.spec.sources import (
+    About,
+    NoSourceError,
+    Source,
+    misplaced,
+    read_sourced_spec,
+)
 
 _log = logging.getLogger("psiserve")
 
@@ -67,10 +74,11 @@ class _Given:
                 raise NoSourceError(f"there is no snapshot {n}: that result has {count}, from 0")
             given, length, time = given.psi[n], given.spec.grid.length, float(given.time[n])
         try:
-            array = self.arrays[source.id] = as_field(given)
+            values, coordinates = place_labelled(given)
+            array = self.arrays[source.id] = as_field(values)
         except BadArrayError as error:
             raise NoSourceError(str(error)) from None
-        return About(array.shape, is_real(array), length, time)
+        return About(array.shape, is_real(array), length, time, coordinates)
 
 
 def simulate(
@@ -90,8 +98,8 @@ def simulate(
     spec = read_sourced_spec(spec, given.describe)
     if unused := set(fields or ()) - set(given.arrays):
         _log.warning("The spec does not name the fields %s, so they have no effect.", list(unused))
-    memory = _Memory(spec)
-    run = Run(spec, memory, threads or available_cores(), fields=given.arrays)
+    memory, notices = _Memory(spec), misplaced(spec, given.describe)
+    run = Run(spec, memory, threads or available_cores(), fields=given.arrays, notices=notices)
     run.on_stiffness(lambda message: _log.warning("stiff: %s", message))
     while not run.done:
         run.advance()

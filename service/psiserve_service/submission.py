@@ -41,12 +41,12 @@ class Submission:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._settings = backend.settings
-        self._describe = cache(self._look_up)
+        self.describe = cache(self._look_up)
 
     def read(self, document: Any) -> Spec:
         """It may still cost too much."""
         limits = FormulaLimits(self._settings.max_formula_length, self._settings.max_formula_depth)
-        return read_sourced_spec(document, self._describe, limits)
+        return read_sourced_spec(document, self.describe, limits)
 
     def add_job(self, document: Any, key: str | None) -> str:
         ticket = _ticket(key, "jobs", document)
@@ -97,8 +97,7 @@ class Submission:
     def _look_up(self, source: Source) -> About:
         try:
             if source.snapshot is None:
-                upload = self._backend.uploads.get(source.id)
-                return About(upload.shape, upload.is_real)
+                return self._backend.uploads.get(source.id).about()
             job = self._backend.jobs.get(source.id)
             if job.status in ACTIVE:
                 raise NoSourceError(

@@ -5,9 +5,12 @@ import os
 
 import numpy as np
 import pytest
+import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
+from advice import following
 from physics import exact_soliton, soliton
+from psiserve_numerics import simulate
 from serving import Service, endless, until
 
 X = (np.arange(512) - 256) * 40 / 512
@@ -111,3 +114,45 @@ def test_deleting_a_source_never_breaks_an_accepted_job(tmp_path):
         for job in (service.job(path, wait=100), *({"id": m["job_id"]} for m in members)):
             assert_allclose(snapshot(http, job), -exact_soliton(X, 2), atol=1e-8)
         until(lambda: not list((service.data_dir / "inputs").iterdir()))
+
+
+def test_a_job_checks_the_name_and_the_coordinates_that_an_upload_came_with(service, http):
+    def sent(header, x, **query):
+        rows = "".join(
+            f"{place},{2**0.5 / np.cosh(2**0.5 * at)}\n" for place, at in zip(x, X, strict=True)
+        )
+        reply = http.post("/v1/fields", content=f"{header}\n{rows}", params=query)
+        return {"kind": "field", "id": reply.json()["id"]}
+
+    density = sent("x,rho", X)
+    assert "square root" in refusal(http.post("/v1/jobs", json=soliton(initial=density)))
+    trapped = soliton(end=0, equation={"potential": {"field": density["id"]}})
+    for spec in (trapped, soliton(initial=sent("x,rho", X, variable="rho"))):
+        assert service.finish(spec)["warnings"] == []
+
+    stretched = soliton(initial=sent("x,psi", X / 4 + 5), end=0)
+    (warning,) = service.finish(stretched)["warnings"]
+    assert http.post("/v1/estimate", json=stretched).json()["warnings"] == [warning]
+    assert (warning["code"], "4 times as wide" in warning["message"]) == (
+        "coordinates_differ",
+        True,
+    )
+    mended = following(stretched, warning["message"])
+    assert (mended["grid"]["length"], service.finish(mended)["warnings"]) == (10, [])
+
+
+def test_an_xarray_goes_by_its_names_and_coordinates(client):
+    x, y = np.arange(-16, 16) / 2, np.arange(-24, 24) / 2
+    field = np.exp(-((x[:, None] - 1) ** 2) / 2 - (y - 2) ** 2 / 3)
+    given = xarray.DataArray(field.T[::-1], {"y": y[::-1], "x": x})
+    for length, codes in (([16, 24], []), ([16, 30], ["coordinates_differ"])):
+        grid, initial = {"points": [32, 48], "length": length}, {"kind": "field", "id": "mine"}
+        spec = {"grid": grid, "initial": initial, "time": {"end": 0}}
+        job, result = (
+            client.submit(spec, fields={"mine": given}),
+            simulate(spec, fields={"mine": given}),
+        )
+        assert_array_equal([job.wait().dataset().psi[0], result.psi[0]], [field, field])
+        assert (
+            [w["code"] for w in job.state["warnings"]] == [w.code for w in result.warnings] == codes
+        )

@@ -63,16 +63,21 @@ def test_its_jobs_resume_where_they_were_and_finish(archive, tmp_path, monkeypat
     engine.dispose()
 
 
-def test_an_upload_of_format_1_is_listed_and_read(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_upload_of_each_format_is_listed_and_read(tmp_path, version):
     """Written here as that format was, and not by the code that reads it."""
     upload_id, field = "0123456789abcdef" * 2, np.arange(8) * (1 + 2j)
     (folder := tmp_path / "fields" / upload_id).mkdir(parents=True)
     np.save(folder / "field.npy", field)
     about = {"id": upload_id, "shape": [8], "dtype": "complex128", "is_real": False, "name": None}
     about["created_at"] = "2026-12-21T12:00:00Z"
-    (folder / "about.json").write_text(json.dumps({"format_version": 1, **about}))
+    if version >= 2:
+        coordinates = [{"first": 0.0, "step": 0.5, "scatter": 0.0}]
+        about |= {"coordinates": coordinates, "column": "rho", "is_psi": False}
+    (folder / "about.json").write_text(json.dumps({"format_version": version, **about}))
     assert [u.model_dump(mode="json") for u in Uploads(tmp_path).newest_first()] == [about]
     spec = read_spec(soliton(8, initial={"kind": "field", "id": upload_id}))
     inputs = Inputs(Settings(data_dir=tmp_path), "job")
     inputs.hold([spec])
     assert_array_equal(inputs.load(spec)[upload_id], field)
+    assert len(inputs.notices(spec)) == version - 1

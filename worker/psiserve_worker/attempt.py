@@ -78,8 +78,8 @@ class _Attempt:
                     study = self._settings.study_folder(lease.study_id)
                     shared = StudyReference(study, spec, lease, self._leases)
                 computation = Computation(spec, folder, self._settings, self._heartbeat)
-                fields = Inputs(self._settings, lease.study_id or lease.job_id).load(spec)
-                outcome = computation.carry_out(fields, shared)
+                inputs = Inputs(self._settings, lease.study_id or lease.job_id)
+                outcome = computation.carry_out(inputs, shared)
                 computation.seal(outcome)
             except (LeaseLostError, SQLAlchemyError):
                 raise

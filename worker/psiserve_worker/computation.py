@@ -3,10 +3,9 @@
 import logging
 import math
 import time
-from collections.abc import Mapping
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.checks import SharedReference
@@ -16,6 +15,7 @@ from psiserve_worker.heartbeat import Heartbeat
 from psiserve_worker.shared.checkpoints import Checkpoint, Checkpoints
 from psiserve_worker.shared.disk import is_full_disk
 from psiserve_worker.shared.folder import AttemptFolder
+from psiserve_worker.shared.inputs import Inputs
 from psiserve_worker.shared.ledger.records import LeaseLostError, Outcome
 from psiserve_worker.shared.settings import Settings
 from psiserve_worker.shared.store.writer import StoreWriter
@@ -64,9 +64,10 @@ class Computation:
         self._owes_checkpoint = self._checkpoints.clear()
         self._store.reset()
 
-    def carry_out(self, fields: Mapping[str, Array], shared: SharedReference | None) -> Outcome:
+    def carry_out(self, inputs: Inputs, shared: SharedReference | None) -> Outcome:
         heartbeat, threads = self._heartbeat, self._settings.threads or available_cores()
-        run = Run(self._spec, self, threads, shared, self._saved, fields)
+        fields, notices = inputs.load(self._spec), inputs.notices(self._spec)
+        run = Run(self._spec, self, threads, shared, self._saved, fields, notices)
         if self._saved:
             self._saved = None  # its fields are large
             heartbeat.progress, heartbeat.warnings = run.progress(), run.warnings

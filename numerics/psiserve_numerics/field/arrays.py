@@ -28,16 +28,10 @@ class BadArrayError(ValueError):
     """What was given as a field cannot be one. The message says why, and what to do."""
 
 
-def in_axis_order(given: Any) -> Any:
-    """An xarray whose dimensions are named x, y and z may have them in any order."""
-    names = getattr(given, "dims", ())
-    return given.transpose(*sorted(names)) if names and set(names) <= {"x", "y", "z"} else given
-
-
 def as_field(given: Any) -> Array:
     """Finite doubles, real or complex, in C order and without axes of size 1."""
     try:
-        array = np.asanyarray(in_axis_order(given))
+        array = np.asanyarray(given)
     except ValueError:
         raise BadArrayError("its rows differ in length; a field is a full array") from None
     if array.dtype.kind not in "biufc":

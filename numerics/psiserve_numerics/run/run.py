@@ -1,7 +1,7 @@
 """A whole run, as a list of phases: any search for its start, the evolution, and each check."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,10 +31,12 @@ class Run:
         shared: SharedReference | None = None,
         saved: RunState | None = None,
         fields: Mapping[str, Array] | None = None,
+        notices: Sequence[Notice] = (),
     ) -> None:
         """`saved` is an earlier run's `state()`; the `recorder` must hold what it held then.
 
         `fields` has the array of each of the spec's sources, checked and in double precision.
+        `notices` are warnings about those sources.
         """
         self._began = time.perf_counter() - (saved.seconds if saved else 0.0)
         self._kinds: dict[str, Callable[[Findings, Any], Phase]] = {
@@ -44,6 +46,7 @@ class Run:
             "refinement": Refinement,
             "reference": partial(Reference, shared=shared),
         }
+        self._notices = notices
         self._costs = relative_costs(spec)
         self._to_do = list(self._costs)
         scope = replace(scope_of(spec), fields=fields or {})
@@ -73,7 +76,8 @@ class Run:
 
     @property
     def warnings(self) -> list[Notice]:
-        return self._findings.monitor.warnings if self._findings.monitor else []
+        monitor = self._findings.monitor
+        return [*self._notices, *(monitor.warnings if monitor else [])]
 
     def on_stiffness(self, alert: Callable[[str], None]) -> None:
         self._findings.alert = alert

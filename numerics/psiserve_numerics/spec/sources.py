@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from psiserve_numerics.errors import FieldProblem, SpecError
+from psiserve_numerics.field.coordinates import Coordinates
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import FormulaLimits
+from psiserve_numerics.report import Notice
 from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
 from psiserve_numerics.spec.model import Spec, read_spec
 from psiserve_numerics.validation import printable
@@ -34,6 +36,9 @@ class About:
     is_real: bool
     length: tuple[float, ...] | None = None
     time: float | None = None
+    coordinates: tuple[Coordinates | None, ...] = ()
+    # The name that it had in its file, if that says that it is a density, a phase or the like.
+    not_psi: str | None = None
 
 
 class NoSourceError(LookupError):
@@ -107,4 +112,28 @@ def _misfit(source: Source, about: About, grid: Grid) -> FieldProblem | None:
         return FieldProblem(source.path, f"{message}. Fields are indexed [x, y, z]")
     if source.path != "initial.id" and not about.is_real:
         return FieldProblem(source.path, "a potential must be real, and this field is complex")
+    if source.path == "initial.id" and about.not_psi:
+        return FieldProblem(
+            source.path,
+            f"its file calls this field {about.not_psi!r:.60}, which is not ψ. Upload ψ itself, "
+            "the square root of the density times exp(i·phase). To take the values as they are, "
+            "upload the file again with that name as the variable",
+        )
     return None
+
+
+def misplaced(spec: Spec, describe: Describe) -> list[Notice]:
+    """A warning, if the grid stretches or squeezes a source that came with coordinates."""
+    grid, found = spec.grid.build(), []
+    for source in sources_of(spec):
+        given = describe(source).coordinates
+        for name, its, step, n in zip(grid.axes, given, grid.spacing, grid.points, strict=False):
+            if its and not its.have_step(step, n):
+                found.append(
+                    f"Along {name}, the field of {source.path} came with points {its.step:.6g} "
+                    f"apart, and those of the grid are {step:.6g} apart. So it is "
+                    f"{step / its.step:.4g} times as wide here. A grid.length of "
+                    f"{its.step * n:.8g} along {name} would keep its size."
+                )
+    message = " ".join([*found, "If its coordinates have other units, this may be as you meant."])
+    return [Notice(code="coordinates_differ", message=message)] if found else []

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict
 from psiserve_numerics.observe.foresight import foreseen
 from psiserve_numerics.report import Notice
 from psiserve_numerics.run.cost import cost_of
+from psiserve_numerics.spec.sources import misplaced
 from psiserve_service.backend import BackendOf
 from psiserve_service.bodies import Document, documented_body
 from psiserve_service.examples import example_specs
@@ -34,7 +35,8 @@ class Estimate(BaseModel):
 def estimate(document: Document, backend: BackendOf) -> Estimate:
     """Validate a spec and say what it would cost. Nothing is queued."""
     settings = backend.settings
-    spec = Submission(backend).read(document)
+    submission = Submission(backend)
+    spec = submission.read(document)
     cost = cost_of(spec)
     warnings = [
         Notice(code="over_limit", message=f"{problem.path}: {problem.message}")
@@ -50,5 +52,5 @@ def estimate(document: Document, backend: BackendOf) -> Estimate:
         memory_bytes=cost.memory_bytes,
         disk_bytes=cost.disk_bytes,
         seconds=cost.seconds,
-        warnings=[*warnings, *foreseen(spec)],
+        warnings=[*warnings, *misplaced(spec, submission.describe), *foreseen(spec)],
     )

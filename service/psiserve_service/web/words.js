@@ -7,6 +7,7 @@ const TITLES = {
   boundary_reached: "The field reached the edge of the box",
   not_periodic: "The problem does not join up across the box's edges",
   absorber_leaks: "The absorber gives waves back",
+  coordinates_differ: "The grid stretches the uploaded field",
   uniform_initial: "The initial field is the same everywhere",
   stiff: "One term forces very short steps",
   too_many_steps: "The job needs too many steps",

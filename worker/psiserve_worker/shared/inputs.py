@@ -7,20 +7,22 @@ deleted at any time after that. A link takes no room while its source is there.
 import errno
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from psiserve_numerics.errors import FieldProblem, SimulationError, SpecError
 from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.report import Notice
 from psiserve_numerics.spec import Spec
-from psiserve_numerics.spec.sources import Source, sources_of
+from psiserve_numerics.spec.sources import About, Source, misplaced, sources_of
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import remove_tree, sync_paths
 from psiserve_worker.shared.ledger.upkeep import Upkeep
 from psiserve_worker.shared.settings import Settings
 from psiserve_worker.shared.store.reader import NoResultError, StoreReader
-from psiserve_worker.shared.uploads import FIELD, Uploads, is_abandoned
+from psiserve_worker.shared.uploads import ABOUT, FIELD, Upload, Uploads, is_abandoned
 
 
 class Inputs:
@@ -48,13 +50,22 @@ class Inputs:
     def load(self, spec: Spec) -> dict[str, Array]:
         return {source.id: self._load(source) for source in sources_of(spec)}
 
+    def notices(self, spec: Spec) -> list[Notice]:
+        def describe(source: Source) -> About:
+            # A snapshot has no such file, and an earlier release held none for an upload.
+            with suppress(FileNotFoundError):
+                return Upload.in_folder(self._folder / source.id).about()
+            return About((), is_real=False)
+
+        return misplaced(spec, describe)
+
     def release(self) -> None:
         if self._folder.exists():
             remove_tree(self._folder)
 
     def _files(self, source: Source) -> tuple[Path, list[str]]:
         if source.snapshot is None:
-            return Uploads(self._settings.data_dir).folder(source.id), [FIELD]
+            return Uploads(self._settings.data_dir).folder(source.id), [FIELD, ABOUT]
         folder = self._settings.job_folder(source.id)
         store = StoreReader(folder)
         return folder, store.snapshot_files(store.snapshot_index(source.snapshot))

@@ -1,7 +1,8 @@
 """The uploaded fields.
 
-Format 1 is a folder `fields/{id}` with `field.npy`, in double precision and C order, and
-`about.json`, which has the `format_version` and an `Upload`. It appears by one rename.
+Format 2 is a folder `fields/{id}` with `field.npy`, in double precision and C order, and
+`about.json`, which has the `format_version` and an `Upload`. It appears by one rename. Format 1
+lacks the fields that have defaults.
 """
 
 import json
@@ -13,14 +14,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
+from psiserve_numerics.field.coordinates import Coordinates
+from psiserve_numerics.spec.sources import About
 from psiserve_worker.shared.folder import remove_tree, sync_paths
 from psiserve_worker.shared.ledger.records import UnknownError
 
-FORMAT_VERSION = 1
-FIELD, _ABOUT = "field.npy", "about.json"
+FORMAT_VERSION = 2
+FIELD, ABOUT = "field.npy", "about.json"
 ID = re.compile(r"[0-9a-f]{32}")
 _ABANDONED_SECONDS = 86400
 
@@ -37,6 +41,20 @@ class Upload(BaseModel):
     """Whether it can be a potential."""
     name: str | None
     created_at: datetime
+    coordinates: tuple[Coordinates | None, ...] = Field((), exclude_if=lambda given: not given)
+    """For each axis, if the file had any."""
+    column: str | None = Field(None, exclude_if=lambda given: given is None)
+    """The name of the column or array in the file, if it had one."""
+    is_psi: bool = Field(True, exclude_if=bool)
+    """Present, and false, if that name is of a density or a phase. It cannot start a job then."""
+
+    @classmethod
+    def in_folder(cls, folder: Path) -> Self:
+        return cls.model_validate_json((folder / ABOUT).read_bytes())
+
+    def about(self) -> About:
+        not_psi = None if self.is_psi else self.column
+        return About(self.shape, self.is_real, coordinates=self.coordinates, not_psi=not_psi)
 
 
 class Uploads:
@@ -50,7 +68,7 @@ class Uploads:
     def get(self, upload_id: str) -> Upload:
         with suppress(FileNotFoundError):
             if ID.fullmatch(upload_id):
-                return Upload.model_validate_json((self.folder(upload_id) / _ABOUT).read_bytes())
+                return Upload.in_folder(self.folder(upload_id))
         raise UnknownError(f"There is no upload {upload_id}; `GET /v1/fields` lists them.")
 
     def newest_first(self) -> list[Upload]:
@@ -73,8 +91,8 @@ class Uploads:
     def keep(self, draft: Path, upload: Upload) -> Upload:
         """Returns the earlier one, if a twin request came first."""
         about = {"format_version": FORMAT_VERSION, **upload.model_dump(mode="json")}
-        (draft / _ABOUT).write_text(json.dumps(about))
-        sync_paths([draft / FIELD, draft / _ABOUT, draft])
+        (draft / ABOUT).write_text(json.dumps(about))
+        sync_paths([draft / FIELD, draft / ABOUT, draft])
         try:
             draft.rename(self.folder(upload.id))
         except OSError:
