@@ -131,3 +131,10 @@ def test_the_time_left_follows_the_recent_pace():
     assert left[-1] == pytest.approx(490)
     assert clock.at(21, 0.0) is None
     assert clock.at(22, 0.1) == pytest.approx(9)
+
+
+def test_the_short_steps_at_a_jump_in_time_raise_no_alarm(caplog):
+    quench = problem([512], 40, "sech(x)", 2, contact="-1 - 2*(t > 1.003)")
+    with caplog.at_level(logging.WARNING):
+        simulate({**quench, "method": {"tolerance": 1e-10}})
+    assert caplog.messages == []

@@ -72,7 +72,9 @@ class Pace:
         if not _LONG <= now.steps + ahead < math.inf:
             return None
         total = now.steps + ahead * self._lasting
-        if total < (_LONG if self._culprit() else _HOPELESS):
+        # Finding a jump in time takes very short steps too, but does not slow the pass as a whole.
+        is_hopeless = total >= _HOPELESS and self._ahead(self._marks[0], now)[0] >= _LONG
+        if total < _LONG or not (is_hopeless or self._culprit()):
             return None
         return f"At t = {now.t:.6g} the run was heading for {total:.1g} steps. {self._cause()}"
 
