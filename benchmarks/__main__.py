@@ -12,6 +12,7 @@ PARTS = (
     "service",
     "load",
     "soak",
+    "uploads",
     "everyday",
     "peers",
     "work",

@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -87,7 +87,9 @@ def read_cells(text: IO[str], most_bytes: int) -> Cells:
             "as with pandas' header=False, or if it is a row, write its 0 as 0.0"
         )
     table = _Table(first, second, delimiter, most_bytes)
+    _require_no_gap(pair for pair in sample if pair[0] > first.number)
     for block in _blocks(rest):
+        _require_no_gap(block)
         table.add_block(block)
     return Cells(table.finish(), table.columns, delimiter, list(above), first, table.row_names)
 
@@ -106,8 +108,8 @@ def _delimiter(lines: list[str]) -> str:
     def explained(delimiter: str) -> int:
         rows = [split(line[:_SAMPLE_CHARACTERS], delimiter) for line in lines]
         shares = [[number(c) is not None for c in row[:50] if c] or [False] for row in rows]
-        does_split = (len(row) > 1 and any(s) for row, s in zip(rows, shares, strict=True))
-        if delimiter != "," and not any(does_split):
+        does_split = [len(row) > 1 for row, s in zip(rows, shares, strict=True) if any(s)]
+        if delimiter != "," and 2 * sum(does_split) <= len(does_split):
             return -1
         return sum(100 * sum(share) // len(share) for share in shares)
 
@@ -123,6 +125,11 @@ def _lines(texts: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Line]:
 def _blocks(texts: Iterator[tuple[int, str]]) -> Iterator[list[tuple[int, str]]]:
     for first in texts:
         yield [first, *itertools.islice(texts, _BLOCK_CHARACTERS // len(first[1]) // 4)]
+
+
+def _require_no_gap(texts: Iterable[tuple[int, str]]) -> None:
+    if n := next((n for n, text in texts if text == '""\n'), None):
+        raise BadArrayError(f"line {n} is an empty value, as pandas writes NaN; fill it in")
 
 
 def _is_data(line: Line) -> bool:

@@ -19,23 +19,30 @@ def find_header(cells: Cells, variable: str | None) -> list[str]:
     found = [names for line in reversed(cells.above) if (names := _names(line, cells, variable))]
     header = max(found, key=_known, default=[])
     for line in cells.above:
-        filled = [cell for cell in line.cells if cell]
-        is_numeric = 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in filled) > len(filled)
-        is_as_wide = len(filled) == len(cells.columns) and not line.is_comment
-        is_sentence = len(line.text.split()) > 1 and len(filled) == 1
-        if is_numeric and is_as_wide and not is_sentence and not _are_labels(filled):
+        if _is_like_a_row(line, len(cells.columns)) and not (header and _are_labels(line)):
             raise BadArrayError(
-                f"line {line.number} looks like numbers, but {line.text.strip()!r:.60} cannot be "
-                "read; write numbers such as -1.5e-3 or 1+2i, or if it is a title, put # before it"
+                f"line {line.number} looks like numbers, but {line.text.strip()!r:.60} is neither "
+                "a row nor a label for each column; write numbers such as -1.5e-3 or 1+2i, or if "
+                "it is a title, put # before it"
             )
     return header
 
 
-def _are_labels(filled: list[str]) -> bool:
+def _is_like_a_row(line: Line, width: int) -> bool:
+    filled = [cell for cell in line.cells if cell]
+    is_numeric = 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in filled) > len(filled)
+    is_sentence = any(" " in cell and re.search(r"[^\W\d]{3}", cell) for cell in filled)
+    is_as_wide = min(width, 2) <= len(filled) <= width <= len(line.cells)
+    return is_numeric and is_as_wide and not (line.is_comment or is_sentence)
+
+
+def _are_labels(line: Line) -> bool:
     """After a corner, or all with one unit, as in 1um, 2um, 3um."""
+    filled = [cell for cell in line.cells if cell]
     units = {re.sub(r"^[-+−]?[\d.,]+", "", cell) for cell in filled}
     is_unit = len(units) == 1 and re.fullmatch(r" ?[^\W\d_]+", units.pop()) is not None
-    return len(filled) > 1 and (is_unit or (filled[0][0].isalpha() and filled[0].lower() != "na"))
+    has_corner = not line.cells[0] or (filled[0][0].isalpha() and filled[0].lower() != "na")
+    return has_corner or (is_unit and len(filled) > 1)
 
 
 def _known(names: list[str]) -> int:
@@ -52,7 +59,7 @@ def _names(line: Line, cells: Cells, variable: str | None) -> list[str]:
     text = line.text.strip().lstrip("#% ")
     for words in (split(_LOOSE_UNIT.sub("", text), " "), split(text, ","), split(text, "\t")):
         names = _matched(words, cells)
-        is_telling = _known(names) or variable in names or labels_a_matrix(names)
+        is_telling = _known(names) > 1 or variable in names or labels_a_matrix(names)
         if names and (is_telling or len(names) < 4):
             return names
     return []

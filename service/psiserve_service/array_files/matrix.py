@@ -55,6 +55,8 @@ def _labelled(labels: list[str]) -> Axis:
     parts = list(map(_prefix_and_number, labels))
     prefixes, numbers = {prefix for prefix, _ in parts}, [value for _, value in parts]
     if len(prefixes) != 1 or None in numbers:
+        if odd := next((label for label in labels if "=" in label and axis_named(label)), None):
+            raise BadArrayError(f"only some labels are written like {odd!r:.60}; make all alike")
         return Axis()
     (prefix,), places = prefixes, np.real(np.array(numbers))
     if not prefix:
@@ -69,7 +71,7 @@ def _labelled(labels: list[str]) -> Axis:
 def _prefix_and_number(label: str) -> tuple[str, float | complex | None]:
     if (whole := number(label)) is not None or not (found := _LABEL.fullmatch(label)):
         return "", whole
-    return found[1], number(found[2])
+    return found[1].replace(" ", ""), number(found[2])
 
 
 def _with_name(axis: Axis, name: str | None) -> Axis:

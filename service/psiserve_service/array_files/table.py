@@ -20,6 +20,8 @@ from psiserve_service.array_files.names import (
     part_named,
 )
 
+_LISTS_COLUMNS = re.compile(r"\W*x[\s,;(_].*(\b(re|real|psi)\b|ψ)", re.IGNORECASE)
+
 
 def read_table(text: IO[str], variable: str | None, most_bytes: int) -> tuple[Placed, str | None]:
     """The field, and the name of its column if it has one."""
@@ -44,7 +46,7 @@ def _require_matrix(cells: Cells) -> None:
             '"x,psi", or use decimal points'
         )
     # A plane may well begin with a ramp, so one column is not enough without a word of it.
-    is_hinted = any(re.match(r"\W*[xX][\s,;(_]", line.text) for line in cells.above)
+    is_hinted = any(_LISTS_COLUMNS.match(line.text) for line in cells.above)
     for count in range(2 - is_hinted, 4):
         if _are_coordinates(values[:, :count].real):
             raise BadArrayError(
