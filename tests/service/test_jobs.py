@@ -25,6 +25,7 @@ def test_a_job_from_post_to_success(service, http):
         "t": 1,
         "steps": steps,
         "eta_seconds": None,
+        "queue_position": None,
     }
     assert (job["warnings"], job["error"]) == ([], None)
     assert job["spec"]["method"]["tolerance"] == 1e-10
@@ -118,7 +119,7 @@ def test_cancel_stops_the_run_and_keeps_its_snapshots(service, http):
 
 
 def test_behind_large_jobs_a_small_one_runs_and_a_large_one_waits(service, http):
-    large = endless(grid={"points": [2**17], "length": 10_000})
+    large = endless(grid={"points": [2**20], "length": 80_000})
     busy = [service.submit(large) for _ in range(2)]
     for path in busy:
         until(lambda path=path: service.job(path)["status"] == "running")
