@@ -58,6 +58,10 @@ def measure() -> Iterator[Figure]:
     yield from peak("`ss2` with a driven potential", briefly("nls-2d-6", ss2, equation=driven))
     absorbing = {"contact": -1, "absorber": {"width": 5}}
     yield from peak("`ss2` with an absorber", briefly("nls-2d-6", ss2, equation=absorbing))
+    measure = {"survival": "integral(conj(psi0)*psi)", "spectrum": "shells(abs(fourier(psi))**2)"}
+    measure["current"] = "integral(imag(conj(psi)*derivative(psi, x)), y)"
+    output = {"snapshots": 2, "measure": measure}
+    yield from peak("`ss2` with three measures", briefly("nls-2d-6", ss2, output=output))
     checked = briefly("nls-2d-6", ss2, grid=box(80, 2048, 2048), checks=["refinement", "reversal"])
     yield from peak("`ss2` with two checks", checked)
     for method in (ss2, {"name": "ifc", "step": 0.001}):

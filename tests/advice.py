@@ -9,6 +9,7 @@ _SETTINGS = {
     rf"grid\.length (?:to|of) {_VALUE}": ("grid", "length"),
     rf"its strength to {_VALUE}": ("equation", "absorber", "strength"),
     rf"its width to {_VALUE}": ("equation", "absorber", "width"),
+    rf"output\.samples to {_VALUE}": ("output", "samples"),
     rf"method\.step to {_VALUE}": ("method", "step"),
     rf"method\.tolerance to {_VALUE}": ("method", "tolerance"),
 }

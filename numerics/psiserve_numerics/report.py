@@ -1,10 +1,13 @@
 """What a run says about itself. Importing this loads neither numba nor FFTW."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
+
+from psiserve_numerics.field.arrays import Array
 
 
 class _Record(BaseModel):
@@ -73,6 +76,8 @@ class Summary(_Record):
     """The reference run's tolerance: 1e-14, or as tight as rounding allowed."""
     refinement_error: float | None = None
     """max |ψ(end) − that on a grid twice as fine|."""
+    final: dict[str, float | None] | None = None
+    """The last `mass`, `energy`, `max_density`, and each measure that is one real number."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,10 @@ class Sample:
     momentum: tuple[float, ...]
     # For the warnings alone, and not stored.
     spectra: tuple[Spectrum, ...] = ()
+    # About z, from 2D up.
+    angular_momentum: float = 0.0
+    # The user's, where the sample is stored.
+    measures: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def energy(self) -> float:
@@ -125,7 +134,17 @@ class Sample:
     def columns(self) -> dict[str, Any]:
         """By the names of `diagnostic_names`."""
         known = {**vars(self), "energy": self.energy, **self.energies}
-        return {name: known.get(name, 0.0) for name in diagnostic_names(self.energies)}
+        return {
+            name: known.get(name, 0.0) for name in diagnostic_names(self.energies, len(self.centre))
+        }
+
+    def outcome(self) -> dict[str, float | None]:
+        """For `Summary.final`. JSON has no number for what is not finite."""
+        figures = {"mass": self.mass, "energy": self.energy, "max_density": self.max_density}
+        figures |= {
+            n: float(v) for n, v in self.measures.items() if v.shape == () and v.dtype == float
+        }
+        return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Any]) -> Self:
@@ -142,9 +161,19 @@ _ALWAYS_STORED = (
 )
 
 
-def diagnostic_names(energies: Iterable[str | None]) -> list[str]:
+def diagnostic_names(energies: Iterable[str | None], axes: int) -> list[str]:
     """Of a result whose terms have these energies."""
-    return list(dict.fromkeys((*_ALWAYS_STORED, *filter(None, energies))))
+    turning = ["angular_momentum"] * (axes > 1)
+    return list(dict.fromkeys((*_ALWAYS_STORED, *filter(None, energies), *turning)))
+
+
+def stored_names(energies: Iterable[str | None]) -> set[str]:
+    """All that a result or its exports may hold beside the measures."""
+    within = ("", "_x", "_y", "_z", "_xy", "_xz", "_yz")
+    dimensions = ("time", "sample", "axis", "x", "y", "z", "kx", "ky", "kz", "component")
+    others = ("psi", "density", "potential", "component_mass", "chemical_potential")
+    shells = (name + axes for name in "rk" for axes in within)
+    return {*diagnostic_names(energies, 3), *dimensions, *others, *shells}
 
 
 def energy_parts(names: Iterable[str]) -> list[str]:

@@ -12,7 +12,7 @@ from psiserve_numerics.field.arrays import Array, BadArrayError, Complex, Real, 
 from psiserve_numerics.field.coordinates import place_labelled
 from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Notice, Sample, Summary
-from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.model import Spec, coordinates_of
 from psiserve_numerics.spec.sources import (
     About,
     NoSourceError,
@@ -50,7 +50,7 @@ class _Memory:
         self.times.append(t)
 
     def add_sample(self, sample: Sample) -> None:
-        self.samples.append(sample.columns())
+        self.samples.append({**sample.columns(), **sample.measures})
 
     def reset(self) -> None:
         self.times.clear()
@@ -103,12 +103,11 @@ def simulate(
     run.on_stiffness(lambda message: _log.warning("stiff: %s", message))
     while not run.done:
         run.advance()
-    grid = spec.grid.build()
     return Result(
         spec=spec,
         psi=memory.psi,
         time=np.array(memory.times),
-        coordinates={name: grid.coordinates(axis) for axis, name in enumerate(grid.axes)},
+        coordinates=coordinates_of(spec),
         diagnostics={
             name: np.array([sample[name] for sample in memory.samples])
             for name in memory.samples[0]

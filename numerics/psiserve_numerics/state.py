@@ -135,6 +135,7 @@ class EvolutionState(_Record):
     solve_seconds: float
     snapshots_stored: int
     samples_due: int
+    samples_taken: int | None = None
     # Without it, the grid and the box are watched from the checkpoint on.
     watch: WatchState | None = None
 

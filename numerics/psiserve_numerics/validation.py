@@ -1,7 +1,10 @@
 """What all parts of a spec share: strictness, field types, and errors that give a remedy."""
 
 import difflib
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Annotated, Any, Literal, NoReturn
 
 from pydantic import (
@@ -19,12 +22,28 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from psiserve_numerics.errors import FieldProblem, Location
-from psiserve_numerics.formula.parser import FormulaLimits, parse
+from psiserve_numerics.formula.parameters import Parameters
+from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.tokens import FormulaError
 
 # Advice on each of a hundred thousand bad fields would take a minute, and help nobody.
 _MOST_PROBLEMS = 50
-_SHORT_FORMULA = FormulaLimits(length=200, depth=20)
+_LONGEST_NUMBER = 200
+_PARAMETERS: ContextVar[Parameters | None] = ContextVar("parameters", default=None)
+
+
+@contextmanager
+def numbers_may_use(parameters: Any) -> Iterator[None]:
+    """While the spec that gives them is validated, which refuses bad ones in their own place."""
+    usable = {}
+    for name, value in parameters.items() if isinstance(parameters, Mapping) else ():
+        with suppress(ValueError):
+            usable[name] = _parameter(value)
+    earlier = _PARAMETERS.set(Parameters(usable))
+    try:
+        yield
+    finally:
+        _PARAMETERS.reset(earlier)
 
 
 def refuse(*problems: tuple[Location, str]) -> NoReturn:
@@ -123,7 +142,7 @@ def _lower_case(value: Any) -> Any:
 
 
 def _number(value: Any) -> Any:
-    """Text may be a constant formula, such as "8*pi"."""
+    """Text may be a constant formula, such as "8*pi" or "2*width"."""
     if isinstance(value, bool):
         raise ValueError("expected a number, not true or false")
     if not isinstance(value, str):
@@ -131,10 +150,11 @@ def _number(value: Any) -> Any:
     if value.isascii() and value.isdigit() and len(value) < 30:
         return int(value)  # a seed can be too long for a float
     try:
-        program = parse(value, limits=_SHORT_FORMULA)
+        if len(value) > _LONGEST_NUMBER:
+            raise FormulaError(f"it has {len(value)} characters; the limit is {_LONGEST_NUMBER}")
+        program = parse(value, (), _PARAMETERS.get())
     except FormulaError as error:
-        advice = str(error).replace(", or define it under parameters", ", but no parameters")
-        raise ValueError(f'expected a number, or a formula such as "8*pi"; {advice}') from None
+        raise ValueError(f'expected a number, or a formula such as "8*pi"; {error}') from None
     if program.is_complex:
         raise ValueError("this must be real; remove the i")
     return float(program.evaluate({}))
@@ -156,6 +176,20 @@ def _number_or_text(value: Any) -> float | str:
     raise ValueError('expected a finite number, or a formula in quotes such as "0.5*x**2"')
 
 
+def _parameter(value: Any) -> float | str:
+    """Text that needs no other name becomes its number."""
+    if isinstance(value, str):
+        with suppress(FormulaError):
+            if len(value) <= _LONGEST_NUMBER and not (program := parse(value)).is_complex:
+                value = float(program.evaluate({}))
+    elif not isinstance(value, bool):
+        with suppress(TypeError, OverflowError):
+            value = float(value)
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return _number_or_text(value)
+
+
 def _plain_text(text: str) -> str:
     if printable(text) != text:
         raise ValueError("remove the NUL or half character from this text")
@@ -166,6 +200,7 @@ Number = Annotated[float, BeforeValidator(_number), _OrText()]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), _OrText()]
 Whole = Annotated[int, BeforeValidator(_number), _OrText()]
 Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
+Parameter = Annotated[float | str, BeforeValidator(_parameter)]
 PLAIN_TEXT = AfterValidator(_plain_text)
 SourceId = Annotated[str, StringConstraints(min_length=1, max_length=200), PLAIN_TEXT]
 FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from psiserve_numerics.formula.operations import FUNCTIONS
+from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.tokens import FormulaError
 
@@ -14,7 +15,7 @@ X, Y = 0.7, -1.3
 
 
 def value(text):
-    return parse(text, ("x", "y", "r"), {"w": 2, "ω": 3}).evaluate({"x": X, "y": Y})
+    return parse(text, ("x", "y", "r"), Parameters({"w": 2, "ω": 3})).evaluate({"x": X, "y": Y})
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_a_guess_never_names_something_else(text):
 
 
 def test_a_parameter_shadows_a_function_that_formulas_gained():
-    assert parse("power*angle", (), {"power": 2, "angle": 3}).evaluate({}) == 6
+    assert parse("power*angle", (), Parameters({"power": 2, "angle": 3})).evaluate({}) == 6
 
 
 PIECES = [*FUNCTIONS, *"xyrwi()(),+-*/^<. 019e", "**", "&", "|", "1e308", "2j", "==", "²", "\0"]

@@ -98,7 +98,7 @@ def test_steep_but_finite_couplings_pass(contact):
 def test_a_filled_spec_can_be_submitted_again(method):
     spec = read_spec(soliton(method=method))
     filled = json.loads(spec.model_dump_json())
-    assert filled["output"] == {"snapshots": 11, "diagnostics": 200}
+    assert filled["output"] == {"snapshots": 11, "diagnostics": 200, "samples": None, "measure": {}}
     assert read_spec(filled) == spec
 
 

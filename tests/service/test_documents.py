@@ -87,7 +87,7 @@ BOMB = "a0: &a0 [0]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n i
         (TOML.replace("-1", "-1,5"), "line 8.*decimals with a point"),
         (TOML.replace('"8*pi"', "8*pi"), "line 6.*in quotes"),
         (YAML.replace("8*pi", "8pi"), "grid.length.0: .*at character 2.*as in 2\\*x"),
-        (YAML.replace("8*pi", "8*L"), "grid.length.0: .*no parameters"),
+        (YAML.replace("8*pi", "8*L"), "grid.length.0: .*under parameters"),
         (YAML.replace("8*pi", "1/0"), "grid.length.0: .*finite"),
         (YAML.replace("2048.0", "2048.5"), "grid.points.0: .*integer"),
         (YAML.replace("010", "1:30"), "time.start"),

@@ -71,8 +71,8 @@ class AutoIntegration:
         self._schemes = {scheme.name: scheme for scheme in schemes}
         self._resolution = Resolution(problem, tolerance)
         self._lookahead = Lookahead(problem, tolerance)
-        self._requested = Fourier(problem.grid, problem.threads)
-        self._sampler = Sampler(self._requested)
+        self.fourier = Fourier(problem.grid, problem.threads)
+        self._sampler = Sampler(self.fourier)
         self._evaluations = self._rejected = 0
         self._pair_or_none: Pair | None = None
         self._begin_pass(ErrorsSpent(), self._span, schemes[0].name)
@@ -135,7 +135,7 @@ class AutoIntegration:
         self._regrid(self._points[1], result, difference * (scale if self._h else 1))
 
     def sample(self) -> Sample:
-        pair, requested = self._pair, self._requested
+        pair, requested = self._pair, self.fourier
         fourier, energies, others = pair.fine.fourier, pair.fine.hamiltonian.energies, {}
         if energies.needs_field:
             fourier.copy(pair.result, fourier.scratch)
@@ -148,7 +148,7 @@ class AutoIntegration:
         return self._sampler.measure(self.t, self._h, couplings, lambda _: others)
 
     def sampled_field(self) -> Complex:
-        return self._requested.real_scratch
+        return self.fourier.real_scratch
 
     def advance(self, target: float) -> bool:
         steering, plan = self._steering, self._plan
@@ -185,7 +185,7 @@ class AutoIntegration:
         self._plan = _Plan(scheme, (self.t, self.t), [])
         self._steering = Steering(self._tolerance, spent, step)
         self._drop_pair()
-        requested, psi = self._requested, self._initial()
+        requested, psi = self.fourier, self._initial()
         peak = float(np.abs(psi).max())
         unit = psi / peak
         del psi
@@ -316,7 +316,7 @@ class AutoIntegration:
             problem = self._problem.on(points)
             return Solver(problem, fourier or Fourier(problem.grid, threads))
 
-        fine = solver(result, self._requested if result == whole.points else None)
+        fine = solver(result, self.fourier if result == whole.points else None)
         is_shared = shadow == result and (
             fine.fourier.team.size == threads or whole.size > _SMALL_GRID
         )

@@ -31,7 +31,7 @@ from psiserve_numerics.field.blocks import (
 )
 from psiserve_numerics.field.fftw import Transform
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.kernels import flows, sums
+from psiserve_numerics.field.kernels import flows, products, sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine, address_of, slot
 from psiserve_numerics.field.spectra import resize_spectrum
 from psiserve_numerics.field.threads import Team
@@ -111,6 +111,10 @@ class Fourier:
         self._last_inverse.add_to(work, slab, room)
         return room
 
+    def room_for(self, field: Address) -> Address:
+        """Where to make a slab in real space, for `from_real` to take it into `field`."""
+        return self._slab(field) if self.is_1d else self.tile
+
     def from_real(self, work: Pass, psi: Address, field: Address) -> None:
         """`psi` is where `to_real` put it."""
         if not self.is_1d:
@@ -121,6 +125,21 @@ class Fourier:
 
     def from_spectral(self, work: Pass, psi_hat: Address, field: Address) -> None:
         self._x_inverse.add_to(work, psi_hat, self._band(field))
+
+    def add_cross_moment(self, work: Pass, totals: Real, field: Address, x: Real, y: Real) -> None:
+        """Σ x·y·|field|² for each slab, given a factor for each index along the first two axes."""
+        weights = np.zeros(self._plane)
+        weights[: y.size * self._row] = np.repeat(y, self._row)
+        arguments = self._slab(field), self.slabs.size(), self._plane, self.slabs.of(x), weights
+        work.call(sums.cross_moment, self.slabs.each(totals), *arguments)
+
+    def put_slab(self, work: Pass, psi: Address, field: Address) -> None:
+        """As it is, so that `to_spectral` then transforms along x alone."""
+        _, ny, nz = self.grid.shape
+        lines, size = (1, ny * nz) if self._row == nz else (ny, nz)
+        steps = np.array([2 * self._plane, 2 * self._row, 2 * ny * nz, 2 * nz, 1], np.int64)
+        counts = self.slabs.size(), lines, 2 * size
+        work.call(products.copy_lines, self._slab(field), psi, *counts, steps)
 
     def _slab(self, field: Address) -> Address:
         return self.slabs.within(field, 16 * self._plane)
@@ -219,7 +238,7 @@ class Fourier:
 
     @cached_property
     def _real_to_mixed(self) -> Pass:
-        work, psi = Pass(len(self.slabs)), self._slab(slot(1)) if self.is_1d else self.tile
+        work, psi = Pass(len(self.slabs)), self.room_for(slot(1))
         add_scaling(work, doubles(self.slab_size), self.real_slab(slot(0)), self.slab_scale, psi)
         self.from_real(work, psi, slot(1))
         return work
@@ -227,11 +246,11 @@ class Fourier:
     @cached_property
     def _mixed_to_real(self) -> Pass:
         work = Pass(len(self.slabs))
-        self.to_real_scratch(work, slot(0))
+        self.to_real_field(work, slot(0), self.real_scratch)
         return work
 
-    def to_real_scratch(self, work: Pass, field: Address) -> Address:
-        room = self.real_slab(self.real_scratch)
+    def to_real_field(self, work: Pass, field: Address, whole: Complex) -> Address:
+        room = self.real_slab(whole)
         if (psi := self.to_real(work, field, room)) is not room:
             work.apply(np.positive, doubles(self.slab_size), psi, room)
         return room

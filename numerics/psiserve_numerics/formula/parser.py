@@ -1,7 +1,8 @@
 """Reads a formula into a program, by recursive descent with Python's precedence."""
 
+import copy
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from psiserve_numerics.formula import hints
@@ -14,6 +15,7 @@ from psiserve_numerics.formula.operations import (
     NEGATE,
     Operation,
 )
+from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.program import Call, Instruction, Program
 from psiserve_numerics.formula.tokens import FormulaError, Token, tokenize
 
@@ -39,7 +41,7 @@ _COMMA_HINT = "write decimals with a point, as in 0.5"
 def parse(
     formula: str | float,
     variables: Collection[str] = (),
-    parameters: Mapping[str, float] | None = None,
+    parameters: Parameters | None = None,
     limits: FormulaLimits | None = None,
 ) -> Program:
     """Parse `formula`, in which `variables` stay open and `parameters` are substituted.
@@ -48,40 +50,48 @@ def parse(
     """
     if not isinstance(formula, str):
         return Program((float(formula),), is_complex=False)
-    limits = limits or FormulaLimits()
-    if len(formula) > limits.length:
-        raise FormulaError(
-            f"the formula has {len(formula)} characters; the limit is {limits.length}"
-        )
-    part = _Parser(formula, variables, parameters or {}, limits.depth).whole()
-    return Program(tuple(part.code), part.is_complex)
+    return Parser(formula, variables, parameters or Parameters(), limits or FormulaLimits()).read()
 
 
 @dataclass
-class _Part:
+class Part:
     code: list[Instruction]
     is_complex: bool = False
 
+    @property
+    def program(self) -> Program:
+        return Program(tuple(self.code), self.is_complex)
 
-class _Parser:
+
+class Parser:
+    _functions: Collection[str] = FUNCTIONS
+
     def __init__(
         self,
         text: str,
         variables: Collection[str],
-        parameters: Mapping[str, float],
-        most_depth: int,
+        parameters: Parameters,
+        limits: FormulaLimits,
     ) -> None:
+        if len(text) > limits.length:
+            raise FormulaError(
+                f"the formula has {len(text)} characters; the limit is {limits.length}"
+            )
         self._text = text
         self._variables = variables
         self._parameters = parameters
         self._tokens = tokenize(text)[::-1]
-        self._depth, self._most_depth = 0, most_depth
+        self._depth, self._limits = 0, limits
 
-    def whole(self) -> _Part:
+    def read(self) -> Program:
+        parameters = self._parameters
+        parameters.prepare(
+            parameters.named_in(self._tokens[::-1]), self._variables, self._read_other
+        )
         part = self._logic()
         if self._next.kind != "end":
             raise self._unexpected("this bracket closes nothing")
-        return part
+        return part.program
 
     @property
     def _next(self) -> Token:
@@ -102,7 +112,7 @@ class _Parser:
             return self._error(token, hints.about_missing_operator(token.text))
         return self._error(token, otherwise)
 
-    def _call(self, token: Token, operation: Operation, *operands: _Part) -> _Part:
+    def _call(self, token: Token, operation: Operation, *operands: Part) -> Part:
         takes_complex = any(operand.is_complex for operand in operands)
         if takes_complex and operation.on_complex == "refused":
             raise self._error(token, f"{token.text} needs real values; use real() or abs() first")
@@ -114,10 +124,10 @@ class _Parser:
         code.append(Call(operation, is_complex))
         # A chained comparison repeats its middle, so nested chains double at each level.
         if len(code) > _MOST_INSTRUCTIONS:
-            raise self._error(token, "too many nested comparisons; multiply simple ones instead")
-        return _Part(code, is_complex)
+            raise self._error(token, "too many nested comparisons or parameters; simplify it")
+        return Part(code, is_complex)
 
-    def _logic(self) -> _Part:
+    def _logic(self) -> Part:
         """& binds tighter than |, and a comparison tighter than both."""
         either, both = None, self._comparison()
         while token := self._take(*LOGIC):
@@ -127,10 +137,10 @@ class _Parser:
                 either, both = (token, self._or(either, both)), self._comparison()
         return self._or(either, both)
 
-    def _or(self, left: tuple[Token, _Part] | None, right: _Part) -> _Part:
+    def _or(self, left: tuple[Token, Part] | None, right: Part) -> Part:
         return self._call(left[0], LOGIC["|"], left[1], right) if left else right
 
-    def _comparison(self) -> _Part:
+    def _comparison(self) -> Part:
         """a < b < c means (a < b) * (b < c)."""
         left = self._sum()
         result = None
@@ -141,22 +151,22 @@ class _Parser:
             left = right
         return result or left
 
-    def _sum(self) -> _Part:
+    def _sum(self) -> Part:
         return self._series(self._product, "+", "-")
 
-    def _product(self) -> _Part:
+    def _product(self) -> Part:
         return self._series(self._signed, "*", "/")
 
-    def _series(self, operand: Callable[[], _Part], *signs: str) -> _Part:
+    def _series(self, operand: Callable[[], Part], *signs: str) -> Part:
         part = operand()
         while token := self._take(*signs):
             part = self._call(token, ARITHMETIC[token.text], part, operand())
         return part
 
-    def _signed(self) -> _Part:
+    def _signed(self) -> Part:
         self._depth += 1
-        if self._depth > self._most_depth:
-            message = f"nested {self._depth} deep and the limit is {self._most_depth}; flatten it"
+        if self._depth > self._limits.depth:
+            message = f"nested {self._depth} deep and the limit is {self._limits.depth}; flatten it"
             raise self._error(self._next, message)
         if token := self._take("-", "+"):
             part = self._signed()
@@ -169,7 +179,7 @@ class _Parser:
         self._depth -= 1
         return part
 
-    def _atom(self) -> _Part:
+    def _atom(self) -> Part:
         if self._take("("):
             part = self._logic()
             self._close()
@@ -185,41 +195,67 @@ class _Parser:
         if not self._take(")"):
             raise self._unexpected("a closing bracket is missing")
 
-    def _number(self, token: Token) -> _Part:
+    def _number(self, token: Token) -> Part:
         value = float(token.text.rstrip("ij"))
         if math.isinf(value):
             raise self._error(token, "this number is too large; the limit is about 1e308")
-        return _Part([value * 1j], True) if token.text[-1] in "ij" else _Part([value])
+        return Part([value * 1j], True) if token.text[-1] in "ij" else Part([value])
 
-    def _name(self, token: Token) -> _Part:
-        if token.text in self._parameters:
-            return _Part([float(self._parameters[token.text])])
+    def _name(self, token: Token) -> Part:
         name = _SYNONYMS.get(token.text, token.text)
+        if token.text in self._parameters.given:
+            if self._next.text != "(":
+                return self._parameter(token)
+            if name not in self._functions:
+                raise self._error(self._next, hints.about_missing_operator("("))
         if name in self._variables:
-            return self._radius() if name == "r" else _Part([name])
+            return self._variable(name)
         if name in CONSTANTS:
-            return _Part([CONSTANTS[name]], isinstance(CONSTANTS[name], complex))
-        if name in FUNCTIONS:
-            return self._function(token, FUNCTIONS[name])
+            return Part([CONSTANTS[name]], isinstance(CONSTANTS[name], complex))
+        if name in self._functions:
+            if not self._take("("):
+                raise self._error(token, f"{token.text} is a function; write {token.text}(…)")
+            operands = [self._logic()]
+            while self._take(","):
+                operands.append(self._logic())
+            self._close()
+            return self._function(token, name, operands)
         if self._next.text == "(":
-            raise self._error(token, hints.about_function(name, FUNCTIONS))
-        known = [*self._variables, *CONSTANTS, *self._parameters]
+            raise self._error(token, hints.about_function(name, self._functions))
+        known = [*self._variables, *CONSTANTS, *self._parameters.given]
         raise self._error(token, hints.about_name(name, known))
 
-    def _radius(self) -> _Part:
-        squares = "+".join(f"{axis}**2" for axis in "xyz" if axis in self._variables)
-        return _Parser(f"sqrt({squares})", self._variables, {}, FormulaLimits.depth).whole()
+    def _variable(self, name: str) -> Part:
+        if name == "r":
+            return self._length(*(axis for axis in "xyz" if axis in self._variables))
+        return Part([name])
 
-    def _function(self, token: Token, operation: Operation) -> _Part:
-        if not self._take("("):
-            raise self._error(token, f"{token.text} is a function; write {token.text}(…)")
-        operands = [self._logic()]
-        while self._take(","):
-            operands.append(self._logic())
-        self._close()
+    def _length(self, *components: str) -> Part:
+        program = parse(f"sqrt({'+'.join(f'{name}**2' for name in components)})", components)
+        return Part(list(program.code))
+
+    def _parameter(self, token: Token) -> Part:
+        try:
+            program = self._parameters.program(token.text, self._variables)
+        except FormulaError as error:
+            # Of a chain of parameters, only the last is at fault.
+            cause = str(error)
+            blame = (
+                "" if cause.startswith("in the parameter") else f"in the parameter {token.text}, "
+            )
+            raise FormulaError(blame + cause) from None
+        return Part(list(program.code), program.is_complex)
+
+    def _read_other(self, text: str) -> Program:
+        inner = copy.copy(self)
+        Parser.__init__(inner, text, self._variables, self._parameters, self._limits)
+        return inner.read()
+
+    def _function(self, token: Token, name: str, operands: list[Part]) -> Part:
+        operation = FUNCTIONS[name]
         if operation.optional and len(operands) == operation.arity - 1:
             place, value = operation.optional
-            operands.insert(place, _Part([value]))
+            operands.insert(place, Part([value]))
         if len(operands) != operation.arity:
             hint = f"; {_COMMA_HINT}" if len(operands) > operation.arity else ""
             raise self._error(
@@ -231,8 +267,8 @@ class _Parser:
             operation = replace(operation, arity=len(operands), degree=degree)
         return self._call(token, operation, *operands)
 
-    def _degree(self, token: Token, part: _Part) -> int:
-        program = Program(tuple(part.code), part.is_complex)
+    def _degree(self, token: Token, part: Part) -> int:
+        program = part.program
         value = math.nan if program.variables or part.is_complex else float(program.evaluate({}))
         if not (0 <= value <= _MOST_DEGREE and value.is_integer()):
             message = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
@@ -30,7 +31,7 @@ class Scope:
     """The names that a spec's formulas can use, and the times they must cover."""
 
     axes: tuple[str, ...]
-    parameters: Mapping[str, float]
+    parameters: Parameters
     start: float
     end: float
     limits: FormulaLimits | None = None

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.report import Effort, Sample
 from psiserve_numerics.state import IntegrationState
 
@@ -13,6 +14,9 @@ class StartAgain(Exception):
 
 class Integration(Protocol):
     """A field on its way through a problem's span."""
+
+    # Of the spec's grid. A sample leaves the field in its real scratch.
+    fourier: Fourier
 
     @property
     def t(self) -> float: ...

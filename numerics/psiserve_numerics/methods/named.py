@@ -27,7 +27,7 @@ class NamedIntegration:
         self._hamiltonian = problem.hamiltonian()
         self._sampler = Sampler(self._hamiltonian.fourier)
         self.control = self._control_for(method)
-        fourier = self._hamiltonian.fourier
+        self.fourier = fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
         self.control.stepper.load(fourier.scratch, problem.scope.start)
         self.advance = self.control.advance

@@ -60,6 +60,33 @@ def _band_table(grid: Grid, axis: int) -> Real:
     return np.array([4 * modes > n, is_highest, np.zeros(n)])
 
 
+class _AngularMomentum:
+    """⟨x·ky⟩ − ⟨y·kx⟩. Each is a plain sum, once the field is spectral along one axis."""
+
+    def __init__(self, fourier: Fourier, slabs: Pass) -> None:
+        """`slabs` still has the scratch field in its mixed form."""
+        self._fourier, grid = fourier, fourier.grid
+        self._x_ky, self._y_kx = np.zeros(len(fourier.slabs)), np.zeros(len(fourier.bands))
+        x, ky = grid.coordinates(0), _wavenumber_table(grid, 1)[0]
+        fourier.add_cross_moment(slabs, self._x_ky, fourier.scratch.address, x, ky)
+
+    def finish(self, slabs: Pass, psi: Address) -> Pass:
+        """Given each slab in real space. The pass that it returns must follow."""
+        fourier, bands = self._fourier, Pass(len(self._fourier.bands))
+        grid, (nx, _, nz), field = fourier.grid, fourier.grid.shape, fourier.scratch.address
+        fourier.put_slab(slabs, psi, field)
+        fourier.to_spectral(bands, field, fourier.tile)
+        y, kx = np.repeat(grid.coordinates(1)[:, None], nz, 1), _wavenumber_table(grid, 0)[0]
+        arguments = fourier.tile, fourier.bands.size(nz), nx, fourier.bands.of(y), kx
+        bands.call(sums.cross_moment, fourier.bands.each(self._y_kx), *arguments)
+        return bands
+
+    def total(self) -> float:
+        grid = self._fourier.grid
+        x_ky, y_kx = sum(self._x_ky.tolist()), sum(self._y_kx.tolist())
+        return float(grid.volume * x_ky - grid.cell_volume * y_kx) / grid.shape[0]
+
+
 class Sampler:
     """Measures the grid's scratch field, which is lost, and leaves ψ in the real scratch field."""
 
@@ -72,11 +99,13 @@ class Sampler:
         self._spectral = _Moments(bands, fourier.tile, wavenumbers, (1, 2, 0), fourier.bands)
         shares = [_band_table(fourier.grid, axis) for axis in range(3)]
         self._shares = _Moments(bands, fourier.tile, shares, (1, 2, 0), fourier.bands)
-        psi = fourier.to_real_scratch(slabs, field)
+        self._turning = None if fourier.is_1d else _AngularMomentum(fourier, slabs)
+        psi = fourier.to_real_field(slabs, field, fourier.real_scratch)
         self._real = _Moments(slabs, psi, positions, (0, 1, 2), fourier.slabs)
         self._peaks = np.zeros(len(fourier.slabs))
         slabs.call(sums.largest_density, fourier.slabs.each(self._peaks), psi, fourier.slab_size)
-        self._routine = Routine([bands.on(), slabs.on()])
+        further = [self._turning.finish(slabs, psi)] if self._turning else []
+        self._routine = Routine(work.on() for work in (bands, slabs, *further))
 
     def measure(
         self,
@@ -117,4 +146,5 @@ class Sampler:
             width=tuple(math.sqrt(max(m2 - m1 * m1, 0.0)) for m1, m2 in means),
             momentum=tuple(per_mode * first for first, _ in wavenumber[:axes]),
             spectra=tuple(spectra),
+            angular_momentum=self._turning.total() if self._turning else 0.0,
         )

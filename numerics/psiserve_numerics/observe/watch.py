@@ -96,6 +96,10 @@ class Watch:
     def may_want_sample(self, t: float) -> bool:
         return abs(t - self._t) * _MOST_GLANCES >= self._span
 
+    def is_behind(self, t: float) -> bool:
+        """Whether a sample that is taken anyway has anything new to show."""
+        return abs(t - self._t) >= min(self._stride, self._span / _MOST_GLANCES / 2)
+
     def wants_sample(self, t: float, evaluations: int) -> bool:
         size = self._grid.size
         is_cheap = (evaluations - self._evaluations) * size >= _CHEAP * (2 * size + _OVERHEAD)

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psiserve_numerics.auto.schemes import bare_tableau, schemes_for
+from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.measures import Measures
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.initial import GroundState, RandomField, Solitons
@@ -22,7 +24,8 @@ from psiserve_numerics.spec.method import (
     FixedSplitting,
     IntegratingFactor,
 )
-from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.spec.model import Spec, measures_of, scope_of
+from psiserve_numerics.spec.output import USUAL_SAMPLES
 from psiserve_numerics.spec.sources import sources_of
 
 # Python, numba and the libraries, with nothing computed.
@@ -30,7 +33,9 @@ PROCESS_BYTES = 200_000_000
 _SEARCH_FIELDS = 13
 # The grid's error is judged between the points of whole lines, and in 1D a line is the field.
 _WATCHED_LINE_FIELDS = 8
-_SAMPLE_BYTES = 8 * 21
+# What a function of a measure holds beside its result.
+_FURTHER_FIELDS = {"fourier": 1.0, "derivative": 1.0, "shells": 0.5}
+_SAMPLE_BYTES = 8 * 22
 # For one evaluation on one core: for each N·log₂N, and whatever N is.
 _SECONDS_PER_POINT, _SECONDS_PER_CALL = 5e-10, 1e-5
 
@@ -51,18 +56,51 @@ def cost_of(spec: Spec) -> Cost:
     snapshots = counted if counted and span else len(output.snapshot_times(spec.time))
     steps = None
     if step := getattr(spec.method, "step", None):
-        gaps = (
-            [span / max(snapshots - 1, 1)] if counted else np.diff(output.snapshot_times(spec.time))
-        )
+        is_even = counted and output.samples is None
+        gaps = [span / max(snapshots - 1, 1)] if is_even else np.diff(output.stops(spec.time))
         each = np.ceil(np.abs(gaps) / step * (1 - 1e-9))
-        steps = int(each.sum()) * (snapshots - 1 if counted else 1)
-    samples = output.diagnostics if isinstance(output.diagnostics, int) else steps or 0
+        steps = int(each.sum()) * (snapshots - 1 if is_even else 1)
+    measures, samples = measures_of(spec), _samples(spec, steps)
+    measured = sum(_bytes(q.domain, q.program.is_complex) for q in measures.results.values())
     return Cost(
-        memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid)),
-        disk_bytes=16 * grid.size * snapshots + _SAMPLE_BYTES * max(samples, 512),
+        memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid, measures)),
+        disk_bytes=16 * grid.size * snapshots
+        + _SAMPLE_BYTES * max(samples, 512)
+        + measured * samples,
         steps=steps,
         seconds=None if steps is None else _seconds(spec, grid, steps),
     )
+
+
+def _samples(spec: Spec, steps: int | None) -> int:
+    """At most, but for those of an adaptive method at every step."""
+    output = spec.output
+    if spec.time.end == spec.time.start:
+        return 1
+    if output.samples is not None:
+        return output.samples if isinstance(output.samples, int) else len(output.samples) + 2
+    if output.diagnostics == "every_step":
+        return 1 + (steps or USUAL_SAMPLES)
+    return 1 + min(output.diagnostics, steps or output.diagnostics)
+
+
+def _bytes(domain: Domain, is_complex: bool) -> int:
+    return math.prod(domain.shape) * (16 if is_complex else 8)
+
+
+def _measure_fields(measures: Measures, grid: Grid) -> float:
+    """What `Meter` holds."""
+    kept = sum(_bytes(step.result, step.is_complex) for step in measures.steps.values())
+    # A result is held twice: by the last sample, and by the next.
+    kept += sum(2 * _bytes(q.domain, q.program.is_complex) for q in measures.results.values())
+    steps = [s for s in measures.steps.values() if s.argument.domain.is_whole]
+    made = [s.argument for s in steps if s.result.axes or s.place] + [*measures.results.values()]
+    scratch = max(
+        (_bytes(q.domain, q.program.is_complex) for q in made if len(q.program.code) > 1), default=0
+    )
+    further = sum(_FURTHER_FIELDS.get(step.function, 0) for step in steps)
+    inputs = measures.uses("psi0") + measures.uses("density") / 2
+    return (kept + scratch) / (16 * grid.size) + further + inputs
 
 
 def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
@@ -85,14 +123,14 @@ def relative_costs(spec: Spec) -> dict[str, float]:
     return search | {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
 
 
-def _peak_fields(spec: Spec, grid: Grid) -> float:
+def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
     """A check keeps the final field, and ends by comparing two."""
     run = _run_fields(spec, spec.method, grid)
     relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
     peaks = {
         "ground_state": _SEARCH_FIELDS
         + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0],
-        "solve": run,
+        "solve": run + _measure_fields(measures, grid),
         "reversal": run + 3.5,
         "refinement": 1 + (run + 0.5) * 2 ** len(grid.points),
         "reference": _run_fields(spec, REFERENCE, grid) + 2.5,

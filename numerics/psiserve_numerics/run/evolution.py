@@ -2,10 +2,13 @@
 
 import math
 import time
+from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import initial_field, start_of
+from psiserve_numerics.measure.meter import Meter
 from psiserve_numerics.methods.control import NoStepError
 from psiserve_numerics.methods.integration import StartAgain
 from psiserve_numerics.observe.monitor import Monitor
@@ -13,8 +16,10 @@ from psiserve_numerics.observe.watch import Watch
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.pace import Forecast, Pace
 from psiserve_numerics.run.phase import Findings, Phase
+from psiserve_numerics.run.schedule import Schedule
 from psiserve_numerics.run.start import start
 from psiserve_numerics.spec.method import IntegratingFactor
+from psiserve_numerics.spec.model import measures_of
 from psiserve_numerics.state import EvolutionState
 
 # While a run goes on, its warnings are reviewed so often, and follow a growth by this factor.
@@ -42,9 +47,10 @@ class Evolution(Phase):
         self._findings = findings
         self._spec, self._problem = spec, problem = findings.spec, findings.problem
         self._recorder = recorder
-        self._times = spec.output.snapshot_times(spec.time)
+        self._schedule = Schedule(spec.output, spec.time)
         self._solve_seconds, self._has_alerted = 0.0, False
-        self._stored = self._samples_due = 0
+        self._samples_taken = 0
+        self._last: Sample | None = None
         # The first field is made once; only a restart makes it again.
         at_hand = [initial_field(spec, problem)]
         if saved is None:
@@ -54,6 +60,8 @@ class Evolution(Phase):
             problem,
             lambda: at_hand.pop() if at_hand else initial_field(spec, problem),
         )
+        initial = partial(initial_field, spec, problem)
+        self._meter = Meter(measures_of(spec), problem, self._integration.fourier, initial)
         if saved is None:
             self._sample_start()
         else:
@@ -66,14 +74,17 @@ class Evolution(Phase):
             else:
                 self._watch.skip_to(self.t, self._integration.effort.evaluations)
             self._solve_seconds = saved.solve_seconds
-            self._stored, self._samples_due = saved.snapshots_stored, saved.samples_due
+            self._schedule.snapshots_stored = saved.snapshots_stored
+            self._schedule.samples_due = saved.samples_due
+            self._samples_taken = saved.samples_taken or saved.samples_due
 
     def state(self) -> EvolutionState:
         return EvolutionState(
             integration=self._integration.state(),
             solve_seconds=self._solve_seconds,
-            snapshots_stored=self._stored,
-            samples_due=self._samples_due,
+            snapshots_stored=self._schedule.snapshots_stored,
+            samples_due=self._schedule.samples_due,
+            samples_taken=self._samples_taken,
             watch=self._watch.state(),
         )
 
@@ -83,7 +94,7 @@ class Evolution(Phase):
 
     @property
     def fraction(self) -> float:
-        first, last = self._times[0], self._times[-1]
+        first, last = self._spec.time.start, self._spec.time.end
         return (self.t - first) / (last - first) if last != first else 1.0
 
     @property
@@ -96,12 +107,13 @@ class Evolution(Phase):
         return self._findings.monitor
 
     def advance(self) -> None:
-        if len(self._times) > 1:
+        if self._schedule.is_over:  # there is no step to take, and a resumed run has no sample
+            self._last = self._measured(self._integration.sample(), self.t)
+        else:
             self._try_step()
-        else:  # there is no step to take, and a resumed run has no sample at hand
-            self._integration.sample()
-        if self._stored == len(self._times):
+        if self._schedule.is_over:
             self._monitor.conclude(self._integration.effort)
+            self._monitor.reword("few_samples", self._schedule.shortfall(self._samples_taken))
             self._warn_of_grid_and_box(0)
             if not self._pace.was_long:
                 self._monitor.reword("stiff", None)
@@ -109,10 +121,10 @@ class Evolution(Phase):
 
     def _try_step(self) -> None:
         """And record what falls due."""
-        integration, target = self._integration, self._times[self._stored]
+        integration, schedule = self._integration, self._schedule
         began = time.perf_counter()
         try:
-            moved = integration.advance(target)
+            moved = integration.advance(schedule.target)
         except StartAgain:
             self._recorder.reset()
             self._record_start(initial_field(self._spec, self._problem))
@@ -127,24 +139,21 @@ class Evolution(Phase):
             self._warn_of_stiffness()
         if not moved:
             return
-        wanted = self._spec.output.diagnostics
-        due = self._samples_due + 1
-        if wanted != "every_step":
-            # Rounded up by a hair, so that a step meant to end on a sample's time reaches it.
-            due = math.floor(self.fraction * wanted * (1 + 1e-12))
         t, watch = integration.t, self._watch
-        if due == self._samples_due and t != target:
+        sample_time, is_snapshot = schedule.take_sample(t), schedule.take_snapshot(t)
+        if sample_time is None and not is_snapshot:
             if watch.may_want_sample(t) and watch.wants_sample(t, integration.effort.evaluations):
                 self._show_watch(integration.sample())
             return
         sample = integration.sample()
         self._monitor.inspect(sample)
-        self._show_watch(sample)
-        if t == target:
-            self._store_snapshot(integration.sampled_field())
-        if due != self._samples_due or self._stored == len(self._times):
-            self._samples_due = due
-            self._recorder.add_sample(sample)
+        # Dense samples would make watching cost more than the steps.
+        if is_snapshot or watch.is_behind(t):
+            self._show_watch(sample)
+        if is_snapshot:
+            self._store_snapshot(t, integration.sampled_field())
+        if sample_time is not None:
+            self._store_sample(sample, sample_time)
 
     def _show_watch(self, sample: Sample) -> None:
         integration = self._integration
@@ -182,18 +191,21 @@ class Evolution(Phase):
             "steps": effort.steps,
             "rejected_steps": effort.rejected_steps,
             "evaluations": effort.evaluations,
-            "mean_step": abs(self.t - self._times[0]) / effort.steps if effort.steps else None,
+            "mean_step": abs(self.t - self._spec.time.start) / effort.steps
+            if effort.steps
+            else None,
             "solve_seconds": self._solve_seconds,
             "mass_error": self._monitor.mass_error,
             "energy_error": self._monitor.energy_error,
             "error_estimate": effort.error_estimate,
             "grid_error_estimate": self._watch.grid_error,
             "choices": effort.choices and effort.choices.model_dump(),
+            "final": self._last.outcome() if self._last and self.done else None,
         }
 
     def _record_start(self, psi: Complex) -> None:
-        self._stored = self._samples_due = 0
-        self._store_snapshot(psi)
+        self._schedule.snapshots_stored, self._schedule.samples_due, self._samples_taken = 1, 0, 0
+        self._store_snapshot(self._spec.time.start, psi)
 
     def _sample_start(self) -> None:
         first = self._integration.sample()
@@ -201,7 +213,7 @@ class Evolution(Phase):
         self._begin_watch(first)
         self._warn_of_grid_and_box(0)
         self._begin_pace()
-        self._recorder.add_sample(first)
+        self._store_sample(first, first.sample_time)
 
     def _begin_pace(self) -> None:
         is_explicit = isinstance(self._spec.method, IntegratingFactor)
@@ -213,6 +225,13 @@ class Evolution(Phase):
         self._worded = {}
         self._warned_at = 0.0
 
-    def _store_snapshot(self, psi: Complex) -> None:
-        self._recorder.add_snapshot(self._times[self._stored], psi.reshape(self._spec.grid.points))
-        self._stored += 1
+    def _store_snapshot(self, t: float, psi: Complex) -> None:
+        self._recorder.add_snapshot(t, psi.reshape(self._spec.grid.points))
+
+    def _store_sample(self, sample: Sample, t: float) -> None:
+        self._last = self._measured(sample, t)
+        self._recorder.add_sample(self._last)
+        self._samples_taken += 1
+
+    def _measured(self, sample: Sample, t: float) -> Sample:
+        return replace(sample, sample_time=t, measures=self._meter.measure(t))

@@ -1,7 +1,7 @@
 """The whole spec, and the checks that span its parts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -15,16 +15,30 @@ from pydantic import (
 )
 
 from psiserve_numerics.errors import Location, SpecError
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.domains import Domain
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.measures import MeasureReader, Measures
 from psiserve_numerics.formula.operations import RESERVED
+from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import FormulaLimits
 from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.report import diagnostic_names, stored_names
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.grid import GridSpec
 from psiserve_numerics.spec.initial import Initial, RandomField
 from psiserve_numerics.spec.method import Automatic, Method
 from psiserve_numerics.spec.output import OutputSpec, TimeSpec
-from psiserve_numerics.validation import PLAIN_TEXT, Number, Part, field_problems, one_of, refuse
+from psiserve_numerics.validation import (
+    PLAIN_TEXT,
+    Parameter,
+    Part,
+    field_problems,
+    numbers_may_use,
+    one_of,
+    refuse,
+)
 
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
 
@@ -36,8 +50,8 @@ class Spec(Part):
     """A label for people."""
     tags: Annotated[tuple[Tag, ...], Field(max_length=100)] = ()
     """Labels to list jobs by."""
-    parameters: dict[str, Number] = Field(default_factory=dict)
-    """Named numbers for the formulas, such as {"w": 1.5}."""
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    """Names for any formula or number to use, such as {"w": 1.5, "period": "2*pi/w"}."""
     grid: GridSpec
     """The box, such as {"points": [256], "length": 40}."""
     equation: EquationSpec = EquationSpec()
@@ -58,17 +72,26 @@ class Spec(Part):
             return initial.model_copy(update={"cutoff": nyquist / 8})
         return initial
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _lend_parameters(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        with numbers_may_use(data.get("parameters") if isinstance(data, Mapping) else None):
+            return validate(data)
+
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
-        problems: list[tuple[Location, str | None]] = [
-            (("parameters", name), _problem_with_name(name)) for name in self.parameters
-        ]
         limits = info.context if isinstance(info.context, FormulaLimits) else None
         scope = replace(scope_of(self), limits=limits)
+        if faulty := list(_problems_with_parameters(scope, self.grid.build())):
+            refuse(*faulty)
+        problems: list[tuple[Location, str | None]] = []
         for field, part in (("equation", self.equation), ("initial", self.initial)):
             problems += [((field, *u.location), scope.problem_with(u)) for u in part.formulas()]
             problems += [((field, *at), why) for at, why in part.problems_on(self.grid.build())]
-        problems.append((("output", "snapshots"), self.output.problem_with(self.time)))
+        problems += [(("output", *at), why) for at, why in self.output.problems_over(self.time)]
+        reader = MeasureReader(scope, self.grid.build())
+        taken = stored_names(term.energy_name for term in self.equation.terms())
+        problems += [(("output", *at), why) for at, why in self.output.problems_in(reader, taken)]
         step = getattr(self.method, "step", None)
         if step is not None and step < self.time.rounding:
             problems.append((("method", "step"), "too short to move the clock; use a longer step"))
@@ -90,6 +113,14 @@ class Spec(Part):
         )
 
 
+def _problems_with_parameters(scope: Scope, grid: Grid) -> Iterator[tuple[Location, str]]:
+    """Each may use whatever any formula may. Whether that suits its place shows there."""
+    reader = MeasureReader(scope, grid)
+    for name in scope.parameters.given:
+        if problem := _problem_with_name(name) or reader.problem_with_parameter(name):
+            yield ("parameters", name), problem
+
+
 def _problem_with_name(name: str) -> str | None:
     if name in RESERVED:
         return f"formulas already use the name {name!r}; choose another, such as '{name}0'"
@@ -99,7 +130,29 @@ def _problem_with_name(name: str) -> str | None:
 
 
 def scope_of(spec: Spec) -> Scope:
-    return Scope(spec.grid.build().axes, spec.parameters, spec.time.start, spec.time.end)
+    parameters = Parameters(spec.parameters)
+    return Scope(spec.grid.build().axes, parameters, spec.time.start, spec.time.end)
+
+
+def measures_of(spec: Spec) -> Measures:
+    reader = MeasureReader(scope_of(spec), spec.grid.build())
+    results = {name: reader.read(formula) for name, formula in spec.output.measure.items()}
+    return Measures(reader.steps, results)
+
+
+def coordinates_of(spec: Spec) -> dict[str, Real]:
+    """Those of the grid, and then any others that the measures keep."""
+    grid = spec.grid.build()
+    domains = (quantity.domain for quantity in measures_of(spec).results.values())
+    found: dict[str, Real] = {}
+    for domain in dict.fromkeys([Domain(grid, tuple(range(len(grid.points)))), *domains]):
+        found |= domain.coordinates()
+    return found
+
+
+def diagnostics_of(spec: Spec) -> list[str]:
+    energies = (term.energy_name for term in spec.equation.terms())
+    return diagnostic_names(energies, len(spec.grid.points))
 
 
 def read_spec(data: Spec | Mapping[str, Any], limits: FormulaLimits | None = None) -> Spec:

@@ -15,7 +15,7 @@ from psiserve_numerics.formula.parser import FormulaLimits
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
 from psiserve_numerics.spec.model import Spec, read_spec
-from psiserve_numerics.validation import printable
+from psiserve_numerics.validation import numbers_may_use, printable
 
 _INITIAL: TypeAdapter[Initial] = TypeAdapter(Initial)
 
@@ -89,7 +89,7 @@ def _with_start(data: Any, describe: Describe) -> Any:
     time = data.get("time") if isinstance(data, Mapping) else None
     if not isinstance(time, Mapping) or "start" in time:
         return data
-    with suppress(ValidationError):
+    with suppress(ValidationError), numbers_may_use(data.get("parameters")):
         if isinstance(initial := _INITIAL.validate_python(data.get("initial")), Continuation):
             try:
                 start = describe(_initial_source(initial)).time

@@ -97,7 +97,11 @@ class Evaluator:
 
     def block(self, program: Program, variables: Mapping[str, Value]) -> Address:
         """A real formula's value at every point of the block."""
-        return self._hold(self._spread(self.evaluate(program, variables), None)).address
+        return self.spread(program, variables).address
+
+    def spread(self, program: Program, variables: Mapping[str, Value]) -> Value:
+        """Any formula's value at every point of the block."""
+        return self._hold(self._spread(self.evaluate(program, variables), None))
 
     def _hold(self, value: Value) -> Value:
         self._held.add(value.address.base)

@@ -102,3 +102,18 @@ def moments(
             out[6] += second[to_second + b] * total
             out[7] += with_p
             out[8] += with_q
+
+
+@summing_kernel
+def cross_moment(
+    total: Real, psi: Complex, lines: int, size: int, by_line: Real, along: Real
+) -> None:
+    """total = sum(by_line[:, None] * along * abs(psi)**2)"""
+    result = 0.0
+    for a in range(lines):
+        on_line = 0.0
+        for j in range(size):
+            value = psi[a * size + j]
+            on_line += along[j] * (value.real * value.real + value.imag * value.imag)
+        result += by_line[a] * on_line
+    total[0] = result

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.report import PER_AXIS, Sample, diagnostic_names
-from psiserve_numerics.spec import Spec
+from psiserve_numerics.report import PER_AXIS, Sample
+from psiserve_numerics.spec.model import Spec, diagnostics_of
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder
 from psiserve_worker.shared.store.layout import (
@@ -99,7 +99,7 @@ class StoreWriter:
             Variable(name, (name,), (n,), (n,))
             for name, n in zip(grid.axes, grid.points, strict=True)
         ]
-        self._diagnostics = diagnostic_names(term.energy_name for term in spec.equation.terms())
+        self._diagnostics = diagnostics_of(spec)
         self._published: dict[str, Variable] = {}
         self._clear()
         folder.make_folders([STORE, *(f"{STORE}/{v.name}" for v in self._variables())])

@@ -1,0 +1,1 @@
+"""Computes the measures that a spec asks for."""

@@ -1,0 +1,172 @@
+"""Takes a spec's measures of a field.
+
+A formula over the whole grid runs as compiled calls on all threads, block by block, as in a stage.
+One that is only summed is never made whole. Anything smaller is left to NumPy.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, cut
+from psiserve_numerics.field.domains import Domain
+from psiserve_numerics.field.fourier import Fourier
+from psiserve_numerics.field.grid import Grid, along
+from psiserve_numerics.field.kernels import flows
+from psiserve_numerics.field.passes import Pass, Routine, address_of
+from psiserve_numerics.formula.measures import Measures, Quantity, Step
+from psiserve_numerics.formula.program import Program
+from psiserve_numerics.measure import reductions, transforms
+from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
+from psiserve_numerics.stage.problem import Problem
+
+
+class Meter:
+    def __init__(
+        self, measures: Measures, problem: Problem, fourier: Fourier, initial: Callable[[], Complex]
+    ) -> None:
+        """It measures whatever the real scratch field of `fourier` holds at the time."""
+        self._grid = grid = problem.grid
+        self._fourier, self._team = fourier, fourier.team
+        self._blocks = cut(grid.shape[0], grid.size // grid.shape[0], BLOCK_POINTS)
+        self._registers = Registers(grid.shape, self._blocks, self._team.size)
+        # Compiled calls hold the addresses of these, so they are filled and never replaced.
+        self._arrays: dict[str, Array] = {"psi": fourier.real_scratch, "t": np.zeros((1, 1, 1))}
+        for domain in (Domain(grid), Domain(grid, is_spectral=True)):
+            for axis in range(len(grid.points)):
+                self._arrays[domain.name(axis)] = along(axis, domain.grid.coordinates(axis))
+        self._work: list[Callable[[], None]] = []
+        if measures.uses("psi0"):
+            self._arrays["psi0"] = initial()
+        if measures.uses("density"):
+            self._add_density()
+        self._potential = (
+            problem.equation.trap(problem.scope, grid) if measures.uses("potential") else None
+        )
+        for name, step in measures.steps.items():
+            self._add_step(name, step)
+        self._results = {
+            name: (self._values(quantity), quantity) for name, quantity in measures.results.items()
+        }
+
+    def measure(self, t: float) -> dict[str, Array]:
+        """A value that is not finite is kept as it is."""
+        self._arrays["t"][...] = t
+        with np.errstate(all="ignore"):
+            for work in self._work:
+                work()
+            return {
+                name: values()
+                .astype(_type(quantity.program.is_complex))
+                .reshape(quantity.domain.shape)
+                for name, (values, quantity) in self._results.items()
+            }
+
+    def _add_density(self) -> None:
+        density = self._arrays["density"] = np.empty(self._grid.shape)
+        work, psi = Pass(len(self._blocks)), self._blocks.of(self._arrays["psi"])
+        work.call(flows.fill_density, self._blocks.of(density), psi, self._registers.size)
+        self._work.append(partial(self._team.run, Routine([work.on()])))
+
+    def _add_step(self, name: str, step: Step) -> None:
+        result: Array = np.zeros(_shape(step.result), _type(step.is_complex))
+        if step.function in ("fourier", "derivative"):
+            compute = self._transform(step)
+        elif _is_whole(step.argument.domain) and not (step.result.axes or step.place):
+            compute = self._total(step)
+        else:
+            values = self._values(step.argument)
+
+            def compute() -> Array:
+                place = step.place.evaluate(self._arrays).item() if step.place else math.nan
+                return reductions.apply(step, values(), place)
+
+        self._arrays[name] = result
+        self._work.append(lambda: np.copyto(result, compute()))
+
+    def _transform(self, step: Step) -> Callable[[], Array]:
+        domain, values, fourier = step.argument.domain, self._values(step.argument), self._fourier
+        if domain.is_spectral or not domain.is_whole:
+            sides = tuple(domain.grid.length[axis] for axis in domain.axes)
+            fourier = Fourier(Grid(domain.shape, sides), 1)
+        if step.function == "fourier":
+            transform = transforms.unitary_transform(fourier)
+        else:
+            transform = transforms.derivative(fourier, domain.axes.index(step.axes[0]))
+
+        def compute() -> Array:
+            result = transform(values().reshape(fourier.grid.shape)).reshape(_shape(domain))
+            return result if step.is_complex else result.real
+
+        return compute
+
+    def _total(self, step: Step) -> Callable[[], Array]:
+        """Of each block by itself, and then in order, so that the threads make no difference."""
+        once, work, value = self._compile(step.argument.program)
+        ufunc, empty = (np.maximum, -math.inf) if step.function == "largest" else (np.add, 0.0)
+        by_block = np.zeros(len(self._blocks), value.kind)
+        total, types = self._blocks.each(by_block), f"{value.kind * 2}->{value.kind}"
+        operands, steps = (total, value.address, total), (0, value.itemsize, 0)
+        work.apply(ufunc, self._registers.size, *operands, types=types, steps=steps)
+        routine = Routine([once.on(), work.on()])
+
+        def compute() -> Array:
+            by_block.fill(empty)
+            self._team.run(routine)
+            return np.asarray(ufunc.reduce(by_block) * reductions.weight(step))
+
+        return compute
+
+    def _values(self, quantity: Quantity) -> Callable[[], Array]:
+        """What the function gives is valid until another such function is called."""
+        program, shape = quantity.program, _shape(quantity.domain)
+        is_at_hand = len(program.code) == 1 and "potential" not in program.variables
+        if is_at_hand or not _is_whole(quantity.domain):
+            return lambda: np.broadcast_to(program.evaluate(self._arrays), shape)
+        once, work, value = self._compile(program)
+        values = self._scratch.view(value.kind)[: self._grid.size].reshape(shape)
+        types, steps = f"{value.kind}->{value.kind}", [value.itemsize] * 2
+        operands: tuple[Address, ...] = value.address, self._blocks.of(values)
+        work.apply(np.positive, self._registers.size, *operands, types=types, steps=steps)
+        routine = Routine([once.on(), work.on()])
+
+        def compute() -> Array:
+            self._team.run(routine)
+            return values
+
+        return compute
+
+    @cached_property
+    def _scratch(self) -> Complex:
+        return np.empty(self._grid.size, complex)
+
+    def _compile(self, program: Program) -> tuple[Pass, Pass, Value]:
+        if self._potential:
+            program = program.substitute("potential", self._potential)
+        variables = {
+            name: Value(address_of(array), array.shape, array.dtype.char)
+            for name, array in self._arrays.items()
+        }
+        once, work = Pass(), Pass(len(self._blocks))
+        return (
+            once,
+            work,
+            Evaluator(self._registers, once, work).spread(program.bind({}), variables),
+        )
+
+
+def _type(is_complex: bool) -> type:
+    return complex if is_complex else float
+
+
+def _is_whole(domain: Domain) -> bool:
+    return domain.is_whole and not domain.is_shells
+
+
+def _shape(domain: Domain) -> tuple[int, ...]:
+    if domain.is_shells:
+        return (*domain.shape, 1, 1)
+    return tuple(n if axis in domain.axes else 1 for axis, n in enumerate(domain.of.shape))

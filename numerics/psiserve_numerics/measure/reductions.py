@@ -1,0 +1,44 @@
+"""The reductions of measures, on arrays of three axes, of which unused ones have one point."""
+
+import math
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.measures import Step
+
+
+def weight(step: Step) -> float:
+    """What a sum along the step's axes is multiplied by."""
+    grid = step.argument.domain.grid
+    if step.function == "mean":
+        return 1 / math.prod(grid.points[axis] for axis in step.axes)
+    return math.prod(grid.spacing[axis] for axis in step.axes) if step.function == "integral" else 1
+
+
+def apply(step: Step, values: Array, place: float) -> Array:
+    """`values` are left as they are."""
+    grid, axes = step.argument.domain.grid, step.axes
+    match step.function:
+        case "largest":
+            return np.asarray(
+                values.max(None if step.argument.domain.is_shells else axes, keepdims=True)
+            )
+        case "at":
+            weights = _interpolation_weights(grid, axes[0], place)
+            lines = np.moveaxis(values, axes[0], -1)
+            return np.expand_dims(np.vecdot(weights.astype(values.dtype), lines), axes[0])
+        case "shells":
+            means = step.result.shell_means
+            both = (
+                means(values.real) + 1j * means(values.imag) if step.is_complex else means(values)
+            )
+            return both.reshape(-1, 1, 1)
+    return np.asarray(values.sum(axes, keepdims=True) * weight(step))
+
+
+def _interpolation_weights(grid: Grid, axis: int, place: float) -> Real:
+    n = grid.points[axis]
+    cells = place / grid.spacing[axis] + n // 2
+    return np.fft.irfft(np.exp(-2j * math.pi / n * cells * np.arange(n // 2 + 1)), n)
