@@ -4,6 +4,7 @@ import json
 import os
 import tempfile
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias
 from urllib.parse import quote
@@ -52,19 +53,35 @@ class Client:
         return Job(self._connection, self._connection.json("GET", _path("jobs", job_id)))
 
     def jobs(
-        self, *, status: str | None = None, tag: str | None = None, limit: int = 50
+        self,
+        *,
+        status: str | None = None,
+        tag: str | None = None,
+        limit: int = 50,
+        name: str | None = None,
+        since: date | str | None = None,
+        until: date | str | None = None,
+        study: str | None = None,
     ) -> list[Job]:
-        """The newest jobs."""
-        query = {name: value for name, value in (("status", status), ("tag", tag)) if value}
+        """The newest jobs. `name` is any part of it. A time without a zone is in UTC."""
+        given = {"status": status, "tag": tag, "name": name, "since": since, "until": until}
+        query = {key: str(value) for key, value in (given | {"study": study}).items() if value}
+        return [Job(self._connection, state) for state in self._list("jobs", query, limit)]
+
+    def studies(self, *, limit: int = 50) -> list[dict[str, Any]]:
+        """What the service says of each in brief, newest first."""
+        return self._list("studies", {}, limit)
+
+    def _list(self, collection: str, query: dict[str, str], limit: int) -> list[dict[str, Any]]:
         states: list[dict[str, Any]] = []
         while len(states) < limit:
             query["limit"] = str(min(limit - len(states), _PAGE))
-            page = self._connection.json("GET", "/v1/jobs", params=query)
-            states += page["jobs"]
+            page = self._connection.json("GET", f"/v1/{collection}", params=query)
+            states += page[collection]
             if page["next"] is None:
                 break
             query["cursor"] = page["next"]
-        return [Job(self._connection, state) for state in states]
+        return states
 
     def submit_study(
         self, study: _Document, *, fields: Mapping[str, _Field] | None = None

@@ -24,7 +24,7 @@ _log = logging.getLogger("psiserve")
 class Connection:
     def __init__(self, url: str, token: str | None, retry_seconds: float) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        token = (token or "").strip()
+        self._token = token = (token or "").strip()
         if not (token.isascii() and token.isprintable()):
             raise ServiceError("A token holds only printable ASCII; check how it was copied.", 401)
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
@@ -68,6 +68,10 @@ class Connection:
             file.writelines(response.iter_bytes())
 
         self._send("GET", path, math.inf, save, params=parameters)
+
+    def impatient(self) -> "Connection":
+        """Another to the same service, which tries nothing twice."""
+        return Connection(self.url, self._token, retry_seconds=0)
 
     def close(self) -> None:
         self._http.close()

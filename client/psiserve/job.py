@@ -11,8 +11,9 @@ from psiserve.remote import Remote
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
-FILE_FORMATS = (".npy", ".mat", ".png", ".csv", ".zip")
+FILE_FORMATS = (".npy", ".mat", ".png", ".csv", ".zip", ".nc")
 
 
 class Job(Remote):
@@ -36,16 +37,22 @@ class Job(Remote):
 
     def dataset(self) -> "xarray.Dataset":
         """What is stored so far. Fields are fetched only when they are used."""
-        import xarray  # slow to import
+        return self._dataset()
 
-        self._connection.json("GET", f"{self._path}/zarr/zarr.json")  # for a clear error
-        dataset: xarray.Dataset = xarray.open_zarr(
-            self.zarr_url,
-            consolidated=True,
-            zarr_format=3,
-            storage_options={"headers": self._connection.headers, "proxy": self._connection.proxy},
-        )
-        return dataset
+    def plot(
+        self,
+        snapshot: int = -1,
+        *,
+        log: bool = False,
+        diagnostics: bool = False,
+        measure: str | None = None,
+    ) -> "Figure":
+        """A snapshot; or the `diagnostics`; or one `measure`, at the sample number `snapshot`."""
+        from psiserve_numerics.present.drawing import picture  # slow to import
+        from psiserve_numerics.present.stored import Arrays
+
+        stored = Arrays.of(self.dataset())
+        return picture(stored, snapshot, log=log, diagnostics=diagnostics, measure=measure)
 
     def download(self, folder: str | os.PathLike[str]) -> Path:
         """Copy the store into a new or empty `folder`, which `xarray.open_zarr` then reads."""
@@ -62,19 +69,29 @@ class Job(Remote):
     def save(self, file: str | os.PathLike[str], *, snapshot: int = -1) -> Path:
         """Write a new `file`, as its suffix says.
 
-        .npy, .mat and .png hold one `snapshot`, .csv the diagnostics, and .zip the whole store.
+        .npy, .mat and .png hold one `snapshot`, .csv the diagnostics, and .zip and .nc all.
         """
         target = Path(file)
         if (suffix := target.suffix.lower()) not in FILE_FORMATS:
             raise ValueError(f"the name must end in one of {', '.join(FILE_FORMATS)}")
         if target.exists():
             raise FileExistsError(f"{target} already exists; name a new file")
-        route = {".zip": "download", ".csv": "diagnostics"}.get(suffix, f"snapshots/{snapshot}")
+        routes = {".zip": "download", ".nc": "download", ".csv": "diagnostics"}
+        route = routes.get(suffix, f"snapshots/{snapshot}")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as drafts:
             with (draft := Path(drafts, target.name)).open("wb") as output:
                 self._connection.download(f"{self._path}/{route}", output, format=suffix[1:])
             return draft.replace(target)
+
+    def _repr_html_(self) -> str:
+        from psiserve_numerics.present.notebook import card, summary_facts  # slow to import
+
+        state = self.state
+        facts = {"status": self.status} | summary_facts(state["spec"], state["summary"])
+        notices = filter(None, [state["error"], *state["warnings"]])
+        picture = self._picture(f"{self._path}/snapshots/-1")
+        return card(state["name"] or f"Job {self.id[:8]}", facts, notices, picture)
 
     def _progress(self) -> dict[str, Any]:
         return dict(self.state["progress"])

@@ -1,12 +1,18 @@
 """What jobs and studies have in common: a state on the service, which runs to an end."""
 
+import io
 import math
 import time
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Any, Self
 
 from psiserve.connection import Connection
+from psiserve.errors import ServiceError
 from psiserve.progress import is_watched, progress_bar
+
+if TYPE_CHECKING:
+    import xarray
 
 ACTIVE = ("queued", "running")
 
@@ -58,6 +64,26 @@ class Remote(ABC):
 
     def delete(self) -> None:
         self._connection.json("DELETE", self._path)
+
+    def _dataset(self) -> "xarray.Dataset":
+        import xarray  # slow to import
+
+        connection = self._connection
+        connection.json("GET", f"{self._path}/zarr/zarr.json")  # for a clear error
+        dataset: xarray.Dataset = xarray.open_zarr(
+            f"{connection.url}{self._path}/zarr",
+            consolidated=True,
+            zarr_format=3,
+            storage_options={"headers": connection.headers, "proxy": connection.proxy},
+        )
+        return dataset
+
+    def _picture(self, path: str) -> bytes | None:
+        """For a notebook, which shows the rest if there is none, and after the client is closed."""
+        with suppress(ServiceError), closing(self._connection.impatient()) as connection:
+            connection.download(path, file := io.BytesIO(), format="png")
+            return file.getvalue()
+        return None
 
     @abstractmethod
     def _progress(self) -> dict[str, Any]: ...

@@ -1,6 +1,5 @@
 """A whole simulation in one call, with its result in memory."""
 
-import dataclasses
 import logging
 from collections.abc import Mapping
 from typing import Any
@@ -8,34 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psiserve_numerics.field.arrays import Array, BadArrayError, Complex, Real, as_field, is_real
+from psiserve_numerics.field.arrays import Array, BadArrayError, Complex, as_field, is_real
 from psiserve_numerics.field.coordinates import place_labelled
 from psiserve_numerics.field.machine import available_cores
-from psiserve_numerics.report import Notice, Sample, Summary
+from psiserve_numerics.report import Sample
+from psiserve_numerics.result import Result
 from psiserve_numerics.spec.model import Spec, coordinates_of
 from psiserve_numerics.spec.sources import (
     About,
     NoSourceError,
     Source,
+    given_potential,
     misplaced,
     read_sourced_spec,
 )
 
 _log = logging.getLogger("psiserve")
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Result:
-    """What `simulate` returns. The names are those of the service's result store."""
-
-    spec: Spec
-    psi: Complex
-    """Indexed [time, x, y, z]."""
-    time: Real
-    coordinates: dict[str, Real]
-    diagnostics: dict[str, Real]
-    summary: Summary
-    warnings: list[Notice]
 
 
 class _Memory:
@@ -114,4 +101,5 @@ def simulate(
         },
         summary=run.summary(),
         warnings=run.warnings,
+        potential=given_potential(spec, given.arrays),
     )

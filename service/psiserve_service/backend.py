@@ -17,6 +17,7 @@ from psiserve_worker.shared.folder import remove_tree
 from psiserve_worker.shared.ledger.intake import Intake
 from psiserve_worker.shared.ledger.jobs import Jobs
 from psiserve_worker.shared.ledger.queue import Queue
+from psiserve_worker.shared.ledger.records import StudyRecord
 from psiserve_worker.shared.ledger.studies import Studies
 from psiserve_worker.shared.ledger.upkeep import Upkeep
 from psiserve_worker.shared.reconciler import wake_slots
@@ -29,7 +30,7 @@ ID_LENGTH = 32
 _State = TypeVar("_State")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Backend:
     settings: Settings
     intake: Intake
@@ -63,6 +64,9 @@ class Backend:
     def job_folder(self, job_id: str) -> FilePath:
         """Raises if the job is unknown or deleted."""
         return self.settings.job_folder(self.jobs.get(job_id).id)
+
+    def folders_of(self, study: StudyRecord) -> list[FilePath]:
+        return [self.settings.job_folder(member.job_id) for member in study.members]
 
     def store(self, job_id: str) -> StoreReader:
         return StoreReader(self.job_folder(job_id))

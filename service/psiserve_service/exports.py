@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,6 +13,9 @@ import numpy as np
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.grid import AXES
+from psiserve_numerics.present.netcdf import netcdf_bytes, save_netcdf
+from psiserve_numerics.present.stored import real_parts
+from psiserve_numerics.validation import choices
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.store.reader import StoreReader
 
@@ -37,6 +41,31 @@ def diagnostics_csv(diagnostics: Mapping[str, Real]) -> str:
         else:
             columns |= {f"{name}_{AXES[n]}": along.tolist() for n, along in enumerate(values.T)}
     return as_csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def measure_csv(store: StoreReader, name: str) -> Iterator[str]:
+    """A row for each sample and each point of the measure's axes."""
+    if name not in store.measures:
+        known = choices(name, store.measures) if store.measures else "its spec asks for none"
+        raise SpecError([FieldProblem("measure", f"the job has no such measure; {known}")])
+    layout = store.variables[name]
+    axes = {each: store.series(each).tolist() for each in layout.dimensions[1:]}
+
+    def pieces() -> Iterator[str]:
+        yield as_csv(["sample_time", *axes, *real_parts(name, np.empty(0, layout.dtype))], [])
+        for n, t in enumerate(store.series("sample_time").tolist()):
+            columns = real_parts(name, store.row(name, n).ravel()).values()
+            points = zip(itertools.product(*axes.values()), *columns, strict=True)
+            while some := list(itertools.islice(points, 10_000)):
+                yield "".join(",".join(map(str, (t, *at, *rest))) + "\r\n" for at, *rest in some)
+
+    return pieces()
+
+
+def save_store_netcdf(job_folder: Path, target: Path) -> None:
+    store = StoreReader(job_folder)
+    require_room(target.parent, netcdf_bytes(store))
+    save_netcdf(store, target)
 
 
 def snapshot_npy(store: StoreReader, index: int) -> Iterator[bytes]:

@@ -29,7 +29,8 @@ def excesses(cost: Cost, settings: Settings) -> list[FieldProblem]:
     if cost.disk_bytes > settings.max_disk_bytes:
         message = (
             f"this job stores {size(cost.disk_bytes)}, and the limit is "
-            f"{size(settings.max_disk_bytes)}; store less, or raise PSISERVE_MAX_DISK_BYTES"
+            f"{size(settings.max_disk_bytes)}; store fewer snapshots or samples, or raise "
+            "PSISERVE_MAX_DISK_BYTES"
         )
         problems.append(FieldProblem("output.snapshots", message))
     if cost.steps and cost.steps > settings.max_steps:

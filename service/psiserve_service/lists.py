@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Request
+from fastapi import Depends, Query, Request
 from pydantic import BaseModel, Field
 
 from psiserve_numerics.report import Notice
@@ -28,4 +28,8 @@ async def _ignored(request: Request) -> list[Notice]:
     ]
 
 
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Cursor = Annotated[
+    str | None, Query(pattern=r"^[0-9]{1,9}$", description="The `next` of the page before.")
+]
 Ignored = Annotated[list[Notice], Depends(_ignored)]

@@ -22,7 +22,7 @@ from psiserve_numerics.spec.study import Member
 from psiserve_service.stack.embedded_broker import broker_command
 from psiserve_worker.shared.ledger.database import connect
 from psiserve_worker.shared.ledger.intake import Intake, KeyReusedError, QueueFullError, Ticket
-from psiserve_worker.shared.ledger.jobs import Jobs
+from psiserve_worker.shared.ledger.jobs import Jobs, Search
 from psiserve_worker.shared.ledger.leases import Leases
 from psiserve_worker.shared.ledger.queue import Queue
 from psiserve_worker.shared.ledger.records import (
@@ -107,6 +107,8 @@ def test_a_ledger_of_an_earlier_format_opens_whole(settings, monkeypatch, versio
     engine.dispose()
     engine = connect(settings)
     assert Queue(engine, settings).first().id == "old"
+    found, _ = Jobs(engine).page(None, None, 9, None, Search(name="Ψ'S"))
+    assert [job.id for job in found] == ["old"]
     assert read_spec(Leases(engine, settings).claim("old").spec) == SPEC
     engine.dispose()
 
@@ -234,6 +236,12 @@ def test_an_id_is_completed_only_if_nothing_else_begins_so(ledger):
 def test_paging_skips_what_was_deleted(ledger):
     ids = [ledger.intake.add_job(SPEC) for _ in range(4)]
     ledger.jobs.delete(ids[2])
+    older, _, newer = (ledger.roomy.add_study([Member({"n": 1}, SPEC)]) for _ in range(3))
+    (newest, _), cursor = ledger.studies.page(2, None)
+    ((oldest,), end) = ledger.studies.page(2, cursor)
+    assert (newest.id, oldest.id, oldest.counts, end) == (newer, older, {"queued": 1}, None)
+    for study in ledger.studies.page(9, None)[0]:
+        ledger.studies.delete(study.id)
     first, cursor = ledger.jobs.page("queued", "a", 2, None)
     second, end = ledger.jobs.page(None, None, 2, cursor)
     assert ([job.id for job in first + second], end) == ([ids[3], ids[1], ids[0]], None)

@@ -11,9 +11,9 @@ from scipy.io import loadmat
 
 from physics import soliton
 from psiserve_numerics.field.grid import Grid
-from psiserve_service.pictures.curves import charts_of
-from psiserve_service.pictures.stored import snapshot_view
-from psiserve_service.pictures.view import view_of
+from psiserve_numerics.present.curves import charts_of
+from psiserve_numerics.present.view import view_of
+from psiserve_service.pictures.stored import stored_view
 from serving import psiserve
 
 
@@ -62,7 +62,7 @@ def test_a_field_whose_rows_span_several_chunks_is_viewed_whole(service):
     initial = {"psi": "exp(2i*x + 3i*y - 5i*z)*(2 + sin(y))"}
     grid = {"points": [8, 640, 512], "length": "2*pi"}
     job = service.finish({"grid": grid, "initial": initial, "time": {"end": 0}, "method": "ssa"})
-    view = snapshot_view(service.folder(job["links"]["self"]), -1)
+    view = stored_view(service.folder(job["links"]["self"]), -1)
     assert [k[shares.argmax()] for k, shares in view.spectra.values()] == pytest.approx([2, 3, 5])
     y = view.panels[2].axes["y"]
     assert_allclose(view.panels[2].density[:, 9], (2 + np.sin(y)) ** 2, atol=1e-3)

@@ -24,7 +24,15 @@ SPEC = {
     "initial": {"psi": "exp(-(x - 1)**2/2 - y**2/2)"},
     "time": {"end": 60},
     "method": {"name": "auto", "tolerance": 1e-5},
-    "output": {"snapshots": 41},
+    "output": {
+        "snapshots": 41,
+        "samples": 121,
+        "measure": {
+            "overlap": "integral(conj(psi0)*psi)",
+            "line": "mean(density, y)",
+            "all": "density",
+        },
+    },
 }
 
 

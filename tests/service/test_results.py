@@ -61,7 +61,7 @@ def test_long_series_span_chunks(http, client):
     path = job.state["links"]["diagnostics"]
     as_json = http.get(path).json()
     rows = list(csv.DictReader(io.StringIO(http.get(f"{path}?format=csv").text)))
-    assert set(as_json) == set(data.data_vars) - {"psi"}
+    assert set(as_json) == {*data.data_vars, "sample_time"} - {"psi"}
     assert_array_equal(as_json["width"], data.width)
     assert_array_equal([float(row["width_x"]) for row in rows], data.width[:, 0])
     assert_array_equal([float(row["energy"]) for row in rows], data.energy)

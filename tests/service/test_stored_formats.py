@@ -55,10 +55,13 @@ def test_its_jobs_resume_where_they_were_and_finish(archive, tmp_path, monkeypat
         assert min(progress.steps for progress in seen) >= saved.steps
         assert_array_equal(after[: len(before)], before)
         whole = simulate(job.spec)
+        for name in job.spec["output"].get("measure", ()):
+            assert_allclose(xarray.open_zarr(store)[name], whole.diagnostics[name], atol=1e-6)
         assert_allclose(after, whole.psi, atol=1e-9 if job.spec["method"].get("step") else 2e-7)
         known = [{name for name, v in s if v is not None} for s in (job.summary, whole.summary)]
-        # An earlier release did not watch the grid, and a check is too late to begin.
-        unseen = {"grid_error_estimate"} if saved.stage in job.spec["checks"] else set()
+        # An earlier release did not keep these, and a check is too late to begin.
+        is_late = saved.stage in job.spec["checks"] and archive.stem.startswith("ledger-2")
+        unseen = {"grid_error_estimate", "final"} if is_late else set()
         assert known[0] == known[1] - unseen
     engine.dispose()
 

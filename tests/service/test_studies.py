@@ -119,7 +119,9 @@ def test_the_study_command(service, tmp_path):
     result = psiserve("study", "study.json", "--out", "out", cwd=tmp_path, url=service.url)
     assert result.returncode == 0, result.stderr
     heading, first, *_ = result.stdout.splitlines()
-    assert " ".join(heading.split()) == "method status mean step ΔE Δψ_rev seconds grid estimate"
-    assert first.split()[:4] == ["ss2", "step=0.01", "succeeded", "0.01"]
+    outcome, solver = "energy max_density mass", "mean step ΔE Δψ_rev seconds grid estimate"
+    assert " ".join(heading.split()) == f"method status {outcome} {solver}"
+    words = first.split()
+    assert [*words[:3], *words[5:7]] == ["ss2", "step=0.01", "succeeded", "2.828427", "0.01"]
     assert_allclose(xarray.open_zarr(tmp_path / "out/member-1.zarr").mass, 8**0.5)
     assert (tmp_path / "out/figure.png").stat().st_size > 0

@@ -3,6 +3,8 @@
 import logging
 import math
 import time
+from collections.abc import Callable
+from functools import partial
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
@@ -11,6 +13,7 @@ from psiserve_numerics.report import Sample
 from psiserve_numerics.run.checks import SharedReference
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.sources import given_potential
 from psiserve_worker.heartbeat import Heartbeat
 from psiserve_worker.shared.checkpoints import Checkpoint, Checkpoints
 from psiserve_worker.shared.disk import is_full_disk
@@ -47,16 +50,19 @@ class Computation:
         self._store = StoreWriter(folder, spec, saved.store if saved else None)
 
     def add_snapshot(self, t: float, psi: Complex) -> None:
+        self._record(partial(self._store.add_snapshot, t, psi))
+
+    def add_sample(self, sample: Sample) -> None:
+        self._record(partial(self._store.add_sample, sample))
+
+    def _record(self, add: Callable[[], None]) -> None:
         try:
-            self._store.add_snapshot(t, psi)
+            add()
         except OSError as error:
             # The result comes before its insurance.
             if not (is_full_disk(error) and self._checkpoints.clear()):
                 raise
-            self._store.add_snapshot(t, psi)
-
-    def add_sample(self, sample: Sample) -> None:
-        self._store.add_sample(sample)
+            add()
 
     def reset(self) -> None:
         # They rely on snapshots that are about to be replaced. Without a new one, a job that
@@ -67,6 +73,8 @@ class Computation:
     def carry_out(self, inputs: Inputs, shared: SharedReference | None) -> Outcome:
         heartbeat, threads = self._heartbeat, self._settings.threads or available_cores()
         fields, notices = inputs.load(self._spec), inputs.notices(self._spec)
+        if (potential := given_potential(self._spec, fields)) is not None:
+            self._store.add_potential(potential)
         run = Run(self._spec, self, threads, shared, self._saved, fields, notices)
         if self._saved:
             self._saved = None  # its fields are large

@@ -1,5 +1,6 @@
 """The commands that look at, stop and remove work on a service."""
 
+import json
 from contextlib import suppress
 from datetime import datetime
 from typing import Annotated
@@ -46,13 +47,22 @@ def list_jobs(
         str | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")
     ] = None,
     tag: Annotated[str | None, typer.Option(help="Only jobs with this tag.")] = None,
+    name: Annotated[str | None, typer.Option(help="Only jobs with this in their name.")] = None,
+    since: Annotated[
+        datetime | None, typer.Option(help="Created then or later, local time.")
+    ] = None,
+    until: Annotated[datetime | None, typer.Option(help="Created before then.")] = None,
+    study: Annotated[str | None, typer.Option(help="Only the members of this study.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="The most to show.")] = 20,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """List jobs, newest first."""
     with reach(url) as client:
-        jobs = client.jobs(status=status, tag=tag, limit=limit)
+        since, until = (moment and moment.astimezone() for moment in (since, until))
+        jobs = client.jobs(
+            status=status, tag=tag, limit=limit, name=name, since=since, until=until, study=study
+        )
     if as_json:
         print_json([job.state for job in jobs])
         return
@@ -60,7 +70,11 @@ def list_jobs(
     for job in jobs:
         created = datetime.fromisoformat(job.state["created_at"]).astimezone()
         state = state_of(job) + ", with warnings" * bool(job.state["warnings"])
-        rows.append((job.id, f"{created:%Y-%m-%d %H:%M}", state, job.state["name"] or ""))
+        varied = (
+            f"{key} = {json.dumps(v)}" for key, v in (job.state.get("study_values") or {}).items()
+        )
+        label = ", ".join(filter(None, [job.state["name"], *varied]))
+        rows.append((job.id, f"{created:%Y-%m-%d %H:%M}", state, label))
     print_table(rows)
 
 

@@ -23,6 +23,7 @@ _HEADINGS = {
     "refinement_error": "Δψ_grid",
     "solve_seconds": "seconds",
 }
+_ALWAYS = ("mass", "energy", "max_density")
 
 
 def print_json(document: Any) -> None:
@@ -53,11 +54,15 @@ def state_of(job: Job) -> str:
 def print_job(job: Job, **more: str | None) -> None:
     def text(name: str, value: Any) -> str:
         if isinstance(value, float):
-            return f"{value:.8g}" if name == "chemical_potential" else f"{value:.3g}"
+            return f"{value:.12g}" if name == "chemical_potential" else f"{value:.3g}"
         return json.dumps(value) if isinstance(value, dict) else str(value)
 
-    facts = {"id": job.id, "name": job.state["name"], "status": state_of(job)}
-    facts |= (job.state["summary"] or {}) | more
+    summary = dict(job.state["summary"] or {})
+    final = {f"final {name}": value for name, value in (summary.pop("final", None) or {}).items()}
+    facts = {"id": job.id, "name": job.state["name"], "varied": job.state.get("study_values")}
+    facts |= {"status": state_of(job)}
+    facts |= {name: "not finite" if v is None else f"{v:.12g}" for name, v in final.items()}
+    facts |= summary | more
     print_table((name, text(name, value)) for name, value in facts.items() if value is not None)
     print_warnings(job.state["warnings"])
 
@@ -69,14 +74,21 @@ def print_warnings(warnings: Iterable[dict[str, str]]) -> None:
 
 
 def print_study(study: Study) -> None:
-    """Without any column that is empty, and with the members' ids only while they run."""
-    columns = []
-    for name, *cells in zip(*csv.reader(io.StringIO(study.csv())), strict=True):
+    """The outcome comes before the solver's figures. Columns that say nothing are left out."""
+    columns = list(zip(*csv.reader(io.StringIO(study.csv())), strict=True))
+    names = [name for name, *_ in columns]
+    solver, outcome = names.index("status") + 1, names.index("grid_error_estimate") + 1
+    has_measures = not set(names[outcome:]) <= {*_ALWAYS, "chemical_potential"}
+    shown = [[name, *(c.removeprefix("'") for c in cells)] for name, *cells in columns[:solver]]
+    for name, *cells in columns[outcome:]:
+        if any(cells) and not (has_measures and name in _ALWAYS):
+            shown.append([name, *(cell and f"{float(cell):.7g}" for cell in cells)])
+    for name, *cells in columns[solver:outcome]:
         if name in _HEADINGS:
             cells = [cell and f"{float(cell):.3g}" for cell in cells]
-        if any(cells) and (name != "job_id" or study.status in ACTIVE):
-            columns.append([_HEADINGS.get(name, name), *(c.removeprefix("'") for c in cells)])
-    print_table(zip(*columns, strict=True))
+        if set(cells) - {"", "0"} and (name != "job_id" or study.status in ACTIVE):
+            shown.append([_HEADINGS.get(name, name), *cells])
+    print_table(zip(*shown, strict=True))
     for n, member in enumerate(study.state["members"]):
         if member["error"]:
             complain(f"member {n} failed: {member['error']['message']}")

@@ -28,8 +28,8 @@ def fetch(
     out: Annotated[
         Path | None,
         typer.Option(
-            help="A new folder for the whole result, or a new file: .zip for the same, .csv for "
-            "the diagnostics, .npy or .mat for one snapshot.  [default: results/ID.zarr]"
+            help="A new folder for the whole result, or a new file: .zip or .nc for the same, .csv "
+            "for the diagnostics, .npy or .mat for one snapshot.  [default: results/ID.zarr]"
         ),
     ] = None,
     snapshot: _Snapshot = -1,
@@ -65,6 +65,10 @@ def plot(
     diagnostics: Annotated[
         bool, typer.Option("--diagnostics", help="Draw the diagnostics instead of the field.")
     ] = False,
+    measure: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Draw a measure; --snapshot then counts samples."),
+    ] = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
@@ -74,7 +78,7 @@ def plot(
     path = Path(source)
     is_local = path.exists() or bool(path.suffix) or len(path.parts) > 1
     stem = path.resolve().name.removesuffix(".zip").removesuffix(".zarr")
-    out = out or Path(f"{stem}{'-diagnostics' * diagnostics}.png")
+    out = out or Path(f"{stem}{'-diagnostics' * diagnostics}{f'-{measure}' if measure else ''}.png")
     formats = (".png", ".pdf", ".svg", *([] if diagnostics else [".gif"]))
     if out.suffix.lower() not in formats:
         raise typer.BadParameter(f"--out must end in one of {', '.join(formats)}")
@@ -86,12 +90,7 @@ def plot(
                 raise typer.BadParameter("that is a study; `psiserve fetch` saves its figure")
             data = job.dataset()
     out.parent.mkdir(parents=True, exist_ok=True)
-    if diagnostics:
-        drawing.save_diagnostics(data, out)
-    elif out.suffix.lower() == ".gif":
-        drawing.save_animation(data, out, is_log=log)
-    else:
-        drawing.save_snapshot(data, snapshot, out, is_log=log)
+    drawing.save(data, out, snapshot, log=log, diagnostics=diagnostics, measure=measure)
     print_warnings(data.attrs["warnings"])
     _report(out, as_json)
 

@@ -40,7 +40,7 @@ RESULTS = Path("results")
 
 
 def require_new_folder(out: Path) -> None:
-    if out.suffix.lower() in (*FILE_FORMATS, ".h5", ".hdf5", ".nc", ".npz", ".txt", ".gif"):
+    if out.suffix.lower() in (*FILE_FORMATS, ".h5", ".hdf5", ".npz", ".txt", ".gif"):
         raise typer.BadParameter(
             f"--out would be a folder, and {out} is named like a file. For a file, use `psiserve "
             f"fetch` with one of {', '.join(FILE_FORMATS)}"

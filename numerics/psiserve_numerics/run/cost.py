@@ -62,9 +62,11 @@ def cost_of(spec: Spec) -> Cost:
         steps = int(each.sum()) * (snapshots - 1 if is_even else 1)
     measures, samples = measures_of(spec), _samples(spec, steps)
     measured = sum(_bytes(q.domain, q.program.is_complex) for q in measures.results.values())
+    has_array = any(any(term.arrays()) for term in spec.equation.terms())
     return Cost(
         memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid, measures)),
         disk_bytes=16 * grid.size * snapshots
+        + 8 * grid.size * has_array
         + _SAMPLE_BYTES * max(samples, 512)
         + measured * samples,
         steps=steps,

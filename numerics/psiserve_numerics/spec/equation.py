@@ -51,6 +51,14 @@ class EquationSpec(Part):
             if isinstance(kind, type) and issubclass(kind, Term)
         ]
 
+    def written(self) -> list[str]:
+        """The equation on one line, and then any lines that explain it."""
+        parts = [term.written() for term in self.terms()]
+        inside = " ".join(first for first, *_ in parts)
+        inside = inside[2:] if inside.startswith("+") else inside.replace(" ", "", 1)
+        rest = f" + [{inside}] ψ" if parts else ""
+        return [f"i ∂ψ/∂t = −½ ∇²ψ{rest}", *(line for _, *lines in parts for line in lines)]
+
     def without(self, is_dropped: Callable[[Term[Any]], bool]) -> Self:
         return self.model_copy(update={t.name: None for t in self.terms() if is_dropped(t)})
 

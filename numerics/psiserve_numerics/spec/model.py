@@ -134,6 +134,15 @@ def scope_of(spec: Spec) -> Scope:
     return Scope(spec.grid.build().axes, parameters, spec.time.start, spec.time.end)
 
 
+def equation_of(spec: Spec) -> list[str]:
+    """As lines of text, with the parameters."""
+    values = (
+        f"{name} = {value if isinstance(value, str) else format(value, '.12g')}"
+        for name, value in spec.parameters.items()
+    )
+    return [*spec.equation.written(), *filter(None, [", ".join(values)])]
+
+
 def measures_of(spec: Spec) -> Measures:
     reader = MeasureReader(scope_of(spec), spec.grid.build())
     results = {name: reader.read(formula) for name, formula in spec.output.measure.items()}

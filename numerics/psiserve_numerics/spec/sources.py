@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from psiserve_numerics.errors import FieldProblem, SpecError
+from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.coordinates import Coordinates
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import FormulaLimits
@@ -58,6 +59,12 @@ def sources_of(spec: Spec) -> Iterator[Source]:
                 yield Source(".".join(map(str, (path, term.name, *location))), upload)
     if isinstance(spec.initial, GivenField | Continuation):
         yield _initial_source(spec.initial)
+
+
+def given_potential(spec: Spec, fields: Mapping[str, Array]) -> Real | None:
+    """If it is an array, which the result then keeps."""
+    ids = (upload for term in spec.equation.terms() for _, upload in term.arrays())
+    return next((np.asarray(fields[upload].real) for upload in ids), None)
 
 
 def _initial_source(initial: GivenField | Continuation) -> Source:

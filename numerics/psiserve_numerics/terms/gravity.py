@@ -11,7 +11,7 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms import green
 from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.term import GridNeeds, Memory, Term
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term, signed
 from psiserve_numerics.validation import Formula, Part, one_of, refuse
 
 
@@ -56,6 +56,10 @@ class Gravity(Term[GravitySpec]):
 
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse(("g",), self.given.g, "time")
+
+    def written(self) -> tuple[str, ...]:
+        source = "·|ψ|², in open space" if self._is_open else "·(|ψ|² − its mean)"
+        return "+ Φ", f"∇²Φ = {signed(self.given.g, source).removeprefix('+ ')}"
 
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
         is_square = max(grid.spacing) <= min(grid.spacing) * (1 + 1e-12)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms.actions import Cubic, DensityPotential
-from psiserve_numerics.terms.term import Term
+from psiserve_numerics.terms.term import Term, signed
 
 
 class Contact(Term[str | float]):
@@ -20,6 +20,9 @@ class Contact(Term[str | float]):
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse((), self.given, "time")
 
+    def written(self) -> tuple[str, ...]:
+        return (signed(self.given, "·|ψ|²"),)
+
 
 class Local(Term[str | float]):
     """V = local(|ψ|²)."""
@@ -32,3 +35,6 @@ class Local(Term[str | float]):
 
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse((), self.given, "density")
+
+    def written(self) -> tuple[str, ...]:
+        return signed(self.given), "density = |ψ|²"

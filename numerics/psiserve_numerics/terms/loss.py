@@ -19,6 +19,7 @@ from psiserve_numerics.terms.term import (
     OrderLimit,
     Term,
     formula_memory,
+    signed,
 )
 from psiserve_numerics.validation import Number, Part, Positive
 
@@ -62,6 +63,9 @@ class Loss(_Decaying[str | float]):
     def formulas(self) -> Iterator[FormulaUse]:
         yield FormulaUse((), self.given, "space", if_complex="give the rate itself, without the i")
 
+    def written(self) -> tuple[str, ...]:
+        return (f"− i·{signed(self.given)[2:]}",)
+
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
         if isinstance(self.given, float) and self.given < 0:
             yield (), "a loss cannot be negative; give a rate of 0 or more"
@@ -92,6 +96,10 @@ class Absorber(_Decaying[AbsorberSpec]):
 
     def _is_uniform(self, scope: Scope) -> bool:
         return False
+
+    def written(self) -> tuple[str, ...]:
+        width, strength, _ = self.edges
+        return "− i·Γ", f"Γ rises from 0 to {strength:.4g} within {width:.4g} of each edge"
 
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
         least, most = 3 * max(grid.spacing), min(grid.length) / 2

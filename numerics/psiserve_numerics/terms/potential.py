@@ -10,7 +10,7 @@ from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms.actions import ExternalPotential
-from psiserve_numerics.terms.term import GridNeeds, Memory, Term, formula_memory
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term, formula_memory, signed
 from psiserve_numerics.validation import Part, SourceId
 
 _IF_COMPLEX = (
@@ -46,6 +46,11 @@ class Potential(Term[str | float | FieldName]):
     def formulas(self) -> Iterator[FormulaUse]:
         if not isinstance(self.given, FieldName):
             yield FormulaUse((), self.given, "space", if_complex=_IF_COMPLEX)
+
+    def written(self) -> tuple[str, ...]:
+        if isinstance(self.given, FieldName):
+            return "+ V", "V is the uploaded array"
+        return (signed(self.given),)
 
     def arrays(self) -> Iterator[tuple[Location, str]]:
         if isinstance(self.given, FieldName):

@@ -76,6 +76,10 @@ class Term(ABC, Generic[Given]):
     def action(self, scope: Scope, grid: Grid) -> Action:
         """What it does in a stage on `grid`."""
 
+    def written(self) -> tuple[str, ...]:
+        """What it multiplies ψ by in i ∂ψ/∂t, with its sign, and then any lines that explain it."""
+        return (f"+ {self.name}",)
+
     def formulas(self) -> Iterator[FormulaUse]:
         """The user's formulas, located from this term's own field."""
         yield from ()
@@ -113,6 +117,14 @@ class Term(ABC, Generic[Given]):
     def edges(self) -> Literal["empty", "periodic"] | Layer | None:
         """Whether it needs the edges of the box empty, takes them as joined, or lines them."""
         return None
+
+
+def signed(formula: str | float, factor: str = "") -> str:
+    """As a summand, times `factor`."""
+    if isinstance(formula, str):
+        return f"+ ({formula.strip()}){factor}"
+    size = f"{abs(formula):.12g}{factor}".removeprefix("1·")
+    return f"{'−' if formula < 0 else '+'} {size}"
 
 
 def varying_axes(program: Program, grid: Grid) -> set[str]:

@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 
 from psiserve_numerics import SimulationError, simulate
+from psiserve_numerics.present.view import View, snapshot_view
 from psiserve_numerics.report import Notice
+from psiserve_numerics.result import stored
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.initial import Expression, RandomField
 from psiserve_numerics.spec.method import FixedSplitting
+from psiserve_numerics.spec.output import OutputSpec
 from psiserve_numerics.spec.sources import sources_of
-from psiserve_service.pictures.view import View, view_of
 from psiserve_worker.shared.inputs import Inputs
 
 _MOST_POINTS, _MOST_SEARCHED_POINTS = 2**21, 2**18
@@ -35,6 +37,7 @@ def preview_of(spec: Spec, inputs: Inputs) -> Preview:
             "grid": spec.grid.model_copy(update={"points": points}),
             "time": spec.time.model_copy(update={"start": spec.time.start, "end": spec.time.start}),
             "method": FixedSplitting(name="ss2", step=1e100),
+            "output": OutputSpec(),
             "checks": (),
         }
     )
@@ -42,7 +45,7 @@ def preview_of(spec: Spec, inputs: Inputs) -> Preview:
         return no_preview("the grid is too large")
     try:
         result = simulate(brief, fields=inputs.load(spec), threads=1)
-        view, notices = view_of(brief.grid.build(), spec.time.start, result.psi), result.warnings
+        view, notices = snapshot_view(stored(result), 0), result.warnings
     except SimulationError as error:
         view, notices = None, [Notice(code=error.code, message=error.message)]
     if points == spec.grid.points:

@@ -4,35 +4,53 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from psiserve_service.pictures.curves import Chart, charts_of
-from psiserve_service.pictures.view import View, view_of
+from psiserve_numerics.present import maps
+from psiserve_numerics.present.curves import charts_of, measure_charts
+from psiserve_numerics.present.plots import Plot
+from psiserve_numerics.present.view import View, snapshot_view
+from psiserve_service.sweeps.members import label_of
+from psiserve_service.sweeps.plots import outcome_plots
+from psiserve_worker.shared.ledger.records import MemberRecord
 from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 
 
-def snapshot_view(job_folder: Path, n: int) -> View:
+def stored_view(job_folder: Path, n: int, through: Sequence[int] = ()) -> View:
     store = StoreReader(job_folder)
-    index = store.snapshot_index(n)
-    return view_of(store.grid, float(store.series("time")[index]), store.snapshot_slabs(index))
+    inside = [index % size for index, size in zip(through, store.grid.points, strict=False)]
+    return snapshot_view(store, store.snapshot_index(n), inside if len(inside) == 3 else ())
 
 
-def diagnostics_charts(job_folder: Path) -> list[Chart]:
-    return charts_of(StoreReader(job_folder).diagnostics())
+def plots_over_time(job_folder: Path) -> dict[str, list[Plot]]:
+    store = StoreReader(job_folder)
+    lines = (maps.measure_history(store, name) for name in maps.measures_with_axes(store))
+    return {
+        "history": list(filter(None, [maps.density_history(store)])),
+        "measures": [*measure_charts(store), *filter(None, lines)],
+        "diagnostics": [*charts_of(store.diagnostics())],
+    }
 
 
-def snapshot_png(job_folder: Path, n: int, name: str | None, *, is_log: bool) -> bytes:
-    from psiserve_service.pictures.figures import as_png, snapshot_figure
+def measures_at(job_folder: Path, n: int) -> dict[str, object]:
+    """Those that keep an axis, at one sample."""
+    store = StoreReader(job_folder)
+    if not 0 <= n < store.variables["sample_time"].shape[0]:
+        raise NoResultError("There is no such sample.")
+    plots = [maps.measure_at(store, name, n) for name in maps.measures_with_axes(store)]
+    return {"t": float(store.row("sample_time", n)), "plots": plots}
 
-    return as_png(snapshot_figure(snapshot_view(job_folder, n), name, is_log=is_log))
+
+def snapshot_png(job_folder: Path, n: int, *, is_log: bool) -> bytes:
+    from psiserve_numerics.present.drawing import picture  # slow to import
+
+    return picture(StoreReader(job_folder), n, log=is_log).png()
 
 
-def study_png(members: Sequence[tuple[str, Path]]) -> bytes:
-    """Each member is a label and a job's folder."""
-    from psiserve_service.pictures.figures import as_png
-    from psiserve_service.pictures.study import study_figure
+def study_png(members: Sequence[MemberRecord], folders: Sequence[Path], *, outcome: bool) -> bytes:
+    from psiserve_service.sweeps.figure import study_figure  # slow to import
 
     curves = []
-    for label, folder in members:
+    for member, folder in zip(members, folders, strict=True):
         with suppress(NoResultError):
             if (series := StoreReader(folder).diagnostics())["energy"].size > 1:
-                curves.append((label, series))
-    return as_png(study_figure(curves))
+                curves.append((label_of(member.values), series))
+    return study_figure(outcome_plots(members) if outcome else [], curves).png()

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import AsyncIterator
+from datetime import datetime
 from functools import partial
 from typing import Annotated
 
@@ -14,9 +15,10 @@ from starlette.concurrency import run_in_threadpool
 from psiserve_service.backend import ID_LENGTH, BackendOf, Id, Wait
 from psiserve_service.bodies import Document, Key, documented_body
 from psiserve_service.examples import example_specs
-from psiserve_service.lists import Ignored, Listing
+from psiserve_service.lists import Cursor, Ignored, Limit, Listing
 from psiserve_service.problems import documented
 from psiserve_service.submission import Submission
+from psiserve_worker.shared.ledger.jobs import Search
 from psiserve_worker.shared.ledger.records import ACTIVE, DeletedError, JobRecord, Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(422))
@@ -73,13 +75,19 @@ def list_jobs(
     ignored: Ignored,
     status: Status | None = None,
     tag: Annotated[str | None, Query(pattern=r"^[^\x00]{1,100}$")] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
-    cursor: Annotated[
-        str | None, Query(pattern=r"^[0-9]{1,9}$", description="The `next` of the page before.")
+    name: Annotated[
+        str | None, Query(pattern=r"^[^\x00]{0,500}$", description="A part of it, in any case.")
     ] = None,
+    since: Annotated[datetime | None, Query(description="Created then or later.")] = None,
+    until: Annotated[datetime | None, Query(description="Created before then.")] = None,
+    study: Annotated[str | None, Query(pattern=r"^[\w-]{1,64}$")] = None,
+    limit: Limit = 50,
+    cursor: Cursor = None,
 ) -> JobPage:
-    """List jobs, newest first."""
-    records, following = backend.jobs.page(status, tag, limit, int(cursor) if cursor else None)
+    """List jobs, newest first. A time without a zone is in UTC, and a date is its first instant."""
+    search = Search(name, since, until, study and backend.studies.complete(study))
+    before = int(cursor) if cursor else None
+    records, following = backend.jobs.page(status, tag, limit, before, search)
     return JobPage(
         jobs=list(map(Job.of, records)),
         next=str(following) if following else None,

@@ -8,33 +8,41 @@ import base64
 import dataclasses
 import json
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, Request, Response
-from pydantic import BaseModel
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, StringConstraints
 from starlette.concurrency import run_in_threadpool
 
 from psiserve_numerics.errors import SpecError
+from psiserve_numerics.present.maps import measures_with_axes
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.defaults import without_defaults
+from psiserve_numerics.spec.model import equation_of
 from psiserve_service.access import has_token
-from psiserve_service.backend import BackendOf, Id
+from psiserve_service.backend import Backend, BackendOf, Id
 from psiserve_service.bodies import Body, Document
 from psiserve_service.documents import read_document
 from psiserve_service.pictures.preview import no_preview, preview_of
-from psiserve_service.pictures.stored import diagnostics_charts, snapshot_view
+from psiserve_service.pictures.stored import measures_at, plots_over_time, stored_view, study_png
 from psiserve_service.process_pool import GaveUpError, ProcessPool
 from psiserve_service.routes.estimates import estimate
 from psiserve_service.routes.results import DRAWING
 from psiserve_service.submission import Submission
+from psiserve_service.sweeps.members import label_of
+from psiserve_service.sweeps.plots import outcome_plots, overlay
 from psiserve_worker.shared.inputs import Inputs
 from psiserve_worker.shared.store.reader import NoResultError
 
 router = APIRouter(prefix="/page", include_in_schema=False)
 open_router = APIRouter(prefix="/page", include_in_schema=False)
 
+_MOST_OVERLAID = 20
+_JobId = Annotated[str, StringConstraints(pattern=r"^\w{1,64}$")]
 _PREVIEWING = ProcessPool(at_once=1, seconds=40)
 
 
@@ -73,7 +81,8 @@ def read_text(body: Body) -> Response:
 @router.post("/check")
 def check(document: Document, backend: BackendOf) -> Response:
     try:
-        return _reply({"estimate": estimate(document, backend)})
+        lines = equation_of(Submission(backend).read(document))
+        return _reply({"estimate": estimate(document, backend), "equation": lines})
     except SpecError as error:
         return _reply({"errors": error.problems})
 
@@ -100,26 +109,76 @@ def spec_to_edit(id: Id, backend: BackendOf) -> dict[str, Any]:
         return without_defaults(spec, read_spec)
 
 
+@router.get("/jobs/{id}/equation")
+def equation(id: Id, backend: BackendOf) -> list[str]:
+    return equation_of(read_spec(backend.jobs.get(id).spec))
+
+
 @router.get("/jobs/{id}/outline")
-def outline(id: Id, backend: BackendOf) -> dict[str, int]:
-    """Enough to tell whether there is anything new to show."""
+def outline(id: Id, backend: BackendOf) -> dict[str, Any]:
+    """Enough to tell whether there is anything new to show, and the figures at the start."""
     with suppress(NoResultError):
         store = backend.store(id)
-        return {"snapshots": store.psi.shape[0], "revision": store.attributes["revision"]}
-    return {"snapshots": 0, "revision": 0}
+        samples = store.variables["sample_time"].shape[0]
+        return {
+            "snapshots": store.psi.shape[0],
+            "samples": samples,
+            "revision": store.attributes["revision"],
+            "with_axes": measures_with_axes(store),
+            "start": {name: store.row(name, 0).tolist() for name in ("energy", "width") if samples},
+        }
+    return {"snapshots": 0, "samples": 0, "revision": 0, "with_axes": [], "start": {}}
+
+
+async def _drawn(id: str, backend: Backend, work: Callable[..., Any], *more: Any) -> Response:
+    folder = await run_in_threadpool(backend.job_folder, id)
+    with suppress(NoResultError):  # `auto` may have just withdrawn it
+        return _reply(await DRAWING.run(work, folder, *more))
+    return _reply(None)
 
 
 @router.get("/jobs/{id}/views/{n}")
-async def view(id: Id, n: int, backend: BackendOf) -> Response:
-    folder = await run_in_threadpool(backend.job_folder, id)
-    with suppress(NoResultError):  # `auto` may have just withdrawn it
-        return _reply(await DRAWING.run(snapshot_view, folder, n))
-    return _reply(None)
+async def view(
+    id: Id, n: int, backend: BackendOf, through: Annotated[list[int] | None, Query()] = None
+) -> Response:
+    return await _drawn(id, backend, stored_view, n, through or ())
+
+
+@router.get("/jobs/{id}/samples/{n}")
+async def sample(id: Id, n: int, backend: BackendOf) -> Response:
+    return await _drawn(id, backend, measures_at, n)
 
 
 @router.get("/jobs/{id}/charts")
 async def charts(id: Id, backend: BackendOf) -> Response:
-    folder = await run_in_threadpool(backend.job_folder, id)
-    with suppress(NoResultError):
-        return _reply(await DRAWING.run(diagnostics_charts, folder))
-    return _reply([])
+    return await _drawn(id, backend, plots_over_time)
+
+
+@router.get("/overlay")
+async def overlaid(
+    backend: BackendOf, job: Annotated[list[_JobId], Query(max_length=_MOST_OVERLAID)]
+) -> Response:
+    def labelled() -> list[tuple[str, Path]]:
+        records = [backend.jobs.get(job_id) for job_id in dict.fromkeys(job)]
+        labels = [label_of(each.study_values or {}) or each.name or "" for each in records]
+        return [
+            (
+                label if label and labels.count(label) == 1 else f"{each.id[:8]} {label}".strip(),
+                backend.settings.job_folder(each.id),
+            )
+            for label, each in zip(labels, records, strict=True)
+        ]
+
+    return _reply(await DRAWING.run(overlay, await run_in_threadpool(labelled)))
+
+
+@router.get("/studies/{id}/outcomes")
+def outcomes(id: Id, backend: BackendOf) -> Response:
+    return _reply(outcome_plots(backend.studies.get(id).members))
+
+
+@router.get("/studies/{id}/steps")
+async def steps(id: Id, backend: BackendOf) -> Response:
+    study = await run_in_threadpool(backend.studies.get, id)
+    png = await DRAWING.run(study_png, study.members, backend.folders_of(study), outcome=False)
+    return Response(png, media_type="image/png")

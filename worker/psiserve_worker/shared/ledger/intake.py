@@ -112,6 +112,7 @@ def _row(spec: Spec, job_id: str = "") -> dict[str, Any]:
         "status": "queued",
         "created_at": time.time(),
         "spec": spec.model_dump(mode="json"),
+        "folded_name": spec.name and spec.name.casefold(),
         "points": float(spec.grid.build().size),
         "memory_bytes": float(cost_of(spec).memory_bytes),
     }

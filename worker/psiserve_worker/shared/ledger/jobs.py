@@ -2,6 +2,8 @@
 
 import re
 import time
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -18,6 +20,31 @@ from psiserve_worker.shared.ledger.records import (
 from psiserve_worker.shared.ledger.tables import job_tags, jobs
 
 _BY_ID = sa.select(jobs).where(jobs.c.id == sa.bindparam("job_id"))
+
+
+@dataclass(frozen=True)
+class Search:
+    # A part of it, in any letter case.
+    name: str | None = None
+    # Of its creation: at or after the first, and before the second. By default these are in UTC.
+    since: datetime | None = None
+    until: datetime | None = None
+    study_id: str | None = None
+
+    def conditions(self) -> Iterator[sa.ColumnElement[bool]]:
+        if self.name:
+            yield jobs.c.folded_name.contains(self.name.casefold(), autoescape=True)
+        if self.since:
+            yield jobs.c.created_at >= _seconds(self.since)
+        if self.until:
+            yield jobs.c.created_at < _seconds(self.until)
+        if self.study_id:
+            yield jobs.c.study_id == self.study_id
+
+
+def _seconds(moment: datetime) -> float:
+    """Less the half microsecond by which a job's own time may have been rounded up."""
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - 5e-7
 
 
 class Jobs:
@@ -38,13 +65,18 @@ class Jobs:
         return complete_id(self._engine, jobs, start)
 
     def page(
-        self, status: Status | None, tag: str | None, limit: int, before: int | None
+        self,
+        status: Status | None,
+        tag: str | None,
+        limit: int,
+        before: int | None,
+        search: Search | None = None,
     ) -> tuple[list[JobRecord], int | None]:
         """Jobs, newest first, and the `before` that gives the next page, if there is one."""
         query = sa.select(jobs).where(
             jobs.c.status == status if status else jobs.c.status != "deleted"
         )
-        number = jobs.c.number
+        query, number = query.where(*(search or Search()).conditions()), jobs.c.number
         if tag is not None:
             query, number = query.join(job_tags).where(job_tags.c.tag == tag), job_tags.c.job_number
         if before is not None:
@@ -88,7 +120,9 @@ def cancel_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> Non
 
 def delete_jobs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
     """Forget all but the ids. A worker that holds one of the jobs loses its lease."""
-    blank = dict.fromkeys(("spec", "progress", "summary", "warnings", "error", "study_values"))
+    blank = dict.fromkeys(
+        ("spec", "progress", "summary", "warnings", "error", "study_values", "folded_name")
+    )
     connection.execute(
         jobs.update()
         .where(which)

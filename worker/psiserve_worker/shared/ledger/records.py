@@ -38,6 +38,8 @@ class JobRecord(BaseModel):
     tags: list[str]
     study_id: str | None
     """Of the study that it is a member of."""
+    study_values: dict[str, Any] | None
+    """What that study varies, and this member's values."""
     status: Status
     created_at: datetime
     started_at: datetime | None
@@ -69,6 +71,19 @@ class StudyRecord(BaseModel):
     status: Status
     """Once every member has ended: failed if any failed, else cancelled if any was."""
     members: list[MemberRecord]
+
+
+class StudyInBrief(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    id: str
+    name: str | None
+    """That of its first member."""
+    status: Status
+    created_at: datetime
+    varied: list[str]
+    counts: dict[Status, int]
+    """Of its members, by status."""
 
 
 @dataclass(frozen=True)

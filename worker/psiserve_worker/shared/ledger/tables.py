@@ -25,6 +25,8 @@ jobs = sa.Table(
     sa.Column("warnings", sa.JSON),
     sa.Column("error", sa.JSON),
     sa.Column("spec", sa.JSON),
+    # The spec's name in one letter case, since SQLite knows the cases of ASCII alone.
+    sa.Column("folded_name", sa.Text),
     # Queued jobs start in the order of their turns, and within a turn by number.
     sa.Column("turn", sa.Integer, nullable=False, server_default="0"),
     # The grid's points, and whether the job outstayed a quick slot, decide if one may take it.

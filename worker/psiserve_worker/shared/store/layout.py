@@ -1,8 +1,9 @@
 """How arrays map to Zarr v3 metadata and chunk files."""
 
 import itertools
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,6 +14,17 @@ STORE = "result.zarr"
 METADATA = "zarr.json"
 
 _FIELD_CHUNK_POINTS = 2**18  # 4 MB
+
+
+def group_metadata(attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+    root = {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": attributes,
+        # Over HTTP there is no listing, and xarray finds nothing without this.
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+    }
+    return json.dumps(root, allow_nan=False).encode()
 
 
 def field_chunks(points: tuple[int, ...]) -> tuple[int, ...]:
@@ -52,20 +64,33 @@ class Variable:
             "fill_value": "NaN" if self.data_type == "float64" else ["NaN", "NaN"],
             "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
             "dimension_names": self.dimensions,
-            "attributes": {},
+            "attributes": {"coordinates": "sample_time"} if self._is_sampled else {},
         }
+
+    @property
+    def _is_sampled(self) -> bool:
+        return "sample" in self.dimensions and self.name != "sample_time"
 
     def key(self, *index: int) -> str:
         """The chunk at `index`, filled up with zeros."""
         padded = (*index, *[0] * (len(self.shape) - len(index)))
         return f"{self.name}/c." + ".".join(map(str, padded))
 
-    def pieces(self, row: int) -> Iterator[tuple[str, tuple[slice, ...]]]:
-        """The chunks of one snapshot, in the order of memory, and the part that each holds."""
-        cuts = [
-            [(start // chunk, slice(start, min(start + chunk, n))) for start in range(0, n, chunk)]
-            for n, chunk in zip(self.shape[1:], self.chunks[1:], strict=True)
+    def pieces(self, *cuts: slice) -> Iterator[tuple[str, tuple[slice, ...]]]:
+        """The chunks that the cuts touch, in the order of memory, and the part that each holds."""
+        along = [
+            [(n, slice(n * chunk, min(n * chunk + chunk, size))) for n in _touched(span, chunk)]
+            for span, size, chunk in zip(self.spans(cuts), self.shape, self.chunks, strict=True)
         ]
-        for piece in itertools.product(*cuts):
+        for piece in itertools.product(*along):
             index, part = zip(*piece, strict=True)
-            yield self.key(row, *index), part
+            yield self.key(*index), part
+
+    def spans(self, cuts: Sequence[slice]) -> list[range]:
+        """The indices along each axis. Cuts that are left out take all."""
+        pairs = itertools.zip_longest(map(range, self.shape), cuts)
+        return [indices[cut or slice(None)] for indices, cut in pairs]
+
+
+def _touched(span: range, chunk: int) -> range:
+    return range(span.start // chunk, -(-span.stop // chunk)) if span else range(0)

@@ -5,15 +5,14 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Array, Real
-from psiserve_numerics.field.grid import Grid
-from psiserve_worker.shared.store.layout import METADATA, STORE, Variable
+from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.present.stored import Stored
+from psiserve_worker.shared.store.layout import METADATA, STORE, Variable, group_metadata
 
-_KEY = re.compile(r"zarr\.json|[a-z_]{1,40}/(zarr\.json|c(\.[0-9]{1,12}){1,5})")
+_KEY = re.compile(r"zarr\.json|[A-Za-z0-9_]{1,40}/(zarr\.json|c(\.[0-9]{1,12}){1,5})")
 
 
 class NoResultError(LookupError):
@@ -31,12 +30,11 @@ def read_key(job_folder: Path, key: str) -> bytes:
     raise NoResultError("The store has no such key.")
 
 
-class StoreReader:
+class StoreReader(Stored):
     def __init__(self, job_folder: Path) -> None:
         self._folder = job_folder
-        self._root = read_key(job_folder, METADATA)
-        root = json.loads(self._root)
-        self.attributes: dict[str, Any] = root["attributes"]
+        root = json.loads(read_key(job_folder, METADATA))
+        self.attributes = root["attributes"]
         self._variables = {
             name: Variable.from_metadata(name, metadata)
             for name, metadata in root["consolidated_metadata"]["metadata"].items()
@@ -44,20 +42,27 @@ class StoreReader:
         self.psi = self._variables["psi"]
 
     @property
-    def grid(self) -> Grid:
-        grid = self.attributes["spec"]["grid"]
-        return Grid(tuple(grid["points"]), tuple(grid["length"]))
+    def variables(self) -> dict[str, Variable]:
+        return self._variables
 
-    def series(self, name: str) -> Real:
-        """A whole array other than `psi`."""
+    def part(self, name: str, *cuts: slice) -> Array:
         variable = self._variables[name]
-        data = b"".join(read_key(self._folder, key) for key in self._series_keys(variable))
-        values = np.frombuffer(data, variable.dtype).reshape(-1, *variable.shape[1:])
-        return values[: variable.shape[0]]
+        spans = variable.spans(cuts)
+        values = np.empty(list(map(len, spans)), variable.dtype)
+        for key, held in variable.pieces(*cuts):
+            chunk = np.frombuffer(read_key(self._folder, key), variable.dtype)
+            target, source = [], []
+            for span, its in zip(spans, held, strict=True):
+                start, stop = max(span.start, its.start), min(span.stop, its.stop)
+                target.append(slice(start - span.start, stop - span.start))
+                source.append(slice(start - its.start, stop - its.start))
+            values[*target] = chunk.reshape(variable.chunks)[*source]
+        return values
 
-    def diagnostics(self) -> dict[str, Real]:
-        names = [name for name, v in self._variables.items() if v.dimensions[0] == "sample"]
-        return {name: self.series(name) for name in names}
+    def metadata(self) -> bytes:
+        """As it is written today. An earlier release marked no coordinates."""
+        arrays = {name: variable.metadata() for name, variable in self._variables.items()}
+        return group_metadata(self.attributes, arrays)
 
     def snapshot_index(self, n: int) -> int:
         """Negative numbers count from the end."""
@@ -68,41 +73,33 @@ class StoreReader:
 
     def snapshot_pieces(self, index: int) -> Iterator[Array]:
         """A snapshot as consecutive flat pieces of a few MB."""
-        for key, part in self.psi.pieces(index):
+        for key, part in self.psi.pieces(slice(index, index + 1)):
             count = math.prod(cut.stop - cut.start for cut in part)
             yield np.frombuffer(read_key(self._folder, key), self.psi.dtype, count)
 
-    def snapshot_slabs(self, index: int) -> Iterator[Array]:
-        """A snapshot as consecutive parts along x."""
-        waiting, row = [], self.psi.shape[2:]
-        for piece in self.snapshot_pieces(index):
-            waiting.append(piece)
-            if sum(map(len, waiting)) % math.prod(row) == 0:
-                yield np.concatenate(waiting).reshape(-1, *row)
-                waiting.clear()
-
     def snapshot(self, index: int) -> Array:
-        psi, filled = np.empty(math.prod(self.psi.shape[1:]), complex), 0
-        for piece in self.snapshot_pieces(index):
-            psi[filled : filled + piece.size] = piece
-            filled += piece.size
-        return psi.reshape(self.psi.shape[1:])
+        return self.row("psi", index)
 
     def snapshot_files(self, index: int) -> list[str]:
         """All that `snapshot` needs, as paths from the job's folder."""
-        return [f"{STORE}/{key}" for key in (METADATA, *(k for k, _ in self.psi.pieces(index)))]
+        keys = (key for key, _ in self.psi.pieces(slice(index, index + 1)))
+        return [f"{STORE}/{key}" for key in (METADATA, *keys)]
 
     def files(self) -> Iterator[tuple[str, bytes]]:
         """Every key and its bytes: a consistent copy, even while the job runs."""
-        yield METADATA, self._root
+        yield METADATA, self.metadata()
         for variable in self._variables.values():
             yield f"{variable.name}/{METADATA}", json.dumps(variable.metadata()).encode()
-            keys = self._series_keys(variable)
-            if variable is self.psi:
-                keys = (key for n in range(variable.shape[0]) for key, _ in variable.pieces(n))
-            for key in keys:
+            for key, _ in variable.pieces():
                 yield key, read_key(self._folder, key)
 
-    @staticmethod
-    def _series_keys(variable: Variable) -> Iterator[str]:
-        return map(variable.key, range(math.ceil(variable.shape[0] / variable.chunks[0])))
+
+def served_key(job_folder: Path, key: str) -> bytes:
+    """As `read_key`, but with the metadata as it is written today."""
+    if key == METADATA:
+        return StoreReader(job_folder).metadata()
+    data = read_key(job_folder, key)
+    name, _, file = key.partition("/")
+    if file == METADATA:
+        return json.dumps(Variable.from_metadata(name, json.loads(data)).metadata()).encode()
+    return data

@@ -1,8 +1,6 @@
-"""Draws snapshots and diagnostics. Matplotlib is slow to import, and so is this."""
+"""Draws a snapshot. Matplotlib is slow to import, and so is this."""
 
-import io
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,21 +8,15 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from psiserve_numerics.field.arrays import Real
-from psiserve_service.pictures.curves import Chart
-from psiserve_service.pictures.view import Panel, View
+from psiserve_numerics.present.plots import Map
+from psiserve_numerics.present.sheets import Picture, draw_map, finish
+from psiserve_numerics.present.view import Panel, View
 
 _PHASES = [-math.pi, 0, math.pi], ["−π", "0", "π"]
 _LOG_RANGE = 1e-6
-
-
-def as_png(figure: Figure) -> bytes:
-    png = io.BytesIO()
-    figure.savefig(png, format="png")
-    return png.getvalue()
+_LOSS = "#1fb5a8"
 
 
 def snapshot_figure(
@@ -32,26 +24,30 @@ def snapshot_figure(
     name: str | None,
     *,
     is_log: bool = False,
-    others: Sequence[View] = (),
-    is_frame: bool = False,
-) -> Figure:
-    """`others` are further times. In 1D they are drawn too, and a frame shares their scale."""
+    frames: Sequence[View] = (),
+    history: Map | None = None,
+) -> Picture:
+    """In a film, all the `frames` share one scale."""
     panels, dimensions = view.panels, len(view.spectra)
-    scaled = others if is_frame else [view]
+    scaled = frames or [view]
     peaks = [max(v.panels[n].density.max() for v in scaled) for n in range(len(panels))]
     if dimensions == 1:
-        figure = _figure(11, 6.6 if len(others) > 1 else 3.6)
-        places = figure.subplot_mosaic("dps;hhh" if len(others) > 1 else "dps")
+        figure = Picture(12, 6.6 if history else 3.6)
+        places = figure.subplot_mosaic("dps;hhh" if history else "dps")
         _draw_line(places["d"], places["p"], panels[0], peaks[0], is_log)
-        if "h" in places:
-            _draw_history(places["h"], view, others, is_log)
+        _draw_line_backdrop(places["d"], panels[0])
+        if history:
+            draw_map(places["h"], history, 0.015, norm=_scale(history.values.max(), is_log))
+            places["h"].axhline(view.t, color="white", linewidth=0.8)
+            places["h"].set_ylim(history.axes["time"][0], history.axes["time"][-1])
     else:
-        figure = _figure(13, 3.7) if dimensions == 2 else _figure(15, 6.6)
+        figure = Picture(13, 3.7) if dimensions == 2 else Picture(15, 6.6)
         places = figure.subplot_mosaic("Aas" if dimensions == 2 else "ABCD;abcs")
         for key, panel, peak in zip("ABCD", panels, peaks, strict=False):
             scale = _scale(peak if panel.phase is None else max(peaks[:3]), is_log)
             label = "∫|ψ|² dz" if panel.phase is None else "density |ψ|²"
             _draw_plane(places[key], panel, panel.density, label, cmap="inferno", norm=scale)
+            _draw_plane_backdrop(places[key], panel)
             if panel.phase is not None:
                 cyclic = colormaps["twilight"].with_extremes(bad="white")
                 style = {"cmap": cyclic, "norm": Normalize(-math.pi, math.pi)}
@@ -61,41 +57,9 @@ def snapshot_figure(
         places["s"].semilogy(k, share, label=f"along {axis}", linewidth=1.2)
     lowest = min(share.min() for v in scaled for _, share in v.spectra.values())
     places["s"].set(xlabel="wave number |k|", ylabel="share of the mass", ylim=(lowest / 3, 3))
-    _finish(places["s"])
-    _entitle(figure, name, f"t = {view.t:.6g}")
+    finish(places["s"])
+    figure.entitle(name, f"t = {view.t:.6g}")
     return figure
-
-
-def diagnostics_figure(charts: Sequence[Chart], name: str | None) -> Figure:
-    figure = _figure(15, 6.6)
-    for axes, chart in zip(figure.subplots(2, 4).flat, charts, strict=True):
-        for label, curve in chart.curves.items():
-            axes.plot(*curve, label=label, linewidth=1.2)
-        axes.set(xlabel="time", ylabel=chart.label, yscale="log" if chart.is_log else "linear")
-        _finish(axes)
-    _entitle(figure, name, "diagnostics")
-    return figure
-
-
-def _figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=100, layout=ConstrainedLayoutEngine(wspace=0.06))
-
-
-def caption(text: str, length: int) -> str:
-    """Matplotlib would quote a control character in a warning, which a terminal then obeys."""
-    shown = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.shorten(shown, length, placeholder=" …")
-
-
-def _entitle(figure: Figure, name: str | None, subject: str) -> None:
-    short = caption(name or "", 90)
-    figure.suptitle(f"{short}, {subject}" if short else subject, parse_math=False)
-
-
-def _finish(axes: Axes) -> None:
-    axes.grid(alpha=0.3)
-    if len(axes.lines) > 1:
-        axes.legend(frameon=False, fontsize="small")
 
 
 def _scale(peak: float, is_log: bool) -> Normalize:
@@ -112,18 +76,45 @@ def _draw_line(density: Axes, phase: Axes, panel: Panel, peak: float, is_log: bo
     phase.plot(x, panel.phase, ".", markersize=2)
     phase.set(xlabel="x", ylabel="phase", xlim=density.get_xlim(), ylim=(-3.4, 3.4))
     phase.set_yticks(*_PHASES)
-    _finish(density)
-    _finish(phase)
+    finish(density)
+    finish(phase)
 
 
-def _draw_history(axes: Axes, now: View, views: Sequence[View], is_log: bool) -> None:
-    x = now.panels[0].axes["x"]
-    lines = [np.interp(x, view.panels[0].axes["x"], view.panels[0].density) for view in views]
-    times, scale = [view.t for view in views], _scale(np.max(lines), is_log)
-    image = axes.pcolormesh(x, times, lines, cmap="inferno", norm=scale, rasterized=True)
-    axes.axhline(now.t, color="white", linewidth=0.8)
-    axes.set(xlabel="x", ylabel="time", ylim=(times[0], times[-1]))
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0, 0.015, 1)), label="density |ψ|²")
+def _draw_line_backdrop(density: Axes, panel: Panel) -> None:
+    """Behind the density. The potential has an axis of its own, and the loss is only a shape."""
+    x = panel.axes["x"]
+    if (loss := panel.backdrop.get("loss")) is not None:
+        across, shape = density.get_xaxis_transform(), loss / loss.max()
+        density.fill_between(x, shape, transform=across, color=_LOSS, alpha=0.2, lw=0, label="loss")
+        density.legend(frameon=False, fontsize="small", loc="upper right")
+    if (potential := panel.backdrop.get("potential")) is not None:
+        behind, (low, high) = density.twinx(), (potential.min(), potential.max())
+        behind.fill_between(x, low, potential, color="grey", alpha=0.25, linewidth=0)
+        behind.set(ylim=(low, high + 0.05 * (high - low)))
+        behind.set_ylabel("potential", color="dimgrey")
+        behind.tick_params(labelcolor="dimgrey")
+        density.set_zorder(behind.get_zorder() + 1)
+        density.patch.set_visible(False)
+
+
+def _draw_plane_backdrop(axes: Axes, panel: Panel) -> None:
+    """Faint contours of the potential, and a dashed one where the loss sets in."""
+    x, y = panel.axes.values()
+    for name, values in panel.backdrop.items():
+        shares = np.array([0.01] if name == "loss" else [0.02, 0.1, 0.3, 0.6, 0.9])
+        style = (_LOSS, "dashed") if name == "loss" else ("white", "solid")
+        levels = values.min() + shares * np.ptp(values)
+        if (np.diff(levels) > 0).all():
+            axes.contour(
+                x,
+                y,
+                values.T,
+                levels,
+                colors=style[0],
+                linestyles=style[1],
+                linewidths=0.7,
+                alpha=0.55,
+            )
 
 
 def _draw_plane(axes: Axes, panel: Panel, values: Real, label: str, **style: Any) -> Any:

@@ -1,17 +1,22 @@
 """Reduces a field of any size to lines and planes, a slab at a time."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.present.backdrop import Backdrop
+from psiserve_numerics.present.stored import Stored
 
 _MOST_ON_LINE, _MOST_ON_PLANE = 4096, 512
 # Below this share of the peak density, the phase is mostly the solver's error.
 _FAINT = 1e-8
+# Shares of the mass below this are rounding.
+_ROUNDING = 1e-30
 # The spectrum along an axis comes from lines along it with about this many points in all.
 _SPECTRUM_POINTS = 2**21
 
@@ -24,6 +29,10 @@ class Panel:
     axes: dict[str, Real]
     density: Real
     phase: Real | None
+    # Where a plane cuts the third axis.
+    cut: dict[str, float] = field(default_factory=dict)
+    # The potential and the loss, where they vary.
+    backdrop: dict[str, Real] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -34,15 +43,30 @@ class View:
     spectra: dict[str, tuple[Real, Real]]
 
 
-def view_of(grid: Grid, t: float, slabs: Iterable[Array]) -> View:
-    """`slabs` are consecutive parts of the field along x."""
+def snapshot_view(stored: Stored, n: int, through: Sequence[int] = ()) -> View:
+    t = float(stored.row("time", n))
+    view, backdrop = view_of(stored.grid, t, stored.slabs("psi", n), through), Backdrop(stored)
+    panels = [
+        panel
+        if panel.phase is None
+        else replace(panel, backdrop=backdrop.on(panel.axes, panel.cut, t))
+        for panel in view.panels
+    ]
+    return replace(view, panels=panels)
+
+
+def view_of(grid: Grid, t: float, slabs: Iterable[Array], through: Sequence[int] = ()) -> View:
+    """`slabs` are consecutive parts of the field along x.
+
+    In 3D the planes go `through` the point with these indices, or else through the origin.
+    """
     if len(grid.points) == 1:
         psi = np.concatenate(list(slabs))
         return View(t, [_line(grid, psi)], {"x": _spectrum(grid, 0, _power(psi, 0))})
     is_3d = len(grid.points) == 3
     planes = [_Plane(grid, *axes) for axes in ((0, 1), (0, 2), (1, 2), (0, 1))[: 4 if is_3d else 1]]
     spectra, start = _Spectra(grid), 0
-    middle = [n // 2 for n in grid.points]
+    middle = list(through) or [n // 2 for n in grid.points]
     for slab in slabs:
         planes[0].add(start, slab[:, :, middle[2]] if is_3d else slab)
         if is_3d:
@@ -53,8 +77,8 @@ def view_of(grid: Grid, t: float, slabs: Iterable[Array]) -> View:
         spectra.add(start, slab)
         start += len(slab)
     peak = max(plane.density().max() for plane in planes[:3])
-    titles = ("z = 0", "y = 0", "x = 0") if is_3d else ("",)
-    panels = [plane.panel(title, peak) for title, plane in zip(titles, planes, strict=False)]
+    cuts = [{grid.axes[n]: float(grid.coordinates(n)[middle[n]])} for n in (2, 1, 0) if is_3d]
+    panels = [plane.panel(cut, peak) for cut, plane in zip(cuts or [{}], planes, strict=False)]
     if is_3d:
         panels.append(Panel("projection", planes[3].axes, planes[3].density(), None))
     return View(t, panels, spectra.result())
@@ -109,8 +133,9 @@ class _Plane:
     def density(self) -> Real:
         return np.asarray(self._sums / np.outer(*map(np.diff, self._edges)))
 
-    def panel(self, title: str, peak: float) -> Panel:
-        return Panel(title, self.axes, self.density(), _phase(self._samples, peak))
+    def panel(self, cut: dict[str, float], peak: float) -> Panel:
+        title = "".join(f"{name} = {place:.4g}" for name, place in cut.items())
+        return Panel(title, self.axes, self.density(), _phase(self._samples, peak), cut)
 
 
 class _Spectra:
@@ -142,14 +167,12 @@ class _Spectra:
 
 
 def _power(lines: Array, axis: int) -> Real:
-    from psiserve_numerics.field.spectra import transform_once
-
     others = tuple(other for other in range(lines.ndim) if other != axis)
     return np.asarray(_density(transform_once(lines, axis=axis)).sum(axis=others))
 
 
 def _spectrum(grid: Grid, axis: int, power: Real) -> tuple[Real, Real]:
     folded = np.bincount(np.abs(grid.mode_numbers(axis)).astype(int), power)
-    shares = np.maximum(folded / (folded.sum() or 1.0), 1e-34)
+    shares = np.maximum(folded / (folded.sum() or 1.0), _ROUNDING)
     kept = largest_of_blocks(shares, _MOST_ON_LINE)
     return kept * (2 * math.pi / grid.length[axis]), shares[kept]

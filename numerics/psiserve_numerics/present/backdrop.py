@@ -1,0 +1,44 @@
+"""The potential and the loss on a line or a plane, to be drawn under the field."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.formula.program import Program, sum_of
+from psiserve_numerics.present.stored import Stored
+from psiserve_numerics.spec.model import read_spec, scope_of
+from psiserve_numerics.terms.actions import Decay
+
+
+class Backdrop:
+    def __init__(self, stored: Stored) -> None:
+        self._stored, spec = stored, read_spec(stored.attributes["spec"])
+        scope, grid = scope_of(spec), stored.grid
+        formulas = spec.equation.without(lambda term: any(term.arrays()))
+        self._potential = formulas.trap(scope, grid)
+        actions = (term.action(scope, grid) for term in formulas.terms() if not term.conserves_mass)
+        self._loss = sum_of(action.rate for action in actions if isinstance(action, Decay))
+
+    def on(self, axes: Mapping[str, Real], cut: Mapping[str, float], t: float) -> dict[str, Real]:
+        """Those of the two that are not the same everywhere."""
+        mesh = dict(zip(axes, np.ix_(*axes.values()), strict=True))
+        shape = [places.size for places in axes.values()]
+
+        def values(formula: Program) -> Real:
+            return np.broadcast_to(formula.evaluate({**mesh, **cut, "t": t}), shape)
+
+        found = {"potential": values(self._potential), "loss": values(self._loss)}
+        if "potential" in self._stored.variables:
+            found["potential"] = found["potential"] + self._of_array({**axes, **cut}).reshape(shape)
+        return {name: v for name, v in found.items() if np.isfinite(v).all() and np.ptp(v) > 0}
+
+    def _of_array(self, places: Mapping[str, Real | float]) -> Real:
+        """At the nearest points."""
+        grid = self._stored.grid
+        indices = [
+            np.rint(np.atleast_1d(places[name]) / cell + n // 2).astype(int).clip(0, n - 1)
+            for name, cell, n in zip(grid.axes, grid.spacing, grid.points, strict=True)
+        ]
+        block = self._stored.part("potential", *(slice(at[0], at[-1] + 1) for at in indices))
+        return block[np.ix_(*(at - at[0] for at in indices))]

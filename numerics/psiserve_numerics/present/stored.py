@@ -1,0 +1,122 @@
+"""A result's arrays by name, be they in memory, in a store or behind xarray."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.field.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray
+
+_SLAB_POINTS = 2**21
+
+
+class Layout(Protocol):
+    @property
+    def dimensions(self) -> tuple[str, ...]: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+
+class Stored(ABC):
+    attributes: dict[str, Any]
+
+    @property
+    @abstractmethod
+    def variables(self) -> Mapping[str, Layout]: ...
+
+    @abstractmethod
+    def part(self, name: str, *cuts: slice) -> Array:
+        """The cuts have no stride, and any that are left out take all."""
+
+    def series(self, name: str) -> Array:
+        return self.part(name)
+
+    def row(self, name: str, n: int) -> Array:
+        return np.asarray(self.part(name, slice(n, n + 1))[0])
+
+    def slabs(self, name: str, n: int) -> Iterator[Array]:
+        """One row, as consecutive parts along its first axis."""
+        _, count, *others = self.variables[name].shape
+        rows = max(_SLAB_POINTS // math.prod(others), 1)
+        for start in range(0, count, rows):
+            yield self.part(name, slice(n, n + 1), slice(start, start + rows))[0]
+
+    @cached_property
+    def grid(self) -> Grid:
+        grid = self.attributes["spec"]["grid"]
+        return Grid(tuple(grid["points"]), tuple(grid["length"]))
+
+    @property
+    def name(self) -> str | None:
+        name: str | None = self.attributes["spec"]["name"]
+        return name
+
+    @property
+    def measures(self) -> list[str]:
+        return list(self.attributes["spec"]["output"].get("measure", ()))
+
+    def diagnostics(self) -> dict[str, Array]:
+        """Without the measures."""
+        names = (name for name, v in self.variables.items() if v.dimensions[0] == "sample")
+        return {name: self.series(name) for name in names if name not in self.measures}
+
+    def numbers(self) -> dict[str, Array]:
+        """The measures that are one number, with a complex one as two."""
+        found: dict[str, Array] = {}
+        for name in self.measures:
+            if len(self.variables[name].shape) == 1:
+                found |= real_parts(name, self.series(name))
+        return found
+
+
+def real_parts(name: str, values: Array) -> dict[str, Array]:
+    if np.iscomplexobj(values):
+        return {f"{name}.real": values.real, f"{name}.imag": values.imag}
+    return {name: values}
+
+
+class Labelled(NamedTuple):
+    dimensions: tuple[str, ...]
+    # NumPy's, or anything that is sliced like it.
+    values: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.values.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        kind: np.dtype[Any] = self.values.dtype
+        return kind
+
+
+class Arrays(Stored):
+    def __init__(self, arrays: Mapping[str, Labelled], attributes: Mapping[str, Any]) -> None:
+        self._arrays, self.attributes = arrays, dict(attributes)
+
+    @classmethod
+    def of(cls, data: "xarray.Dataset") -> Self:
+        items = data.variables.items()
+        return cls({str(n): Labelled(tuple(map(str, v.dims)), v) for n, v in items}, data.attrs)
+
+    @property
+    def variables(self) -> Mapping[str, Labelled]:
+        return self._arrays
+
+    def part(self, name: str, *cuts: slice) -> Array:
+        return np.asarray(self._arrays[name].values[cuts])
+
+    def dataset(self) -> "xarray.Dataset":
+        import xarray  # slow to import
+
+        arrays = {name: (each.dimensions, each.values) for name, each in self._arrays.items()}
+        return xarray.Dataset(arrays, attrs=self.attributes).set_coords("sample_time")

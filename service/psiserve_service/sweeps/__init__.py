@@ -1,0 +1,1 @@
+"""A study as a whole: its table, its plots, its figure and its store."""
