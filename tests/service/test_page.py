@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from datetime import date
 
 import numpy as np
 import pytest
@@ -38,11 +39,11 @@ def page(browser):
     assert (errors, len(origins)) == ([], 1)
 
 
-def plotted(page, label, part):
+def plotted(page, label, part, trace=0):
     plot = page.get_by_role("img", name=label, exact=True)
     expect(plot.locator(".main-svg").first).to_be_visible()
-    rows = "p => Array.from(p.data[0].%s, v => (v.length ? Array.from(v) : v))"
-    return np.array(plot.evaluate(rows % part))
+    rows = "p => Array.from(p.data[%d].%s, v => (v.length ? Array.from(v) : v))"
+    return np.array(plot.evaluate(rows % (trace, part)))
 
 
 def test_an_example_is_corrected_submitted_watched_and_run_again(page, service):
@@ -62,14 +63,14 @@ def test_an_example_is_corrected_submitted_watched_and_run_again(page, service):
     page.keyboard.press("Enter")
     expect(page.locator(".status")).to_have_text("succeeded")
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
-    expect(page.locator("output")).to_have_text("t = 10 (snapshot 100)")
+    expect(page.locator("output").first).to_have_text("t = 10 (snapshot 100)")
     expect(page.get_by_role("img", name="energy against time")).to_be_visible()
     for source in ("steps", "grid"):
         expect(page.get_by_text(f"Estimated error from the {source}")).to_be_visible()
 
     page.get_by_role("slider").fill("49")
     page.get_by_role("slider").press("ArrowRight")
-    expect(page.locator("output")).to_have_text("t = 5 (snapshot 50)")
+    expect(page.locator("output").first).to_have_text("t = 5 (snapshot 50)")
     assert plotted(page, "density |ψ|² against x", "y").max() > 3.5  # the two overlap
 
     page.get_by_text("Edit and run again").click()
@@ -136,6 +137,81 @@ def test_editing_changes_only_what_was_edited(page, service, tmp_path):
         (tmp_path / "spec.yaml").write_text(f"time: {{end: {end}}}")
         page.get_by_label("or a spec file").set_input_files(tmp_path / "spec.yaml")
         expect(page.get_by_label("End time")).to_have_value(end)
+
+
+def test_a_sweep_is_started_listed_and_overlaid(page, service):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(f"{service.url}/#/studies")
+    page.get_by_text("New sweep").click()
+    page.get_by_label("Example").select_option("soliton")
+    for label, text in {
+        "Name": MARKUP,
+        "Parameters": "h = 3, half: max(h, 0)/2",
+        "Potential": "half*x**2",
+        "Absorber width": "5",
+        "End time": "0.1",
+        "Measures": "level = integral(potential*density)/integral(x**2*density), now: t",
+        "Varied field 1": "parameters.h",
+        "Its values 1": "1 to 2 in 3",
+    }.items():
+        page.get_by_label(label, exact=True).fill(text)
+    expect(page.get_by_role("math")).to_contain_text("(half*x**2) − i·Γ] ψ")
+    expect(page.get_by_role("math")).to_contain_text("h = 1,")
+    expect(page.locator("aside .legendtext")).to_have_text(["density", "potential", "loss"])
+    page.get_by_role("button", name="Submit study").click()
+    expect(page.locator("tbody .status")).to_have_text(["succeeded"] * 3)
+    expect(page.locator("tbody tr").last).to_contain_text("Member 2210.1succeeded")
+    expect(page.get_by_alt_text("Each member's time step")).to_be_visible()
+    outcome = page.get_by_role("img", name="level against parameters.h")
+    expect(outcome.locator(".point")).to_have_count(3)
+    assert plotted(page, "level against parameters.h", "y") == pytest.approx([0.5, 0.75, 1])
+    page.get_by_label("Overlay member 1").uncheck()
+    legend = page.get_by_role("img", name="level against time").locator(".legendtext")
+    expect(legend).to_have_text(["h = 1", "h = 2"])
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+    page.get_by_role("link", name="Studies").click()
+    page.get_by_role("link", name=MARKUP).first.click()
+    page.get_by_role("link", name="Member 1").click()
+    expect(page.get_by_text("parameters.h = 1.5")).to_be_visible()
+    assert plotted(page, "density |ψ|² against x and time", "y")[-1] == pytest.approx(0.1)
+
+
+def test_jobs_are_found_by_name_and_date_and_overlaid(page, service):
+    names = [f"Found {MARKUP}", "Found too"]
+    ids = [service.finish(soliton(name=name))["id"] for name in names]
+    page.goto(service.url)
+    page.get_by_label("Name").fill("found")
+    page.get_by_label("To", exact=True).fill("2001-01-01")
+    expect(page.get_by_text("No job matches")).to_be_visible()
+    for label in ("From", "To"):
+        page.get_by_label(label, exact=True).fill(date.today().isoformat())
+    expect(page.locator("tbody tr")).to_have_count(2)
+    for job_id in ids:
+        page.get_by_label(f"Overlay {job_id[:8]}").check()
+    page.get_by_role("link", name="Overlay 2").click()
+    legend = page.get_by_role("img", name="energy against time").locator(".legendtext")
+    expect(legend).to_have_text(names)
+
+
+def test_a_ground_state_in_3d_has_full_digits_slices_and_a_film(page, service):
+    spec = {
+        "grid": {"points": [32] * 3, "length": 12},
+        "equation": {"potential": "r**2/2"},
+        "initial": {"kind": "ground_state", "mass": 1},
+        "time": {"end": 0.1},
+        "output": {"snapshots": 2, "samples": 3, "measure": {"column": "integral(density, z)"}},
+    }
+    page.goto(f"{service.url}/#/jobs/{service.finish(spec)['id']}")
+    expect(
+        page.get_by_role("definition").filter(has_text=re.compile(r"0\.70710678\d{3}"))
+    ).to_be_visible()
+    page.get_by_label("Slice in z").fill("20")
+    cut = plotted(page, "density |ψ|², z = 1.5", "z")
+    assert cut.max() == pytest.approx(np.exp(-2.25) / np.pi**1.5, rel=1e-5)
+    page.get_by_role("slider", name="Sample").fill("1")
+    expect(page.get_by_text("t = 0.05 (sample 1)")).to_be_visible()
+    assert plotted(page, "column", "z").max() == pytest.approx(1 / np.pi, rel=1e-5)
 
 
 def test_the_openapi_browser(page, service):

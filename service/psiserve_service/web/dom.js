@@ -3,7 +3,7 @@
 export function h(tag, properties = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
-    if (name.includes("-")) node.setAttribute(name, value);
+    if (name.includes("-") || name === "list") node.setAttribute(name, value);
     else node[name] = value;
   }
   node.append(...children.flat().filter((child) => child || child === 0));
@@ -52,6 +52,9 @@ export function facts(pairs) {
     known.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))),
   );
 }
+
+export const equationBlock = (lines) =>
+  h("p", { className: "equation", "aria-label": "The equation", role: "math" }, lines.join("\n"));
 
 export const badge = (status) => h("span", { className: `status ${status}` }, status);
 

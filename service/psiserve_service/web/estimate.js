@@ -1,12 +1,14 @@
 // What a spec will cost, and how it starts.
 
 import { oneAtATime, post } from "./api.js";
-import { facts, h } from "./dom.js";
-import { drawView, plotGrid } from "./plots.js";
+import { equationBlock, facts, h } from "./dom.js";
+import { plotGrid } from "./plots.js";
+import { drawView } from "./view.js";
 import { bytes, duration, notice } from "./words.js";
 
 export function estimatePanel(signal) {
   const [cost, notices, plots] = [h("div"), h("div"), plotGrid(signal)];
+  const written = h("div");
   let [wanted, drawn] = [null, null];
 
   const preview = oneAtATime(async () => {
@@ -21,14 +23,15 @@ export function estimatePanel(signal) {
   });
 
   /** A spec with errors has no `estimate`. */
-  function update(spec, estimate) {
+  function update(spec, estimate, equation) {
+    written.replaceChildren(...(equation ? [equationBlock(equation)] : []));
     cost.replaceChildren(...(estimate ? costOf(estimate) : []));
     plots.style.opacity = estimate ? 1 : 0.3;
     wanted = estimate ? spec : null;
     preview();
   }
 
-  return { cost, picture: [h("h2", {}, "The initial state"), notices, plots], update };
+  return { cost, picture: [written, h("h2", {}, "The initial state"), notices, plots], update };
 }
 
 function costOf({ memory_bytes: memory, disk_bytes: disk, seconds, warnings }) {

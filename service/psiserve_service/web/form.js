@@ -51,6 +51,8 @@ function layout(methods) {
       "method.tolerance": ["Tolerance"],
       "method.step": ["Step"],
       "output.snapshots": ["Snapshots"],
+      "output.samples": ["Samples"],
+      "output.measure": ["Measures"],
       checks: ["Checks"],
     },
   };

@@ -1,25 +1,34 @@
 // The list of jobs.
 
 import { get, keepUpdating } from "./api.js";
+import { chooser } from "./compare.js";
 import { badge, h, heading, refill, table } from "./dom.js";
-import { noticesInBrief, progressText } from "./words.js";
+import { dateText, noticesInBrief, progressText, variedText } from "./words.js";
 
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
+const FILTERS = { status: "Status", tag: "Tag", name: "Name", since: "From", until: "To" };
 
 export async function showJobs({ query, signal }, display) {
   const options = STATUSES.map((name) => h("option", {}, name));
-  const status = h("select", { onchange: filter }, h("option", { value: "" }, "any"), options);
-  const tag = h("input", { type: "search", maxLength: 100, oninput: filter });
-  status.value = query.get("status") ?? "";
-  tag.value = query.get("tag") ?? "";
+  const input = (type) => h("input", { type, maxLength: 100, size: 12, oninput: filter });
+  const inputs = {
+    status: h("select", { onchange: filter }, h("option", { value: "" }, "any"), options),
+    ...{ tag: input("search"), name: input("search"), since: input("date"), until: input("date") },
+  };
+  for (const [key, node] of Object.entries(inputs)) node.value = query.get(key) ?? "";
   const [list, pages] = [h("div", { className: "scroll" }), h("div", { className: "row" })];
+  const compare = h("a", { className: "button", hidden: true });
+  const choice = chooser(() => {
+    const { size } = choice.ids;
+    Object.assign(compare, { href: choice.link(), hidden: !size, textContent: `Overlay ${size}` });
+  });
 
   async function update() {
     const asked = query.toString();
-    const page = await get(`v1/jobs?${asked}`, { signal });
+    const page = await get(`v1/jobs?${inLocalDays(query)}`, { signal });
     if (asked !== query.toString()) return true;
     refill(list, [page.jobs, asked], () =>
-      page.jobs.length ? jobTable(page.jobs) : nothing(asked),
+      page.jobs.length ? jobTable(page.jobs, choice) : nothing(asked),
     );
     refill(pages, [page.next, asked], () => [
       query.has("cursor") && h("a", { href: linkTo(null) }, "Newest"),
@@ -29,8 +38,8 @@ export async function showJobs({ query, signal }, display) {
   }
 
   function linkTo(cursor) {
-    const given = Object.entries({ status: status.value, tag: tag.value.trim(), cursor });
-    return `#/?${new URLSearchParams(given.filter(([, value]) => value))}`;
+    const given = Object.entries(inputs).map(([key, node]) => [key, node.value.trim()]);
+    return `#/?${new URLSearchParams([...given, ["cursor", cursor]].filter(([, value]) => value))}`;
   }
 
   function filter() {
@@ -39,10 +48,25 @@ export async function showJobs({ query, signal }, display) {
     update();
   }
 
-  const filters = [h("label", {}, "Status ", status), h("label", {}, "Tag ", tag)];
+  const filters = Object.entries(FILTERS).map(([key, text]) =>
+    h("label", {}, `${text} `, inputs[key]),
+  );
   const create = h("a", { className: "button primary", href: "#/new" }, "New job");
-  display(heading("Jobs"), h("div", { className: "row" }, create, filters), list, pages);
+  display(heading("Jobs"), h("div", { className: "row" }, create, filters, compare), list, pages);
   await keepUpdating(update, signal, 1000);
+}
+
+/** The page's dates are the user's own days, with both ends included. */
+function inLocalDays(query) {
+  const asked = new URLSearchParams(query);
+  for (const [key, later] of Object.entries({ since: 0, until: 1 })) {
+    const day = new Date(`${query.get(key)}T00:00`);
+    day.setDate(day.getDate() + later);
+    // While a year is being typed, it is not yet one that the service takes.
+    if (day.getFullYear() >= 1970 && day.getFullYear() < 9999) asked.set(key, day.toISOString());
+    else asked.delete(key);
+  }
+  return asked;
 }
 
 function nothing(isFiltered) {
@@ -50,17 +74,23 @@ function nothing(isFiltered) {
   return h("p", {}, "There are no jobs yet. ", h("a", { href: "#/new" }, "Start from an example."));
 }
 
-function jobTable(jobs) {
+function jobTable(jobs, choice) {
   const rows = jobs.map((job) => [
-    h("a", { href: `#/jobs/${job.id}`, className: "prose" }, job.name || job.id.slice(0, 8)),
+    choice.box(job.id, job.id.slice(0, 8)),
+    h(
+      "span",
+      { className: "prose" },
+      h("a", { href: `#/jobs/${job.id}` }, job.name || job.id.slice(0, 8)),
+      job.study_values && h("small", {}, ` ${variedText(job.study_values)}`),
+    ),
     badge(job.status),
     state(job),
     job.spec.grid.points.join(" × "),
     h("span", { className: "prose" }, job.tags.join(", ")),
-    new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" }),
+    dateText(job.created_at),
     job.study_id && h("a", { href: `#/studies/${job.study_id}` }, job.study_id.slice(0, 8)),
   ]);
-  return table(["Name", "Status", "Details", "Grid", "Tags", "Created", "Study"], rows);
+  return table(["", "Name", "Status", "Details", "Grid", "Tags", "Created", "Study"], rows);
 }
 
 function state(job) {

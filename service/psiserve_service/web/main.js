@@ -1,13 +1,21 @@
 // Shows the view that the address names. Each view ends its work when its `signal` is aborted.
 
 import { Refusal, signIn } from "./api.js";
+import { showComparison } from "./compare.js";
 import { trouble } from "./dom.js";
 import { showJob } from "./job.js";
 import { showJobs } from "./jobs.js";
+import { showStudies } from "./studies.js";
 import { showStudy } from "./study.js";
 import { showSubmit } from "./submit.js";
 
-const VIEWS = { "": showJobs, new: showSubmit, jobs: showJob, studies: showStudy };
+const VIEWS = {
+  "": showJobs,
+  new: showSubmit,
+  jobs: showJob,
+  compare: showComparison,
+  studies: (place, display) => (place.id ? showStudy : showStudies)(place, display),
+};
 let leaving = new AbortController();
 
 async function navigate() {

@@ -1,21 +1,11 @@
-// Draws what the service has reduced. No text of a user's goes in here, for Plotly reads markup.
+// Draws curves and maps that the service has reduced.
 
 import { h } from "./dom.js";
 
-const { PI, cos, log10, max } = Math;
-const PHASE_TICKS = { tickvals: [-PI, 0, PI], ticktext: ["−π", "0", "π"] };
-const DENSITY = "density |ψ|²";
-const LOG_DECADES = 6;
+const { log10, max } = Math;
 
-const scaleOf = (colours) => colours.map((colour, n) => [n / (colours.length - 1), colour]);
-const GLOW = scaleOf(["#000004", "#420a68", "#932667", "#dd513a", "#fca50a", "#fcffa4"]);
-// Light at ±π and dark at 0, through blue below and red above.
-const CYCLE = scaleOf(
-  Array.from({ length: 25 }, (_, n) => {
-    const channel = (shift) => Math.round(128 + 100 * cos((n * PI) / 12 + shift));
-    return `rgb(${channel(0.75)},${channel(0)},${channel(-0.75)})`;
-  }),
-);
+export const scaleOf = (colours) => colours.map((colour, n) => [n / (colours.length - 1), colour]);
+export const GLOW = scaleOf(["#000004", "#420a68", "#932667", "#dd513a", "#fca50a", "#fcffa4"]);
 
 let loading = null;
 
@@ -41,7 +31,7 @@ function resize(grid, count) {
   while (grid.children.length < count) grid.append(h("div", { role: "img" }));
 }
 
-async function draw(grid, plots) {
+export async function draw(grid, plots) {
   const Plotly = await plotly();
   if (!grid.isConnected) return;
   const isRearranged = grid.children.length !== plots.length;
@@ -50,6 +40,7 @@ async function draw(grid, plots) {
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
   for (const [n, { data, layout, label }] of plots.entries()) {
     grid.children[n].setAttribute("aria-label", label);
+    grid.children[n].classList.toggle("to-scale", Boolean(layout.yaxis.scaleanchor));
     const whole = {
       margin: { l: 58, r: 12, t: 44, b: 44 },
       font: { family: "system-ui, sans-serif", size: 12 },
@@ -62,95 +53,89 @@ async function draw(grid, plots) {
   }
 }
 
-function numbers({ doubles }) {
+export function numbers({ doubles }) {
   const text = atob(doubles);
   const bytes = new Uint8Array(text.length);
   for (let n = 0; n < text.length; n++) bytes[n] = text.charCodeAt(n);
   return new Float64Array(bytes.buffer);
 }
 
-function axis(text, more = {}) {
-  const frame = { showline: true, mirror: true, linecolor: "#9aa2b1", zeroline: false };
-  const ticks = { ticks: "outside", exponentformat: "power", automargin: true };
-  return { title: { text, standoff: 6 }, ...frame, ...ticks, ...more };
+/** Plotly reads markup, and labels can be a user's text. */
+function plain(text) {
+  const short = text.length > 60 ? `${text.slice(0, 59)}…` : text;
+  return short.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 }
 
-function lines(curves, across, up, yaxis = {}, style = {}) {
+export function axis(text, more = {}) {
+  const frame = { showline: true, mirror: true, linecolor: "#9aa2b1", zeroline: false };
+  const ticks = { ticks: "outside", exponentformat: "power", automargin: true };
+  return { title: { text: plain(text), standoff: 6 }, ...frame, ...ticks, ...more };
+}
+
+export function lines(curves, across, up, yaxis = {}, style = {}) {
   const data = Object.entries(curves).map(([name, [x, y]]) => ({
-    ...{ name, x: numbers(x), y: numbers(y), mode: "lines", line: { width: 1.5 } },
+    ...{ name: plain(name), x: numbers(x), y: numbers(y), mode: "lines", line: { width: 1.5 } },
     ...style,
   }));
   const layout = { xaxis: axis(across), yaxis: axis(up, yaxis) };
   return { data, layout, label: `${up} against ${across}` };
 }
 
-function plane(panel, values, quantity, { colorbar, ...style }) {
-  const [[across, x], [up, y]] = Object.entries(panel.axes).map(([name, at]) => [
-    name,
-    numbers(at),
-  ]);
+/** A trace of `values`, which are indexed like the two `axes`. */
+export function surface(axes, values) {
+  const [x, y] = Object.values(axes).map(numbers);
   const z = Array.from(x, (_, i) => values.subarray(i * y.length, (i + 1) * y.length));
+  return { x, y, z, transpose: true, name: "" };
+}
+
+export function plane(axes, values, label, { colorbar, ...style }, isToScale = true) {
+  const [[across, up], trace] = [Object.keys(axes), surface(axes, values)];
   const bar = { thickness: 12, xpad: 4, exponentformat: "power", ...colorbar };
-  const ratio = (x.at(-1) - x[0]) / (y.at(-1) - y[0]);
+  const ratio = (trace.x.at(-1) - trace.x[0]) / (trace.y.at(-1) - trace.y[0]);
   const fixed = { constrain: "domain", showgrid: false };
-  const toScale = max(ratio, 1 / ratio) <= 3 && { scaleanchor: "x" };
-  const label = [quantity, panel.title].filter(Boolean).join(", ");
+  const toScale = isToScale && max(ratio, 1 / ratio) <= 3 && { scaleanchor: "x" };
   return {
-    data: [{ type: "heatmap", x, y, z, transpose: true, colorbar: bar, name: "", ...style }],
+    data: [{ type: "heatmap", ...trace, colorbar: bar, ...style }],
     layout: {
       title: { text: label, font: { size: 13 }, y: 0.93 },
       xaxis: axis(across, fixed),
       yaxis: axis(up, { ...fixed, ...toScale }),
     },
-    label,
+    label: isToScale ? label : `${label} against ${across} and ${up}`,
   };
 }
 
-const peakOf = (panel) => numbers(panel.density).reduce((a, b) => max(a, b), 0) || 1;
-
-function densityPlot(panel, peak, isLog) {
-  if (!panel.axes.y && !panel.axes.z) {
-    const top = log10(peak) + 0.3;
-    const scale = isLog
-      ? { type: "log", range: [top - 2 * LOG_DECADES, top] }
-      : { rangemode: "tozero" };
-    return lines({ density: [panel.axes.x, panel.density] }, "x", DENSITY, scale);
-  }
-  const [values, quantity] = [numbers(panel.density), panel.phase ? DENSITY : "∫|ψ|² dz"];
-  if (!isLog) return plane(panel, values, quantity, { colorscale: GLOW, zmin: 0, zmax: peak });
-  const [zmin, zmax] = [log10(peak) - LOG_DECADES, log10(peak)];
-  const logs = values.map((value) => max(log10(value), zmin));
-  return plane(panel, logs, `log₁₀ ${quantity}`, { colorscale: GLOW, zmin, zmax });
+function chart({ label, curves, across, limits, is_log: isLog, has_marks: hasMarks, words }) {
+  const scale = { ...(isLog && { type: "log" }) };
+  if (limits) scale.range = isLog ? limits.map(log10) : limits;
+  const mode = words.length ? "markers" : hasMarks ? "lines+markers" : "lines";
+  const plot = lines(curves, across, label, scale, { mode });
+  const ticks = { tickvals: [...words.keys()], ticktext: words.map(plain) };
+  if (words.length) Object.assign(plot.layout.xaxis, ticks);
+  return plot;
 }
 
-function phasePlot(panel) {
-  if (panel.phase.shape.length === 1) {
-    const dots = { mode: "markers", marker: { size: 3 } };
-    const scale = { ...PHASE_TICKS, range: [-3.4, 3.4] };
-    const plot = lines({ phase: [panel.axes.x, panel.phase] }, "x", "phase", scale, dots);
-    plot.layout.xaxis.range = [plot.data[0].x[0], plot.data[0].x.at(-1)];
-    return plot;
-  }
-  const style = { colorscale: CYCLE, zmin: -PI, zmax: PI, colorbar: PHASE_TICKS };
-  return plane(panel, numbers(panel.phase), "phase", style);
+function map({ label, axes, values, limits, is_to_scale: isToScale }) {
+  const style = { colorscale: GLOW, ...(limits && { zmin: limits[0], zmax: limits[1] }) };
+  return plane(axes, numbers(values), label, style, isToScale);
 }
 
-export function drawView(grid, view, isLog) {
-  if (!view) return draw(grid, []);
-  const slices = view.panels.filter((panel) => panel.phase);
-  const peak = max(...slices.map(peakOf));
-  const spectra = Object.entries(view.spectra).map(([name, curve]) => [`along ${name}`, curve]);
-  return draw(grid, [
-    ...view.panels.map((panel) => densityPlot(panel, panel.phase ? peak : peakOf(panel), isLog)),
-    ...slices.map(phasePlot),
-    lines(Object.fromEntries(spectra), "wave number |k|", "share of the mass", { type: "log" }),
-  ]);
-}
-
-export function drawCharts(grid, charts) {
-  const scale = (chart) => (chart.is_log ? { type: "log" } : {});
-  return draw(
+export const drawPlots = (grid, plots) =>
+  draw(
     grid,
-    charts.map((chart) => lines(chart.curves, "time", chart.label, scale(chart))),
+    plots.map((plot) => (plot.curves ? chart(plot) : map(plot))),
   );
+
+/** Each job has one colour throughout, and is named even where it is alone. */
+export function drawJobs(grid, charts) {
+  const plots = charts.map(chart);
+  const names = [...new Set(plots.flatMap(({ data }) => data.map(({ name }) => name)))];
+  for (const { data, layout } of plots) {
+    layout.showlegend = true;
+    for (const trace of data) {
+      const hue = 215 + (330 * names.indexOf(trace.name)) / names.length;
+      trace.line = { ...trace.line, color: `hsl(${hue % 360},70%,42%)` };
+    }
+  }
+  return draw(grid, plots);
 }

@@ -4,6 +4,7 @@ import { parseJson } from "./api.js";
 import { exactly } from "./words.js";
 
 const WORD_LISTS = ["tags", "checks"];
+const NAMED_FORMULAS = ["parameters", "output.measure"];
 
 export const isObject = (value) =>
   value !== null && typeof value === "object" && !Array.isArray(value);
@@ -62,17 +63,18 @@ export function fromText(text, path) {
   try {
     return parseJson(text);
   } catch {
-    if (path === "parameters") return parameters(trimmed) ?? text;
+    if (NAMED_FORMULAS.includes(path)) return namedFormulas(trimmed) ?? text;
     if (/^\[[^[{]*\]$/.test(trimmed)) return words(trimmed.slice(1, -1));
     // With no space after it, a comma may be a decimal one.
     return path.startsWith("grid.") && /, /.test(trimmed) ? words(trimmed, ", ") : text;
   }
 }
 
-function parameters(text) {
-  const pairs = words(text.replace(/^\{|\}$/g, "").replaceAll('"', "")).map((p) =>
-    words(p, /[:=]/),
-  );
+/** As in "a = 2, b: max(a, 1)". A comma parts two only if a name and its sign come next. */
+function namedFormulas(text) {
+  const bare = text.replace(/^\{|\}$/g, "").replaceAll('"', "");
+  const items = words(bare, /,(?=\s*[^\s,()<>!=:]+\s*(?::|=(?!=))|\s*$)/);
+  const pairs = items.map((item) => /^([^\s:=]+)\s*[:=]\s*(.+)$/.exec(item)?.slice(1) ?? []);
   const named = Object.fromEntries(pairs);
   const isClear =
     pairs.every((pair) => pair.length === 2) && Object.keys(named).length === pairs.length;

@@ -4,7 +4,8 @@ import { Refusal, get, post } from "./api.js";
 import { h, heading } from "./dom.js";
 import { estimatePanel } from "./estimate.js";
 import { specForm } from "./form.js";
-import { firstSpec, isObject, toText } from "./spec.js";
+import { firstSpec, isObject } from "./spec.js";
+import { sweepForm } from "./sweep.js";
 import { notice } from "./words.js";
 
 const DRAFT = "psiserve-draft";
@@ -26,28 +27,37 @@ export async function showSubmit({ query, signal }, display) {
     "aria-label": "The spec as text",
   });
   const textProblem = h("p", { className: "problem" });
-  const [others, sweep] = [h("div", { role: "alert" }), h("div")];
+  const [others, sweep] = [h("div", { role: "alert" }), sweepForm(swept)];
+  const fields = h("div", {}, form.node, sweep.node);
   const panel = estimatePanel(signal);
   const button = h("button", { className: "primary" }, "Submit");
 
-  function load(next, { keepsText = false } = {}) {
-    [draft, textErrors, form.node.inert] = [structuredClone(next), [], false];
-    const vary = isObject(draft.vary) ? draft.vary : null;
+  const varyOf = () => (isObject(draft.vary) ? draft.vary : null);
+
+  function load(next, { keepsText = false, keepsSweep = false } = {}) {
+    [draft, textErrors, fields.inert] = [structuredClone(next), [], false];
+    const vary = varyOf();
     form.show(vary ? (draft.spec ??= {}) : draft, Object.keys(vary ?? {}));
     button.textContent = vary ? "Submit study" : "Submit";
-    sweep.replaceChildren(...(vary ? [sweepNotice(vary)] : []));
+    if (!keepsSweep) sweep.show(vary);
     edited({ keepsText });
+  }
+
+  function swept(vary) {
+    const spec = varyOf() ? draft.spec : draft;
+    load(vary ? { spec, vary } : spec, { keepsSweep: true });
   }
 
   function edited({ keepsText = false } = {}) {
     if (!keepsText) text.value = JSON.stringify(draft, null, 2);
+    sweep.describe(varyOf() ? draft.spec : draft, varyOf());
     sessionStorage.setItem(DRAFT, JSON.stringify(draft));
     soon(check);
   }
 
   /** Until the text has been read, the form would overwrite it. */
   function typed() {
-    form.node.inert = true;
+    fields.inert = true;
     soon(readText);
   }
 
@@ -64,7 +74,7 @@ export async function showSubmit({ query, signal }, display) {
     if (isObject(read)) return load(read, { keepsText: !file });
     if (file) text.value = await file.text();
     textErrors = errors ?? [{ path: "", message: "This is not a spec." }];
-    [form.node.inert, asText.open] = [true, true];
+    [fields.inert, asText.open] = [true, true];
     showErrors([]);
     panel.update(null, null);
   }
@@ -81,19 +91,19 @@ export async function showSubmit({ query, signal }, display) {
   /** Says whether the spec is valid. A study's other members are checked as it is submitted. */
   async function check() {
     const [asked, spec] = [key, firstSpec(draft)];
-    const { estimate, errors = [] } = await post("page/check", spec, { signal });
+    const { estimate, equation, errors = [] } = await post("page/check", spec, { signal });
     if (asked !== key) return false;
     showErrors(errors);
-    panel.update(spec, estimate);
+    panel.update(spec, estimate, equation);
     return Boolean(estimate);
   }
 
   async function onsubmit(event) {
     event.preventDefault();
     clearTimeout(timer);
-    if (form.node.inert) await readText();
+    if (fields.inert) await readText();
     clearTimeout(timer);
-    if (!form.node.inert && (await check())) {
+    if (!fields.inert && (await check())) {
       const route = draft.vary ? "studies" : "jobs";
       try {
         const { id } = await post(`v1/${route}`, draft, { headers: { "Idempotency-Key": key } });
@@ -103,7 +113,7 @@ export async function showSubmit({ query, signal }, display) {
         showErrors(error.errors);
       }
     }
-    (form.node.inert ? text : document.querySelector("[aria-invalid=true]"))?.focus();
+    (fields.inert ? text : document.querySelector("[aria-invalid=true]"))?.focus();
   }
 
   const examples = starters(catalogue, load, readText);
@@ -116,7 +126,7 @@ export async function showSubmit({ query, signal }, display) {
     others,
     panel.picture,
   );
-  const editor = h("div", {}, sweep, form.node, asText);
+  const editor = h("div", {}, fields, asText);
   display(
     heading("New job"),
     examples.node,
@@ -124,6 +134,7 @@ export async function showSubmit({ query, signal }, display) {
   );
   signal.addEventListener("abort", () => clearTimeout(timer));
   load(earlier || (JSON.parse(sessionStorage.getItem(DRAFT)) ?? examples.first));
+  if (query.has("sweep")) sweep.focus();
   if (!signal.aborted) history.replaceState(null, "", "#/new"); // so that a reload keeps edits
 }
 
@@ -143,13 +154,4 @@ function starters({ examples, studies }, onExample, onFile) {
   };
   const labels = [h("label", {}, "Example ", menu), h("label", {}, "or a spec file ", chooser)];
   return { node: h("div", { className: "row" }, labels), first: known.get("soliton-collision") };
-}
-
-function sweepNotice(vary) {
-  const count = Object.values(vary).reduce((product, values) => product * (values?.length ?? 0), 1);
-  const lines = Object.entries(vary).map(
-    ([path, values]) => `${path}: ${toText(values).slice(0, 200)}`,
-  );
-  const about = `A study of ${count} jobs. The cost and the preview are its first. Edit what it varies in the text below:`;
-  return notice({ message: [about, ...lines].join("\n") });
 }

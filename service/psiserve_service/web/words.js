@@ -8,6 +8,7 @@ const TITLES = {
   not_periodic: "The problem does not join up across the box's edges",
   absorber_leaks: "The absorber gives waves back",
   coordinates_differ: "The grid stretches the uploaded field",
+  few_samples: "Fewer samples came than you asked for",
   uniform_initial: "The initial field is the same everywhere",
   stiff: "One term forces very short steps",
   too_many_steps: "The job needs too many steps",
@@ -33,7 +34,6 @@ export const FIGURES = {
   reversal_error: "Reversal error",
   reference_error: "Reference error",
   refinement_error: "Refinement error",
-  chemical_potential: "Chemical potential",
   mean_step: "Mean step",
   solve_seconds: "Seconds to solve",
 };
@@ -48,6 +48,22 @@ export function number(value, digits = 3) {
 
 export const exactly = (value) =>
   value && Math.abs(value) < 1e-3 ? value.toExponential() : String(value);
+
+export function describe(value) {
+  if (typeof value === "number") return exactly(value);
+  if (value === null || typeof value !== "object") return String(value);
+  if (Array.isArray(value)) return `[${value.map(describe).join(", ")}]`;
+  const parts = Object.entries(value).map(([k, v]) => (k === "name" ? v : `${k}=${describe(v)}`));
+  return parts.join(" ");
+}
+
+export const variedText = (values) =>
+  Object.entries(values ?? {})
+    .map(([path, value]) => `${path} = ${describe(value)}`)
+    .join(", ");
+
+export const dateText = (moment) =>
+  new Date(moment).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
 
 export function duration(seconds) {
   if (seconds < 1) return "under 1 s";
