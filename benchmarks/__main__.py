@@ -13,6 +13,7 @@ PARTS = (
     "load",
     "soak",
     "uploads",
+    "measures",
     "everyday",
     "peers",
     "work",
