@@ -1,5 +1,6 @@
 """The code in the README and the manual runs, and gives what the text says."""
 
+import csv
 import json
 import os
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
+import yaml
 from matplotlib.image import imread
 from scipy.io import loadmat
 
@@ -61,13 +63,30 @@ def test_the_readmes_picture_has_vortices(run, tmp_path):
 
 @pytest.mark.slow
 def test_the_tutorial(run, tmp_path):
-    (tmp_path / "pulse.yaml").write_text(*blocks("docs/tutorial.md", "yaml"))
+    for name, text in zip(("pulse", "barrier"), blocks("docs/tutorial.md", "yaml"), strict=True):
+        (tmp_path / f"{name}.yaml").write_text(text)
     for script in blocks("docs/tutorial.md", "sh"):
         run(script)
     assert xarray.open_zarr(tmp_path / "pulse.zarr").attrs["warnings"] == []
     assert imread(tmp_path / "pulse.png").std() > 0.1
     assert loadmat(tmp_path / "last.mat")["t"] == np.pi
     assert run(*blocks("docs/tutorial.md", "python"), is_python=True) == "4.0\n"
+    coarse = yaml.safe_load((tmp_path / "pulse.yaml").read_text().replace("512", "128"))
+    assert [warning.code for warning in simulate(coarse).warnings] == ["under_resolved"]
+    with (tmp_path / "barrier/table.csv").open() as table:
+        rows = list(csv.DictReader(table))
+    shares = [round(float(row["transmitted"]), 2) for row in rows]
+    assert (shares[0], shares[-1], shares[5] < 0.5 < shares[4]) == (0.99, 0.06, True)
+    assert not any(row["notices"] for row in rows)
+    assert imread(tmp_path / "barrier/figure.png").std() > 0.1
+
+
+@pytest.mark.slow
+def test_the_page_on_measures(run):
+    assert run(*blocks("docs/measures.md", "python"), is_python=True) == "[0.5   0.125]\n"
+    output = yaml.safe_load(*blocks("docs/measures.md", "yaml"))
+    spec = soliton(grid={"points": [8] * 3, "length": 9}, end=0, **output)
+    assert {"passed", "survival"} < set(simulate(spec).summary.final)
 
 
 @pytest.mark.slow
