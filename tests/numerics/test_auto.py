@@ -36,7 +36,9 @@ def outcome(name, tolerance):
     return error, result.summary.error_estimate, "tolerance_not_met" in codes(result)
 
 
-@pytest.mark.parametrize("tolerance", TOLERANCES)
+@pytest.mark.parametrize(
+    "tolerance", [pytest.param(t, marks=pytest.mark.slow if t < 1e-4 else ()) for t in TOLERANCES]
+)
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_error_is_within_the_tolerance_and_the_estimate(name, tolerance):
     error, estimate, warned = outcome(name, tolerance)
@@ -45,6 +47,7 @@ def test_the_error_is_within_the_tolerance_and_the_estimate(name, tolerance):
     assert warned == (estimate > tolerance)
 
 
+@pytest.mark.slow
 def test_warnings_are_rare():
     warned = [(name, t) for name in PROBLEMS for t in TOLERANCES if outcome(name, t)[2]]
     assert len(warned) <= 0.07 * len(PROBLEMS) * len(TOLERANCES)

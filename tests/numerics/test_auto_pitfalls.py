@@ -117,6 +117,7 @@ def test_a_narrow_barrier_costs_at_most_five_times_the_best_fixed_step():
     assert result.summary.evaluations < 5 * 23_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flash", ["exp(-((t - 1.5)/0.04)**2)", "(t > 1.4)*(t < 1.7)", "(t > 3.99)", "sin(40*t)"]
 )

@@ -102,6 +102,7 @@ def test_fehlberg_warns_of_a_term_that_depends_on_time():
     assert codes(simulate({**spec, "equation": {"contact": "-1 - t/9"}})) == ["unreliable_estimate"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["nls-1d", "newton-1d-10", "newton-1d-500", "periodic-1d"])
 def test_the_reference_agrees_with_fehlbergs(case):
     # At 1e-14 Fehlberg's own error, amplified by the collapse, is 2e-10 in the periodic case.
@@ -111,6 +112,7 @@ def test_the_reference_agrees_with_fehlbergs(case):
     assert summary.reference_error < 3e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "name", "step", "reference_error", "energy_error"),
     [

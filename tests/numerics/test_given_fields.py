@@ -108,6 +108,7 @@ def test_an_array_that_does_not_fit_is_refused(change, fields, path, advice):
     assert advice in caught.value.problems[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_auto_meets_its_tolerance_on_a_noisy_measurement(seed):
     """Among the noise there are modes that resonate with whatever step is taken."""

@@ -67,6 +67,7 @@ def test_the_advised_wall_is_not_stiff():
     assert abs(result.psi[:, abs(result.coordinates["x"]) > 5.5]).max() < 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [POLE, TRAP], ids=["pole", "trap"])
 def test_a_run_that_will_pass_the_limit_is_told_early(spec):
     forecast = first_forecast(spec, 1e9, math.inf, 400)
@@ -81,6 +82,7 @@ def test_a_fibre_in_seconds_is_pointed_to_units():
         simulate(FIBRE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "equation",
     [
@@ -99,6 +101,7 @@ def test_a_hard_but_brief_passage_trips_no_limit(equation, method):
     assert first_forecast(spec, 1e6, math.inf, 1500) is None
 
 
+@pytest.mark.slow
 def test_simulate_logs_stiffness_as_it_runs(caplog):
     spec = problem([32], 12, "exp(-x**2)", 1, potential="3e3*x**2")
     with caplog.at_level(logging.WARNING, "psiserve"):

@@ -75,6 +75,7 @@ def spec(name, method):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equation", EQUATIONS)
 @pytest.mark.parametrize("name", FIXED_METHODS)
 def test_a_method_keeps_its_order_or_is_refused(name, equation):

@@ -216,6 +216,7 @@ def formulas():
     return st.recursive(leaves, longer, max_leaves=6)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(formulas(), st.sampled_from([[9], [8, 5], [6, 5, 4], [96, 50]]))
 def test_any_measure_is_refused_or_gives_the_size_that_was_foreseen(formula, points):

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -44,6 +45,7 @@ def set_ups(draw):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(set_ups())
 def test_the_estimate_and_the_advice_stay_finite(spec):

@@ -10,6 +10,7 @@ from psiserve_numerics import simulate
 ENGINES = [{"name": "ifc", "tolerance": 1e-11}, {"name": "rkn6", "step": 0.02}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "step", "published"),
     [("ss2", 1e-3, 1.1e-4), ("ss4", 5e-3, 5.8e-7), ("ss6", 2e-2, 3.7e-9)],
@@ -66,6 +67,7 @@ def test_a_displaced_state_swings_in_an_anisotropic_trap(points, method):
     assert last["max_density"] == pytest.approx(np.max(abs(exact) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*ENGINES, {"name": "ssa", "tolerance": 1e-9}])
 @pytest.mark.parametrize("points", [[4, 5000], [4100, 5], [6, 7, 500], [5, 61, 67]])
 def test_thin_grids_under_a_moving_potential(points, method):

@@ -59,6 +59,7 @@ def test_api_and_worker_run_against_an_outside_redis(tmp_path):
             assert api.job(path, wait=100)["status"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_run_starts_a_service_of_its_own(tmp_path):
     (tmp_path / "spec.json").write_text(json.dumps(soliton(method="auto")))
     result = psiserve("run", "spec.json", cwd=tmp_path)
@@ -105,6 +106,7 @@ def test_work_is_submitted_followed_fetched_and_removed(service, tmp_path):
     assert call("list", "--tag", "by command", "--json") == []
 
 
+@pytest.mark.slow
 def test_escape_codes_never_reach_the_terminal(service, tmp_path):
     code = "\x1b]0;title\x07\x9b2J"
     failing = soliton(end=100, method={"name": "ifc", "step": 1}, name=code, tags=[code])

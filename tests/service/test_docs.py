@@ -44,6 +44,7 @@ def run(service, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_readme(run, tmp_path):
     assert json.loads(run(blocks("README.md", "sh")[2]))["warnings"] == []
     x = (np.arange(256) - 128) * 40 / 256
@@ -108,6 +109,7 @@ def test_each_worked_case_reaches_a_picture(run, tmp_path, n, name):
         assert mu == pytest.approx(-0.16277 * (4.301e-6 * 2e8 / 19.17**2) ** 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_pages_on_results_fields_and_clients(run, service, tmp_path):
     job = service.finish(soliton(method="auto"))["id"]
     peak, _ = run(*blocks("docs/results.md", "python"), is_python=True, job=job).split()

@@ -54,6 +54,7 @@ def test_a_disk_that_another_program_fills(cramped):
     assert cramped.finish(soliton())["status"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_cancel_and_delete_racing_with_the_end_leave_one_state(service, http):
     generator, ends = random.Random(1), {}
     spec = soliton(end=4, method={"name": "ss6", "step": 0.01})

@@ -104,6 +104,7 @@ def test_a_broker_that_does_not_start_is_quoted(tmp_path, monkeypatch):
         pass
 
 
+@pytest.mark.slow
 def test_run_ignores_proxies_and_brokers_that_are_meant_for_other_programs(tmp_path, monkeypatch):
     nobody = f"127.0.0.1:{free_port()}"
     monkeypatch.delenv("NO_PROXY", raising=False)
@@ -157,6 +158,7 @@ def test_a_dataset_comes_through_the_proxy_that_the_client_uses(service, monkeyp
         Client("http://lab.invalid")
 
 
+@pytest.mark.slow
 def test_clients_and_simulate_need_nothing_of_unix(service, tmp_path, monkeypatch):
     put_first(monkeypatch, tmp_path, sitecustomize=WITHOUT_UNIX)
     assert python("import fcntl").returncode == 1

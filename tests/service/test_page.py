@@ -93,6 +93,7 @@ def test_a_running_job_is_found_and_cancelled(page, service):
     assert service.job(path)["status"] == "cancelled"
 
 
+@pytest.mark.slow
 def test_text_an_upload_and_a_study(page, service, tmp_path):
     x, y = np.meshgrid(np.arange(-8, 8) / 2, np.arange(-6, 6) / 2, indexing="ij")
     np.save(tmp_path / "beam.npy", beam := np.exp(-((x - 1) ** 2) - y**2))
@@ -139,6 +140,7 @@ def test_editing_changes_only_what_was_edited(page, service, tmp_path):
         expect(page.get_by_label("End time")).to_have_value(end)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_started_listed_and_overlaid(page, service):
     page.set_viewport_size({"width": 390, "height": 800})
     page.goto(f"{service.url}/#/studies")
@@ -194,6 +196,7 @@ def test_jobs_are_found_by_name_and_date_and_overlaid(page, service):
     expect(legend).to_have_text(names)
 
 
+@pytest.mark.slow
 def test_a_ground_state_in_3d_has_full_digits_slices_and_a_film(page, service):
     spec = {
         "grid": {"points": [32] * 3, "length": 12},

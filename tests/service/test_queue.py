@@ -22,6 +22,7 @@ def running_jobs(service):
     return service.http.get("/v1/jobs", params={"status": "running"}).json()["jobs"]
 
 
+@pytest.mark.slow
 def test_a_long_job_leaves_the_quick_slot_and_goes_on_from_its_checkpoint(tmp_path):
     with Service(tmp_path, slots=1, small_job_seconds=0.5, threads=1) as service:
         blocker = service.submit(endless())

@@ -139,6 +139,7 @@ def test_a_kill_during_a_check(service):
     assert 0 < service.job(path)["summary"]["reversal_error"] < 1e-4
 
 
+@pytest.mark.slow
 def test_a_worker_frozen_past_its_lease_changes_nothing_when_it_wakes(service):
     path = past_a_checkpoint(service)
     frozen = service.computing_process(path)

@@ -67,6 +67,7 @@ def test_long_series_span_chunks(http, client):
     assert_array_equal([float(row["energy"]) for row in rows], data.energy)
 
 
+@pytest.mark.slow
 def test_a_reader_never_sees_a_partial_snapshot(service, client):
     """A plane wave has a known value at every point of each of its two chunks."""
     spec = {
