@@ -12,6 +12,8 @@ from scipy.io import loadmat
 from physics import soliton
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.present.curves import charts_of
+from psiserve_numerics.present.maps import density_history
+from psiserve_numerics.present.stored import Arrays, Labelled
 from psiserve_numerics.present.view import view_of
 from psiserve_service.pictures.stored import stored_view
 from serving import psiserve
@@ -66,6 +68,32 @@ def test_a_field_whose_rows_span_several_chunks_is_viewed_whole(service):
     assert [k[shares.argmax()] for k, shares in view.spectra.values()] == pytest.approx([2, 3, 5])
     y = view.panels[2].axes["y"]
     assert_allclose(view.panels[2].density[:, 9], (2 + np.sin(y)) ** 2, atol=1e-3)
+
+
+def test_a_coarse_preview_draws_an_absorber_that_is_thin_for_it(http):
+    spec = {
+        "grid": {"points": [2048, 2048], "length": 20.48},
+        "equation": {"absorber": {"width": 0.04}},
+        "initial": {"psi": "exp(-r**2)"},
+        "time": {"end": 1},
+    }
+    preview = http.post("/page/preview", json=spec).raise_for_status().json()
+    assert preview["notices"][0]["code"] == "coarse_preview"
+    assert list(preview["view"]["panels"][0]["backdrop"]) == ["loss"]
+
+
+def test_the_history_of_a_very_long_line_reads_only_some_rows():
+    points, times = 2**21, np.arange(300.0)
+    arrays = {
+        "psi": Labelled(("time", "x"), np.broadcast_to(times[:, None], (300, points))),
+        "time": Labelled(("time",), times),
+        "x": Labelled(("x",), np.arange(float(points))),
+    }
+    spec = {"grid": {"points": [points], "length": [points]}}
+    history = density_history(Arrays(arrays, {"spec": spec}))
+    shown = history.axes["time"]
+    assert (len(shown), shown[0], shown[-1]) == (64, 0, 299)
+    assert_allclose(history.values[7], shown**2)
 
 
 def test_long_diagnostics_are_thinned_and_keep_their_extremes(service, http):

@@ -5,17 +5,22 @@ from collections.abc import Mapping
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.program import Program, sum_of
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.present.stored import Stored
-from psiserve_numerics.spec.model import read_spec, scope_of
+from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.terms.actions import Decay
 
 
 class Backdrop:
     def __init__(self, stored: Stored) -> None:
-        self._stored, spec = stored, read_spec(stored.attributes["spec"])
-        scope, grid = scope_of(spec), stored.grid
-        formulas = spec.equation.without(lambda term: any(term.arrays()))
+        # The spec as a whole need not be valid: a preview's grid may be too coarse for its terms.
+        self._stored, spec, grid = stored, stored.attributes["spec"], stored.grid
+        time = spec["time"]
+        scope = Scope(grid.axes, Parameters(spec["parameters"]), time["start"], time["end"])
+        equation = EquationSpec.model_validate(spec["equation"])
+        formulas = equation.without(lambda term: any(term.arrays()))
         self._potential = formulas.trap(scope, grid)
         actions = (term.action(scope, grid) for term in formulas.terms() if not term.conserves_mass)
         self._loss = sum_of(action.rate for action in actions if isinstance(action, Decay))

@@ -10,13 +10,15 @@ from psiserve_numerics.present.plots import Chart, Map, Plot, thin, wide_enough
 from psiserve_numerics.present.stored import Stored
 
 _MOST_PIXELS, _MOST_FRAMES = 512, 200
+# A history of very long lines has fewer rows, so that it is drawn in seconds.
+_MOST_READ = 2**27
 # A spectrum is drawn logarithmically, over so many decades.
 _DECADES = 12
 
 
-def frames(count: int) -> list[int]:
+def frames(count: int, most: int = _MOST_FRAMES) -> list[int]:
     """Evenly chosen, with both ends."""
-    return [int(n) for n in np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round()]
+    return [int(n) for n in np.linspace(0, count - 1, min(count, most)).round()]
 
 
 def density_history(stored: Stored) -> Map | None:
@@ -80,7 +82,8 @@ def _history(
     stored: Stored, name: str, clock: str, shown: Callable[[Array], Real]
 ) -> tuple[dict[str, Real], Real]:
     layout = stored.variables[name]
-    rows, dimension = frames(layout.shape[0]), layout.dimensions[1]
+    most = min(max(_MOST_READ // layout.shape[1], 2), _MOST_FRAMES)
+    rows, dimension = frames(layout.shape[0], most), layout.dimensions[1]
     axes = {dimension: _coarse(stored.series(dimension)), "time": stored.series(clock)[rows]}
     return axes, np.array([_coarse(shown(stored.row(name, n))) for n in rows]).T
 
