@@ -39,7 +39,7 @@ class Check(Phase):
         assert findings.final is not None and findings.monitor is not None
         self._spec, self._problem = findings.spec, findings.problem
         self._final, self._monitor = findings.final, findings.monitor
-        self._times = self._spec.output.stops(self._spec.time)
+        self._times: list[float] = self._spec.output.stops(self._spec.time).tolist()
         self._integration: Integration | None = None
         # It takes effect as the integration begins, which a shared reference may make needless.
         self._saved = saved

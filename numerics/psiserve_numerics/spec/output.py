@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationError, WrapValidator
 
 from psiserve_numerics.errors import Location
+from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.measures import MeasureReader
 from psiserve_numerics.formula.tokens import FormulaError
 from psiserve_numerics.validation import Formula, Number, Part, Whole
@@ -91,20 +92,20 @@ class OutputSpec(Part):
 
     def snapshot_times(self, time: TimeSpec) -> list[float]:
         """In the order of the run."""
-        return _times(self.snapshots, time)
+        return list(_times(self.snapshots, time).tolist())
 
     def sample_times(self, time: TimeSpec) -> list[float] | None:
-        return None if self.samples is None else _times(self.samples, time)
+        return None if self.samples is None else _times(self.samples, time).tolist()
 
-    def stops(self, time: TimeSpec) -> list[float]:
+    def stops(self, time: TimeSpec) -> Real:
         """The times to land on. A sample that is a rounding error from a snapshot joins it."""
-        snapshots, samples = self.snapshot_times(time), self.sample_times(time)
-        if samples is None or len(samples) == 1:
+        snapshots = _times(self.snapshots, time)
+        if self.samples is None or time.end == time.start:
             return snapshots
-        rising, others = np.sort(snapshots), np.array(samples)
+        rising, others = np.sort(snapshots), _times(self.samples, time)
         after = np.searchsorted(rising, others).clip(1, rising.size - 1)
         gaps = np.minimum(np.abs(others - rising[after - 1]), np.abs(rising[after] - others))
-        stops: list[float] = np.union1d(rising, others[gaps > time.rounding]).tolist()
+        stops = np.sort(np.concatenate([rising, others[gaps > time.rounding]]), kind="stable")
         return stops[:: -1 if time.end < time.start else 1]
 
 
@@ -124,13 +125,13 @@ def _problem_with(name: str, given: _Times, time: TimeSpec) -> str | None:
     return None
 
 
-def _times(given: _Times, time: TimeSpec) -> list[float]:
+def _times(given: _Times, time: TimeSpec) -> Real:
     if time.end == time.start:
-        return [time.start]
+        return np.array([time.start])
     if isinstance(given, int):
-        return list(np.linspace(time.start, time.end, given).tolist())
+        return np.linspace(time.start, time.end, given)
     times = [time.start]
     for t in sorted(given, reverse=time.end < time.start):
         if min(abs(t - times[-1]), abs(t - time.end)) > time.rounding:
             times.append(t)
-    return [*times, time.end]
+    return np.array([*times, time.end])
