@@ -38,7 +38,7 @@ def _cloud(points: list[int], steps: int, **output: Any) -> dict[str, Any]:
 def _time() -> Iterator[Figure]:
     mixed = dict([*_SUMS.items()][:3]) | _TRANSFORMS
     specs = [_cloud([256, 256], 2000, samples=201, measure=each) for each in ({}, _SUMS, mixed)]
-    rounds = [[seconds(partial(simulate, spec)) for spec in specs] for _ in range(8)][1:]
+    rounds = [[seconds(partial(simulate, spec)) for spec in specs] for _ in range(21)][1:]
     for n, label, limit in ((1, "", 20), (2, ", two of them with transforms", None)):
         added = statistics.median(100 * (times[n] / times[0] - 1) for times in rounds)
         yield Figure(f"Five measures at 200 samples of 2000 stages{label}", added, "%", limit)
