@@ -174,15 +174,15 @@ def _checkpoints() -> Iterator[Figure]:
     log.addHandler(times)
     grid, method = {"points": [2048] * 2, "length": 80}, {"name": "ifc", "step": 0.01}
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder), database_url=None, max_wall_seconds=65)
+        settings = Settings(data_dir=Path(folder), database_url=None)
         engine = connect(settings)
         job_id = Intake(engine, 1).add_job(
-            read_spec({**LARGE, "grid": grid, "method": method, "time": {"end": 1000}})
+            read_spec({**LARGE, "grid": grid, "method": method, "time": {"end": 50}})
         )
         lease = Leases(engine, settings).claim(job_id)
         assert lease
-        total = seconds(partial(run_job, lease, engine, settings, lambda: False))
-        assert times.seconds
+        total = seconds(partial(run_job, lease, engine, settings, lambda: False, 65))
+        total -= times.seconds.pop()  # the one on which the job was stopped
         engine.dispose()
     log.removeHandler(times)
     detail = f"{len(times.seconds)} of {duration(max(times.seconds))} or less in {duration(total)}"
