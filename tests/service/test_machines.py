@@ -5,6 +5,7 @@ import http.server
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import threading
@@ -55,6 +56,7 @@ def test_the_ledger_on_sqlite_3_34(tmp_path, monkeypatch):
     if not (library := os.environ.get("OLD_SQLITE")):
         pytest.skip("OLD_SQLITE does not name the libsqlite3.so of release 3.34")
     # Python may be linked to a few functions that came later, which it then finds in its own.
+    sqlite3.connect(":memory:").close()  # so that its own is loaded
     own = next(part.path for part in psutil.Process().memory_maps() if "libsqlite3" in part.path)
     monkeypatch.setenv("LD_PRELOAD", f"{library} {own}")
     assert python("import sqlite3; print(sqlite3.sqlite_version)").stdout.startswith("3.34")
