@@ -171,9 +171,10 @@ def stored_names(energies: Iterable[str | None]) -> set[str]:
     """All that a result or its exports may hold beside the measures."""
     within = ("", "_x", "_y", "_z", "_xy", "_xz", "_yz")
     dimensions = ("time", "sample", "axis", "x", "y", "z", "kx", "ky", "kz", "component")
-    others = ("psi", "density", "potential", "component_mass", "chemical_potential")
+    others = ("psi", "potential", "component_mass", "chemical_potential")
+    in_netcdf = ("density", "density_yx", "density_zyx")
     shells = (name + axes for name in "rk" for axes in within)
-    return {*diagnostic_names(energies, 3), *dimensions, *others, *shells}
+    return {*diagnostic_names(energies, 3), *dimensions, *others, *in_netcdf, *shells}
 
 
 def energy_parts(names: Iterable[str]) -> list[str]:

@@ -19,6 +19,7 @@ from PIL import Image
 from physics import soliton
 from psiserve_numerics import simulate
 from psiserve_numerics.present.curves import charts_of, measure_charts
+from psiserve_numerics.present.netcdf import netcdf_bytes
 from psiserve_numerics.present.stored import Arrays
 from psiserve_numerics.present.view import snapshot_view
 from psiserve_numerics.result import stored
@@ -67,7 +68,7 @@ def test_every_way_to_a_dataset_gives_the_same(client, job_id, result, tmp_path)
         xarray.load_dataset(result.save(tmp_path / "result.nc")),
     ):
         xarray.testing.assert_allclose(
-            data.drop_vars("density", errors="ignore"), expected, atol=1e-12
+            data.drop_vars(["density", "density_yx"], errors="ignore"), expected, atol=1e-12
         )
         middle = data.sel(sample_time=0.5, method="nearest").sel(axis=0)
         assert float(middle.centre) == pytest.approx(np.cos(0.5))
@@ -75,6 +76,20 @@ def test_every_way_to_a_dataset_gives_the_same(client, job_id, result, tmp_path)
         assert_allclose(file["density"], np.abs(file["psi"]) ** 2)
         assert_allclose(file["psi"], result.psi, atol=1e-12)
         assert json.loads(file.attrs["spec"])["name"] == SPEC["name"]
+
+
+@pytest.mark.parametrize("points", [[12, 10], [12, 10, 8], [24, 512, 256]])
+def test_netcdf_has_a_density_laid_out_for_paraview(tmp_path, points):
+    grid, psi = {"points": points, "length": 9}, "exp(x/9 - y**2/9 - r/5)"
+    spec = {"grid": grid, "initial": {"psi": psi}, "time": {"end": 0.1}, "output": {"snapshots": 2}}
+    result = simulate({**spec, "method": {"name": "ss2", "step": 0.1}})
+    path = result.save(tmp_path / "result.nc")
+    assert path.stat().st_size <= netcdf_bytes(stored(result))
+    with h5py.File(path) as file:
+        assert_allclose(file["density"], np.abs(result.psi) ** 2)
+        turned = file["density_" + "zyx"[-len(points) :]]
+        assert_allclose(turned, [np.abs(psi.T) ** 2 for psi in result.psi])
+        assert file["time"].attrs.get_id("axis").dtype == "S1"
 
 
 def test_measures_in_json_and_csv(http, job_id, result):

@@ -4,6 +4,9 @@ import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.present.stored import Stored
@@ -12,9 +15,9 @@ _PART_POINTS = 2**21
 
 
 def netcdf_bytes(stored: Stored) -> int:
-    """At most. The density adds half of `psi`."""
+    """At most. Each of the two densities adds half of `psi`, and its last chunks may overhang."""
     sizes = {name: v.dtype.itemsize * math.prod(v.shape) for name, v in stored.variables.items()}
-    return sum(sizes.values()) + sizes["psi"] // 2 + 2**20
+    return sum(sizes.values()) + 3 * sizes["psi"] // 2 + 2**20
 
 
 def save_netcdf(stored: Stored, path: Path) -> None:
@@ -29,26 +32,42 @@ def save_netcdf(stored: Stored, path: Path) -> None:
                 if dimension not in file.dimensions:
                     file.dimensions[dimension] = size
         density = file.create_variable("density", stored.variables["psi"].dimensions, float)
+        turned = _turned_density(file, stored)
         for name, layout in stored.variables.items():
             variable = file.create_variable(name, layout.dimensions, layout.dtype)
             if layout.dimensions[0] == "sample" and name != "sample_time":
                 variable.attrs["coordinates"] = "sample_time"
             for place, values in _parts(stored, name):
-                variable[place] = values
+                variable[place[: values.ndim]] = values
                 if name == "psi":
-                    density[place] = values.real**2 + values.imag**2
-        file["time"].attrs["axis"] = "T"
+                    density[place] = squared = values.real**2 + values.imag**2
+                    if turned is not None:
+                        turned[place[0], ..., place[1]] = np.moveaxis(squared.T, -1, 0)
+        # ParaView needs this to open a 3D field, and overlooks text of variable length.
+        file["time"].attrs["axis"] = np.bytes_("T")
 
 
-def _parts(stored: Stored, name: str) -> Iterator[tuple[tuple[slice | int, ...], Array]]:
+def _turned_density(file: Any, stored: Stored) -> Any:
+    """From 2D up. ParaView takes the last index for its X. It also loads all the variables that
+    share their dimensions, and fails on a complex one."""
+    axes, (count, *others) = stored.grid.axes[::-1], stored.grid.points
+    if not others:
+        return None
+    # A part fills whole chunks. Otherwise each would be strewn over the whole snapshot.
+    chunks = 1, *others[::-1], min(stored.slab_rows("psi"), count)
+    return file.create_variable(f"density_{''.join(axes)}", ("time", *axes), float, chunks=chunks)
+
+
+def _parts(stored: Stored, name: str) -> Iterator[tuple[tuple[slice, slice], Array]]:
+    """Each with its place along the first two dimensions."""
     count, *row = stored.variables[name].shape
     if (rows := _PART_POINTS // math.prod(row)) or len(row) < 2:
         for start in range(0, count, rows or 1):
             cut = slice(start, min(start + (rows or 1), count))
-            yield (cut,), stored.part(name, cut)
+            yield (cut, slice(None)), stored.part(name, cut)
         return
     for n in range(count):
         start = 0
         for slab in stored.slabs(name, n):
-            yield (n, slice(start, start + len(slab))), slab
+            yield (slice(n, n + 1), slice(start, start + len(slab))), slab[None]
             start += len(slab)

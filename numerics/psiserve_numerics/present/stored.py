@@ -43,11 +43,13 @@ class Stored(ABC):
     def row(self, name: str, n: int) -> Array:
         return np.asarray(self.part(name, slice(n, n + 1))[0])
 
+    def slab_rows(self, name: str) -> int:
+        return max(_SLAB_POINTS // math.prod(self.variables[name].shape[2:]), 1)
+
     def slabs(self, name: str, n: int) -> Iterator[Array]:
         """One row, as consecutive parts along its first axis."""
-        _, count, *others = self.variables[name].shape
-        rows = max(_SLAB_POINTS // math.prod(others), 1)
-        for start in range(0, count, rows):
+        rows = self.slab_rows(name)
+        for start in range(0, self.variables[name].shape[1], rows):
             yield self.part(name, slice(n, n + 1), slice(start, start + rows))[0]
 
     @cached_property
