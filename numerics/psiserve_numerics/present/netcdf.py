@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.present.stored import Stored
-
-_PART_POINTS = 2**21
+from psiserve_numerics.present.stored import SLAB_POINTS, Stored
 
 
 def netcdf_bytes(stored: Stored) -> int:
@@ -61,7 +59,7 @@ def _turned_density(file: Any, stored: Stored) -> Any:
 def _parts(stored: Stored, name: str) -> Iterator[tuple[tuple[slice, slice], Array]]:
     """Each with its place along the first two dimensions."""
     count, *row = stored.variables[name].shape
-    if (rows := _PART_POINTS // math.prod(row)) or len(row) < 2:
+    if (rows := SLAB_POINTS // math.prod(row)) or len(row) < 2:
         for start in range(0, count, rows or 1):
             cut = slice(start, min(start + (rows or 1), count))
             yield (cut, slice(None)), stored.part(name, cut)

@@ -14,7 +14,7 @@ from psiserve_numerics.field.grid import Grid
 if TYPE_CHECKING:
     import xarray
 
-_SLAB_POINTS = 2**21
+SLAB_POINTS = 2**21
 
 
 class Layout(Protocol):
@@ -44,7 +44,7 @@ class Stored(ABC):
         return np.asarray(self.part(name, slice(n, n + 1))[0])
 
     def slab_rows(self, name: str) -> int:
-        return max(_SLAB_POINTS // math.prod(self.variables[name].shape[2:]), 1)
+        return max(SLAB_POINTS // math.prod(self.variables[name].shape[2:]), 1)
 
     def slabs(self, name: str, n: int) -> Iterator[Array]:
         """One row, as consecutive parts along its first axis."""

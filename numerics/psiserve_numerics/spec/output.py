@@ -92,7 +92,8 @@ class OutputSpec(Part):
 
     def snapshot_times(self, time: TimeSpec) -> list[float]:
         """In the order of the run."""
-        return list(_times(self.snapshots, time).tolist())
+        times: list[float] = _times(self.snapshots, time).tolist()
+        return times
 
     def sample_times(self, time: TimeSpec) -> list[float] | None:
         return None if self.samples is None else _times(self.samples, time).tolist()
