@@ -95,6 +95,15 @@ class Effort:
         return self.steps + self.rejected_steps
 
 
+class Coefficients(NamedTuple):
+    """By the name of an energy: the g of ½g∫|ψ|⁴, and the Ω of −Ω·L_z."""
+
+    cubic: dict[str, float]
+    rotation: dict[str, float]
+    # Of each component's part.
+    weights: tuple[float, ...]
+
+
 class Spectrum(NamedTuple):
     """Of the wave numbers along one axis."""
 
@@ -124,6 +133,8 @@ class Sample:
     spectra: tuple[Spectrum, ...] = ()
     # About z, from 2D up.
     angular_momentum: float = 0.0
+    # If the spec names components.
+    component_mass: tuple[float, ...] = ()
     # The user's, where the sample is stored.
     measures: Mapping[str, Array] = field(default_factory=dict)
 
@@ -134,9 +145,8 @@ class Sample:
     def columns(self) -> dict[str, Any]:
         """By the names of `diagnostic_names`."""
         known = {**vars(self), "energy": self.energy, **self.energies}
-        return {
-            name: known.get(name, 0.0) for name in diagnostic_names(self.energies, len(self.centre))
-        }
+        names = diagnostic_names(self.energies, len(self.centre), bool(self.component_mass))
+        return {name: known.get(name, 0.0) for name in names}
 
     def outcome(self) -> dict[str, float | None]:
         """For `Summary.final`. JSON has no number for what is not finite."""
@@ -152,29 +162,31 @@ class Sample:
         return cls(**own, energies={name: columns[name] for name in energy_parts(columns)})
 
 
-PER_AXIS = ("centre", "width", "momentum")
+_PER_AXIS = ("centre", "width", "momentum")
+# The second dimension of the diagnostics that have one.
+SECOND_DIMENSION = {**dict.fromkeys(_PER_AXIS, "axis"), "component_mass": "component"}
 # Every result has these, in this order, whatever its equation.
 _ALWAYS_STORED = (
     *("sample_time", "step_size", "mass", "energy", "kinetic_energy", "contact_energy"),
     *("local_energy", "gravity_energy", "external_energy", "max_density", "spectral_tail"),
-    *("edge_mass", *PER_AXIS),
+    *("edge_mass", *_PER_AXIS),
 )
 
 
-def diagnostic_names(energies: Iterable[str | None], axes: int) -> list[str]:
+def diagnostic_names(energies: Iterable[str | None], axes: int, has_components: bool) -> list[str]:
     """Of a result whose terms have these energies."""
-    turning = ["angular_momentum"] * (axes > 1)
-    return list(dict.fromkeys((*_ALWAYS_STORED, *filter(None, energies), *turning)))
+    more = ["angular_momentum"] * (axes > 1) + ["component_mass"] * has_components
+    return list(dict.fromkeys((*_ALWAYS_STORED, *filter(None, energies), *more)))
 
 
 def stored_names(energies: Iterable[str | None]) -> set[str]:
     """All that a result or its exports may hold beside the measures."""
     within = ("", "_x", "_y", "_z", "_xy", "_xz", "_yz")
     dimensions = ("time", "sample", "axis", "x", "y", "z", "kx", "ky", "kz", "component")
-    others = ("psi", "potential", "component_mass", "chemical_potential")
+    others = ("psi", "potential", "chemical_potential")
     in_netcdf = ("density", "density_yx", "density_zyx")
     shells = (name + axes for name in "rk" for axes in within)
-    return {*diagnostic_names(energies, 3), *dimensions, *others, *in_netcdf, *shells}
+    return {*diagnostic_names(energies, 3, True), *dimensions, *others, *in_netcdf, *shells}
 
 
 def energy_parts(names: Iterable[str]) -> list[str]:

@@ -13,8 +13,8 @@ import numpy as np
 from psiserve_numerics.field.arrays import Array, Complex, Real
 from psiserve_numerics.present.notebook import card, summary_facts
 from psiserve_numerics.present.stored import Arrays, Labelled
-from psiserve_numerics.report import PER_AXIS, Notice, Summary
-from psiserve_numerics.spec.model import Spec, measures_of
+from psiserve_numerics.report import SECOND_DIMENSION, Notice, Summary
+from psiserve_numerics.spec.model import Spec, dimensions_of, measures_of
 
 if TYPE_CHECKING:
     import xarray
@@ -29,9 +29,9 @@ class Result:
 
     spec: Spec
     psi: Complex
-    """Indexed [time, x, y, z]."""
+    """Indexed [time, x, y, z], or with components, [time, component, x, y, z]."""
     time: Real
-    coordinates: dict[str, Real]
+    coordinates: dict[str, Array]
     diagnostics: dict[str, Array]
     """With the measures. Each is indexed by the sample first."""
     summary: Summary
@@ -104,19 +104,18 @@ class Result:
 
 
 def stored(result: Result) -> Arrays:
-    axes, measures = result.spec.grid.build().axes, measures_of(result.spec).results
+    axes, measures = tuple(dimensions_of(result.spec)), measures_of(result.spec).results
     arrays = {
         "psi": Labelled(("time", *axes), result.psi),
         "time": Labelled(("time",), result.time),
     }
     arrays |= {name: Labelled((name,), places) for name, places in result.coordinates.items()}
     for name, values in result.diagnostics.items():
-        kept = (
-            measures[name].domain.dimensions if name in measures else ("axis",) * (name in PER_AXIS)
-        )
+        second = [SECOND_DIMENSION[name]] if name in SECOND_DIMENSION else []
+        kept = measures[name].domain.dimensions if name in measures else second
         arrays[name] = Labelled(("sample", *kept), values)
     if result.potential is not None:
-        arrays["potential"] = Labelled(axes, result.potential)
+        arrays["potential"] = Labelled(axes[-result.potential.ndim :], result.potential)
     attributes = {
         "psiserve_version": version("psiserve"),
         "spec": result.spec.model_dump(mode="json"),

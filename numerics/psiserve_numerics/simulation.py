@@ -12,7 +12,7 @@ from psiserve_numerics.field.coordinates import place_labelled
 from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.report import Sample
 from psiserve_numerics.result import Result
-from psiserve_numerics.spec.model import Spec, coordinates_of
+from psiserve_numerics.spec.model import Spec, coordinates_of, dimensions_of
 from psiserve_numerics.spec.sources import (
     About,
     NoSourceError,
@@ -28,7 +28,7 @@ _log = logging.getLogger("psiserve")
 class _Memory:
     def __init__(self, spec: Spec) -> None:
         count = len(spec.output.snapshot_times(spec.time))
-        self.psi = np.empty((count, *spec.grid.points), np.complex128)
+        self.psi = np.empty((count, *dimensions_of(spec).values()), np.complex128)
         self.times: list[float] = []
         self.samples: list[dict[str, Any]] = []
 
@@ -54,18 +54,21 @@ class _Given:
     def describe(self, source: Source) -> About:
         if source.id not in self._fields:
             raise NoSourceError(f"pass this with the spec, as in fields={{{source.id!r}: array}}")
-        given, length, time = self._fields[source.id], None, None
+        given = self._fields[source.id]
         if isinstance(given, Result):
             n, count = -1 if source.snapshot is None else source.snapshot, len(given.time)
             if not -count <= n < count:
                 raise NoSourceError(f"there is no snapshot {n}: that result has {count}, from 0")
-            given, length, time = given.psi[n], given.spec.grid.length, float(given.time[n])
+            array = self.arrays[source.id] = given.psi[n]
+            grid, names = given.spec.grid, given.spec.components or ()
+            time = float(given.time[n])
+            return About(grid.points, is_real(array), grid.length, time, components=names)
         try:
             values, coordinates = place_labelled(given)
             array = self.arrays[source.id] = as_field(values)
         except BadArrayError as error:
             raise NoSourceError(str(error)) from None
-        return About(array.shape, is_real(array), length, time, coordinates)
+        return About(array.shape, is_real(array), coordinates=coordinates)
 
 
 def simulate(

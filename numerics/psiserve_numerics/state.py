@@ -5,16 +5,22 @@ never stopped. Every reader does without it too, so a release that changes one o
 `MEMORY_VERSION`. Arrays are lent, not copied.
 """
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, SkipValidation, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, SkipValidation, model_validator
 
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.report import Notice
 
 MEMORY_VERSION = 3
 
-_Field = SkipValidation[Complex]
+
+def _with_components(field: Complex) -> Complex:
+    """A single field may be saved without the first axis, which counts the components."""
+    return field if field.ndim == 4 else field[None]
+
+
+_Field = Annotated[SkipValidation[Complex], AfterValidator(_with_components)]
 
 
 class _Record(BaseModel):
@@ -36,7 +42,7 @@ class FieldState(_WithMemory):
     """ψ on the working grid, in one of the forms that `field.fourier` describes."""
 
     psi: _Field
-    # Indexed [ky, kz, kx] if so, and otherwise [x, ky, kz].
+    # Indexed [component, ky, kz, kx] if so, and otherwise [component, x, ky, kz].
     is_spectral: bool = False
     # The duration of a splitting's last drift or kick, if it is still to be made.
     pending: float = 0.0
@@ -61,7 +67,7 @@ class IntegrationState(_WithMemory):
     t: float
     last_step: float
     field: FieldState
-    # The same field from a cruder integration, indexed [x, ky, kz].
+    # The same field from a cruder integration, indexed [component, x, ky, kz].
     shadow: _Field | None = None
     errors: ErrorsSpent = ErrorsSpent()
     # By the name of the scheme that took them.
@@ -80,6 +86,8 @@ class SearchState(_Record):
     masses_done: int
     field: _Field
     relaxation: RelaxationState
+    # How many starts have been tried for a ground state. By default, one if there are `figures`.
+    starts_done: int | None = None
     # Of the best ground state so far, which is then the `field`.
     figures: dict[str, float] = {}
 
@@ -164,7 +172,7 @@ class RunState(_Record):
     within: PhaseState | None
     # The entries of the summary that earlier phases gave.
     figures: dict[str, Any]
-    # What the search found, and where the evolution ended; both are indexed [x, y, z].
+    # What the search found, and where the evolution ended; both are indexed [component, x, y, z].
     found: _Field | None
     final: _Field | None
     monitor: MonitorState | None

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Annotated, Any, Literal, NoReturn
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -22,6 +23,7 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from psiserve_numerics.errors import FieldProblem, Location
+from psiserve_numerics.field.arrays import MOST_COMPONENTS
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.tokens import FormulaError
@@ -190,6 +192,37 @@ def _parameter(value: Any) -> float | str:
     return _number_or_text(value)
 
 
+def one_or_each(kind: Any, in_list: Any = None) -> BeforeValidator:
+    """Accept one value for all components, or a list. Errors keep plain paths."""
+    entry = kind if in_list is None else in_list
+    one, each = TypeAdapter(kind), TypeAdapter(tuple[entry, ...])  # type: ignore[valid-type]
+
+    def check(given: Any) -> Any:
+        if not isinstance(given, list | tuple | np.ndarray):
+            return one.validate_python(given)
+        if not 1 <= len(given) <= MOST_COMPONENTS:
+            raise ValueError(f"a list has one entry for each component, so 1 to {MOST_COMPONENTS}")
+        return each.validate_python(given.tolist() if isinstance(given, np.ndarray) else given)
+
+    return BeforeValidator(check)
+
+
+def _rows(given: Any) -> Any:
+    rows = given.tolist() if isinstance(given, np.ndarray) else given
+    is_matrix = isinstance(rows, list | tuple) and all(isinstance(r, list | tuple) for r in rows)
+    if not (is_matrix and rows and max(len(rows), *map(len, rows)) <= MOST_COMPONENTS):
+        raise ValueError(
+            "expected a matrix with a row for each component, such as [[1, 0], [0, 1]]"
+        )
+    return _ROWS.validate_python(rows)
+
+
+def _formula_or_rows(given: Any) -> Any:
+    if isinstance(given, list | tuple | np.ndarray):
+        return _rows(given)
+    return _number_or_text(given)
+
+
 def _plain_text(text: str) -> str:
     if printable(text) != text:
         raise ValueError("remove the NUL or half character from this text")
@@ -204,3 +237,9 @@ Parameter = Annotated[float | str, BeforeValidator(_parameter)]
 PLAIN_TEXT = AfterValidator(_plain_text)
 SourceId = Annotated[str, StringConstraints(min_length=1, max_length=200), PLAIN_TEXT]
 FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)
+# One for all components, or one for each.
+Formulas = Annotated[float | str | tuple[float | str, ...], one_or_each(Formula)]
+Rows = tuple[tuple[float | str, ...], ...]
+Matrix = Annotated[Rows, BeforeValidator(_rows)]
+FormulaOrMatrix = Annotated[float | str | Rows, BeforeValidator(_formula_or_rows)]
+_ROWS: TypeAdapter[Rows] = TypeAdapter(tuple[tuple[Formula, ...], ...])

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.grid import AXES
 from psiserve_numerics.present.netcdf import netcdf_bytes, save_netcdf
 from psiserve_numerics.present.stored import real_parts
+from psiserve_numerics.report import SECOND_DIMENSION
 from psiserve_numerics.validation import choices
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.store.reader import StoreReader
@@ -32,14 +34,15 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if is_live else cell
 
 
-def diagnostics_csv(diagnostics: Mapping[str, Real]) -> str:
-    """A variable with a value for each axis becomes the columns `name_x`, `name_y`, …"""
+def diagnostics_csv(diagnostics: Mapping[str, Real], components: Sequence[str]) -> str:
+    """A variable with a value for each axis or component becomes columns `name_x`, `name_y`, …"""
     columns: dict[str, list[float]] = {}
     for name, values in diagnostics.items():
         if values.ndim == 1:
             columns[name] = values.tolist()
         else:
-            columns |= {f"{name}_{AXES[n]}": along.tolist() for n, along in enumerate(values.T)}
+            labels = components if SECOND_DIMENSION[name] == "component" else AXES
+            columns |= {f"{name}_{labels[n]}": along.tolist() for n, along in enumerate(values.T)}
     return as_csv(list(columns), zip(*columns.values(), strict=True))
 
 
@@ -82,7 +85,7 @@ def save_snapshot_mat(job_folder: Path, index: int, target: Path) -> None:
     from scipy.io import savemat  # slow to import
 
     store = StoreReader(job_folder)
-    if (size := 16 * store.grid.size) >= 2**31:
+    if (size := 16 * math.prod(store.psi.shape[1:])) >= 2**31:
         message = "a .mat of version 5 holds at most 2 GB in one variable; ask for npy"
         raise SpecError([FieldProblem("format", message)])
     require_room(target.parent, size)

@@ -108,4 +108,5 @@ class Submission:
             time = float(store.series("time")[store.snapshot_index(source.snapshot)])
         except (UnknownError, DeletedError, NoResultError) as error:
             raise NoSourceError(str(error)) from None
-        return About(store.grid.points, False, store.grid.length, time)
+        names = tuple(store.components)
+        return About(store.grid.points, False, store.grid.length, time, components=names)

@@ -34,7 +34,7 @@ def potential_error(points, length, solver):
     energies = Hamiltonian(spec.equation, scope_of(spec), fourier).energies
     errors = []
     for _ in range(2):  # a second solve finds the padding as the first left it
-        found = energies.potential(psi, 0)
+        found = energies.potential(psi[None], 0)[0]
         errors.append(abs(found / 2.5 - gaussian_potential(r, len(points))).max())
     return max(errors)
 

@@ -79,7 +79,7 @@ def loaded(equation, make, start=0.3):
     parsed = Spec(**spec(equation))
     fourier = Fourier(parsed.grid.build(), 1)
     stepper = make(Hamiltonian(parsed.equation, scope_of(parsed), fourier))
-    fourier.real_to_mixed(PSI.reshape(-1, 1, 1), fourier.scratch)
+    fourier.real_to_mixed(PSI.reshape(1, -1, 1, 1), fourier.scratch)
     stepper.load(fourier.scratch, start)
     return stepper
 

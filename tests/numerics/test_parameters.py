@@ -54,7 +54,7 @@ def test_a_parameter_stands_in_as_a_whole_wherever_it_is_used():
         ({"a": "1/0"}, {}, "parameters.a", "finite"),
         ({"a": True}, {}, "parameters.a", "number"),
         ({"a": "2*x"}, {"time": {"end": "a"}}, "time.end", "in the parameter a, at character 3"),
-        ({"a": "x"}, {"equation": {"contact": "a"}}, "equation.contact", "unknown name 'x'"),
+        ({"a": "x"}, {"equation": {"local": "a"}}, "equation.local", "unknown name 'x'"),
         ({"a": "2i"}, {"time": {"end": "a"}}, "time.end", "must be real"),
         ({"a": 1}, {"output": {"samples": "2*b"}}, "output.samples", "unknown name 'b'"),
     ],

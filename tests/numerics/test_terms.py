@@ -11,6 +11,7 @@ from problems import problem
 from psiserve_numerics import SimulationError, Spec, simulate
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.model import scope_of
 from psiserve_numerics.terms.actions import NonlocalPotential
 from psiserve_numerics.terms.term import Memory, Term
 
@@ -64,8 +65,8 @@ def test_the_cost_and_the_orders_know_of_a_new_term():
     )
     assert cost_of(wider).memory_bytes > cost_of(plain).memory_bytes
     lossy = {"equation": {"screened": 1, "absorber": {"width": 3}}}
-    with pytest.raises(ValueError, match="rkn6 would fall to order 4"):
-        WiderSpec(**BASE | lossy, method=ACCURATE_METHODS["rkn6"])
+    spec = WiderSpec(**BASE | lossy)
+    assert spec.equation.order_limit("rkn6", scope_of(spec)).order == 4
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from psiserve_numerics import simulate
 from psiserve_numerics.present.curves import charts_of, measure_charts
 from psiserve_numerics.present.netcdf import netcdf_bytes
 from psiserve_numerics.present.stored import Arrays
-from psiserve_numerics.present.view import snapshot_view
+from psiserve_numerics.present.view import snapshot_views
 from psiserve_numerics.result import stored
 from psiserve_numerics.spec.model import equation_of, read_spec
 from serving import Service, psiserve
@@ -139,7 +139,7 @@ def test_the_potential_and_the_absorber_lie_under_the_field(client):
     spec = soliton(
         64, 16, equation={"potential": "t*x**2", "absorber": {"width": 2, "strength": 7}}
     )
-    (panel,) = snapshot_view(stored(simulate(spec)), 5).panels
+    (panel,) = snapshot_views(stored(simulate(spec)), 5)[0].panels
     assert_allclose(panel.backdrop["potential"], x**2 / 2)
     assert (panel.backdrop["loss"][0], panel.backdrop["loss"][8:57].max()) == (7, 0)
 
@@ -148,7 +148,7 @@ def test_the_potential_and_the_absorber_lie_under_the_field(client):
     )
     values = np.arange(240.0).reshape(8, 6, 5)
     data = client.submit(spec, fields={"v": values}).wait().dataset()
-    panels = snapshot_view(Arrays.of(data), 0, (1, 2, 3)).panels
+    panels = snapshot_views(Arrays.of(data), 0, (1, 2, 3))[0].panels
     for panel, cut in zip(panels, (values[:, :, 3], values[:, 2], values[1]), strict=False):
         assert_array_equal(panel.backdrop["potential"], cut)
     assert panels[0].title == "z = 1.8"

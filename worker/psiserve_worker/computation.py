@@ -13,6 +13,7 @@ from psiserve_numerics.report import Sample
 from psiserve_numerics.run.checks import SharedReference
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import Spec
+from psiserve_numerics.spec.model import dimensions_of
 from psiserve_numerics.spec.sources import given_potential
 from psiserve_worker.heartbeat import Heartbeat
 from psiserve_worker.shared.checkpoints import Checkpoint, Checkpoints
@@ -107,7 +108,8 @@ class Computation:
     def _compute(self, run: Run) -> None:
         heartbeat, store, now = self._heartbeat, self._store, time.monotonic()
         next_report = next_publication = now + _REPORT_SECONDS
-        next_checkpoint = now + self._pause(48 * self._spec.grid.build().size / _BYTES_PER_SECOND)
+        points = math.prod(dimensions_of(self._spec).values())
+        next_checkpoint = now + self._pause(48 * points / _BYTES_PER_SECOND)
         while not run.done and heartbeat.stop is None:
             run.advance()
             if self._owes_checkpoint:

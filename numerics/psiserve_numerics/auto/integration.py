@@ -71,8 +71,8 @@ class AutoIntegration:
         self._schemes = {scheme.name: scheme for scheme in schemes}
         self._resolution = Resolution(problem, tolerance)
         self._lookahead = Lookahead(problem, tolerance)
-        self.fourier = Fourier(problem.grid, problem.threads)
-        self._sampler = Sampler(self.fourier)
+        self.fourier = problem.fourier()
+        self._sampler = Sampler(self.fourier, problem.scope)
         self._evaluations = self._rejected = 0
         self._pair_or_none: Pair | None = None
         self._begin_pass(ErrorsSpent(), self._span, schemes[0].name)
@@ -114,8 +114,8 @@ class AutoIntegration:
 
     def restore(self, state: IntegrationState) -> None:
         assert state.shadow is not None
-        axes, memory = len(self._problem.grid.points), state.memory
-        pair = self._new_pair(state.field.psi.shape[:axes], state.shadow.shape[:axes])
+        axes, memory = slice(1, 1 + len(self._problem.grid.points)), state.memory
+        pair = self._new_pair(state.field.psi.shape[axes], state.shadow.shape[axes])
         pair.result.array[...], pair.shadow.array[...] = state.field.psi, state.shadow
         self.t, self._h, self._steps = state.t, state.last_step, Counter(state.steps)
         self._rejected, self._evaluations = state.rejected_steps, state.evaluations
@@ -139,13 +139,14 @@ class AutoIntegration:
         fourier, energies, others = pair.fine.fourier, pair.fine.hamiltonian.energies, {}
         if energies.needs_field:
             fourier.copy(pair.result, fourier.scratch)
-            others = energies.beyond_cubic(fourier.mixed_to_real(fourier.scratch), self.t)
+            others = energies.from_field(fourier.mixed_to_real(fourier.scratch), self.t)
         if fourier is requested:
             requested.copy(pair.result, requested.scratch)
         else:
             requested.set_modes(requested.scratch, fourier.modes(pair.result))
-        couplings = energies.cubic_couplings(self.t)
-        return self._sampler.measure(self.t, self._h, couplings, lambda _: others)
+        return self._sampler.measure(
+            self.t, self._h, energies.coefficients(self.t), lambda _: others
+        )
 
     def sampled_field(self) -> Complex:
         return self.fourier.real_scratch
@@ -287,7 +288,8 @@ class AutoIntegration:
 
     def _hold_contest(self, target: float) -> None:
         plan, steering, done = self._plan, self._steering, self._share(self.t)
-        if steering.legs or steering.patience == 1 or plan.work < plan.next_contest:
+        is_due = plan.work >= plan.next_contest and len(self._schemes) > 1
+        if steering.legs or steering.patience == 1 or not is_due:
             return
         present = self._schemes[plan.scheme]
         leg = self._next_leg(present, target)
@@ -314,11 +316,11 @@ class AutoIntegration:
 
         def solver(points: Points, fourier: Fourier | None = None) -> Solver:
             problem = self._problem.on(points)
-            return Solver(problem, fourier or Fourier(problem.grid, threads))
+            return Solver(problem, fourier or problem.fourier())
 
         fine = solver(result, self.fourier if result == whole.points else None)
         is_shared = shadow == result and (
-            fine.fourier.team.size == threads or whole.size > _SMALL_GRID
+            fine.fourier.team.size == threads or math.prod(self.fourier.shape) > _SMALL_GRID
         )
         self._points = result, shadow
         self._pair_or_none = Pair(fine, fine if is_shared else solver(shadow), threads)

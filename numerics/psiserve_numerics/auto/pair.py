@@ -20,6 +20,7 @@ from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.terms.division import fastest_turn
 
 # A mode that turns by more than this angle in a stage is too fast for the scheme. Shorter steps
 # then gain nothing for it, so its part of the distance is not discounted.
@@ -46,7 +47,7 @@ class Solver:
 
     def __init__(self, problem: Problem, fourier: Fourier) -> None:
         self.hamiltonian = Hamiltonian(problem.equation, problem.scope, fourier)
-        self.fourier = fourier
+        self.fourier, self._problem = fourier, problem
         self._propagators: dict[str, Propagator] = {}
         self._lawson: LawsonStepper | None = None
 
@@ -86,12 +87,13 @@ class Solver:
         self.fourier.copy(field, self.fourier.scratch)
         return self.fourier.peak(self.fourier.scratch)
 
-    def distance(self, field: Mixed, other: Mixed, scheme: Scheme, h: float) -> float:
-        """The error to expect in the better of two fields, the worse of which took steps of `h`."""
+    def distance(self, field: Mixed, other: Mixed, scheme: Scheme, leg: Leg) -> float:
+        """The error to expect in the better of two fields. The worse took the leg's steps."""
         fourier = self.fourier
         fourier.subtract(field, other, fourier.scratch)
-        per_stage = h * 2 / scheme.result_steps(2) / scheme.stages
-        self._weigh(fourier.scratch, per_stage / _TURN_PER_STAGE)
+        if not scheme.has_floor:
+            per_stage = leg.step * 2 / scheme.result_steps(2) / scheme.stages
+            self._weigh(fourier.scratch, per_stage / _TURN_PER_STAGE, (leg.start + leg.end) / 2)
         return fourier.peak(fourier.scratch)
 
     def force(self, modes: Complex, t: float) -> Complex:
@@ -104,7 +106,11 @@ class Solver:
 
     @cached_property
     def _weigh(self) -> Filter:
-        return Filter(self.fourier, _WEIGHTS)
+        return Filter(
+            self.fourier,
+            _WEIGHTS,
+            fastest_turn(self._problem.equation.terms(), self._problem.scope),
+        )
 
     @cached_property
     def _apply(self) -> Routine:
@@ -145,13 +151,13 @@ class Pair:
         if not self.has_one_grid:
             result = self.coarse.fourier.scratch
             self.coarse.fourier.set_modes(result, self.fine.fourier.modes(self.next_result))
-        return self.coarse.distance(result, self.next_shadow, scheme, leg.step)
+        return self.coarse.distance(result, self.next_shadow, scheme, leg)
 
     def own_error(self, scheme: Scheme, leg: Leg) -> float:
         """What the leg's steps alone add to the distance: the shadow takes the result's too."""
         solver, shorter = self.coarse, leg._replace(steps=scheme.result_steps(leg.steps))
         solver.evolve(scheme, self.shadow, solver.fourier.scratch, shorter)
-        return solver.distance(solver.fourier.scratch, self.next_shadow, scheme, leg.step)
+        return solver.distance(solver.fourier.scratch, self.next_shadow, scheme, leg)
 
     def trial_error(self, scheme: Scheme, leg: Leg) -> float:
         """`own_error` of a leg that has not been tried."""
@@ -164,11 +170,12 @@ class Pair:
         The two grids give Vψ differently. A mode answers that as it does any steady force: with
         force/(k²/2), or if it is slow, with force·`span`.
         """
-        fourier, nx = self.fine.fourier, modes.shape[2]
+        fourier, nx = self.fine.fourier, modes.shape[3]
         held = resize_spectrum(modes, self.coarse.fourier.spectral_shape)
         coarse = resize_spectrum(self.coarse.force(held, t), modes.shape)
         kinetic = np.add.outer(fourier.kinetic[nx:], fourier.kinetic[:nx] + 1 / span)
-        return float((np.abs(self.fine.force(held, t) - coarse).ravel() / kinetic.ravel()).sum())
+        differences = np.abs(self.fine.force(held, t) - coarse).reshape(len(modes), -1)
+        return float((differences / kinetic.ravel()).sum())
 
     def modes(self) -> tuple[Complex, Complex]:
         """Of the result, and of how the shadow differs from it in the modes that both have."""
@@ -187,6 +194,6 @@ class Pair:
         """Add white noise, the same in every run, of about `size` at each point."""
         generator, fourier = np.random.default_rng(0), self.coarse.fourier
         for rows in fourier.slabs:
-            slab = self.shadow.array[rows]
+            slab = self.shadow.array[:, rows]
             noise = generator.random((*slab.shape, 2)).view(complex)[..., 0] - (0.5 + 0.5j)
             slab += size * math.sqrt(fourier.slab_scale) * noise

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -27,14 +28,14 @@ _CROWDED = 3
 # Differences of this order measure what a grid barely shows of a term.
 _DIFFERENCES = 8
 # The axes of a spectral array, for x, y and z.
-_SPECTRAL = (2, 0, 1)
+_SPECTRAL = (3, 1, 2)
 
 
 def _tails(modes: Complex, axes: int) -> list[Real]:
     """`tails[axis][m]` bounds what the modes from ±m on add to a field."""
     size, tails = np.abs(modes), []
     for along in _SPECTRAL[:axes]:
-        marginal = size.sum(axis=tuple({0, 1, 2} - {along}))
+        marginal = size.sum(axis=tuple({0, 1, 2, 3} - {along}))
         n = marginal.size
         folded = np.append(marginal[: n // 2 + 1], 0.0)
         folded[1 : (n + 1) // 2] += marginal[: n // 2 : -1]
@@ -51,7 +52,8 @@ class Resolution:
         self._lead = math.log(tolerance / _MARGIN**2) / math.log(tolerance / _MARGIN)
         needs = [term.grid_needs(problem.scope) for term in problem.equation.terms()]
         self._needs_all_points = not self._span or any(each.all_points for each in needs)
-        self._profiles = [each.profile for each in needs if each.profile]
+        self._profiles = partial(problem.equation.profiles, problem.scope)
+        self._has_profiles = any(each.profiles for each in needs)
 
     def for_result(self, shadow: Points) -> Points:
         pairs = zip(shadow, self._grid.points, strict=True)
@@ -102,7 +104,7 @@ class Resolution:
         edges meet. That seam matters only if the field reaches it, so it is just reported: for each
         axis, as the phase that it could add over the run.
         """
-        if shadow == self._grid.points or not self._profiles:
+        if shadow == self._grid.points or not self._has_profiles:
             return shadow, [0.0] * len(shadow)
         theirs = self._roughness(self._grid.points, t)
         while True:
@@ -117,9 +119,10 @@ class Resolution:
     def _roughness(self, points: Points, t: float) -> Real:
         """Beyond rounding: inside the box and across its edges, for each term and axis."""
         grid = Grid(points, self._grid.length)
-        found = np.zeros((2, len(self._profiles), len(points)))
-        for term, profile in enumerate(self._profiles):
-            values = profile(grid).bind(grid.mesh()).evaluate({"t": t})
+        profiles = self._profiles(grid)
+        found = np.zeros((2, len(profiles), len(points)))
+        for term, profile in enumerate(profiles.values()):
+            values = profile.bind(grid.mesh()).evaluate({"t": t})
             with np.errstate(all="ignore"):
                 rounding = _ROUNDING * np.abs(values).max()
                 for axis in (a for a, n in enumerate(values.shape) if n > _DIFFERENCES):

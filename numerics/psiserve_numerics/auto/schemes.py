@@ -27,6 +27,9 @@ class Scheme:
     # On the equation at hand.
     order: int
     stages: int
+    # Whether a part of its error may be of first order. The result then takes twice the shadow's
+    # steps, so that their distance is at least the result's error, and that counts in full.
+    has_floor: bool = False
 
     @property
     def cost(self) -> float:
@@ -34,6 +37,8 @@ class Scheme:
         return self.stages * (1 if self.name in SPLITTINGS else _LAWSON_COST)
 
     def result_steps(self, shadow_steps: int) -> int:
+        if self.has_floor and self.order > 2:
+            return 2 * shadow_steps
         return math.ceil(shadow_steps * math.pow(_GAIN, 1 / min(self.order, _TRUSTED_ORDER)))
 
 
@@ -41,10 +46,12 @@ def schemes_for(
     equation: EquationSpec, scope: Scope, points: int, tolerance: float
 ) -> list[Scheme]:
     """The one to begin with comes first."""
-    lawson = "dop853" if points <= _LARGE_GRID else "dp54"
+    lawson = "dop853" if points * scope.count <= _LARGE_GRID else "dp54"
     names = [*_BEST_FROM, lawson]
     first = next(name for name, loosest in _BEST_FROM.items() if tolerance <= loosest)
-    if equation.order_limit("rkn4", scope):
+    if equation.order_limit("ss2", scope):
+        names = [lawson]
+    elif equation.order_limit("rkn4", scope):
         names, first = ["ss2", lawson], first if first == "ss2" else lawson
     elif equation.order_limit("rkn6", scope):
         names[0], first = "ss6", "ss6" if first == "rkn8" else first
@@ -55,7 +62,8 @@ def _named(name: str, equation: EquationSpec, scope: Scope) -> Scheme:
     if name in TABLEAUX:
         return Scheme(name, TABLEAUX[name].order, len(TABLEAUX[name].b))
     limit = equation.order_limit(name, scope) or SPLITTINGS[name]
-    return Scheme(name, limit.order, SPLITTINGS[name].stages)
+    has_floor = any(term.needs_fading for term in equation.terms())
+    return Scheme(name, limit.order, SPLITTINGS[name].stages, has_floor)
 
 
 def bare_tableau(name: str) -> Tableau:

@@ -14,6 +14,7 @@ Array = NDArray[Any]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _CACHE_LINE = 64
+MOST_COMPONENTS = 8
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]:
@@ -24,12 +25,20 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scal
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def amplitude(psi: Array) -> Real:
+    """The root of the density, summed over the components along the first axis."""
+    return np.asarray(np.abs(psi[0]) if len(psi) == 1 else np.sqrt((np.abs(psi) ** 2).sum(axis=0)))
+
+
 class BadArrayError(ValueError):
     """What was given as a field cannot be one. The message says why, and what to do."""
 
 
 def as_field(given: Any) -> Array:
-    """Finite doubles, real or complex, in C order and without axes of size 1."""
+    """Finite doubles, real or complex, in C order and without axes of size 1.
+
+    A complex array may have a first axis for the components.
+    """
     try:
         array = np.asanyarray(given)
     except ValueError:
@@ -37,7 +46,10 @@ def as_field(given: Any) -> Array:
     if array.dtype.kind not in "biufc":
         raise BadArrayError(f"it holds {array.dtype!s:.80}, not numbers; give a numeric array")
     shape = [n for n in array.shape if n != 1]
-    if not 1 <= len(shape) <= 3 or min(shape) < 4:
+    # Real numbers in two or three rows are more likely a table than components.
+    is_stacked = array.dtype.kind == "c" and len(shape) > 1 and shape[0] <= MOST_COMPONENTS
+    points = shape[1:] if is_stacked else shape
+    if not 1 <= len(points) <= 3 or min(points) < 4:
         raise BadArrayError(
             f"it has the shape {list(array.shape)}, but a field has 1 to 3 axes of at least 4 "
             "points each. Give one snapshot, with any real and imaginary parts in one complex array"

@@ -98,10 +98,10 @@ def padded_strides(shape: tuple[int, int, int]) -> tuple[int, int]:
 
 
 class Mixed:
-    """A field that is real along x and spectral along y and z. Its padding is always zero."""
+    """A field indexed [component, x, ky, kz]. Its padding is always zero."""
 
-    def __init__(self, shape: tuple[int, int, int]) -> None:
+    def __init__(self, shape: tuple[int, int, int], components: int = 1) -> None:
         (nx, ny, nz), (plane, row) = shape, padded_strides(shape)
-        planes = aligned_zeros((nx, plane), np.complex128)
-        self.array: Complex = planes[:, : ny * row].reshape(nx, ny, row)[:, :, :nz]
+        planes = aligned_zeros((components, nx, plane), np.complex128)
+        self.array: Complex = planes[..., : ny * row].reshape(components, nx, ny, row)[..., :nz]
         self.address = Address(planes.ctypes.data, owner=planes)

@@ -1,4 +1,4 @@
-"""Convolves the density with an even kernel, by real transforms on the slabs of a field.
+"""Convolves the density with a real kernel, by real transforms on the slabs of a field.
 
 On a padded grid the transforms are pruned: lines that are all zero going in, or unwanted coming
 out, are skipped. That leaves 3/4 of the work in 2D and 7/12 in 3D.
@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Real, aligned_zeros
+from psiserve_numerics.field.arrays import Array, aligned_zeros
 from psiserve_numerics.field.blocks import Address, Blocks
 from psiserve_numerics.field.fftw import Transform
 from psiserve_numerics.field.fourier import Fourier
@@ -20,8 +20,11 @@ from psiserve_numerics.field.passes import Argument, Pass
 class Convolution:
     """`gather` in a pass over the slabs, then `solve`, then `result` in another such pass."""
 
-    def __init__(self, fourier: Fourier, padded: tuple[int, ...], multiplier: Real) -> None:
-        """`multiplier` covers wave numbers from 0 to Nyquist on each axis of the `padded` grid."""
+    def __init__(self, fourier: Fourier, padded: tuple[int, ...], multiplier: Array) -> None:
+        """`multiplier` is the kernel's transform on the `padded` grid, in the order of the FFT.
+
+        It stops at the Nyquist mode on the last axis, and may on any along which it is even.
+        """
         # The last axis has the real transform, so it must not be a trivial one.
         self._shape = nx, _, _ = last_axis_last(fourier.grid.points)
         self._padded = mx, my, mz = last_axis_last(padded)
@@ -34,8 +37,12 @@ class Convolution:
         self._plan_slabs(fourier)
         if not fourier.is_1d:
             self._plan_columns(fourier)
-        kx, ky = (np.minimum(np.arange(m), m - np.arange(m)) for m in (mx, my))
-        half = multiplier.reshape(mx // 2 + 1, my // 2 + 1, hz).transpose(1, 2, 0)
+        given = last_axis_last(multiplier.shape)
+        kx, ky = (
+            np.arange(m) if n == m else np.minimum(np.arange(m), m - np.arange(m))
+            for m, n in zip((mx, my), given, strict=False)
+        )
+        half = multiplier.reshape(given).transpose(1, 2, 0)
         self._multiplier = np.ascontiguousarray(np.take(half[ky], kx, axis=2)).reshape(lines, mx)
         self._multiplier /= math.prod(padded)
 
@@ -83,15 +90,17 @@ class Convolution:
         nx, mx, bands = self._shape[0], self._padded[0], self._bands
         work, columns = Pass(len(bands)), bands.of(self._spectrum, axis=1)
         multiplier = bands.of(self._multiplier), bands.size(mx), scale
+        is_complex = np.iscomplexobj(self._multiplier)
+        multiply = products.multiply_by_complex if is_complex else products.multiply
         if mx == 1:
-            work.call(products.multiply, columns, *multiplier)
+            work.call(multiply, columns, *multiplier)
             return work
         going, coming = (self._going.address, self._coming.address) if mx > nx else [columns] * 2
         spectrum = columns, 2 * self._spectrum.shape[1]
         if mx > nx:
             _copy_lines(work, nx, bands.size(2), spectrum, (going, 2 * self._pitch))
         self._x.add_to(work, going, self._tile.address)
-        work.call(products.multiply, self._tile.address, *multiplier)
+        work.call(multiply, self._tile.address, *multiplier)
         self._x_inverse.add_to(work, self._tile.address, coming)
         if mx > nx:
             _copy_lines(work, nx, bands.size(2), (coming, 2 * self._pitch), spectrum)

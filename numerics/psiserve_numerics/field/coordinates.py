@@ -40,7 +40,7 @@ class Placed(NamedTuple):
 
 
 def place(values: Array, axes: Sequence[Axis]) -> Placed:
-    """With the axes in the order x, y, z if they have those names, and coordinates rising."""
+    """With coordinates rising, and the axes in the order component, x, y, z if so named."""
     axes = [axis for axis, n in zip(axes, values.shape, strict=True) if n != 1]
     values, found = values.squeeze(), []
     for n, (name, places) in enumerate(axes):
@@ -54,7 +54,7 @@ def place(values: Array, axes: Sequence[Axis]) -> Placed:
     # A single axis without a name takes the first that is left.
     spare = next((name for name in AXES if name not in names), None)
     order = list(range(len(axes)))
-    if names.count(None) <= 1 and len(axes) <= len(AXES):
+    if names.count(None) <= 1 and len(axes) <= len(AXES) + names.count("component"):
         order.sort(key=lambda n: str(names[n] or spare))
     return Placed(values.transpose(order), tuple(found[n] for n in order) if any(found) else ())
 
@@ -68,7 +68,7 @@ def place_labelled(given: Any) -> Placed:
 
 def _axis_of(labelled: Any, name: str) -> Axis:
     if name not in AXES:
-        return Axis()
+        return Axis(name if name == "component" else None)
     has_places = name in labelled.coords and labelled[name].dtype.kind in "iuf"
     return Axis(name, labelled[name].values if has_places else None)
 

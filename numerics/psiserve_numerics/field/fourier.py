@@ -12,10 +12,12 @@ contiguous block that the FFT has just left in cache. In 1D the mixed form is th
 transforms forwards folds `slab_scale` or `band_scale` into the pointwise work.
 
 Nothing else knows how a field is laid out or cut, or who works on which block. A pass names its
-fields by slots, so it serves any of them; each component of a mixture would be one more.
+fields by slots, so it serves any of them. Every whole field has a first axis for its components,
+and a pass takes all of them through each block together.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,14 +42,34 @@ from psiserve_numerics.field.threads import Team
 _POINTS_PER_THREAD = 1024
 
 
+class Slab(NamedTuple):
+    """Its strides count complex numbers."""
+
+    start: Address
+    plane: int
+    row: int
+
+
+class Stack(NamedTuple):
+    """A block of each component. They lie `pitch` complex numbers apart."""
+
+    first: Address
+    pitch: int
+    components: int
+
+    @property
+    def each(self) -> list[Address]:
+        return [self.first.shifted(16 * n * self.pitch) for n in range(self.components)]
+
+
 class Fourier:
     """The blocks, plans and threads of one grid."""
 
-    def __init__(self, grid: Grid, threads: int) -> None:
+    def __init__(self, grid: Grid, threads: int, components: int = 1) -> None:
         nx, ny, nz = grid.shape
-        self.grid = grid
+        self.grid, self.components = grid, components
         self.is_1d = ny == 1
-        self.spectral_shape = ny, nz, nx
+        self.shape, self.spectral_shape = (components, nx, ny, nz), (components, ny, nz, nx)
         self._block_points = min(BLOCK_POINTS, max(grid.size // 2, _POINTS_PER_THREAD))
         self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
         self.bands = self.cut_columns(ny, nx, nz)
@@ -56,18 +78,19 @@ class Fourier:
         self.team = Team(max(1, min(threads, grid.size // _POINTS_PER_THREAD, len(self.slabs))))
         # For whoever needs a field only until the next step. Untouched pages cost nothing.
         self.scratch = self.mixed_field()
-        self.real_scratch: Complex = aligned_zeros(grid.shape, np.complex128)
+        self.real_scratch: Complex = aligned_zeros(self.shape, np.complex128)
         self._plane, self._row = padded_strides(grid.shape)
-        tile = self.new_tile(max(self.slab_size.base, self.band_size.base), np.complex128)
+        pitch = -(-max(self.slab_size.base, self.band_size.base) // 4) * 4 + 36
+        tile = self.new_tile(components * pitch, np.complex128)
         # Where a block is while it is real, or spectral.
-        self.tile = tile.address
+        self.tile, self.tiles = tile.address, Stack(tile.address, pitch, components)
         self._plan(tile)
         ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
         # k²/2 along a line of a band, and then for each line.
         self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2)) / 2
 
     def _plan(self, tile: Tile) -> None:
-        (nx, ny, nz), mixed = self.grid.shape, self.scratch.array
+        (nx, ny, nz), mixed = self.grid.shape, self.scratch.array[0]
         bands = [
             (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx)) for n in self.bands.heights
         ]
@@ -88,12 +111,40 @@ class Fourier:
         return cut(count, height * width, self._block_points, 4 if width == 1 else 1)
 
     def mixed_field(self) -> Mixed:
-        return Mixed(self.grid.shape)
+        return Mixed(self.grid.shape, self.components)
 
     def new_tile(self, size: int, dtype: type[np.generic]) -> Tile:
         return Tile(self.team.size, size, dtype)
 
-    # Pieces for passes.
+    @cached_property
+    def spare(self) -> Mixed:
+        """A second scratch field."""
+        return self.mixed_field()
+
+    @cached_property
+    def spare_tiles(self) -> Stack:
+        tile = self.new_tile(self.components * self.tiles.pitch, np.complex128)
+        return self.tiles._replace(first=tile.address)
+
+    def wave_mesh(self) -> dict[str, Real]:
+        """The wave numbers by name, shaped to broadcast over a spectral component."""
+        return {name: k.transpose(1, 2, 0) for name, k in self.grid.wave_mesh().items()}
+
+    # The components of a whole field.
+
+    def components_of(self, field: Address) -> list[Address]:
+        return self._apart(field, 16 * self._plane * self.grid.shape[0])
+
+    def real_slabs(self, psi: Argument, itemsize: int = 16) -> list[Address]:
+        return self._apart(self.real_slab(psi, itemsize), itemsize * self.grid.size)
+
+    def spectral_bands(self, psi_hat: Argument) -> Stack:
+        return Stack(self.spectral_band(psi_hat), self.grid.size, self.components)
+
+    def _apart(self, first: Address, offset: int) -> list[Address]:
+        return [first.shifted(n * offset) for n in range(self.components)]
+
+    # Pieces for passes, each on one component.
 
     def real_slab(self, psi: Argument, itemsize: int = 16) -> Address:
         return self.slabs.within(address_of(psi), itemsize * self.grid.size // self.grid.shape[0])
@@ -120,6 +171,12 @@ class Fourier:
         if not self.is_1d:
             self._yz.add_to(work, psi, self._slab(field))
 
+    def from_block(self, work: Pass, values: Address, field: Address) -> None:
+        """`from_real`, for a slab that is anywhere."""
+        if self.is_1d:
+            work.apply(np.positive, doubles(self.slab_size), values, self._slab(field))
+        self.from_real(work, values, field)
+
     def to_spectral(self, work: Pass, field: Address, psi_hat: Address) -> None:
         self._x.add_to(work, self._band(field), psi_hat)
 
@@ -128,8 +185,7 @@ class Fourier:
 
     def add_cross_moment(self, work: Pass, totals: Real, field: Address, x: Real, y: Real) -> None:
         """Σ x·y·|field|² for each slab, given a factor for each index along the first two axes."""
-        weights = np.zeros(self._plane)
-        weights[: y.size * self._row] = np.repeat(y, self._row)
+        weights = self._across_plane(y)
         arguments = self._slab(field), self.slabs.size(), self._plane, self.slabs.of(x), weights
         work.call(sums.cross_moment, self.slabs.each(totals), *arguments)
 
@@ -140,6 +196,45 @@ class Fourier:
         steps = np.array([2 * self._plane, 2 * self._row, 2 * ny * nz, 2 * nz, 1], np.int64)
         counts = self.slabs.size(), lines, 2 * size
         work.call(products.copy_lines, self._slab(field), psi, *counts, steps)
+
+    def add_multiple(self, work: Pass, field: Address, other: Address, factor: Argument) -> None:
+        """On a slab of two mixed fields."""
+        size = self.slabs.size(self._plane)
+        work.call(products.add_multiple, self._slab(field), self._slab(other), size, factor)
+
+    def copy_slab(self, work: Pass, source: Address, target: Address) -> None:
+        size = self.slabs.size(2 * self._plane)
+        work.apply(np.positive, size, self._slab(source), self._slab(target))
+
+    def add_cross_product(
+        self, work: Pass, field: Address, other: Address, x: Real, y: Real, factor: Argument
+    ) -> None:
+        """field += factor·x·y·other, with x and y as in `add_cross_moment`."""
+        slabs = self._slab(field), self._slab(other), self.slabs.size(), self._plane
+        work.call(products.add_weighted, *slabs, self.slabs.of(x), self._across_plane(y), factor)
+
+    def _across_plane(self, y: Real) -> Real:
+        weights = np.zeros(self._plane)
+        weights[: y.size * self._row] = np.repeat(y, self._row)
+        return weights
+
+    # A mixed field's memory can also hold the form [kx, y, z], or real space.
+
+    def transform_columns(self, work: Pass, field: Address, *, inverse: bool) -> None:
+        """A band along x, in place."""
+        self._columns[inverse].add_to(work, self._band(field), self._band(field))
+
+    @cached_property
+    def _columns(self) -> list[Transform]:
+        bands = [self.mixed_field().array[0, :, :n] for n in self.bands.heights]
+        return [Transform([(b, b) for b in bands], (0,), inverse=back) for back in (False, True)]
+
+    def held_slab(self, field: Address) -> Slab:
+        return Slab(self._slab(field), self._plane, self._row)
+
+    def plain_slab(self, psi: Address) -> Slab:
+        _, ny, nz = self.grid.shape
+        return Slab(psi, ny * nz, nz)
 
     def _slab(self, field: Address) -> Address:
         return self.slabs.within(field, 16 * self._plane)
@@ -169,7 +264,7 @@ class Fourier:
         return peak if peak < np.inf else np.inf
 
     def real_to_mixed(self, psi: Complex, field: Mixed) -> None:
-        assert psi.shape == self.grid.shape
+        assert psi.shape == self.shape
         self._run(self._real_to_mixed, np.ascontiguousarray(psi, complex), field.address)
 
     def mixed_to_real(self, field: Mixed) -> Complex:
@@ -202,11 +297,15 @@ class Fourier:
 
     @cached_property
     def _by_slab(self) -> Real:
-        return np.zeros(len(self.slabs))
+        return np.zeros((self.components, len(self.slabs)))
+
+    def _each_slab(self, field: Address) -> list[Address]:
+        return [self._slab(component) for component in self.components_of(field)]
 
     def _on_doubles(self, ufunc: np.ufunc, fields: int) -> Pass:
-        work, slabs = Pass(len(self.slabs)), (self._slab(slot(n)) for n in range(fields))
-        work.apply(ufunc, self.slabs.size(2 * self._plane), *slabs)
+        work = Pass(len(self.slabs))
+        for slabs in zip(*(self._each_slab(slot(n)) for n in range(fields)), strict=True):
+            work.apply(ufunc, self.slabs.size(2 * self._plane), *slabs)
         return work
 
     @cached_property
@@ -219,53 +318,60 @@ class Fourier:
 
     @cached_property
     def _rescale(self) -> Pass:
-        work, slab = Pass(len(self.slabs)), self._slab(slot(0))
-        add_scaling(work, self.slabs.size(2 * self._plane), slab, slot(1), slab)
+        work = Pass(len(self.slabs))
+        for slab in self._each_slab(slot(0)):
+            add_scaling(work, self.slabs.size(2 * self._plane), slab, slot(1), slab)
         return work
 
     @cached_property
     def _squares(self) -> Pass:
         work, size = Pass(len(self.slabs)), self.slabs.size(2 * self._plane)
-        work.call(sums.add_squares, self.slabs.each(self._by_slab), self._slab(slot(0)), size)
+        for totals, slab in zip(self._by_slab, self._each_slab(slot(0)), strict=True):
+            work.call(sums.add_squares, self.slabs.each(totals), slab, size)
         return work
 
     @cached_property
     def _peak(self) -> Pass:
         work = Pass(len(self.slabs))
-        psi = self.to_real(work, slot(0), self.tile)
-        work.call(sums.largest_density, self.slabs.each(self._by_slab), psi, self.slab_size)
+        for peaks, field in zip(self._by_slab, self.components_of(slot(0)), strict=True):
+            psi = self.to_real(work, field, self.tile)
+            work.call(sums.largest_density, self.slabs.each(peaks), psi, self.slab_size)
         return work
 
     @cached_property
     def _real_to_mixed(self) -> Pass:
-        work, psi = Pass(len(self.slabs)), self.room_for(slot(1))
-        add_scaling(work, doubles(self.slab_size), self.real_slab(slot(0)), self.slab_scale, psi)
-        self.from_real(work, psi, slot(1))
+        work = Pass(len(self.slabs))
+        for given, field in zip(self.real_slabs(slot(0)), self.components_of(slot(1)), strict=True):
+            psi = self.room_for(field)
+            add_scaling(work, doubles(self.slab_size), given, self.slab_scale, psi)
+            self.from_real(work, psi, field)
         return work
 
     @cached_property
     def _mixed_to_real(self) -> Pass:
-        work = Pass(len(self.slabs))
-        self.to_real_field(work, slot(0), self.real_scratch)
+        work, rooms = Pass(len(self.slabs)), self.real_slabs(self.real_scratch)
+        for field, room in zip(self.components_of(slot(0)), rooms, strict=True):
+            self.to_real_in(work, field, room)
         return work
 
-    def to_real_field(self, work: Pass, field: Address, whole: Complex) -> Address:
-        room = self.real_slab(whole)
+    def to_real_in(self, work: Pass, field: Address, room: Address) -> None:
+        """`to_real`, with ψ in `room` in 1D too."""
         if (psi := self.to_real(work, field, room)) is not room:
             work.apply(np.positive, doubles(self.slab_size), psi, room)
-        return room
 
     @cached_property
     def _mixed_to_spectral(self) -> Pass:
-        work, psi_hat = Pass(len(self.bands)), self.spectral_band(slot(1))
-        self.to_spectral(work, slot(0), self.tile)
-        add_scaling(work, doubles(self.band_size), self.tile, self.band_scale, psi_hat)
+        work, bands = Pass(len(self.bands)), self.spectral_bands(slot(1)).each
+        for field, psi_hat in zip(self.components_of(slot(0)), bands, strict=True):
+            self.to_spectral(work, field, self.tile)
+            add_scaling(work, doubles(self.band_size), self.tile, self.band_scale, psi_hat)
         return work
 
     @cached_property
     def _spectral_to_mixed(self) -> Pass:
-        work = Pass(len(self.bands))
-        self.from_spectral(work, self.spectral_band(slot(0)), slot(1))
+        work, bands = Pass(len(self.bands)), self.spectral_bands(slot(0)).each
+        for psi_hat, field in zip(bands, self.components_of(slot(1)), strict=True):
+            self.from_spectral(work, psi_hat, field)
         return work
 
 

@@ -70,6 +70,10 @@ class Grid:
         """The coordinates by name, shaped to broadcast over a field."""
         return {name: along(axis, self.coordinates(axis)) for axis, name in enumerate(self.axes)}
 
+    def wave_mesh(self) -> dict[str, Real]:
+        """The wave numbers by name, likewise."""
+        return {f"k{name}": along(n, self.wavenumbers(n)) for n, name in enumerate(self.axes)}
+
     def describe_point(self, index: tuple[int, ...]) -> str:
         return ", ".join(
             f"{name} = {self.coordinates(axis)[index[axis]]:.6g}"
@@ -84,6 +88,11 @@ def along(axis: int, values: Real) -> Real:
 
 def with_three_axes(field: Array) -> Array:
     return field.reshape((*field.shape, 1, 1)[:3])
+
+
+def with_components(field: Array, axes: int) -> Array:
+    """Indexed [component, x, y, z]. A field with just the grid's `axes` is one component."""
+    return field.reshape(-1, *(*field.shape[-axes:], 1, 1)[:3])
 
 
 def last_axis_last(points: tuple[int, ...]) -> tuple[int, int, int]:

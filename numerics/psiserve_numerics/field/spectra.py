@@ -9,8 +9,8 @@ from psiserve_numerics.field.arrays import Array, Complex, Real
 
 
 def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:
-    """The FFT over one axis, or by default all; the inverse divides by the size."""
-    axes = None if axis is None else [axis]
+    """The FFT over one axis, or by default all of space; the inverse divides by the size."""
+    axes = range(values.ndim)[-3:] if axis is None else [axis]
     return np.fft.ifftn(values, axes=axes) if inverse else np.fft.fftn(values, axes=axes)
 
 
@@ -19,6 +19,16 @@ def cosine_transform(values: Real, axes: Iterable[int]) -> Real:
     from scipy.fft import dctn  # slow to import
 
     return np.asarray(dctn(values, type=1, axes=list(axes)))
+
+
+def sine_transform(values: Real, axis: int) -> Real:
+    """Likewise of an odd sequence, and times i."""
+    from scipy.fft import dst  # slow to import
+
+    result = np.zeros_like(values)
+    inside = values.swapaxes(axis, 0)[1:-1]
+    result.swapaxes(axis, 0)[1:-1] = dst(inside, type=1, axis=0)
+    return result
 
 
 def fast_even_size(least: int) -> int:

@@ -30,6 +30,9 @@ def about_function(name: str, functions: Collection[str]) -> str:
 
 
 def about_name(name: str, known: list[str]) -> str:
+    each = [other for other in known if other.startswith(f"{name}_")]
+    if each and name in ("psi", "psi0", "phase"):
+        return f"unknown name {name!r}; name a component, as in {each[0]}"
     if name in _THE_FIELD and "density" in known:
         return f"unknown name {name!r}; here |ψ|² is written density"
     if name in _THE_FIELD and "t" in known:

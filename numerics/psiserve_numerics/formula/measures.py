@@ -17,7 +17,8 @@ from psiserve_numerics.formula.program import Call, Program
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.tokens import FormulaError, Token
 
-FIELDS = {"psi": True, "psi0": True, "density": False, "potential": False}  # whether complex
+# What each component has, and whether that is complex.
+_FIELDS = {"psi": True, "psi0": True, "density": False, "potential": False, "phase": False}
 _USES = {
     "integral": "integral(f), or with axes, as in integral(f, x)",
     "mean": "mean(f), or with axes, as in mean(f, x)",
@@ -28,6 +29,11 @@ _USES = {
     "shells": "shells(f)",
 }
 _MOST_STEPS = 500
+
+
+def field_names(kind: str, scope: Scope) -> list[str]:
+    """Of one of the fields, for each component."""
+    return [f"{kind}_{name}" for name in scope.components] or [kind]
 
 
 class Quantity(NamedTuple):
@@ -70,7 +76,10 @@ class MeasureReader:
             for is_k in (False, True)
             for axis in self._axes
         }
-        self._variables = (*FIELDS, "phase", *self._coordinates, "r", "k", "t")
+        # Whether each is complex. Of a mixture, `density` is the total and `potential` the lowest.
+        self.fields = {n: each for kind, each in _FIELDS.items() for n in field_names(kind, scope)}
+        self.fields |= {"density": False, "potential": False}
+        self._variables = (*self.fields, *self._coordinates, "r", "k", "t")
         self.steps: dict[str, Step] = {}
         self._names: dict[object, str] = {}
 
@@ -100,9 +109,6 @@ class MeasureReader:
         )
         parser.reader = self
         return parser.read()
-
-    def wave_numbers(self) -> list[str]:
-        return [name for name, domain in self._coordinates.items() if domain.is_spectral]
 
     def call(self, function: str, argument: Program, *others: Program) -> Part:
         count = {"at": 2, "derivative": 1, "fourier": 0, "shells": 0}.get(function, len(others))
@@ -148,7 +154,7 @@ class MeasureReader:
             raise _MisuseError(f"{domain.name(axis)} runs from {-half:.6g} to {half:.6g} only")
 
     def _domains(self, variables: Iterable[str]) -> list[Domain]:
-        known = {**self._coordinates, **dict.fromkeys(FIELDS, Domain(self._grid, self._axes))}
+        known = {**self._coordinates, **dict.fromkeys(self.fields, Domain(self._grid, self._axes))}
         found = (self.steps[v].result if v in self.steps else known.get(v) for v in variables)
         return [domain for domain in found if domain and domain.axes]
 
@@ -189,11 +195,12 @@ class _Parser(Parser):
     reader: MeasureReader
 
     def _variable(self, name: str) -> Part:
-        if name == "phase":
-            return Part(["psi", Call(FUNCTIONS["angle"], is_complex=False)])
-        if name == "k":
-            return self._length(*self.reader.wave_numbers())
-        return Part([name], FIELDS[name]) if name in FIELDS else super()._variable(name)
+        if name.startswith("phase"):
+            return Part(
+                [name.replace("phase", "psi", 1), Call(FUNCTIONS["angle"], is_complex=False)]
+            )
+        fields = self.reader.fields
+        return Part([name], fields[name]) if name in fields else super()._variable(name)
 
     def _function(self, token: Token, name: str, operands: list[Part]) -> Part:
         if name not in _USES:

@@ -46,7 +46,8 @@ def parse(
 ) -> Program:
     """Parse `formula`, in which `variables` stay open and `parameters` are substituted.
 
-    The variable `r` stands for the distance from the origin over those of x, y and z present.
+    The variable `r` stands for the distance from the origin over those of x, y and z present,
+    and `k` likewise if `kx` is present.
     """
     if not isinstance(formula, str):
         return Program((float(formula),), is_complex=False)
@@ -228,6 +229,8 @@ class Parser:
     def _variable(self, name: str) -> Part:
         if name == "r":
             return self._length(*(axis for axis in "xyz" if axis in self._variables))
+        if name == "k" and "kx" in self._variables:
+            return self._length(*(k for k in ("kx", "ky", "kz") if k in self._variables))
         return Part([name])
 
     def _length(self, *components: str) -> Part:

@@ -1,17 +1,18 @@
 """A parsed formula: a postfix program, which can be evaluated in part ahead of time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.formula.operations import ARITHMETIC, Operation
+from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, Operation
 
 Value = float | complex | Array
+_Made = TypeVar("_Made")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Program:
     @cached_property
     def variables(self) -> frozenset[str]:
         return frozenset(step for step in self.code if isinstance(step, str))
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is just that number."""
+        return isinstance(self.code[-1], float | complex) and self.code[-1] == 0
 
     @property
     def array(self) -> Array | None:
@@ -89,6 +95,32 @@ class Program:
         return Program(tuple(chain.from_iterable(steps)), self.is_complex)
 
 
+def variable(name: str, *, is_complex: bool = False) -> Program:
+    return Program((name,), is_complex)
+
+
+def constant(value: Value) -> Program:
+    return Program((value,), bool(np.iscomplexobj(value)))
+
+
+def called(function: str, *operands: Program) -> Program:
+    """A function of the vocabulary, or an arithmetic sign, on these operands."""
+    operation = ARITHMETIC.get(function) or FUNCTIONS[function]
+    is_complex = operation.on_complex == "complex" and any(each.is_complex for each in operands)
+    code = chain.from_iterable(each.code for each in operands)
+    return Program((*code, Call(operation, is_complex)), is_complex)
+
+
+def real_parts(program: Program) -> list[Program]:
+    return [called(part, program) for part in ("real", "imag")] if program.is_complex else [program]
+
+
+def each_once(programs: Sequence[Program], make: Callable[[Program], _Made]) -> list[_Made]:
+    """`make` of each. Components that share a program share what is made of it."""
+    made = {program: make(program) for program in dict.fromkeys(programs)}
+    return [made[program] for program in programs]
+
+
 def sum_of(programs: Iterable[Program]) -> Program:
     return _joined(programs, "+", 0.0)
 
@@ -101,6 +133,8 @@ def _joined(programs: Iterable[Program], sign: str, empty: float) -> Program:
     code: tuple[Instruction, ...] = ()
     is_complex = False
     for program in programs:
+        if sign == "+" and program.is_zero:
+            continue
         is_complex |= program.is_complex
         code += (*program.code, Call(ARITHMETIC[sign], is_complex)) if code else program.code
     return Program(code or (empty,), is_complex)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
 
-Domain = Literal["time", "space", "wavenumber", "density"]
+Domain = Literal["time", "space", "strength", "wavenumber", "modes", "waves", "either", "density"]
+_Each = TypeVar("_Each")
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,60 @@ class Scope:
     limits: FormulaLimits | None = None
     # The arrays that the spec names, by id.
     fields: Mapping[str, Array] = field(default_factory=dict, compare=False)
+    # Empty for a single field.
+    components: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        """Of the components."""
+        return len(self.components) or 1
+
+    @property
+    def wave_numbers(self) -> tuple[str, ...]:
+        return tuple(f"k{axis}" for axis in self.axes)
+
+    @property
+    def densities(self) -> tuple[str, ...]:
+        """The variable that stands for each component's."""
+        return tuple(f"density_{name}" for name in self.components) or ("density",)
 
     def parse(self, formula: str | float, domain: Domain) -> Program:
+        space, modes = (*self.axes, "r", "t"), (*self.wave_numbers, "k")
         variables = {
             "time": ("t",),
-            "space": (*self.axes, "r", "t"),
+            "space": space,
+            # A coupling, which must stay finite in time.
+            "strength": space,
             "wavenumber": ("k",),
-            "density": ("density",),
+            "modes": modes,
+            "waves": (*modes, "t"),
+            "either": (*space, *modes),
+            "density": tuple(dict.fromkeys(("density", *self.densities))),
         }
         return parse(formula, variables[domain], self.parameters, self.limits)
+
+    def each(self, given: _Each | tuple[_Each, ...]) -> tuple[_Each, ...]:
+        """One for each component."""
+        return given if isinstance(given, tuple) else (given,) * self.count
+
+    def parse_each(
+        self, given: str | float | tuple[str | float, ...], domain: Domain
+    ) -> tuple[Program, ...]:
+        """Components with the same formula share one program."""
+        formulas: tuple[str | float, ...] = self.each(given)
+        programs = {formula: self.parse(formula, domain) for formula in set(formulas)}
+        return tuple(programs[formula] for formula in formulas)
+
+    def problem_with_list(self, given: object) -> str | None:
+        """Of what is one value for all components, or a list."""
+        if not isinstance(given, tuple) or len(given) == len(self.components):
+            return None
+        if not self.components:
+            return 'a list needs components at the top of the spec, such as ["a", "b"]'
+        return (
+            f"this list has {len(given)} entries; give one value, or a list of {self.count} for "
+            f"the components {', '.join(self.components)}"
+        )
 
     def problem_with(self, use: FormulaUse) -> str | None:
         if use.formula is None:
@@ -56,7 +102,11 @@ class Scope:
             return str(error)
         if program.is_complex and not use.may_be_complex:
             return f"this formula must be real; {use.if_complex}"
-        if use.domain == "time" and (t := self._singular_time(program)) is not None:
+        if use.domain in ("waves", "either") and program.variables > {"t"}:
+            program = program.bind(dict.fromkeys(self.wave_numbers, 1.0))
+        is_strength = use.domain in ("time", "strength", "waves", "either")
+        is_checked = is_strength and program.variables <= {"t"}
+        if is_checked and (t := self._singular_time(program)) is not None:
             return (
                 f"this is not finite at t = {t:.6g}; change the formula, or choose time.start "
                 "and time.end so that the run stays clear of that time"

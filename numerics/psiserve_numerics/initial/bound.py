@@ -1,7 +1,6 @@
 """Initial states that must be searched for: a ground state, and solitons."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,25 +9,25 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.spectra import transform_once
-from psiserve_numerics.initial.relaxation import Relaxation
+from psiserve_numerics.initial.masses import FixedMasses
+from psiserve_numerics.initial.relaxation import Landscape, Relaxation
+from psiserve_numerics.initial.starts import Starts
 from psiserve_numerics.initial.state import formula_field, relaxing_equation
 from psiserve_numerics.initial.verdict import Verdict
-from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.spec.model import Spec
-from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
 from psiserve_numerics.state import SearchState
-from psiserve_numerics.terms.term import varying_axes
 
-# A state with this share of its peak amplitude at the trap's deepest point has found that well.
-_IN_THE_WELL = 0.5
+# The iterations between two looks at whether rotation is flinging the state out of its trap.
+_LOOK_EVERY = 20
 
 
 class BoundStates:
-    """Its driver calls `advance` until `done`. Each mass is relaxed once, in turn.
+    """Its driver calls `advance` until `done`. Each mass is relaxed in turn.
 
-    A ground state that misses the trap's deepest point is relaxed again from there.
+    A ground state is relaxed from each of its `Starts`, and the lowest is kept. If they are many,
+    they are compared roughly, and a last relaxation finishes the winner.
     """
 
     def __init__(self, spec: Spec, problem: Problem, saved: SearchState | None) -> None:
@@ -38,17 +37,24 @@ class BoundStates:
         self._guess = initial.guess if isinstance(initial, GroundState) else None
         states = [initial] if isinstance(initial, GroundState) else initial.solitons
         self._masses = list(dict.fromkeys(state.mass for state in states))
-        equation = relaxing_equation(initial, problem)
-        self._hamiltonian: Hamiltonian = replace(problem, equation=equation).hamiltonian()
-        trap = equation.trap(scope, grid)
-        self._trap_axes = varying_axes(trap, grid)
-        self._verdict = Verdict(spec, self._hamiltonian, trap, scope.start)
-        self.field = np.zeros(grid.shape, complex)
+        self._equation = equation = relaxing_equation(initial, problem)
+        hamiltonian = replace(problem, equation=equation).hamiltonian()
+        rotation = sum(hamiltonian.energies.coefficients(scope.start).rotation.values())
+        self._starts = starts = Starts(problem, equation, rotation)
+        mirrored = starts.mirrored if self._guess is None else []
+        self._landscape = Landscape(hamiltonian, scope.start, starts.band, mirrored)
+        self._verdict = Verdict(spec, hamiltonian, equation, scope, rotation)
+        has_starts = isinstance(initial, GroundState) and self._guess is None
+        self._count, self._are_many = (starts.count, starts.are_many) if has_starts else (1, False)
+        self.field = np.zeros(hamiltonian.fourier.shape, complex)
         self._best = dict(saved.figures) if saved else {}
-        self._found = saved.masses_done if saved else 0
-        self._relaxation = self._begin()
+        self._found, self._tried = (saved.masses_done if saved else 0), 0
+        self._failure: SimulationError | None = None
         if saved:
             self.field[...] = saved.field
+            self._tried = bool(self._best) if saved.starts_done is None else saved.starts_done
+        self._relaxation = self._begin(saved.relaxation.psi.copy() if saved else self._first())
+        if saved:
             self._relaxation.restore(saved.relaxation)
 
     @property
@@ -61,7 +67,12 @@ class BoundStates:
 
     @property
     def fraction(self) -> float:
-        return (self._found + (1 if self._best else self._relaxation.fraction)) / len(self._masses)
+        share = self._relaxation.fraction
+        if self._are_many:
+            share = (self._tried + share) / (self._count + 1)
+        return (self._found + (1 if self._tried and not self._are_many else share)) / len(
+            self._masses
+        )
 
     def state(self) -> SearchState:
         return SearchState(
@@ -69,21 +80,35 @@ class BoundStates:
             field=self.field,
             relaxation=self._relaxation.state(),
             figures=self._best,
+            starts_done=self._tried,
         )
 
     def advance(self) -> None:
-        is_second_try = bool(self._best)
         try:
             if not self._relax():
                 return
-        except SimulationError:
-            if not is_second_try:
+        except SimulationError as error:
+            if self._tried == self._count or not (self._are_many or self._best):
                 raise
-        if is_second_try or self._guess is not None or self._has_found_the_well():
-            self._found += 1
-        if not self.done:
+            self._failure = self._failure or error
+        if (guess := self._next_guess()) is not None:
             del self._relaxation
-            self._relaxation = self._begin()
+            self._relaxation = self._begin(guess)
+
+    def _next_guess(self) -> Complex | None:
+        best = self.field if self._best else None
+        self._tried += 1
+        while self._tried < self._count:
+            if (guess := self._starts.field(self._tried, best)) is not None:
+                return guess
+            self._tried += 1
+        if self._tried == self._count and self._are_many:
+            if self._failure and best is None:
+                raise self._failure
+            self._best = {}
+            return best
+        self._found, self._tried = self._found + 1, 0
+        return None if self.done else self._first()
 
     def _relax(self) -> bool:
         """Take one step, and say whether it was the last."""
@@ -94,6 +119,8 @@ class BoundStates:
             self._verdict.require_bound(relaxation.psi, mass)  # which may know the cause
             raise
         if not relaxation.done:
+            if relaxation.iterations % _LOOK_EVERY == 0:
+                self._verdict.require_held(relaxation.psi)
             return False
         energy = self._verdict.require_bound(relaxation.psi, mass)
         if isinstance(self._initial, Solitons):
@@ -109,48 +136,25 @@ class BoundStates:
             }
         return True
 
-    def _has_found_the_well(self) -> bool:
-        if not self._trap_axes:
-            return True
-        values, height = self._verdict.trap_values(), np.abs(self.field)
-        lowest = values[height >= _IN_THE_WELL * height.max()].min()
-        return bool(lowest - values.min() <= 1e-9 * np.ptp(values))
-
-    def _begin(self) -> Relaxation:
-        grid, guess, mirrored = self._grid, self._guess, []
-        if guess is None:
-            # With no trap to hold it, a state would creep along an axis for ever.
-            mirrored = [n for n, name in enumerate(grid.axes) if name not in self._trap_axes]
-            # Tilted a little in a trap, or a symmetric state would hide a lopsided one below it.
-            factors = [
-                f"exp({0.1 * (name in self._trap_axes)}*{name}/{side!r} - (5*{name}/{side!r})**2)"
-                for name, side in zip(grid.axes, grid.length, strict=True)
-            ]
-            for axis, factor in self._in_deepest_well() if self._best else ():
-                factors[axis] = factor
-            guess = "*".join(factors)
-        field = formula_field(
-            "initial.guess", self._scope.parse(guess, "space"), self._grid, self._scope.start
-        )
+    def _first(self) -> Complex:
+        scope = self._scope
+        if self._guess is None:
+            field = self._starts.field(0, None)
+            assert field is not None
+        else:
+            programs = scope.parse_each(self._guess, "space")
+            field = formula_field("initial.guess", programs, self._grid, scope.start)
         # This says where a term is not finite.
-        self._hamiltonian.energies.beyond_cubic(field, self._scope.start)
-        return Relaxation(
-            self._hamiltonian, self._scope.start, field, self._masses[self._found], mirrored
-        )
+        self._landscape.hamiltonian.energies.from_field(field, scope.start)
+        return field
 
-    def _in_deepest_well(self) -> Iterator[tuple[int, str]]:
-        """For each axis of the trap, a Gaussian as wide as one particle would be there."""
-        grid, values = self._grid, self._verdict.trap_values()
-        deepest = tuple(map(int, np.unravel_index(values.argmin(), values.shape)))
-        for axis, name in enumerate(grid.axes):
-            if name in self._trap_axes:
-                line, side = Lines.through(grid, axis, deepest), grid.length[axis]
-                centre = float(line.places[deepest[axis]])
-                distance = np.abs((line.places - centre + side / 2) % side - side / 2)
-                is_wall = 2 * distance**2 * (line.of(values)[0] - values[deepest]) > 1
-                width = float(max(distance[is_wall].min(initial=side / 5), 2 * line.cell))
-                offset = f"(mod({name} - {centre!r} + {side / 2!r}, {side!r}) - {side / 2!r})"
-                yield axis, f"exp(-({offset}/{width!r})**2/2)"
+    def _begin(self, guess: Complex) -> Relaxation:
+        masses = FixedMasses.of(self._masses[self._found], self._equation, self._scope)
+        for name in (self._scope.components[j] for j in masses.lacking(guess)):
+            message = f"initial.guess leaves the component {name} empty, but it must have mass."
+            raise SimulationError("invalid_initial", f"{message} Give it a guess that is not 0.")
+        is_rough = self._are_many and self._tried < self._count
+        return Relaxation(self._landscape, guess, masses, is_rough=is_rough)
 
 
 def _placed(centred: Complex, soliton: Soliton, grid: Grid) -> Complex:

@@ -1,59 +1,99 @@
-"""Finds the field of least energy for a given mass, by preconditioned conjugate gradients.
+"""Finds the field of least energy for given masses, by preconditioned conjugate gradients.
 
 The method is that of Antoine, Levitt and Tang (2017): each iteration turns ψ along a great circle
-of the sphere of constant mass. The angle comes from the energy's slope, not its value, which
-stops resolving anything at a residual of 1e-8.
+of the sphere of constant mass, and then scales the components back to any further fixed masses.
+The angle comes from the energy's slope, not its value, which stops resolving anything at a
+residual of 1e-8.
 """
 
 import math
 import sys
+from typing import NamedTuple
 
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.formula.program import constant
+from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import RelaxationState
 
-_TOLERANCE = 1e-10
-_MOST_ITERATIONS = 20_000
+_TOLERANCE, _MOST_ITERATIONS = 1e-10, 20_000
+# Enough to rank several starts by their energy, whose error goes as the square of the residual.
+_ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 1e-5, 1000
 # Longer turns could leap the barrier around a metastable state.
 _LONGEST_TURN = 0.3
 
 
+def _dots(a: Complex, b: Complex) -> Real:
+    """Re Σ conj(a)·b for each component. BLAS would wake threads that then spin against ours."""
+    return np.asarray(np.einsum("cj,cj->c", *(z.reshape(len(z), -1).view(float) for z in (a, b))))
+
+
 def _dot(a: Complex, b: Complex) -> float:
-    """Re Σ conj(a)·b. BLAS would wake threads that then spin against ours."""
-    return float(np.einsum("j,j", a.reshape(-1).view(float), b.reshape(-1).view(float)))
+    return float(_dots(a, b).sum())
+
+
+def _each(values: Real) -> Real:
+    """One for each component, shaped to multiply a field."""
+    return values.reshape(-1, 1, 1, 1)
+
+
+class Landscape(NamedTuple):
+    """What all the searches in one equation share."""
+
+    hamiltonian: Hamiltonian
+    t: float
+    # The lowest frequency of each mode, indexed [ky, kz, kx], unless that is k²/2.
+    band: Real | None
+    # The axes along which the state stays even.
+    mirrored: list[int]
+
+
+class _Forces(NamedTuple):
+    """Of the terms that act at a point."""
+
+    potential: Real
+    mixing: Complex | None
+
+    def on(self, psi: Complex, shift: Array | float = 0.0) -> Complex:
+        result = (self.potential - shift) * psi if np.any(shift) else self.potential * psi
+        return np.asarray(result if self.mixing is None else result + self.mixing)
 
 
 class Relaxation:
     """`residual` is ‖Hψ − μψ‖/‖ψ‖, over the field's kinetic energy and spread of potential."""
 
     def __init__(
-        self, hamiltonian: Hamiltonian, t: float, guess: Complex, mass: float, mirrored: list[int]
+        self, landscape: Landscape, guess: Complex, masses: FixedMasses, *, is_rough: bool = False
     ) -> None:
-        """`guess` becomes `psi`. It stays even along the `mirrored` axes."""
-        self._mirrored = mirrored
-        self._hamiltonian, self._t = hamiltonian, t
-        self._fourier = fourier = hamiltonian.fourier
-        self._norm = mass / fourier.grid.cell_volume
-        self._slowest = (2 * math.pi / max(fourier.grid.length)) ** 2 / 2
-        self._fastest = fourier.grid.fastest
-        self._kinetic = Filter(fourier, "kinetic")
-        self._inverse_kinetic = Filter(fourier, "1/(kinetic + number)")
+        """`guess` becomes `psi`."""
+        self._hamiltonian, self._t, band, self._mirrored = landscape
+        self._fourier = fourier = self._hamiltonian.fourier
+        self._masses, self._is_rough, grid = masses, is_rough, fourier.grid
+        self._norm = masses.total / grid.cell_volume
+        weights = np.array(self._hamiltonian.energies.coefficients(self._t).weights)
+        self._weights = _each(weights / weights.max()) if np.ptp(weights) else None
+        self._floor = 0.0 if band is None else float(band.min())
+        self._fastest = (0.0 if band is None else float(np.ptp(band))) or grid.fastest
+        self._slowest = (2 * math.pi / max(grid.length)) ** 2 / 2 * self._fastest / grid.fastest
+        above = None if band is None else constant(band - self._floor)
+        self._inverse_kinetic = Filter(fourier, "1/(kinetic + number)", above)
         self.psi = guess
-        self.psi *= math.sqrt(self._norm / _dot(guess, guess))
-        self._kinetic_psi = self._filtered(self.psi, None)
+        self.psi *= self._restoring(guess)
+        self._kinetic_psi = self._kinetic(self.psi)
         self._direction, self._last_gradient = np.zeros_like(guess), np.zeros_like(guess)
         self._last_size = math.inf
-        self._potential: Real | None = None
+        self._forces: _Forces | None = None
         self.iterations = 0
         self.chemical_potential, self.residual, self.done = math.nan, 1.0, False
 
     @property
     def fraction(self) -> float:
-        return min(max(math.log(self.residual + 1e-300) / math.log(_TOLERANCE), 0.0), 1.0)
+        tolerance = _ROUGH_TOLERANCE if self._is_rough else _TOLERANCE
+        return min(max(math.log(self.residual + 1e-300) / math.log(tolerance), 0.0), 1.0)
 
     def state(self) -> RelaxationState:
         memory = {
@@ -67,30 +107,40 @@ class Relaxation:
     def restore(self, state: RelaxationState) -> None:
         """Without a memory, the next direction is that of steepest descent."""
         self.psi[...], self.iterations, memory = state.psi, state.iterations, state.memory
-        self._kinetic_psi[...] = memory["kinetic_psi"] if memory else self._filtered(self.psi, None)
+        self._kinetic_psi[...] = memory["kinetic_psi"] if memory else self._kinetic(self.psi)
         if memory:
             self._direction[...] = memory["direction"]
             self._last_gradient[...] = memory["last_gradient"]
             self._last_size = memory["last_size"]
 
     def advance(self) -> None:
-        psi = self.psi
-        potential = self._potential_of(psi) if self._potential is None else self._potential
-        gradient = potential * psi
-        mean_potential = _dot(psi, gradient) / self._norm
-        kinetic = _dot(psi, self._kinetic_psi) / self._norm
-        gradient -= mean_potential * psi
-        spread = math.sqrt(_dot(gradient, gradient) / self._norm)
-        gradient += self._kinetic_psi - kinetic * psi
-        scale = kinetic + spread + self._slowest
-        self.chemical_potential = kinetic + mean_potential
-        self.residual = math.sqrt(_dot(gradient, gradient) / self._norm) / scale
+        psi, norm = self.psi, self._norm
+        forces, norms = self._forces or self._forces_in(psi), _dots(psi, psi)
+        gradient = forces.on(psi)
+        potentials, kinetics = _dots(psi, gradient), _dots(psi, self._kinetic_psi)
+        of_potential, of_kinetic = (self._multipliers(norms, e) for e in (potentials, kinetics))
+        gradient -= of_potential * psi
+        spread = math.sqrt(_dot(gradient, gradient) / norm)
+        gradient += self._kinetic_psi - of_kinetic * psi
+        scale = abs(kinetics.sum() / norm - self._floor) + spread + self._slowest
+        unweighted = _each(potentials + kinetics) / (1 if self._weights is None else self._weights)
+        self.chemical_potential = float(unweighted.sum()) / norm
+        self.residual = math.sqrt(_dot(gradient, gradient) / norm) / scale
         gradient = self._even(gradient)
-        removable = math.sqrt(_dot(gradient, gradient) / self._norm) / scale
-        rounding = 10 * sys.float_info.epsilon * (self._fastest + abs(mean_potential)) / scale
-        if removable <= max(_TOLERANCE, rounding):
+        removable = math.sqrt(_dot(gradient, gradient) / norm) / scale
+        size = self._fastest + abs(self._floor) + abs(potentials.sum()) / norm
+        if self._is_over(removable, 10 * sys.float_info.epsilon * size / scale):
             self.done = True
             return
+        levels = of_potential + of_kinetic
+        self._choose_direction(gradient, forces.potential - (levels - self._floor), scale, norms)
+        del gradient
+        self._turn(forces, levels)
+        self.iterations += 1
+
+    def _is_over(self, residual: float, rounding: float) -> bool:
+        if residual <= max(_ROUGH_TOLERANCE if self._is_rough else _TOLERANCE, rounding):
+            return True
         if not math.isfinite(self.residual) or self.iterations == _MOST_ITERATIONS:
             raise SimulationError(
                 "not_converged",
@@ -98,20 +148,17 @@ class Relaxation:
                 f"{self.residual:.1e}. Check that the equation is finite and that one state has "
                 "clearly the least energy, or give an initial.guess close to it.",
             )
-        self._choose_direction(gradient, potential, scale)
-        del gradient
-        self._turn(potential)
-        self.iterations += 1
+        return self._is_rough and self.iterations == _ROUGH_ITERATIONS
 
-    def _choose_direction(self, gradient: Complex, potential: Real, scale: float) -> None:
+    def _choose_direction(self, gradient: Complex, walls: Real, scale: float, norms: Real) -> None:
         """The preconditioner undoes both the potential's walls and the kinetic term."""
-        walls = np.maximum(potential - self.chemical_potential, 0)
+        np.maximum(walls, 0, out=walls)
         # Their product damps too much where both are large; this shift shares out the harm.
         shift = max(scale, math.sqrt(scale * min(float(walls.max()), self._fastest)))
-        weight = np.power(walls + shift, -0.5, out=walls)
-        descent = self._filtered(weight * gradient, shift)
-        descent *= weight
-        descent = self._even(descent)
+        weight, fourier = np.power(walls + shift, -0.5, out=walls), self._fourier
+        fourier.real_to_mixed(weight * gradient, fourier.scratch)
+        self._inverse_kinetic(fourier.scratch, shift)
+        descent = self._even(weight * fourier.mixed_to_real(fourier.scratch))
         size = _dot(gradient, descent)
         # Polak and Ribière's rule, which forgets the old direction where that has stopped helping.
         direction = self._direction
@@ -119,59 +166,72 @@ class Relaxation:
         direction -= descent
         if _dot(gradient, direction) >= 0:
             np.negative(descent, out=direction)
-        direction -= _dot(self.psi, direction) / self._norm * self.psi
+        direction -= self._multipliers(norms, _dots(self.psi, direction)) * self.psi
         self._last_gradient, self._last_size = gradient, size
 
-    def _turn(self, potential: Real) -> None:
+    def _turn(self, forces: _Forces, levels: Real) -> None:
         psi, norm = self.psi, self._norm
         across = self._direction * math.sqrt(norm / _dot(self._direction, self._direction))
-        kinetic_across = self._filtered(across, None)
+        kinetic_across = self._kinetic(across)
         start = _dot(self._last_gradient, across)
-        curvature = (
-            _dot(across, kinetic_across + potential * across) - self.chemical_potential * norm
-        )
+        curvature = _dot(across, kinetic_across + (forces.potential - levels) * across)
 
-        def slope_at(angle: float) -> tuple[float, Real]:
+        def slope_at(angle: float) -> tuple[float, _Forces, Real]:
             """Half the energy's. Less μψ, no large terms have to cancel in the sum."""
-            cos, sin = math.cos(angle), math.sin(angle)
-            field = cos * psi + sin * across
-            there = self._potential_of(field)
-            field *= there - self.chemical_potential
-            field += cos * self._kinetic_psi + sin * kinetic_across
-            return cos * _dot(field, across) - sin * _dot(field, psi), there
+            field = math.cos(angle) * psi + math.sin(angle) * across
+            factors = self._restoring(field) if len(psi) > 1 else np.ones(1)
+            cos, sin = factors * math.cos(angle), factors * math.sin(angle)
+            if len(psi) > 1:
+                field *= factors
+            gradient = (there := self._forces_in(field)).on(field, levels)
+            gradient += cos * self._kinetic_psi + sin * kinetic_across
+            if len(psi) > 1:
+                gradient -= self._multipliers(_dots(field, field), _dots(field, gradient)) * field
+            along = cos.ravel() * _dots(gradient, across) - sin.ravel() * _dots(gradient, psi)
+            return float(along.sum()), there, factors
 
         angle = min(-start / curvature if curvature > 0 else math.inf, _LONGEST_TURN)
-        slope, potential = slope_at(angle)
+        slope, forces, factors = slope_at(angle)
         for _ in range(8):
             if abs(slope) <= -0.1 * start or (slope < 0 and angle == _LONGEST_TURN):
                 break
             secant = start / (start - slope) if slope > start else math.inf
             angle = min(angle * min(max(secant, 0.02), 4.0), _LONGEST_TURN)
-            slope, potential = slope_at(angle)
+            slope, forces, factors = slope_at(angle)
         for field, other in ((psi, across), (self._kinetic_psi, kinetic_across)):
             field *= math.cos(angle)
             field += math.sin(angle) * other
-        self._potential = potential
+            if len(psi) > 1:
+                field *= factors
+        self._forces = forces
+
+    def _restoring(self, psi: Complex) -> Real:
+        """The factors that bring it back to the fixed masses."""
+        return _each(self._masses.factors(_dots(psi, psi) * self._fourier.grid.cell_volume))
+
+    def _multipliers(self, norms: Real, energies: Real) -> Real:
+        return _each(self._masses.multipliers(norms, energies))
 
     def _even(self, field: Complex) -> Complex:
-        for axis in self._mirrored:
+        for axis in (1 + axis for axis in self._mirrored):
             n = field.shape[axis]
             field = (field + field.take(2 * (n // 2) - np.arange(n), axis, mode="wrap")) / 2
         return field
 
-    def _potential_of(self, psi: Complex) -> Real:
+    def _forces_in(self, psi: Complex) -> _Forces:
         energies = self._hamiltonian.energies
         potential = energies.potential(psi, self._t)
-        if coupling := sum(energies.cubic_couplings(self._t).values()):
+        if coupling := sum(energies.coefficients(self._t).cubic.values()):
             potential += coupling * (psi.real**2 + psi.imag**2)
-        return potential
+        mixing = self._weighted(energies.mixing(psi, self._t)) if energies.has_mixing else None
+        return _Forces(self._weighted(potential), mixing)
 
-    def _filtered(self, psi: Complex, shift: float | None) -> Complex:
-        """ψ with its modes multiplied by k²/2, or given a `shift`, divided by k²/2 + shift."""
+    def _kinetic(self, psi: Complex) -> Complex:
+        """All the terms that `_forces_in` leaves out, applied to ψ."""
         fourier = self._fourier
         fourier.real_to_mixed(psi, fourier.scratch)
-        if shift is None:
-            self._kinetic(fourier.scratch)
-        else:
-            self._inverse_kinetic(fourier.scratch, shift)
-        return fourier.mixed_to_real(fourier.scratch).copy()
+        applied = self._hamiltonian.apply_linear(fourier.scratch, self._t)
+        return self._weighted(fourier.mixed_to_real(applied).copy())
+
+    def _weighted(self, values: Array) -> Array:
+        return values if self._weights is None else values * self._weights

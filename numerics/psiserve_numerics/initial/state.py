@@ -1,17 +1,19 @@
 """Builds the initial field of a spec, and refuses one that cannot be evolved."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.field.blocks import cut
-from psiserve_numerics.field.grid import Grid, with_three_axes
+from psiserve_numerics.field.grid import Grid, with_components
 from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula.program import Program, product_of
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.initial.random import random_field
-from psiserve_numerics.observe.moment import Start
+from psiserve_numerics.observe.moment import Factors, Start
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.initial import (
     Continuation,
@@ -19,6 +21,7 @@ from psiserve_numerics.spec.initial import (
     GivenField,
     GroundState,
     Initial,
+    Masses,
     RandomField,
 )
 from psiserve_numerics.spec.model import Spec, scope_of
@@ -29,7 +32,7 @@ _ROUNDING = 1e-14
 
 
 def initial_field(spec: Spec, problem: Problem) -> Complex:
-    """The field at the start, in the shape of the problem's grid.
+    """The field at the start, indexed [component, x, y, z] on the problem's grid.
 
     On another grid than the spec's, formulas are evaluated anew and the rest is interpolated.
     """
@@ -37,39 +40,54 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
     if (given := _given(spec, problem)) is not None:
         psi = given.astype(complex, order="C")
     elif isinstance(initial, RandomField):
-        psi = random_field(initial, scope, spec.grid.build())
+        psi = random_field(initial, scope, spec.grid.build())[None]
     else:
-        psi = np.ones(grid.shape, complex)
-    if psi.shape != grid.shape:
-        psi = interpolate(psi, grid.shape)
-    for field, program in _factors(spec).items():
-        _multiply(psi, field, program, grid, scope.start)
+        psi = np.ones((scope.count, *grid.shape), complex)
+    if psi.shape[1:] != grid.shape:
+        psi = interpolate(psi, (len(psi), *grid.shape))
+    if len(psi) < scope.count:
+        psi = np.repeat(psi, scope.count, axis=0)
+    for field, programs in _factors(spec).items():
+        for component, program in zip(psi, programs, strict=True):
+            _multiply(component, field, program, grid, scope.start)
     if isinstance(initial, Expression | GivenField) and initial.mass is not None:
-        psi *= math.sqrt(initial.mass) / math.sqrt(_mass(psi, grid))
+        _scale(psi, initial.mass, scope, grid)
     _mass(psi, grid)
     return psi
+
+
+def _scale(psi: Complex, mass: Masses, scope: Scope, grid: Grid) -> None:
+    if not isinstance(mass, tuple):
+        psi *= math.sqrt(mass) / math.sqrt(_mass(psi, grid))
+        return
+    for name, component, its in zip(scope.components, psi, mass, strict=True):
+        component *= its and math.sqrt(its) / math.sqrt(_mass(component, grid, f"component {name}"))
 
 
 def _given(spec: Spec, problem: Problem) -> Array | None:
-    """The field that was searched for or supplied, before any imprint."""
-    if isinstance(spec.initial, GivenField | Continuation):
-        return with_three_axes(problem.scope.fields[spec.initial.id])
-    return problem.found
+    """The field that was searched for or supplied, before any imprint. One may stand for all."""
+    if not isinstance(spec.initial, GivenField | Continuation):
+        return problem.found
+    ids = spec.initial.id if isinstance(spec.initial.id, tuple) else (spec.initial.id,)
+    arrays = [with_components(problem.scope.fields[each], len(spec.grid.points)) for each in ids]
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def formula_field(field: str, program: Program, grid: Grid, t: float) -> Complex:
-    psi = np.ones(grid.shape, complex)
-    _multiply(psi, field, program, grid, t)
+def formula_field(field: str, programs: Sequence[Program], grid: Grid, t: float) -> Complex:
+    psi = np.ones((len(programs), *grid.shape), complex)
+    for component, program in zip(psi, programs, strict=True):
+        _multiply(component, field, program, grid, t)
     _mass(psi, grid)
     return psi
 
 
-def _factors(spec: Spec) -> dict[str, Program]:
-    """The formulas whose product the field is multiplied by."""
+def _factors(spec: Spec) -> dict[str, tuple[Program, ...]]:
+    """For each component, the formulas whose product it is multiplied by."""
+    given = {name: getattr(spec.initial, name, None) for name in ("psi", "imprint")}
     return {
-        f"initial.{use.location[0]}": scope_of(spec).parse(use.formula, "space")
-        for use in spec.initial.formulas()
-        if use.location[0] in ("psi", "imprint") and use.formula is not None
+        f"initial.{name}": scope_of(spec).parse_each(formulas, "space")
+        for name, formulas in given.items()
+        if formulas is not None
     }
 
 
@@ -89,15 +107,16 @@ def _multiply(psi: Complex, field: str, program: Program, grid: Grid, t: float) 
             psi[rows] *= values
 
 
-def _mass(psi: Complex, grid: Grid) -> float:
+def _mass(psi: Complex, grid: Grid, what: str = "field") -> float:
     parts = psi.reshape(-1).view(np.float64)
     with np.errstate(all="ignore"):
         mean_density = float(np.einsum("j,j", parts, parts)) / grid.size
     if not 1e-140 < mean_density < 1e140:
         raise SimulationError(
             "invalid_initial",
-            f"The initial field has a mean density of {mean_density:.3g}, which cannot be evolved. "
-            "Check that it lies inside the box, is wider than a cell, and has a sensible size.",
+            f"The initial {what} has a mean density of {mean_density:.3g}, which cannot be "
+            "evolved. Check that it lies inside the box, is wider than a cell, and has a sensible "
+            "size.",
         )
     return mean_density * grid.volume
 
@@ -105,14 +124,21 @@ def _mass(psi: Complex, grid: Grid) -> float:
 def start_of(spec: Spec, problem: Problem) -> Start:
     """What the initial field is made of."""
     array, shape, dropped = _given(spec, problem), problem.grid.shape, 0.0
-    if array is not None and array.shape != shape:
-        whole = _mass(array.astype(complex, order="C"), Grid(array.shape, (1, 1, 1)))
-        array = interpolate(array, shape)
+    if array is not None and array.shape[1:] != shape:
+        whole = _mass(array.astype(complex, order="C"), Grid(array.shape[1:], (1, 1, 1)))
+        array = interpolate(array, (len(array), *shape))
         dropped = max(1 - _mass(array, Grid(shape, (1, 1, 1))) / whole - _ROUNDING, 0)
     relaxed_in = None if problem.found is None else relaxing_equation(spec.initial, problem)
-    factors = _factors(spec).values()
+    formulas = _factors(spec).values()
+    factors = [
+        Factors(
+            None if array is None else array[j % len(array)],
+            product_of(each[j] for each in formulas) if formulas else None,
+        )
+        for j in range(problem.scope.count)
+    ]
     is_quenched = isinstance(spec.initial, GroundState) and spec.initial.equation is not None
-    return Start(array, product_of(factors) if factors else None, relaxed_in, is_quenched, dropped)
+    return Start(factors, relaxed_in, is_quenched, dropped)
 
 
 def relaxing_equation(initial: Initial, problem: Problem) -> EquationSpec:
@@ -120,5 +146,7 @@ def relaxing_equation(initial: Initial, problem: Problem) -> EquationSpec:
     if isinstance(initial, GroundState):
         equation = initial.equation or problem.equation
     else:
-        equation = problem.equation.without(lambda t: bool(t.trap(problem.scope, problem.grid)))
-    return equation.without(lambda term: not term.conserves_mass)
+        equation = problem.equation.without(
+            lambda term: bool(term.traps(problem.scope, problem.grid) or term.needs_fading)
+        )
+    return equation.without_losses()

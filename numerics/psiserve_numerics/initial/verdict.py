@@ -1,18 +1,20 @@
 """Judges whether what a search found is a bound state, and if not, says why."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.field.arrays import Array, Complex, amplitude
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.observe.edges import confines
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.stiffness import UNITS
-from psiserve_numerics.spec.initial import GroundState
+from psiserve_numerics.observe.waves import FreeWaves
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.initial import GroundState, Masses
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.terms.term import varying_axes
@@ -26,21 +28,52 @@ _FEEBLE = 1e-3
 
 
 class Verdict:
-    def __init__(self, spec: Spec, hamiltonian: Hamiltonian, trap: Program, t: float) -> None:
-        self._hamiltonian, self._trap, self._t = hamiltonian, trap, t
+    def __init__(
+        self,
+        spec: Spec,
+        hamiltonian: Hamiltonian,
+        equation: EquationSpec,
+        scope: Scope,
+        rotation: float,
+    ) -> None:
+        self._hamiltonian, self._scope, self._t = hamiltonian, scope, scope.start
         self._grid = hamiltonian.fourier.grid
-        self._trap_axes = varying_axes(trap, self._grid)
+        self._trap, self._rotation = equation.trap(scope, self._grid), rotation
+        self._trap_axes = varying_axes(self._trap, self._grid)
+        self._heaviest = FreeWaves(equation, scope, self._grid).heaviest
         self._is_guessed = isinstance(spec.initial, GroundState) and spec.initial.guess is not None
         self._is_periodic = [word == "periodic" for word in spec.grid.boundary or [""] * 3]
 
-    def require_bound(self, psi: Complex, mass: float) -> float:
+    def require_held(self, psi: Complex) -> None:
+        """Fail if it has reached the edge, and there the centrifugal force beats the trap."""
+        if not self._rotation or abs(self._rotation) < self._fastest_rotation:
+            return
+        height = amplitude(psi)
+        if max(height[0].max(), height[:, 0].max()) ** 2 > _UNBOUND * height.max() ** 2:
+            raise SimulationError(
+                "not_converged",
+                f"At the start, no ground state was found: the rotation of {self._rotation:g} is "
+                "too fast for the trap, and flings the field to the edge of the box. Keep "
+                f"equation.rotation below {self._fastest_rotation:.4g}, or make the trap steeper.",
+            )
+
+    @cached_property
+    def _fastest_rotation(self) -> float:
+        """At which V − ½mΩ²(x² + y²) is as low on the edge as V is anywhere."""
+        values, mesh = self._trap_values(), self._grid.mesh()
+        with np.errstate(all="ignore"):
+            squares = 2 * (values - values.min()) / (mesh["x"] ** 2 + mesh["y"] ** 2)
+        return math.sqrt(min(squares[[0, -1]].min(), squares[:, [0, -1]].min()) / self._heaviest)
+
+    def require_bound(self, psi: Complex, mass: Masses) -> float:
         """Returns its energy."""
+        self.require_held(psi)
         fourier, energies, t = self._hamiltonian.fourier, self._hamiltonian.energies, self._t
         fourier.real_to_mixed(psi, fourier.scratch)
-        others = partial(energies.beyond_cubic, t=t)
-        sample = Sampler(fourier).measure(t, 0.0, energies.cubic_couplings(t), others)
+        others = partial(energies.from_field, t=t)
+        sample = Sampler(fourier, self._scope).measure(t, 0.0, energies.coefficients(t), others)
         axes = range(len(self._grid.points))
-        face = min(float(np.abs(psi.take(0, axis)).max()) ** 2 for axis in axes)
+        face = min(float(amplitude(psi.take([0], 1 + axis)).max()) ** 2 for axis in axes)
         may_fill = all(self._is_periodic[axis] for axis in axes)
         fills = face > _UNBOUND * sample.max_density and not may_fill
         if sample.spectral_tail > _SPIKE:
@@ -74,12 +107,13 @@ class Verdict:
         else:
             return sample.energy
         raise SimulationError(
-            "not_converged", f"At the start, no ground state of mass {mass:g} was found: {reason}."
+            "not_converged",
+            f"At the start, no ground state of mass {np.sum(mass):g} was found: {reason}.",
         )
 
     def _lines(self, psi: Complex) -> list[Lines]:
         """Through the peak, along each axis of the trap that is not meant to be periodic."""
-        peak = tuple(map(int, np.unravel_index(np.abs(psi).argmax(), psi.shape)))
+        peak = tuple(map(int, np.unravel_index(amplitude(psi).argmax(), self._grid.shape)))
         return [
             Lines.through(self._grid, axis, peak)
             for axis, name in enumerate(self._grid.axes)
@@ -102,13 +136,15 @@ class Verdict:
             return math.inf
         if not any(confines(line, self._trap, self._t) for line in self._lines(psi)):
             return math.inf
-        return float(np.ptp(self.trap_values())) * 2 * (max(self._grid.length) / (2 * math.pi)) ** 2
+        return (
+            float(np.ptp(self._trap_values())) * 2 * (max(self._grid.length) / (2 * math.pi)) ** 2
+        )
 
     def _should_be_in_a_well(self) -> bool:
         """Whether the potential is level and highest on the faces, unlike a lattice."""
         if self._is_guessed:
             return False
-        grid, values = self._grid, self.trap_values()
+        grid, values = self._grid, self._trap_values()
         rim = min(
             values.take(range(-(n // 20), n // 20 + 1), axis).min()
             for axis, n in enumerate(grid.points)
@@ -116,6 +152,6 @@ class Verdict:
         )
         return bool(values.max() - rim < 1e-3 * np.ptp(values))
 
-    def trap_values(self) -> Array:
+    def _trap_values(self) -> Array:
         values = self._trap.evaluate({**self._grid.mesh(), "t": self._t})
         return np.broadcast_to(values, self._grid.shape)

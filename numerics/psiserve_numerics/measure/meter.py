@@ -17,8 +17,8 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.kernels import flows
 from psiserve_numerics.field.passes import Pass, Routine, address_of
-from psiserve_numerics.formula.measures import Measures, Quantity, Step
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.measures import Measures, Quantity, Step, field_names
+from psiserve_numerics.formula.program import Program, sum_of, variable
 from psiserve_numerics.measure import reductions, transforms
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
 from psiserve_numerics.stage.problem import Problem
@@ -34,18 +34,27 @@ class Meter:
         self._blocks = cut(grid.shape[0], grid.size // grid.shape[0], BLOCK_POINTS)
         self._registers = Registers(grid.shape, self._blocks, self._team.size)
         # Compiled calls hold the addresses of these, so they are filled and never replaced.
-        self._arrays: dict[str, Array] = {"psi": fourier.real_scratch, "t": np.zeros((1, 1, 1))}
+        self._arrays: dict[str, Array] = {"t": np.zeros((1, 1, 1))}
+        names = partial(field_names, scope=problem.scope)
+        self._arrays.update(zip(names("psi"), fourier.real_scratch, strict=True))
         for domain in (Domain(grid), Domain(grid, is_spectral=True)):
             for axis in range(len(grid.points)):
                 self._arrays[domain.name(axis)] = along(axis, domain.grid.coordinates(axis))
         self._work: list[Callable[[], None]] = []
-        if measures.uses("psi0"):
-            self._arrays["psi0"] = initial()
-        if measures.uses("density"):
-            self._add_density()
-        self._potential = (
-            problem.equation.trap(problem.scope, grid) if measures.uses("potential") else None
+        if any(map(measures.uses, names("psi0"))):
+            self._arrays.update(zip(names("psi0"), initial(), strict=True))
+        for name, psi in zip(names("density"), fourier.real_scratch, strict=True):
+            if measures.uses(name) or measures.uses("density"):
+                self._add_density(name, psi)
+        # Variables that are replaced by a formula.
+        self._formulas = (
+            {"density": sum_of(map(variable, names("density")))} if problem.scope.components else {}
         )
+        if any(map(measures.uses, ["potential", *names("potential")])):
+            self._formulas["potential"] = problem.equation.trap(problem.scope, grid)
+            self._formulas.update(
+                zip(names("potential"), problem.equation.traps(problem.scope, grid), strict=True)
+            )
         for name, step in measures.steps.items():
             self._add_step(name, step)
         self._results = {
@@ -65,9 +74,9 @@ class Meter:
                 for name, (values, quantity) in self._results.items()
             }
 
-    def _add_density(self) -> None:
-        density = self._arrays["density"] = np.empty(self._grid.shape)
-        work, psi = Pass(len(self._blocks)), self._blocks.of(self._arrays["psi"])
+    def _add_density(self, name: str, component: Complex) -> None:
+        density = self._arrays[name] = np.empty(self._grid.shape)
+        work, psi = Pass(len(self._blocks)), self._blocks.of(component)
         work.call(flows.fill_density, self._blocks.of(density), psi, self._registers.size)
         self._work.append(partial(self._team.run, Routine([work.on()])))
 
@@ -92,13 +101,15 @@ class Meter:
         if domain.is_spectral or not domain.is_whole:
             sides = tuple(domain.grid.length[axis] for axis in domain.axes)
             fourier = Fourier(Grid(domain.shape, sides), 1)
+        elif fourier.components > 1:
+            fourier = self._single
         if step.function == "fourier":
             transform = transforms.unitary_transform(fourier)
         else:
             transform = transforms.derivative(fourier, domain.axes.index(step.axes[0]))
 
         def compute() -> Array:
-            result = transform(values().reshape(fourier.grid.shape)).reshape(_shape(domain))
+            result = transform(values().reshape(fourier.shape)).reshape(_shape(domain))
             return result if step.is_complex else result.real
 
         return compute
@@ -123,7 +134,7 @@ class Meter:
     def _values(self, quantity: Quantity) -> Callable[[], Array]:
         """What the function gives is valid until another such function is called."""
         program, shape = quantity.program, _shape(quantity.domain)
-        is_at_hand = len(program.code) == 1 and "potential" not in program.variables
+        is_at_hand = len(program.code) == 1 and not program.variables & self._formulas.keys()
         if is_at_hand or not _is_whole(quantity.domain):
             return lambda: np.broadcast_to(program.evaluate(self._arrays), shape)
         once, work, value = self._compile(program)
@@ -140,12 +151,16 @@ class Meter:
         return compute
 
     @cached_property
+    def _single(self) -> Fourier:
+        return Fourier(self._grid, self._team.size)
+
+    @cached_property
     def _scratch(self) -> Complex:
         return np.empty(self._grid.size, complex)
 
     def _compile(self, program: Program) -> tuple[Pass, Pass, Value]:
-        if self._potential:
-            program = program.substitute("potential", self._potential)
+        for name in program.variables & self._formulas.keys():
+            program = program.substitute(name, self._formulas[name])
         variables = {
             name: Value(address_of(array), array.shape, array.dtype.char)
             for name, array in self._arrays.items()

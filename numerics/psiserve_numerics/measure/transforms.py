@@ -23,7 +23,7 @@ def derivative(fourier: Fourier, axis: int) -> Transform:
     bands = _to_modes(fourier, factors, 1.0)
     fourier.from_spectral(bands, fourier.tile, field)
     result = aligned_zeros(grid.shape, np.complex128)
-    fourier.to_real_field(slabs, field, result)
+    fourier.to_real_in(slabs, field, fourier.real_slab(result))
     routine = Routine([bands.on(), slabs.on()])
 
     def transform(values: Array) -> Complex:
@@ -53,7 +53,7 @@ def unitary_transform(fourier: Fourier) -> Transform:
         np.exp(2j * math.pi * ((np.arange(n) - n // 2) * (n // 2) % n) / n) for n in grid.shape
     ]
     bands = _to_modes(fourier, offsets, grid.volume / (2 * math.pi) ** (len(grid.points) / 2))
-    modes = np.empty(fourier.spectral_shape, complex)
+    modes = np.empty(fourier.spectral_shape[1:], complex)
     bands.apply(
         np.positive,
         fourier.band_size,

@@ -5,7 +5,8 @@ With the gauge constant C, the equation is split as
     ∂ψ̂/∂t = −i(k²/2 − C) ψ̂ − i F[(V + C) ψ]
 
 and Runge–Kutta is applied to φ = exp(i(k²/2 − C)(t − tₙ)) ψ̂. Since C enters both parts, ψ never
-carries a gauge phase. Each step takes C = −ΣV|ψ|²/Σ|ψ|², which makes the slope smallest.
+carries a gauge phase. Each step takes C = −ΣV|ψ|²/Σ|ψ|², which makes the slope smallest. In
+general, k²/2 stands for the equation's drift, and V for all the rest.
 """
 
 import math
@@ -16,10 +17,10 @@ import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import Address, Mixed
-from psiserve_numerics.field.fourier import Phases, add_scaling, doubles
+from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.fourier import Phases, Stack, add_scaling, doubles
 from psiserve_numerics.field.kernels import products, sums
-from psiserve_numerics.field.passes import Pass, Routine, Use
+from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.schemes.tableaux import Tableau
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState
@@ -34,9 +35,9 @@ class _Workings:
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau) -> None:
         self.hamiltonian, self.tableau, fourier = hamiltonian, tableau, hamiltonian.fourier
         # The padding keeps equal offsets of different rows out of the same cache set.
-        width = -(-fourier.grid.size // 4) * 4 + 68
+        width = -(-math.prod(fourier.shape) // 4) * 4 + 68
         self.stack: Complex = aligned_zeros((tableau.fields, width), np.complex128)
-        # For each stage and for the new solution: its share of the step, that time, and its phases.
+        # For each stage and for the new solution: its share of the step, that time, and a table.
         self.nodes = np.array([*tableau.c, 1.0])
         self.times = np.zeros_like(self.nodes)
         self.phases = {node: Phases(fourier) for node in self.nodes[1:].tolist()}
@@ -50,7 +51,9 @@ class _Workings:
         self.weights = np.ones_like(self.unit_weights)
         self.projection, self.gauge_change = np.ones(1), np.zeros(1, complex)
         # Sums of squares over each band: of the new solution, and of each error estimate.
-        self.squares: Real = np.zeros((1 + len(tableau.estimates), len(fourier.bands)))
+        self.squares: Real = np.zeros(
+            (1 + len(tableau.estimates), fourier.components * len(fourier.bands))
+        )
 
     def set_step(self, h: float, gauge: float) -> None:
         np.multiply(self.nodes, h, out=self.times)
@@ -66,10 +69,10 @@ class _Routines:
 
     def __init__(self, workings: _Workings, rows: list[int]) -> None:
         self._workings, self._fourier = workings, workings.hamiltonian.fourier
-        (nx, ny, nz), size = self._fourier.grid.shape, self._fourier.grid.size
+        shape = self._fourier.spectral_shape
         self._field_row, _, *self._slope_rows = rows
         self.field, self.trial, *self.slopes = (
-            workings.stack[row, :size].reshape(ny, nz, nx) for row in rows
+            workings.stack[row, : math.prod(shape)].reshape(shape) for row in rows
         )
         self._last = len(self.slopes) - 1
 
@@ -77,87 +80,106 @@ class _Routines:
     def solve(self) -> Routine:
         """Every stage but the last; then the new solution, into the trial field."""
         workings, fourier, scratch = self._workings, self._fourier, self._fourier.scratch
-        uses = [self._phases()]
+        uses = []
         for stage in range(1, self._last + 1):
-            work, row = self._bands(), workings.rows[stage - 1]
+            once, work, row = Pass(), self._bands(), workings.rows[stage - 1]
             if stage > 1:
-                self._store_slope(work, stage - 1)
-            out = fourier.spectral_band(self.trial) if stage == self._last else fourier.tile
+                self._store_slope(once, work, stage - 1)
+            out = fourier.spectral_bands(self.trial) if stage == self._last else fourier.tiles
             rows = [self._field_row, *self._rows_with_weight(row)]
             self._combine(work, out, rows, workings.weights[stage - 1])
-            work.call(products.drift, out, *self._phases_at(stage), workings.forth[stage:])
             if stage == self._last:
+                self._drift_in_place(once, work, out)
                 self._add_squares(work, out, 0)
-                uses.append(work.on())
+                uses += [once.on(), work.on()]
             else:
-                fourier.from_spectral(work, out, scratch.address)
-                uses += [work.on(), *workings.hamiltonian.apply(scratch, workings.nodes[stage])]
+                self._to_scratch(work, self._drift(once, work, stage, out))
+                applied = workings.hamiltonian.apply(scratch, workings.nodes[stage])
+                uses += [once.on(), work.on(), *applied]
         return Routine(uses)
 
     @cached_property
     def close(self) -> Routine:
         """Project the trial field, and find the slope there and the squared errors, over h²."""
-        workings, fourier, scratch = self._workings, self._fourier, self._fourier.scratch
-        project, finish, trial = self._bands(), self._bands(), fourier.spectral_band(self.trial)
-        add_scaling(project, doubles(fourier.band_size), trial, workings.projection, trial)
-        fourier.from_spectral(project, trial, scratch.address)
-        self._store_slope(finish, self._last)
+        workings, fourier, trial = (
+            self._workings,
+            self._fourier,
+            self._fourier.spectral_bands(self.trial),
+        )
+        project, once, finish = self._bands(), Pass(), self._bands()
+        for band in trial.each:
+            add_scaling(project, doubles(fourier.band_size), band, workings.projection, band)
+        self._to_scratch(project, trial)
+        self._store_slope(once, finish, self._last)
         for n, row in enumerate(workings.tableau.error_weights, 1):
             weights = np.array([weight for weight in row if weight])
-            self._combine(finish, fourier.tile, self._rows_with_weight(row), weights)
-            self._add_squares(finish, fourier.tile, n)
-        return Routine([project.on(), *workings.hamiltonian.apply(scratch, 1.0), finish.on()])
+            self._combine(finish, fourier.tiles, self._rows_with_weight(row), weights)
+            self._add_squares(finish, fourier.tiles, n)
+        applied = workings.hamiltonian.apply(fourier.scratch, 1.0)
+        return Routine([project.on(), *applied, once.on(), finish.on()])
 
     @cached_property
     def begin(self) -> Routine:
         """With the scratch field in the trial field too: its mass, and the slope there."""
-        work, fourier = self._bands(), self._fourier
-        self._add_squares(work, fourier.spectral_band(self.trial), 0)
-        self._store_slope(work, self._last)
+        once, work, fourier = Pass(), self._bands(), self._fourier
+        self._add_squares(work, fourier.spectral_bands(self.trial), 0)
+        self._store_slope(once, work, self._last)
         applied = self._workings.hamiltonian.apply(fourier.scratch, 0.0)
-        return Routine([self._phases(), *applied, work.on()])
+        return Routine([*applied, once.on(), work.on()])
 
     @cached_property
     def accept(self) -> Routine:
         """Carry the last slope into the next step's frame and gauge."""
-        workings, fourier, work = self._workings, self._fourier, self._bands()
-        slope, field = map(fourier.spectral_band, (self.slopes[-1], self.trial))
-        work.call(products.drift, slope, *self._phases_at(self._last), workings.forth[-1:])
-        work.call(products.add_multiple, slope, field, fourier.band_size, workings.gauge_change)
-        return Routine([work.on()])
+        workings, fourier, once, work = self._workings, self._fourier, Pass(), self._bands()
+        slope, field = map(fourier.spectral_bands, (self.slopes[-1], self.trial))
+        self._drift_in_place(once, work, slope)
+        for pair in zip(slope.each, field.each, strict=True):
+            work.call(products.add_multiple, *pair, fourier.band_size, workings.gauge_change)
+        return Routine([once.on(), work.on()])
 
     def _bands(self) -> Pass:
         return Pass(len(self._fourier.bands))
 
-    def _phases(self) -> Use:
-        workings, work = self._workings, Pass()
-        for node, phases in workings.phases.items():
-            time = workings.times[workings.nodes.tolist().index(node) :]
-            Phases.add_filling(work, self._fourier, phases.table, time)
-        return work.on()
+    def _drift(self, once: Pass, work: Pass, stage: int, psi: Stack) -> Stack:
+        workings, node = self._workings, self._workings.nodes[stage]
+        over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
+        return workings.hamiltonian.drift.forth(
+            once, work, over, table, psi, workings.forth[stage:]
+        )
 
-    def _phases_at(self, stage: int) -> tuple[Address, Address, Address, int]:
-        workings = self._workings
-        return Phases.on_band(self._fourier, workings.phases[workings.nodes[stage]].table)
+    def _drift_in_place(self, once: Pass, work: Pass, psi: Stack) -> None:
+        """Over the whole step."""
+        if (drifted := self._drift(once, work, self._last, psi)) is not psi:
+            for pair in zip(drifted.each, psi.each, strict=True):
+                work.apply(np.positive, doubles(self._fourier.band_size), *pair)
+
+    def _to_scratch(self, work: Pass, psi: Stack) -> None:
+        fourier = self._fourier
+        for pair in zip(psi.each, fourier.components_of(fourier.scratch.address), strict=True):
+            fourier.from_spectral(work, *pair)
 
     def _rows_with_weight(self, weights: Sequence[float]) -> list[int]:
         return [row for row, weight in zip(self._slope_rows, weights, strict=False) if weight]
 
-    def _store_slope(self, work: Pass, stage: int) -> None:
-        fourier, back = self._fourier, self._workings.back[stage:]
-        fourier.to_spectral(work, fourier.scratch.address, fourier.tile)
-        slope = fourier.spectral_band(self.slopes[stage])
-        work.call(products.drift_back, slope, fourier.tile, *self._phases_at(stage), back)
+    def _store_slope(self, once: Pass, work: Pass, stage: int) -> None:
+        fourier, workings, node = self._fourier, self._workings, self._workings.nodes[stage]
+        fields = fourier.components_of(fourier.scratch.address)
+        for pair in zip(fields, fourier.tiles.each, strict=True):
+            fourier.to_spectral(work, *pair)
+        over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
+        slope = fourier.spectral_bands(self.slopes[stage])
+        workings.hamiltonian.drift.back(once, work, over, table, slope, workings.back[stage:])
 
-    def _combine(self, work: Pass, out: Address, rows: list[int], weights: Real) -> None:
+    def _combine(self, work: Pass, out: Stack, rows: list[int], weights: Real) -> None:
         fourier, stack = self._fourier, self._workings.stack
-        starts = np.array(rows, np.int64) * 2 * stack.shape[1]
-        sources = fourier.spectral_band(stack), doubles(fourier.band_size), starts
-        work.call(products.combine, out, *sources, weights, len(rows))
+        starts, size = np.array(rows, np.int64) * 2 * stack.shape[1], doubles(fourier.band_size)
+        for pair in zip(out.each, fourier.spectral_bands(stack).each, strict=True):
+            work.call(products.combine, *pair, size, starts, weights, len(rows))
 
-    def _add_squares(self, work: Pass, band: Address, number: int) -> None:
-        total = self._fourier.bands.each(self._workings.squares[number])
-        work.call(sums.add_squares, total, band, doubles(self._fourier.band_size))
+    def _add_squares(self, work: Pass, psi: Stack, number: int) -> None:
+        fourier, totals = self._fourier, self._workings.squares[number].reshape(psi.components, -1)
+        for total, band in zip(totals, psi.each, strict=True):
+            work.call(sums.add_squares, fourier.bands.each(total), band, doubles(fourier.band_size))
 
 
 class LawsonStepper:
@@ -173,12 +195,14 @@ class LawsonStepper:
         self._now = _Routines(self._workings, rows)
         self._next = _Routines(self._workings, [swap.get(row, row) for row in rows])
         self._gauge = self._mass = self._trial_mass = self._mean_potential = self._mass_defect = 0.0
+        # The start and the length of the last attempt.
+        self._step = 0.0, 0.0
 
     def load(self, field: Mixed, t: float) -> None:
         fourier, hamiltonian = self._fourier, self._hamiltonian
         fourier.copy(field, fourier.scratch)
         fourier.mixed_to_spectral(field, self._now.trial)
-        self._gauge = 0.0
+        self._gauge, self._step = 0.0, (t, 0.0)
         self._workings.set_step(0.0, 0.0)
         hamiltonian.run(self._now.begin, t)
         hamiltonian.evaluations += 1
@@ -223,12 +247,13 @@ class LawsonStepper:
         """Attempt a step, and return its relative distance from each embedded solution."""
         hamiltonian, workings = self._hamiltonian, self._workings
         workings.set_step(h, self._gauge)
+        self._step = t, h
         hamiltonian.run(self._now.solve, t, h)
         hamiltonian.evaluations += len(workings.rows) - 1
         mass = sum(workings.squares[0].tolist())
         self._mass_defect = abs(mass / self._mass - 1)
         self._trial_mass = self._mass if hamiltonian.conserves_mass else mass
-        if not hamiltonian.conserves_mass and 0 < mass < math.inf:
+        if not (hamiltonian.conserves_mass or hamiltonian.may_gain_mass) and 0 < mass < math.inf:
             # Under loss, only a change in the wrong direction gives a blow-up away.
             self._mass_defect = (mass / self._mass - 1) * math.copysign(1.0, h)
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
@@ -243,6 +268,6 @@ class LawsonStepper:
     def accept(self) -> None:
         shift = -self._mean_potential if self._uses_gauge else 0.0
         self._workings.gauge_change[0] = -1j * shift
-        self._fourier.team.run(self._now.accept)
+        self._hamiltonian.run(self._now.accept, *self._step)
         self._gauge, self._mass = self._gauge + shift, self._trial_mass
         self._now, self._next = self._next, self._now

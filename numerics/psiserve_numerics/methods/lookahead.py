@@ -9,6 +9,8 @@ from functools import cache
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.formula.probes import scattered
+from psiserve_numerics.formula.program import real_parts
 from psiserve_numerics.stage.problem import Problem
 
 _DEGREE = 12
@@ -36,17 +38,14 @@ class Lookahead:
         scope, grid = problem.scope, problem.grid
         self._start, self._span = scope.start, abs(scope.end - scope.start)
         self._limit = max(1e-4 * tolerance, 1e-14)
-        # Multiples of irrational numbers spread evenly, and the first point is the origin.
-        places = {
-            name: ((np.arange(_PLACES)[:, None] * step + 0.5) % 1 - 0.5) * side
-            for name, side, step in zip(grid.axes, grid.length, np.sqrt([2, 3, 5]), strict=False)
-        }
+        places = {name: each[:, None] for name, each in scattered(grid, _PLACES).items()}
         self._signals = []
         for use in problem.equation.formulas():
             if use.formula is not None:
                 program = scope.parse(use.formula, use.domain)
                 if "t" in program.variables and self._span:
-                    self._signals += [program.bind(places), *program.parts_in("t")]
+                    for signal in (program.bind(places), *program.parts_in("t")):
+                        self._signals += real_parts(signal)
         if self._signals:
             whole = self._values(np.linspace(scope.start, scope.end, _FINEST + 1))
             self._scales = np.abs(whole).max(axis=1, keepdims=True)

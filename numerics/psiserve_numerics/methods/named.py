@@ -25,7 +25,7 @@ class NamedIntegration:
         self._name = method.name
         self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()
-        self._sampler = Sampler(self._hamiltonian.fourier)
+        self._sampler = Sampler(self._hamiltonian.fourier, problem.scope)
         self.control = self._control_for(method)
         self.fourier = fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
@@ -61,8 +61,8 @@ class NamedIntegration:
     def sample(self) -> Sample:
         energies, t = self._hamiltonian.energies, self.t
         self.control.stepper.read(self._hamiltonian.fourier.scratch, t)
-        others = partial(energies.beyond_cubic, t=t)
-        return self._sampler.measure(t, self.control.last_step, energies.cubic_couplings(t), others)
+        others = partial(energies.from_field, t=t)
+        return self._sampler.measure(t, self.control.last_step, energies.coefficients(t), others)
 
     def sampled_field(self) -> Complex:
         return self._hamiltonian.fourier.real_scratch

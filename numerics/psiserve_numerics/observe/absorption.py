@@ -6,11 +6,11 @@ from the stationary problem in one dimension.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment
@@ -32,14 +32,16 @@ _LINES = 64
 class LayerWatch:
     """Amplitudes are relative to the field's peak."""
 
-    def __init__(self, layer: Layer, grid: Grid, axis: int) -> None:
-        self.layer = layer
+    def __init__(self, layer: Layer, first: Moment, axis: int) -> None:
+        self.layer, grid, self._axis = layer, first.grid, axis
+        self._waves, self._start = first.waves, first.t
         lines = Lines.even(grid, axis, _LINES * max(len(grid.points) - 1, 1) ** 2)
         n, self._cell = grid.points[axis], lines.cell
         near = math.ceil(_ENTRANCE * layer.width / self._cell)
         far = max(min(round(_APPROACH * layer.width / self._cell), near + n // 16), near + 3)
         points = np.array([np.arange(near, far), n - 1 - np.arange(near, far)])[:, None] % n
-        self._index = lines.index(np.arange(len(lines))[:, None], points)
+        index = lines.index(np.arange(len(lines))[:, None], points)
+        self._index: tuple[Any, ...] = (slice(None), *index)
 
     def entering(self, moment: Moment) -> Real:
         """The largest amplitude now, for each of `WAVES`."""
@@ -57,30 +59,46 @@ class LayerWatch:
 
     def returned(self, entered: Real) -> tuple[Real, Real]:
         """For each of `WAVES`, the amplitudes that are reflected and that get through."""
-        width, strength, shape = self.layer
-        reflected, through = _scattering(shape, (strength * width**2,))
+        width, strength, _ = self.layer
+        reflected, through = self._scattering((strength * width**2,), width)
         return entered * reflected[0], entered * through[0]
 
     def better(self, entered: Real, wanted: float) -> Layer | None:
         """The narrowest layer that would return no more than is `wanted`."""
-        returned = sum(_scattering(self.layer.shape, _STRENGTHS))
         for wider in range(0, 5 * _PER_OCTAVE + 1, 2):
             shifted = np.minimum(np.arange(WAVES.size) + wider, WAVES.size - 1)
-            worst = (entered * np.asarray(returned)[:, shifted]).max(axis=1)
+            width = self.layer.width * 2 ** (wider / _PER_OCTAVE)
+            worst = (entered * np.add(*self._scattering(_STRENGTHS, width))[:, shifted]).max(axis=1)
             if worst.min() <= wanted:
-                width = self.layer.width * 2 ** (wider / _PER_OCTAVE)
                 strength = _STRENGTHS[worst.argmin()] / width**2
                 return self.layer._replace(width=width, strength=strength)
         return None
 
+    def _scattering(self, strengths: tuple[float, ...], width: float) -> tuple[Real, Real]:
+        """A wave of another dispersion fares like a particle of mass k/velocity.
+
+        The slowest band is reflected most, and the fastest gets through most.
+        """
+        shape, k = self.layer.shape, WAVES / width
+        if self._waves.is_plain:
+            return _scattering(shape, strengths, (1.0,))
+        both = (self._waves.velocities(self._axis, sign * k, self._start) for sign in (1, -1))
+        masses = np.clip(k[:, None] / (np.hstack(list(both)) + 1e-300), 1e-30, 1e30)
+        heaviest, lightest = (tuple(pick(masses, axis=1).tolist()) for pick in (np.max, np.min))
+        return _scattering(shape, strengths, heaviest)[0], _scattering(shape, strengths, lightest)[
+            1
+        ]
+
 
 @lru_cache(maxsize=16)
-def _scattering(shape: str, strengths: tuple[float, ...]) -> tuple[Real, Real]:
+def _scattering(
+    shape: str, strengths: tuple[float, ...], masses: tuple[float, ...]
+) -> tuple[Real, Real]:
     """|R| and |T| for each strength and each of `WAVES`, in units in which the width is 1."""
     thickness = 2 / _SLICES
     depths = np.abs(np.linspace(-1, 1, _SLICES + 1)[1:] - thickness / 2)
     rates = np.multiply.outer(parse(shape, ("depth",)).evaluate({"depth": depths}), strengths)
-    q = np.sqrt(WAVES**2 + 2j * rates[..., None])
+    q = np.sqrt(WAVES**2 + 2j * rates[..., None] * masses)
     # From the far side, where there is only the wave that got through, carry ψ′/(iψ) backwards.
     ratio, through = WAVES + 0j, 1 + 0j
     for local, phase in zip(q, np.exp(1j * thickness * q), strict=True):

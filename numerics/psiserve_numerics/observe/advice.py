@@ -25,6 +25,8 @@ _FADING = 0.1
 class Advice:
     def __init__(self, equation: EquationSpec, scope: Scope, start: Start, first: Moment) -> None:
         self._grid, self._equation, self._scope, self._start = first.grid, equation, scope, start
+        self._factors = [factors for factors, _ in first.starts(start)]
+        self._is_plain = first.waves.is_plain
         # No less than the chemical potential of a bound state.
         energies = first.sample.energies.values()
         self._energy = sum(max(each, 2 * each) for each in energies) / first.sample.mass
@@ -83,7 +85,8 @@ class Advice:
             since = scope.start if edge.state.reached_at is None else edge.state.reached_at
             line, left = edge.lines[:1], abs(scope.end - since)
             half = self._room_for_start(edge, wanted)
-            trap = self._trap(self._equation)
+            # A trap is known to hold back only the particles of k²/2.
+            trap = self._trap(self._equation) if self._is_plain else sum_of([])
             half = remedies.distance_reached(line, trap, since, half, edge.state.speed, left)
             lengths[edge.axis] = remedies.rounded_up(2 * half)
         worst = max(edges, key=lambda edge: edge.overflow)
@@ -103,7 +106,7 @@ class Advice:
 
     def not_periodic(self, edge: EdgeWatch, size: float) -> str:
         grid, scope, name = self._grid, self._scope, self._grid.axes[edge.axis]
-        formulas = [*filter(None, [self._start.formula])]
+        formulas = [*filter(None, (each.formula for each in self._factors))]
         formulas += self._equation.profiles(scope, grid).values()
         is_field, (last, first) = edge.field_gap >= size, edge.ends
         t = scope.start if is_field else edge.state.term_at
@@ -157,11 +160,13 @@ class Advice:
         start, t, line = self._start, self._scope.start, edge.lines[:1]
         half = self._grid.length[edge.axis] / 2
         needed = half * remedies.exponential_factor(edge.at_start, wanted)
-        if start.relaxed_in:
+        formulas = [each.formula for each in self._factors if each.formula and each.array is None]
+        if start.relaxed_in and self._is_plain:
             trap = self._trap(start.relaxed_in)
             needed = min(needed, remedies.distance_tunnelled(line, trap, t, self._energy, wanted))
-        elif start.formula and start.array is None:
-            needed = min(2 * needed, remedies.distance_faded(line, start.formula, t, wanted))
+        elif formulas:
+            faded = max(remedies.distance_faded(line, each, t, wanted) for each in formulas)
+            needed = min(2 * needed, faded)
         return max(needed, 1.2 * half)
 
     def _trap(self, equation: EquationSpec) -> Program:

@@ -38,9 +38,9 @@ class Flaws(NamedTuple):
     def rate(self, moment: Moment, duration: float) -> tuple[float, tuple[int, ...]]:
         """How fast the error grows, and where it does most."""
         lines, axis = self.lines, self.lines.axis
-        felt = self.size * np.abs(moment.psi[lines.index(self.line, self.point)])
+        felt = self.size * moment.height(lines.index(self.line, self.point))
         # The false phase is shared by as much of the field as passes by, or hears of it.
-        passing = math.sqrt(2 * duration) + moment.speed(axis, 1) * duration
+        passing = math.sqrt(2 * duration / moment.waves.heaviest) + moment.speed(axis, 1) * duration
         length = max(min(moment.extent(axis), passing), lines.cell)
         worst = felt.argmax()
         place = tuple(map(int, lines.index(self.line[worst], self.point[worst])))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import mul
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine
-from psiserve_numerics.report import Sample, Spectrum
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.report import Coefficients, Sample, Spectrum
 
 _TOTAL, _SQUARES, _OUTER = range(3)
 
@@ -21,22 +23,29 @@ class _Moments:
     """`sums.moments` over the blocks of a field whose array axes are the grid's `order`."""
 
     def __init__(
-        self, work: Pass, block: Address, tables: list[Real], order: tuple[int, ...], blocks: Blocks
+        self, tables: list[Real], order: tuple[int, ...], blocks: Blocks, components: int
     ) -> None:
         # The kernel is fastest along its last axis, so axes of one point go first.
         self._order = sorted(order, key=lambda axis: tables[axis].shape[1] > 1)
-        self._sums = np.zeros((len(blocks), 9))
+        self._blocks, self._sums = blocks, np.zeros((components, len(blocks), 9))
         counts: list[Argument] = [table.shape[1] for table in tables]
         starts: list[Argument] = list(tables)
         pitch = np.array([counts[axis] for axis in self._order], np.int64)
         counts[order[0]], starts[order[0]] = blocks.size(), blocks.of(tables[order[0]], axis=1)
-        by_axis = [each[axis] for each in (counts, starts) for axis in self._order]
-        work.call(sums.moments, blocks.each(self._sums), block, *by_axis, pitch)
+        self._arguments = *(each[axis] for each in (counts, starts) for axis in self._order), pitch
+
+    def add(self, work: Pass, block: Address, component: int) -> None:
+        work.call(sums.moments, self._blocks.each(self._sums[component]), block, *self._arguments)
+
+    def by_component(self) -> list[list[float]]:
+        with np.errstate(all="ignore"):
+            found: list[list[float]] = self._sums.sum(axis=1).tolist()
+        return found
 
     def totals(self) -> tuple[list[float], list[list[float]]]:
         """The three overall figures, and the first and second moment along x, y and z."""
         with np.errstate(all="ignore"):
-            totals = self._sums.sum(axis=0).tolist()
+            totals = self._sums.sum(axis=(0, 1)).tolist()
         starts = (3 + 2 * self._order.index(axis) for axis in range(3))
         return totals[:3], [totals[start : start + 2] for start in starts]
 
@@ -63,23 +72,22 @@ def _band_table(grid: Grid, axis: int) -> Real:
 class _AngularMomentum:
     """⟨x·ky⟩ − ⟨y·kx⟩. Each is a plain sum, once the field is spectral along one axis."""
 
-    def __init__(self, fourier: Fourier, slabs: Pass) -> None:
-        """`slabs` still has the scratch field in its mixed form."""
-        self._fourier, grid = fourier, fourier.grid
+    def __init__(self, fourier: Fourier, slabs: Pass, field: Address) -> None:
+        """`slabs` still has the `field` in its mixed form."""
+        self._fourier, self._field, grid = fourier, field, fourier.grid
         self._x_ky, self._y_kx = np.zeros(len(fourier.slabs)), np.zeros(len(fourier.bands))
         x, ky = grid.coordinates(0), _wavenumber_table(grid, 1)[0]
-        fourier.add_cross_moment(slabs, self._x_ky, fourier.scratch.address, x, ky)
+        fourier.add_cross_moment(slabs, self._x_ky, field, x, ky)
 
-    def finish(self, slabs: Pass, psi: Address) -> Pass:
-        """Given each slab in real space. The pass that it returns must follow."""
-        fourier, bands = self._fourier, Pass(len(self._fourier.bands))
-        grid, (nx, _, nz), field = fourier.grid, fourier.grid.shape, fourier.scratch.address
+    def finish(self, slabs: Pass, psi: Address, bands: Pass) -> None:
+        """Given each slab in real space. `bands` must follow."""
+        fourier, field = self._fourier, self._field
+        grid, (nx, _, nz) = fourier.grid, fourier.grid.shape
         fourier.put_slab(slabs, psi, field)
         fourier.to_spectral(bands, field, fourier.tile)
         y, kx = np.repeat(grid.coordinates(1)[:, None], nz, 1), _wavenumber_table(grid, 0)[0]
         arguments = fourier.tile, fourier.bands.size(nz), nx, fourier.bands.of(y), kx
         bands.call(sums.cross_moment, fourier.bands.each(self._y_kx), *arguments)
-        return bands
 
     def total(self) -> float:
         grid = self._fourier.grid
@@ -90,28 +98,48 @@ class _AngularMomentum:
 class Sampler:
     """Measures the grid's scratch field, which is lost, and leaves ψ in the real scratch field."""
 
-    def __init__(self, fourier: Fourier) -> None:
-        self._fourier, field = fourier, fourier.scratch.address
-        positions = [_position_table(fourier.grid, axis) for axis in range(3)]
-        wavenumbers = [_wavenumber_table(fourier.grid, axis) for axis in range(3)]
-        bands, slabs = Pass(len(fourier.bands)), Pass(len(fourier.slabs))
-        fourier.to_spectral(bands, field, fourier.tile)
-        self._spectral = _Moments(bands, fourier.tile, wavenumbers, (1, 2, 0), fourier.bands)
-        shares = [_band_table(fourier.grid, axis) for axis in range(3)]
-        self._shares = _Moments(bands, fourier.tile, shares, (1, 2, 0), fourier.bands)
-        self._turning = None if fourier.is_1d else _AngularMomentum(fourier, slabs)
-        psi = fourier.to_real_field(slabs, field, fourier.real_scratch)
-        self._real = _Moments(slabs, psi, positions, (0, 1, 2), fourier.slabs)
+    def __init__(self, fourier: Fourier, scope: Scope) -> None:
+        self._fourier, self._is_named = fourier, bool(scope.components)
+        grid, count = fourier.grid, fourier.components
+        positions, wavenumbers, shares = (
+            [table(grid, axis) for axis in range(3)]
+            for table in (_position_table, _wavenumber_table, _band_table)
+        )
+        self._spectral = _Moments(wavenumbers, (1, 2, 0), fourier.bands, count)
+        self._shares = _Moments(shares, (1, 2, 0), fourier.bands, count)
+        self._real = _Moments(positions, (0, 1, 2), fourier.slabs, count)
+        self._turning: list[_AngularMomentum] = []
+        bands, slabs, further = (
+            Pass(len(fourier.bands)),
+            Pass(len(fourier.slabs)),
+            Pass(len(fourier.bands)),
+        )
+        rooms = fourier.real_slabs(fourier.real_scratch)
+        for j, field in enumerate(fourier.components_of(fourier.scratch.address)):
+            fourier.to_spectral(bands, field, fourier.tile)
+            self._spectral.add(bands, fourier.tile, j)
+            self._shares.add(bands, fourier.tile, j)
+            if not fourier.is_1d:
+                self._turning.append(_AngularMomentum(fourier, slabs, field))
+            fourier.to_real_in(slabs, field, rooms[j])
+            self._real.add(slabs, rooms[j], j)
+            if not fourier.is_1d:
+                self._turning[j].finish(slabs, rooms[j], further)
         self._peaks = np.zeros(len(fourier.slabs))
-        slabs.call(sums.largest_density, fourier.slabs.each(self._peaks), psi, fourier.slab_size)
-        further = [self._turning.finish(slabs, psi)] if self._turning else []
-        self._routine = Routine(work.on() for work in (bands, slabs, *further))
+        peaks = fourier.slabs.each(self._peaks), rooms[0], fourier.slab_size
+        if count == 1:
+            slabs.call(sums.largest_density, *peaks)
+        else:
+            slabs.call(sums.largest_total_density, *peaks, count, grid.size)
+        self._routine = Routine(
+            work.on() for work in (bands, slabs, *[further] * bool(self._turning))
+        )
 
     def measure(
         self,
         t: float,
         step: float,
-        cubic_couplings: dict[str, float],
+        coefficients: Coefficients,
         other_energies: Callable[[Complex], dict[str, float]],
     ) -> Sample:
         fourier, grid = self._fourier, self._fourier.grid
@@ -124,11 +152,18 @@ class Sampler:
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
         energies = dict(other_energies(fourier.real_scratch))
-        energies["kinetic_energy"] = per_mode * sum(squares for _, squares in wavenumber) / 2
-        for name, coupling in cubic_couplings.items():
-            energies[name] = (
-                energies.get(name, 0.0) + coupling * real[_SQUARES] * grid.cell_volume / 2
-            )
+        angular, weights = [each.total() for each in self._turning], coefficients.weights
+        # The second moments along the three axes add up to that of k.
+        squares = (sum(each[4::2]) for each in self._spectral.by_component())
+        energies.setdefault("kinetic_energy", per_mode * sum(map(mul, weights, squares)) / 2)
+        multiples = (
+            (coefficients.cubic, weights[0] * real[_SQUARES] * grid.cell_volume / 2),
+            (coefficients.rotation, -sum(map(mul, weights, angular))),
+        )
+        for factors, total in multiples:
+            for name, factor in factors.items():
+                energies[name] = energies.get(name, 0.0) + factor * total
+        each_sum = self._real.by_component() if self._is_named else []
         means = [(m1 / real[_TOTAL], m2 / real[_TOTAL]) for m1, m2 in position[:axes]]
         spectra = []
         for sums_along, in_bands in zip(wavenumber[:axes], self._shares.totals()[1], strict=False):
@@ -146,5 +181,6 @@ class Sampler:
             width=tuple(math.sqrt(max(m2 - m1 * m1, 0.0)) for m1, m2 in means),
             momentum=tuple(per_mode * first for first, _ in wavenumber[:axes]),
             spectra=tuple(spectra),
-            angular_momentum=self._turning.total() if self._turning else 0.0,
+            angular_momentum=sum(angular, 0.0),
+            component_mass=tuple(each[_TOTAL] * grid.cell_volume for each in each_sum),
         )

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.arrays import Real, amplitude
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines, gap_of
-from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.observe.moment import Factors, Moment, Start
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.state import EdgeState
 
@@ -36,20 +36,29 @@ class EdgeWatch:
     ) -> None:
         self.axis, self.lines = axis, first.lines[axis]
         self.state = EdgeState()
-        self._profiles = equation.profiles(scope, first.grid)
+        self._profiles = equation.profiles(scope, first.grid, first.sample.max_density)
         self._first_peak = first.peak
         psi = self.lines.of(first.psi)
-        self._heights = np.abs(psi).max(axis=1) / first.peak
+        heights = amplitude(psi)
+        self._heights = heights.max(axis=1) / first.peak
         self.at_start = on_edge(first, axis)
-        gaps = _field_gaps(start, self.lines, scope.start)
+        gaps = np.array(
+            [
+                share * _field_gaps(factors, start, self.lines, scope.start)
+                if share
+                else 0 * self._heights
+                for factors, share in zip(start.factors, first.shares, strict=True)
+            ]
+        )
+        worst = np.unravel_index(gaps.argmax(), gaps.shape)
         # By how much the initial field fails to join up, and its values on either side.
         self.field_gap = float(gaps.max())
-        self.ends = psi[gaps.argmax(), -1], psi[gaps.argmax(), 0]
+        self.ends = psi[*worst, -1], psi[*worst, 0]
         if start.relaxed_in:
             trap = start.relaxed_in.trap(scope, first.grid)
             fades = _is_held_inside(self.lines, trap, scope.start, self.at_start)
         else:
-            fades = _fades(np.abs(psi).max(axis=0) / first.peak, self.field_gap)
+            fades = _fades(heights.max(axis=0) / first.peak, self.field_gap)
         self.is_open = meant == "open" if meant else fades or self.at_start < _EMPTY
         self._background = 0.0 if meant or fades else self.at_start
 
@@ -90,8 +99,8 @@ class EdgeWatch:
 
 def on_edge(moment: Moment, axis: int) -> float:
     """The largest amplitude on the two planes of points next to the edge."""
-    planes = np.moveaxis(moment.psi, axis, 0)[:: moment.grid.points[axis] - 1]
-    return float(np.abs(planes).max()) / moment.peak
+    planes = (*[slice(None)] * axis, slice(None, None, moment.grid.points[axis] - 1))
+    return float(moment.height(planes).max()) / moment.peak
 
 
 def confines(lines: Lines, trap: Program, t: float) -> bool:
@@ -117,12 +126,12 @@ def _fades(height: Real, gap: float) -> bool:
     return bool(is_cut or (_SWELL * ends < before and ends < _EMPTY))
 
 
-def _field_gaps(start: Start, lines: Lines, t: float) -> Real:
-    array = np.ones((1, 1)) if start.array is None else np.abs(lines.of(start.array))
-    formula = np.abs(lines.on_points(start.formula, t)) if start.formula else np.ones((1, 1))
+def _field_gaps(factors: Factors, start: Start, lines: Lines, t: float) -> Real:
+    array = np.ones((1, 1)) if factors.array is None else np.abs(lines.of(factors.array))
+    formula = np.abs(lines.on_points(factors.formula, t)) if factors.formula else np.ones((1, 1))
     gaps = np.zeros(len(lines))
-    if start.formula:
-        gaps += lines.gap(start.formula, t) * array[:, [0, -1]].max(axis=1)
-    if start.array is not None and not start.relaxed_in:
-        gaps += gap_of(lines.of(start.array)) * formula[:, [0, -1]].max(axis=1)
-    return gaps / float((array * formula).max())
+    if factors.formula:
+        gaps += lines.gap(factors.formula, t) * array[:, [0, -1]].max(axis=1)
+    if factors.array is not None and not start.relaxed_in:
+        gaps += gap_of(lines.of(factors.array)) * formula[:, [0, -1]].max(axis=1)
+    return gaps / (float((array * formula).max()) or 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from psiserve_numerics.field.grid import along
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe
+from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec.initial import Expression
 from psiserve_numerics.spec.model import Spec, scope_of
@@ -24,8 +25,8 @@ def foreseen(spec: Spec) -> Iterator[Notice]:
 
 
 def written_in_time(spec: Spec) -> Iterator[Notice]:
-    formulas = (use.formula for use in spec.initial.formulas() if use.formula is not None)
-    used = (scope_of(spec).parse(formula, "space").variables for formula in formulas)
+    uses = (use for use in spec.initial.formulas() if use.formula is not None)
+    used = (scope_of(spec).parse(use.formula or 0.0, use.domain).variables for use in uses)
     if isinstance(spec.initial, Expression) and set().union(*used) == {"t"}:
         message = (
             "At the start: initial.psi uses t and no coordinate, so the field is the same "
@@ -43,6 +44,7 @@ def _stiffness(spec: Spec) -> str | None:
         name: along(axis, (indices[axis] - grid.points[axis] // 2) * grid.spacing[axis])
         for axis, name in enumerate(grid.axes)
     }
+    fastest = FreeWaves(spec.equation, scope, grid).fastest
     formulas = spec.equation.without(lambda term: any(term.arrays()))
     for name, profile in formulas.profiles(scope, grid).items():
         values = profile.evaluate({**mesh, "t": (scope.start + scope.end) / 2})
@@ -52,8 +54,8 @@ def _stiffness(spec: Spec) -> str | None:
         worst = np.unravel_index(np.abs(values).argmax(), values.shape)
         place = tuple(int(on_axis[j]) for on_axis, j in zip(indices, worst, strict=False))
         extreme = Extreme(name, float(values[worst]), float(least), place, 1.0)
-        if extreme.excess * span > _MANY_RADIANS and extreme.excess > _TOWERING * grid.fastest:
-            return f"If the field gets there, {describe(extreme, grid)}"
-    if (radians := grid.fastest * span) > ALL_DIGITS:
+        if extreme.excess * span > _MANY_RADIANS and extreme.excess > _TOWERING * fastest:
+            return f"If the field gets there, {describe(extreme, grid, fastest)}"
+    if (radians := fastest * span) > ALL_DIGITS:
         return f"The grid's fastest wave would turn by {radians:.1g} radians over the run. {UNITS}"
     return None

@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
-from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
 from psiserve_numerics.observe.lines import Lines, interpolated
-from psiserve_numerics.observe.moment import Moment, Start
-from psiserve_numerics.observe.pointwise import pointwise_actions, values_on
+from psiserve_numerics.observe.moment import Factors, Moment, Start
+from psiserve_numerics.observe.pointwise import pointwise_formulas, values_on
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.state import GridFault, GridWatchState
 
@@ -31,17 +30,20 @@ _SHIFTS = GOLDEN - 1, GOLDEN**3
 class GridWatch:
     """Errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, grid: Grid, equation: EquationSpec, scope: Scope, start: Start) -> None:
-        self._scope, self._start, self._grid = scope, start, grid
-        self._actions = pointwise_actions(equation, scope, self._grid)
-        self._profiles = _profiles(equation, scope, self._grid, "")
+    def __init__(self, equation: EquationSpec, scope: Scope, start: Start, first: Moment) -> None:
+        self._scope, self._start, self._grid = scope, start, first.grid
+        self._formulas = pointwise_formulas(equation, scope, self._grid)
+        self._profiles = _profiles(equation, scope, first, "")
+        self._written = [
+            (factors, share) for factors, share in first.starts(start) if factors.formula
+        ]
         self._relaxed_profiles: dict[str, Program] = {}
         self._duration = abs(scope.end - scope.start)
         self._flaws: dict[str, list[Flaws]] = {}
         self.state = GridWatchState(looked_at=scope.start)
         if start.relaxed_in:
             prefix = "initial." * start.is_quenched
-            self._relaxed_profiles = _profiles(start.relaxed_in, scope, self._grid, prefix)
+            self._relaxed_profiles = _profiles(start.relaxed_in, scope, first, prefix)
 
     @property
     def estimate(self) -> float:
@@ -57,7 +59,7 @@ class GridWatch:
         start, faults = self._start, self.state.faults
         if start.dropped:
             faults["dropped"] = GridFault(size=math.sqrt(start.dropped), t=first.t)
-        for lines in first.lines if start.formula else ():
+        for lines in first.lines if self._written else ():
             size, line = self._between_points(lines, 1)
             self._note("initial", size, first.t, lines.axis, from_edges, lines.index(line, 0))
         for name, profile in self._relaxed_profiles.items():
@@ -84,7 +86,7 @@ class GridWatch:
             if "t" in profile.variables:
                 self._flaws.pop(name, None)
         for axis, spectrum in enumerate(moment.sample.spectra):
-            if self._actions and spectrum.upper_half > _FAINT and self.state.looks % 2:
+            if self._formulas and spectrum.upper_half > _FAINT and self.state.looks % 2:
                 size = self._beyond_modes(moment, moment.lines[axis][:_COMB_LINES])
                 self._note("field", size, moment.t, axis, from_edges)
 
@@ -158,7 +160,11 @@ class GridWatch:
 
         A wave beyond the grid's modes looks like a slow one, so the spectrum gives no sign of it.
         """
-        start, n = self._start, self._grid.points[lines.axis]
+        found = ((self._misfit(factors, lines, factor), share) for factors, share in self._written)
+        return max((share * size, line) for (size, line), share in found)
+
+    def _misfit(self, start: Factors, lines: Lines, factor: float) -> tuple[float, int]:
+        n = self._grid.points[lines.axis]
         count = round(n * factor)
 
         def field(shift: float) -> Array:
@@ -175,7 +181,7 @@ class GridWatch:
             mismatch = np.nan_to_num(np.abs(field(shift) - interpolated(on_points, count, shift)))
             # The last place may lie beyond the box, and the first before it.
             worst = np.maximum(worst, mismatch[:, 1:-1].max(axis=1))
-        return float(worst.max() / np.abs(on_points).max()), int(worst.argmax())
+        return float(worst.max() / (np.abs(on_points).max() or 1)), int(worst.argmax())
 
     def _beyond_modes(self, moment: Moment, lines: Lines) -> float:
         """The waves that Vψ would drive, if the grid had twice the modes.
@@ -184,22 +190,30 @@ class GridWatch:
         """
         n = self._grid.points[lines.axis]
         psi = interpolated(lines.of(moment.psi), 2 * n)
-        density, fastest = psi.real**2 + psi.imag**2, (math.pi / lines.cell) ** 2 / 2
-        potential = sum(values_on(lines, a, moment.t, density) for a in self._actions.values())
-        potential = np.nan_to_num(potential)
+        density, scope = psi.real**2 + psi.imag**2, self._scope
+        each = (values_on(lines, f, scope, moment.t, density) for f in self._formulas.values())
+        potential = np.nan_to_num(sum(each))
+        # A wave answers a steady force by its frequency, or if that is low, by the time it has.
+        k = 2 * math.pi * np.fft.fftfreq(2 * n, lines.cell / 2)
+        bands = moment.waves.along(lines.axis, k, moment.t)
+        rates = np.abs(bands - bands[0]).min(axis=1)
+        rates = np.maximum(rates, 1 / (self._duration + moment.settling_time))
+        fastest = max(rates[n // 2], rates[-(n // 2)])
         # A wall higher than any wave's energy keeps the field out, and does not drive it further.
-        potential = np.clip(potential - potential.flat[density.argmax()], -fastest, fastest)
-        share = 4 * np.abs(np.fft.fftfreq(2 * n))
-        response = np.where(share > 1, 1 / (fastest * np.maximum(share, 1) ** 2), 0)
+        potential -= potential.reshape(len(psi), -1)[:, density.sum(axis=0).argmax(), None, None]
+        potential = np.clip(potential, -fastest, fastest)
+        response = np.where(4 * np.abs(np.fft.fftfreq(2 * n)) > 1, 1 / rates, 0)
         missing = np.fft.ifft(np.fft.fft(potential * psi) * response)
         # They are missing where they belong, and also appear as aliases.
         return 2 * float(np.abs(missing).max()) / moment.peak
 
 
-def _profiles(equation: EquationSpec, scope: Scope, grid: Grid, prefix: str) -> dict[str, Program]:
+def _profiles(
+    equation: EquationSpec, scope: Scope, first: Moment, prefix: str
+) -> dict[str, Program]:
     """Of the terms that are formulas in space, by the field of the spec."""
     return {
         prefix + name: profile
-        for name, profile in equation.profiles(scope, grid).items()
+        for name, profile in equation.profiles(scope, first.grid, first.sample.max_density).items()
         if profile.variables - {"t"}
     }

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Array, Complex, Integers, Real
+from psiserve_numerics.field.arrays import Array, Complex, Integers, Real, amplitude
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.program import Program
 
@@ -34,7 +34,7 @@ class Lines:
     def strongest(cls, grid: Grid, axis: int, psi: Complex) -> Self:
         """Through the field's peak in each of several regions, with the highest first."""
         every = min(max(grid.points[axis] // 64, 1), 4)
-        height = np.abs(np.moveaxis(psi, axis, -1)[..., ::every]).max(axis=-1)
+        height = amplitude(np.moveaxis(psi, 1 + axis, -1)[..., ::every]).max(axis=-1)
         found = []
         for rows, columns in itertools.product(*_regions(height.shape, _STRONGEST)):
             region = height[rows, columns]
@@ -77,7 +77,8 @@ class Lines:
         return (*across[: self.axis], np.asarray(point), *across[self.axis :])
 
     def of(self, field: Array) -> Array:
-        return np.asarray(np.moveaxis(field, self.axis, -1)[self.first, self.second])
+        """An axis for the components stays in front."""
+        return np.asarray(np.moveaxis(field, self.axis - 3, -1)[..., self.first, self.second, :])
 
     def values(self, formula: Program, t: float, places: Real, aside: float = 0.0) -> Array:
         """At `places` along the lines, which are moved `aside` by that share of a cell."""
@@ -124,10 +125,10 @@ def gap_of(values: Array) -> Real:
 
 def interpolated(values: Array, count: int, shift: Real | float = 0.0) -> Complex:
     """On `count` points from the same first one, moved on by `shift` of the present cells."""
-    n = values.shape[1]
+    n = values.shape[-1]
     numbers = np.fft.fftfreq(n, 1 / n)
-    modes = np.zeros((len(values), count), complex)
-    modes[:, numbers.round().astype(int)] = np.fft.fft(values) * np.exp(
+    modes = np.zeros((*values.shape[:-1], count), complex)
+    modes[..., numbers.round().astype(int)] = np.fft.fft(values) * np.exp(
         2j * math.pi / n * numbers * shift
     )
     return np.asarray(np.fft.ifft(modes) * (count / n))

@@ -3,22 +3,30 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
-from psiserve_numerics.field.arrays import Array, Complex
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Complex, Real, amplitude
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.observe.lines import Lines
+from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.equation import EquationSpec
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """The initial field is an array times a formula, up to its scale. Either may be missing."""
+class Factors(NamedTuple):
+    """A component starts as an array times a formula, up to its scale. Either may be missing."""
 
     array: Array | None
     formula: Program | None
-    # The equation in which the array was searched for, if it was.
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    factors: list[Factors]
+    # The equation in which the arrays were searched for, if they were.
     relaxed_in: EquationSpec | None
     # Whether the spec gives that equation apart from the job's own.
     is_quenched: bool
@@ -29,6 +37,7 @@ class Start:
 @dataclass(frozen=True, eq=False)
 class Moment:
     grid: Grid
+    waves: FreeWaves
     t: float
     psi: Complex
     # Taken at this time, or during the same free flight.
@@ -40,6 +49,21 @@ class Moment:
     @property
     def peak(self) -> float:
         return math.sqrt(self.sample.max_density / self.kept)
+
+    def height(self, index: tuple[Any, ...]) -> Real:
+        """The root of the total density at these points."""
+        return amplitude(self.psi[:, *index])
+
+    @cached_property
+    def shares(self) -> list[float]:
+        """Each component's peak, over that of the whole field."""
+        if len(self.psi) == 1:
+            return [1.0]
+        return [float(np.abs(each).max()) / self.peak for each in self.psi]
+
+    def starts(self, start: Start) -> list[tuple[Factors, float]]:
+        """Those of the components that hold anything, with their `shares`."""
+        return [pair for pair in zip(start.factors, self.shares, strict=True) if pair[1]]
 
     @property
     def volume(self) -> float:
@@ -54,17 +78,18 @@ class Moment:
     def speed(self, axis: int, spreads: float) -> float:
         """Of waves that are so many standard deviations faster than the mean."""
         spectrum = self.sample.spectra[axis]
-        return abs(spectrum.mean) + spreads * spectrum.spread
+        reach = spreads * spectrum.spread
+        return self.waves.speed(axis, spectrum.mean - reach, spectrum.mean + reach, self.t)
 
     def crossing_time(self, axis: int) -> float:
         """In which the field moves by its finest detail, or by a hundredth of the box."""
         spread, speed = self.sample.spectra[axis].spread, self.speed(axis, 3)
-        return max(2 / spread, self.grid.length[axis] / 100) / speed if spread else 1e300
+        return max(2 / spread, self.grid.length[axis] / 100) / speed if spread and speed else 1e300
 
     @property
     def settling_time(self) -> float:
         """A bound state answers a potential as if that had acted while the state could spread."""
-        return max(map(self.extent, range(len(self.grid.points)))) ** 2 / 4
+        return self.waves.heaviest * max(map(self.extent, range(len(self.grid.points)))) ** 2 / 4
 
     @cached_property
     def lines(self) -> list[Lines]:

@@ -18,14 +18,14 @@ class Monitor:
     """Keeps the errors in the invariants, and one warning of each kind."""
 
     def __init__(self, spec: Spec, first: Sample) -> None:
-        driven, keeps_mass = (
-            spec.equation.depends_on_time(scope_of(spec)),
-            spec.equation.conserves_mass,
-        )
+        equation, scope = spec.equation, scope_of(spec)
+        driven, keeps_mass = equation.depends_on_time(scope), equation.conserves_mass
+        has_energy = keeps_mass and not (driven or equation.lack_of_energy(scope))
+        self._may_gain_mass = equation.may_gain_mass
         self._first, self._method = first, spec.method
         self._energy_scale = energy_scale(list(first.energies.values()))
         self.mass_error = 0.0 if keeps_mass else None
-        self.energy_error = 0.0 if keeps_mass and not driven else None
+        self.energy_error = 0.0 if has_energy else None
         self._warnings: dict[str, Notice] = {}
         self.inspect(first)
         for notice in written_in_time(spec):
@@ -98,7 +98,7 @@ class Monitor:
     def _inspect_loss(self, sample: Sample, when: str) -> None:
         """A splitting's negative weights amplify where the loss is strong, and can run away."""
         is_later = sample.sample_time > self._first.sample_time
-        if is_later and sample.mass > 1.01 * self._first.mass:
+        if is_later and not self._may_gain_mass and sample.mass > 1.01 * self._first.mass:
             raise SimulationError(
                 "diverged",
                 f"By {when} the mass had grown, though the equation only loses it. Use a step "

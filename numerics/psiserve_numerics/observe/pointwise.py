@@ -4,32 +4,49 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.program import Program, called, product_of, sum_of, variable
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines, interpolated
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.actions import Cubic, Decay, DensityPotential, ExternalPotential
-
-Pointwise = Cubic | Decay | DensityPotential | ExternalPotential
-
-
-def pointwise_actions(equation: EquationSpec, scope: Scope, grid: Grid) -> dict[str, Pointwise]:
-    """By the field of the spec."""
-    actions = {
-        term.location: term.action(scope, grid) for term in equation.terms() if term.is_pointwise
-    }
-    return {name: action for name, action in actions.items() if isinstance(action, Pointwise)}
+from psiserve_numerics.terms import actions
+from psiserve_numerics.terms.actions import Each
+from psiserve_numerics.terms.division import has_waves
 
 
-def values_on(lines: Lines, action: Pointwise, t: float, density: Real) -> Array:
-    """What it adds to V, or its rate of loss, at the places of `density`."""
-    count = density.shape[1]
-    match action:
-        case Cubic(coupling):
-            return coupling.evaluate({"t": t}) * density
-        case DensityPotential(formula):
-            return np.broadcast_to(formula.evaluate({"density": density}), density.shape)
-        case ExternalPotential(profile) | Decay(profile):
-            if (array := profile.array) is not None:
-                return interpolated(lines.of(array), count).real
-            step = lines.grid.length[lines.axis] / count
-            return lines.values(profile, t, lines.places[0] + step * np.arange(count))
+def pointwise_formulas(equation: EquationSpec, scope: Scope, grid: Grid) -> dict[str, Each]:
+    """By the field of the spec: what it adds to each V, or its rate of loss.
+
+    For a term that converts components, it is about the rate at which it does.
+    """
+    found = {}
+    for term in (term for term in equation.terms() if term.is_pointwise):
+        match term.action(scope, grid):
+            case actions.Cubic(coupling) | actions.SpinExchange(coupling):
+                found[term.location] = scope.each(product_of([coupling, variable("density")]))
+            case (
+                actions.PairPotential(values)
+                | actions.DensityPotential(values)
+                | actions.ExternalPotential(values)
+                | actions.Decay(values)
+            ):
+                found[term.location] = values
+            case actions.Matrix():
+                entries = term.entries(scope).items()
+                if local := {at: called("real", e) for at, e in entries if not has_waves(e)}:
+                    rows = ([e for at, e in local.items() if j in at] for j in range(scope.count))
+                    found[term.location] = tuple(map(sum_of, rows))
+    return found
+
+
+def values_on(lines: Lines, formulas: Each, scope: Scope, t: float, densities: Real) -> Array:
+    """At the places of the `densities`, which are indexed [component, line, point]."""
+    count = densities.shape[-1]
+    places = lines.places[0] + lines.grid.length[lines.axis] / count * np.arange(count)
+    named = {**dict(zip(scope.densities, densities, strict=True)), "density": densities.sum(axis=0)}
+
+    def values(formula: Program) -> Array:
+        if (array := formula.array) is not None:
+            return interpolated(lines.of(array), count).real
+        return lines.values(formula.bind(named), t, places)
+
+    return np.array(list(map(values, formulas)))

@@ -1,7 +1,7 @@
 """Finds the term that forces short steps, and whether it will go on doing so."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment
-from psiserve_numerics.observe.pointwise import Pointwise, pointwise_actions, values_on
+from psiserve_numerics.observe.pointwise import pointwise_formulas, values_on
 from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.actions import Decay
+from psiserve_numerics.terms.actions import Each
+from psiserve_numerics.terms.term import Term
 
 UNITS = "If the spec is in physical units, rescale it so that ħ = m = 1 (see docs/units.md)."
 # No clock in double precision can follow a wave through more radians than this.
@@ -44,22 +45,28 @@ def extremes(
     """An explicit scheme must follow a term everywhere, and a splitting only where the field is."""
     least = 0 if is_explicit else _ABSENT * moment.sample.max_density
     with np.errstate(all="ignore"):
-        actions = pointwise_actions(equation, scope, moment.grid)
-        found = [_extreme(name, action, scope, moment, least) for name, action in actions.items()]
+        formulas = pointwise_formulas(equation, scope, moment.grid)
+        found = [
+            _extreme(term, formulas[term.location], scope, moment, least)
+            for term in equation.terms()
+            if term.location in formulas
+        ]
     # Of a convolution, only its mean is at hand. It is deepest where the field is densest.
-    place = tuple(map(int, np.unravel_index(np.abs(moment.psi).argmax(), moment.psi.shape)))
+    place = tuple(map(int, np.unravel_index(moment.height(()).argmax(), moment.grid.shape)))
     for term in (term for term in equation.terms() if not term.is_pointwise):
         value = 2 * moment.sample.energies.get(term.energy_name or "", 0) / moment.sample.mass
         times = _times(scope, moment.t)
-        formulas = (scope.parse(u.formula, u.domain) for u in term.formulas() if u.formula)
-        lasting = min((_lasting(times, f.evaluate({"t": times})) for f in formulas), default=1)
+        in_time = (
+            scope.parse(u.formula or 0.0, "time") for u in term.formulas() if u.domain == "time"
+        )
+        lasting = min((_lasting(times, f.evaluate({"t": times})) for f in in_time), default=1)
         found.append(Extreme(term.location, value, 0.0, place, lasting))
     return found
 
 
-def describe(extreme: Extreme, grid: Grid) -> str:
+def describe(extreme: Extreme, grid: Grid, fastest: float) -> str:
     """The cause, and its remedy."""
-    bound = math.copysign(rounded_up(grid.fastest), extreme.value - extreme.mean)
+    bound = math.copysign(rounded_up(fastest), extreme.value - extreme.mean)
     return (
         f"{extreme.name} forces short steps: it reaches {extreme.value:.3g} at "
         f"{grid.describe_point(extreme.place)}. No wave on this grid has more energy than "
@@ -68,31 +75,36 @@ def describe(extreme: Extreme, grid: Grid) -> str:
     )
 
 
-def _extreme(name: str, action: Pointwise, scope: Scope, moment: Moment, least: float) -> Extreme:
+def _extreme(
+    term: Term[Any], formulas: Each, scope: Scope, moment: Moment, least: float
+) -> Extreme:
     grid = moment.grid
     n, mean = grid.points[0], 0.0
     first, second = np.divmod(np.arange(grid.size // n), grid.shape[2])
     every, found, count = Lines(grid, 0, first, second), [], max(_BLOCK // n, 1)
     for lines in (every[j : j + count] for j in range(0, len(every), count)):
         density = np.abs(lines.of(moment.psi)) ** 2
-        values = np.nan_to_num(values_on(lines, action, moment.t, density))
+        values = np.nan_to_num(values_on(lines, formulas, scope, moment.t, density))
         mean += float((values * density).sum()) * grid.cell_volume / moment.sample.mass
-        line, point = np.nonzero(density >= least)
+        present = np.nonzero(density >= least)
         # Of equal values, the one with the most field comes first.
-        order = np.argsort(-density[line, point])
-        line, point = line[order], point[order]
-        for j in (values[line, point].argmin(), values[line, point].argmax()) if line.size else ():
+        order = np.argsort(-density[present])
+        which, line, point = (index[order] for index in present)
+        there = values[which, line, point]
+        for j in (there.argmin(), there.argmax()) if there.size else ():
             place = tuple(map(int, lines.index(line[j], point[j])))
-            found.append((float(values[line[j], point[j]]), place))
-    value, place = max(found, key=lambda each: abs(each[0] - mean))
-    times, formula = _times(scope, moment.t), next(iter(vars(action).values()))
+            found.append((float(there[j]), place, int(which[j])))
+    value, place, component = max(found, key=lambda each: abs(each[0] - mean))
+    times, formula = _times(scope, moment.t), formulas[component]
     lasting = 1.0
     if "t" in formula.variables:
         at = {axis: grid.coordinates(n)[place[n]] for n, axis in enumerate(grid.axes)}
-        lasting = _lasting(times, formula.evaluate({**at, "t": times}))
-    if isinstance(action, Decay):  # what is hard may be gone with the field
+        lasting = _lasting(
+            times, formula.evaluate({**dict.fromkeys(formula.variables, 1.0), **at, "t": times})
+        )
+    if not term.conserves_mass:  # what is hard may be gone with the field
         lasting = min(lasting, 1 / max(mean * abs(scope.end - moment.t), 1))
-    return Extreme(name, value, mean, place, lasting)
+    return Extreme(term.location, value, mean, place, lasting)
 
 
 def _times(scope: Scope, t: float) -> Real:

@@ -15,6 +15,7 @@ from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
 from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import Automatic
 from psiserve_numerics.spec.model import Spec
@@ -42,13 +43,16 @@ class Watch:
     def __init__(self, spec: Spec, scope: Scope, start: Start, psi: Complex, first: Sample) -> None:
         self._grid = grid = spec.grid.build()
         self._scope, self._span = scope, abs(scope.end - scope.start)
-        moment, equation = Moment(grid, scope.start, psi, first), spec.equation
+        self._waves, equation = FreeWaves(spec.equation, scope, grid), spec.equation
+        moment = Moment(grid, self._waves, scope.start, psi, first)
         says = [term.edges for term in equation.terms()]
         layer = next((each for each in says if isinstance(each, Layer)), None)
-        self._may_wrap, self._keeps_mass = "empty" not in says, equation.conserves_mass
+        self._keeps_mass = equation.conserves_mass
+        # How many of the first axes must have empty edges.
+        self._empty = max((t.edge_axes for t in equation.terms() if t.edges == "empty"), default=0)
         axes = range(len(grid.points))
         meant = spec.grid.boundary or ["periodic" if "periodic" in says else None for _ in axes]
-        meant = meant if self._may_wrap else ["open" for _ in axes]
+        meant = ["open" if n < self._empty else meant[n] for n in axes]
         self._limit = MATTERS
         if isinstance(spec.method, Automatic):
             tolerance = spec.method.tolerance
@@ -58,8 +62,8 @@ class Watch:
         self._advice = Advice(equation, scope, start, moment)
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]
-            self._layers = [LayerWatch(layer, grid, n) for n in axes] if layer else []
-            self._grid_watch = GridWatch(grid, equation, scope, start)
+            self._layers = [LayerWatch(layer, moment, n) for n in axes] if layer else []
+            self._grid_watch = GridWatch(equation, scope, start, moment)
             for edge in self._edges:
                 edge.look(scope.start, is_first=True)
             self._see(moment, 0.0)
@@ -107,7 +111,7 @@ class Watch:
 
     def see(self, sample: Sample, psi: Complex, evaluations: int) -> None:
         kept = min(sample.mass / self._mass, 1) if self._layers else 1.0
-        moment = Moment(self._grid, sample.sample_time, psi, sample, kept)
+        moment = Moment(self._grid, self._waves, sample.sample_time, psi, sample, kept)
         with np.errstate(all="ignore"):
             for each in itertools.chain(self._during_flight(moment), [moment]):
                 self._see(each, abs(each.t - self._t))
@@ -144,7 +148,7 @@ class Watch:
                 return advice.absorber_leaks(self._layers[0], self._entered)
             if code == "boundary_reached":
                 reached = [edge for edge in edges if edge.overflow > MATTERS]
-                return advice.boundary_reached(reached, self._may_wrap)
+                return advice.boundary_reached(reached, reached[0].axis >= self._empty)
             if code == "not_periodic":
                 worst = max(edges, key=self._mismatch)
                 return advice.not_periodic(worst, self._mismatch(worst))
@@ -180,14 +184,18 @@ class Watch:
         count = math.ceil(abs(elapsed) / max(self._stride, self._span / _MOST_GLANCES))
         for back in elapsed * np.arange(count - 1, 0, -1) / count:
             psi = modes.copy()
-            for axis in range(len(grid.points)):
+            for axis in range(len(grid.points)) if self._waves.is_plain else ():
                 psi *= along(axis, np.exp(0.5j * back * grid.wavenumbers(axis) ** 2))
-            yield Moment(grid, moment.t - back, transform_once(psi, inverse=True), moment.sample)
+            for j in () if self._waves.is_plain else range(len(psi)):
+                psi[j] *= np.exp(1j * back * self._waves.unmixed(j, moment.t - back / 2))
+            psi = transform_once(psi, inverse=True)
+            yield Moment(grid, self._waves, moment.t - back, psi, moment.sample)
 
 
 def _flight(sample: Sample) -> list[float] | None:
-    """The root-mean-square speed and the mean velocity, if the potentials are too weak to count."""
-    kinetic = sample.energies["kinetic_energy"]
-    if sum(map(abs, sample.energies.values())) >= (1 + _FREE) * kinetic:
+    """The root-mean-square and the mean wave number, if the potentials are too weak to count."""
+    size = math.hypot(*(part for each in sample.spectra for part in (each.mean, each.spread)))
+    kinetic = abs(sample.energies["kinetic_energy"])
+    if sum(map(abs, sample.energies.values())) > (1 + _FREE) * kinetic or not size:
         return None
-    return [math.sqrt(2 * kinetic / sample.mass), *(each.mean for each in sample.spectra)]
+    return [size, *(each.mean for each in sample.spectra)]

@@ -18,12 +18,15 @@ class Backdrop:
         # The spec as a whole need not be valid: a preview's grid may be too coarse for its terms.
         self._stored, spec, grid = stored, stored.attributes["spec"], stored.grid
         time = spec["time"]
-        scope = Scope(grid.axes, Parameters(spec["parameters"]), time["start"], time["end"])
+        parameters, names = Parameters(spec["parameters"]), tuple(stored.components)
+        scope = Scope(grid.axes, parameters, time["start"], time["end"], components=names)
         equation = EquationSpec.model_validate(spec["equation"])
         formulas = equation.without(lambda term: any(term.arrays()))
-        self._potential = formulas.trap(scope, grid)
+        self._potential = formulas.traps(scope, grid)[stored.number]
         actions = (term.action(scope, grid) for term in formulas.terms() if not term.conserves_mass)
-        self._loss = sum_of(action.rate for action in actions if isinstance(action, Decay))
+        self._loss = sum_of(
+            each.rates[stored.number] for each in actions if isinstance(each, Decay)
+        )
 
     def on(self, axes: Mapping[str, Real], cut: Mapping[str, float], t: float) -> dict[str, Real]:
         """Those of the two that are not the same everywhere."""

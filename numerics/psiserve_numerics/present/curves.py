@@ -1,6 +1,6 @@
 """Which diagnostics are plotted together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def measure_charts(stored: Stored) -> list[Chart]:
     return [chart_of(label, curves, scale) for label, curves in grouped.items()]
 
 
-def charts_of(series: Mapping[str, Real]) -> list[Chart]:
+def charts_of(series: Mapping[str, Real], components: Sequence[str] = ()) -> list[Chart]:
     time = series["sample_time"]
     if time.size < 2:
         return []
@@ -59,11 +59,13 @@ def charts_of(series: Mapping[str, Real]) -> list[Chart]:
     changes = {"energy": energy_change(series), "mass": abs(series["mass"] / series["mass"][0] - 1)}
     shares = {"top of the spectrum": series["spectral_tail"], "edges": series["edge_mass"]}
     width = float(series["width"].max())
-    momentum = float(np.sqrt(2 * series["mass"] * series["kinetic_energy"]).max())
+    momentum = float(np.sqrt(2 * series["mass"] * np.abs(series["kinetic_energy"])).max())
     # A field at rest has none of these but rounding, so the slowest wave sets a scale.
     momentum += float(series["mass"].max()) / (width or 1.0)
     turning = {name: values for name, values in series.items() if name == "angular_momentum"}
+    masses = dict(zip(components, series.get("component_mass", time).T, strict=False))
     return [
+        *([linear("mass of each component", masses, series["mass"].max())] if masses else []),
         linear("energy", {"total": series["energy"], **parts}, momentum**2 / series["mass"].max()),
         logarithmic("relative change", changes, ROUNDING, 1e4),
         linear("peak density", {"peak density": series["max_density"]}),

@@ -9,7 +9,7 @@ from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.present.curves import charts_of, measure_charts
 from psiserve_numerics.present.figures import snapshot_figure
 from psiserve_numerics.present.maps import (
-    density_history,
+    density_histories,
     frames,
     measure_at,
     measure_history,
@@ -18,7 +18,7 @@ from psiserve_numerics.present.maps import (
 from psiserve_numerics.present.plots import Map, Plot
 from psiserve_numerics.present.sheets import Picture, sheet
 from psiserve_numerics.present.stored import Stored
-from psiserve_numerics.present.view import snapshot_view
+from psiserve_numerics.present.view import snapshot_views
 from psiserve_numerics.validation import choices
 
 
@@ -38,23 +38,23 @@ def picture(
     if measure is not None:
         return _of_measure(stored, measure, snapshot)
     if diagnostics:
-        if not (charts := charts_of(stored.diagnostics())):
+        if not (charts := charts_of(stored.diagnostics(), stored.components)):
             raise NothingToDrawError("this result has no steps, so it has no diagnostics to draw")
         last = _index(stored, "sample_time", -1)
         names = measures_with_axes(stored)
         maps = [measure_history(stored, n) or measure_at(stored, n, last) for n in names]
         return sheet([*measure_charts(stored), *maps, *charts], stored.name, "diagnostics")
-    view = snapshot_view(stored, _index(stored, "time", snapshot))
-    return snapshot_figure(view, stored.name, is_log=log, history=density_history(stored))
+    views = snapshot_views(stored, _index(stored, "time", snapshot))
+    return snapshot_figure(views, stored.name, is_log=log, histories=density_histories(stored))
 
 
 def film(stored: Stored, *, log: bool, measure: str | None) -> tuple[int, Iterator[Picture]]:
     """The number of frames, and each in turn. All have one scale."""
     if measure is None:
-        views = [snapshot_view(stored, n) for n in frames(stored.variables["time"].shape[0])]
-        history = density_history(stored)
+        views = [snapshot_views(stored, n) for n in frames(stored.variables["time"].shape[0])]
+        histories = density_histories(stored)
         return len(views), (
-            snapshot_figure(v, stored.name, is_log=log, frames=views, history=history)
+            snapshot_figure(v, stored.name, is_log=log, frames=views, histories=histories)
             for v in views
         )
     if measure not in (names := measures_with_axes(stored)):

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import FigureBase
 
 from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.present.maps import named
 from psiserve_numerics.present.plots import Map
 from psiserve_numerics.present.sheets import Picture, draw_map, finish
 from psiserve_numerics.present.view import Panel, View
@@ -20,46 +23,62 @@ _LOSS = "#1fb5a8"
 
 
 def snapshot_figure(
-    view: View,
+    views: Sequence[View],
     name: str | None,
     *,
     is_log: bool = False,
-    frames: Sequence[View] = (),
-    history: Map | None = None,
+    frames: Sequence[Sequence[View]] = (),
+    histories: Sequence[Map] = (),
 ) -> Picture:
-    """In a film, all the `frames` share one scale."""
-    panels, dimensions = view.panels, len(view.spectra)
-    scaled = frames or [view]
+    """A band for each component. In a film, all the `frames` share their scales."""
+    dimensions = len(views[0].spectra)
+    width, height = {1: (12, 6.6 if histories else 3.6), 2: (13, 3.7), 3: (15, 6.6)}[dimensions]
+    figure = Picture(width, height * len(views) * (0.75 if histories and len(views) > 1 else 1))
+    bands: list[FigureBase] = [figure]
+    if len(views) > 1:
+        bands = list(figure.subfigures(len(views), squeeze=False).flat)
+    for n, (band, view) in enumerate(zip(bands, views, strict=True)):
+        scaled = [frame[n] for frame in frames] or [view]
+        _draw_view(band, view, scaled, is_log, histories[n] if histories else None)
+    figure.entitle(name, f"t = {views[0].t:.6g}")
+    return figure
+
+
+def _draw_view(
+    band: FigureBase, view: View, scaled: Sequence[View], is_log: bool, history: Map | None
+) -> None:
+    panels, dimensions, of = (
+        view.panels,
+        len(view.spectra),
+        partial(named, component=view.component),
+    )
     peaks = [max(v.panels[n].density.max() for v in scaled) for n in range(len(panels))]
     if dimensions == 1:
-        figure = Picture(12, 6.6 if history else 3.6)
-        places = figure.subplot_mosaic("dps;hhh" if history else "dps")
-        _draw_line(places["d"], places["p"], panels[0], peaks[0], is_log)
+        places = band.subplot_mosaic("dps;hhh" if history else "dps")
+        _draw_line(places["d"], places["p"], panels[0], peaks[0] or 1.0, is_log)
+        places["d"].set_ylabel(of("density |ψ|²"))
         _draw_line_backdrop(places["d"], panels[0])
         if history:
             draw_map(places["h"], history, 0.015, norm=_scale(history.values.max(), is_log))
             places["h"].axhline(view.t, color="white", linewidth=0.8)
             places["h"].set_ylim(history.axes["time"][0], history.axes["time"][-1])
     else:
-        figure = Picture(13, 3.7) if dimensions == 2 else Picture(15, 6.6)
-        places = figure.subplot_mosaic("Aas" if dimensions == 2 else "ABCD;abcs")
+        places = band.subplot_mosaic("Aas" if dimensions == 2 else "ABCD;abcs")
         for key, panel, peak in zip("ABCD", panels, peaks, strict=False):
             scale = _scale(peak if panel.phase is None else max(peaks[:3]), is_log)
-            label = "∫|ψ|² dz" if panel.phase is None else "density |ψ|²"
+            label = of("∫|ψ|² dz" if panel.phase is None else "density |ψ|²")
             _draw_plane(places[key], panel, panel.density, label, cmap="inferno", norm=scale)
             _draw_plane_backdrop(places[key], panel)
             if panel.phase is not None:
                 cyclic = colormaps["twilight"].with_extremes(bad="white")
                 style = {"cmap": cyclic, "norm": Normalize(-math.pi, math.pi)}
-                bar = _draw_plane(places[key.lower()], panel, panel.phase, "phase", **style)
+                bar = _draw_plane(places[key.lower()], panel, panel.phase, of("phase"), **style)
                 bar.ax.set_yticks(*_PHASES)
     for axis, (k, share) in view.spectra.items():
         places["s"].semilogy(k, share, label=f"along {axis}", linewidth=1.2)
     lowest = min(share.min() for v in scaled for _, share in v.spectra.values())
     places["s"].set(xlabel="wave number |k|", ylabel="share of the mass", ylim=(lowest / 3, 3))
     finish(places["s"])
-    figure.entitle(name, f"t = {view.t:.6g}")
-    return figure
 
 
 def _scale(peak: float, is_log: bool) -> Normalize:
@@ -70,7 +89,7 @@ def _scale(peak: float, is_log: bool) -> Normalize:
 def _draw_line(density: Axes, phase: Axes, panel: Panel, peak: float, is_log: bool) -> None:
     x = panel.axes["x"]
     density.plot(x, panel.density, linewidth=1.2)
-    density.set(xlabel="x", ylabel="density |ψ|²", yscale="log" if is_log else "linear")
+    density.set(xlabel="x", yscale="log" if is_log else "linear")
     density.set_ylim((_LOG_RANGE**2 * peak, 2 * peak) if is_log else (0, 1.05 * peak))
     assert panel.phase is not None
     phase.plot(x, panel.phase, ".", markersize=2)

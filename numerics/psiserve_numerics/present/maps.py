@@ -21,12 +21,21 @@ def frames(count: int, most: int = _MOST_FRAMES) -> list[int]:
     return [int(n) for n in np.linspace(0, count - 1, min(count, most)).round()]
 
 
-def density_history(stored: Stored) -> Map | None:
-    """In 1D, if there is more than one snapshot."""
+def density_histories(stored: Stored) -> list[Map]:
+    """For each component in 1D, if there is more than one snapshot."""
     if len(stored.grid.points) > 1 or stored.variables["time"].shape[0] < 2:
-        return None
-    axes, density = _history(stored, "psi", "time", lambda psi: np.abs(psi) ** 2)
-    return Map("density |ψ|²", axes, density, (0.0, float(density.max())))
+        return []
+    maps = []
+    for field in stored.fields():
+        axes, density = _history(field, "psi", "time", lambda psi: np.abs(psi) ** 2)
+        maps.append(
+            Map(named("density |ψ|²", field.label), axes, density, (0.0, float(density.max())))
+        )
+    return maps
+
+
+def named(quantity: str, component: str) -> str:
+    return f"{quantity} of {component}" if component else quantity
 
 
 def measures_with_axes(stored: Stored) -> list[str]:

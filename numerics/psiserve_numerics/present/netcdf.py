@@ -21,6 +21,7 @@ def netcdf_bytes(stored: Stored) -> int:
 def save_netcdf(stored: Stored, path: Path) -> None:
     """With the names and the order of the store, and `density` for readers of real numbers."""
     import h5netcdf  # slow to import
+    import h5py
 
     with h5netcdf.File(path, "w", locking=False) as file:
         for name, value in stored.attributes.items():
@@ -32,27 +33,40 @@ def save_netcdf(stored: Stored, path: Path) -> None:
         density = file.create_variable("density", stored.variables["psi"].dimensions, float)
         turned = _turned_density(file, stored)
         for name, layout in stored.variables.items():
+            if name == "component":
+                file.create_variable(name, (name,), h5py.string_dtype())[:] = stored.components
+                continue
             variable = file.create_variable(name, layout.dimensions, layout.dtype)
             if layout.dimensions[0] == "sample" and name != "sample_time":
                 variable.attrs["coordinates"] = "sample_time"
+            if name == "psi":
+                _write_fields(stored, variable, density, turned)
+                continue
             for place, values in _parts(stored, name):
                 variable[place[: values.ndim]] = values
-                if name == "psi":
-                    density[place] = squared = values.real**2 + values.imag**2
-                    if turned is not None:
-                        turned[place[0], ..., place[1]] = np.moveaxis(squared.T, -1, 0)
         # ParaView needs this to open a 3D field, and overlooks text of variable length.
         file["time"].attrs["axis"] = np.bytes_("T")
 
 
+def _write_fields(stored: Stored, psi: Any, density: Any, turned: Any) -> None:
+    for field in stored.fields():
+        own = [field.number] * bool(stored.components)
+        for (times, rows), values in _parts(field, "psi"):
+            psi[times, *own, rows] = values
+            density[times, *own, rows] = squared = values.real**2 + values.imag**2
+            if turned is not None:
+                earlier = turned[times, ..., rows] if field.number else 0
+                turned[times, ..., rows] = earlier + np.moveaxis(squared.T, -1, 0)
+
+
 def _turned_density(file: Any, stored: Stored) -> Any:
-    """From 2D up. ParaView takes the last index for its X. It also loads all the variables that
-    share their dimensions, and fails on a complex one."""
+    """The total, from 2D up. ParaView takes the last index for its X. It also loads all the
+    variables that share their dimensions, and fails on a complex one."""
     axes, (count, *others) = stored.grid.axes[::-1], stored.grid.points
     if not others:
         return None
     # A part fills whole chunks. Otherwise each would be strewn over the whole snapshot.
-    chunks = 1, *others[::-1], min(stored.slab_rows("psi"), count)
+    chunks = 1, *others[::-1], min(stored.fields()[0].slab_rows("psi"), count)
     return file.create_variable(f"density_{''.join(axes)}", ("time", *axes), float, chunks=chunks)
 
 

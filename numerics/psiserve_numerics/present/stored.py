@@ -28,6 +28,8 @@ class Layout(Protocol):
 
 class Stored(ABC):
     attributes: dict[str, Any]
+    # Of a `Component`.
+    number, label = 0, ""
 
     @property
     @abstractmethod
@@ -66,6 +68,14 @@ class Stored(ABC):
     def measures(self) -> list[str]:
         return list(self.attributes["spec"]["output"].get("measure", ()))
 
+    @property
+    def components(self) -> list[str]:
+        return list(self.attributes["spec"].get("components") or ())
+
+    def fields(self) -> "list[Stored]":
+        """Each component as a result of a single field, or else just this one."""
+        return [Component(self, n) for n in range(len(self.components))] or [self]
+
     def diagnostics(self) -> dict[str, Array]:
         """Without the measures."""
         names = (name for name, v in self.variables.items() if v.dimensions[0] == "sample")
@@ -78,6 +88,36 @@ class Stored(ABC):
             if len(self.variables[name].shape) == 1:
                 found |= real_parts(name, self.series(name))
         return found
+
+
+class _Without(NamedTuple):
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+
+class Component(Stored):
+    """Its arrays lack the dimension `component`."""
+
+    def __init__(self, whole: Stored, number: int) -> None:
+        self._whole, self.attributes = whole, whole.attributes
+        self.number, self.label = number, whole.components[number]
+
+    @cached_property
+    def variables(self) -> Mapping[str, Layout]:
+        found = {}
+        for name, layout in self._whole.variables.items():
+            sizes = dict(zip(layout.dimensions, layout.shape, strict=True))
+            sizes.pop("component", None)
+            found[name] = _Without(tuple(sizes), tuple(sizes.values()), layout.dtype)
+        return found
+
+    def part(self, name: str, *cuts: slice) -> Array:
+        if "component" not in (dimensions := self._whole.variables[name].dimensions):
+            return self._whole.part(name, *cuts)
+        axis, padded = dimensions.index("component"), [*cuts, slice(None)]
+        own = slice(self.number, self.number + 1)
+        return self._whole.part(name, *padded[:axis], own, *cuts[axis:]).squeeze(axis)
 
 
 def real_parts(name: str, values: Array) -> dict[str, Array]:

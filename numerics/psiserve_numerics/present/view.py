@@ -41,9 +41,15 @@ class View:
     panels: list[Panel]
     # For each axis, |k| and the share of the mass in the modes ±k.
     spectra: dict[str, tuple[Real, Real]]
+    component: str = ""
 
 
-def snapshot_view(stored: Stored, n: int, through: Sequence[int] = ()) -> View:
+def snapshot_views(stored: Stored, n: int, through: Sequence[int] = ()) -> list[View]:
+    """One for each component."""
+    return [_snapshot_view(field, n, through) for field in stored.fields()]
+
+
+def _snapshot_view(stored: Stored, n: int, through: Sequence[int]) -> View:
     t = float(stored.row("time", n))
     view, backdrop = view_of(stored.grid, t, stored.slabs("psi", n), through), Backdrop(stored)
     panels = [
@@ -52,7 +58,7 @@ def snapshot_view(stored: Stored, n: int, through: Sequence[int] = ()) -> View:
         else replace(panel, backdrop=backdrop.on(panel.axes, panel.cut, t))
         for panel in view.panels
     ]
-    return replace(view, panels=panels)
+    return replace(view, panels=panels, component=stored.label)
 
 
 def view_of(grid: Grid, t: float, slabs: Iterable[Array], through: Sequence[int] = ()) -> View:

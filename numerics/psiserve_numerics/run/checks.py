@@ -132,7 +132,7 @@ class Refinement(Check):
 
     def _conclude(self, psi: Complex) -> None:
         common = tuple(slice(n % 2, None, 2) for n in self._problem.grid.points)
-        self._figures = {"refinement_error": _distance(psi[common], self._final)}
+        self._figures = {"refinement_error": _distance(psi[:, *common], self._final)}
 
 
 class Reference(Check):

@@ -12,7 +12,8 @@ import numpy as np
 from psiserve_numerics.auto.schemes import bare_tableau, schemes_for
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.measures import Measures
+from psiserve_numerics.formula.measures import Measures, field_names
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.initial import GroundState, RandomField, Solitons
@@ -62,12 +63,14 @@ def cost_of(spec: Spec) -> Cost:
         steps = int(each.sum()) * (snapshots - 1 if is_even else 1)
     measures, samples = measures_of(spec), _samples(spec, steps)
     measured = sum(_bytes(q.domain, q.program.is_complex) for q in measures.results.values())
-    has_array = any(any(term.arrays()) for term in spec.equation.terms())
+    arrays = [at for term in spec.equation.terms() for at, _ in term.arrays()]
+    count = scope_of(spec).count
+    potentials = count if any(len(at) > 1 for at in arrays) else len(arrays)
     return Cost(
         memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid, measures)),
-        disk_bytes=16 * grid.size * snapshots
-        + 8 * grid.size * has_array
-        + _SAMPLE_BYTES * max(samples, 512)
+        disk_bytes=16 * grid.size * count * snapshots
+        + 8 * grid.size * potentials
+        + (_SAMPLE_BYTES + 8 * len(spec.components or ())) * max(samples, 512)
         + measured * samples,
         steps=steps,
         seconds=None if steps is None else _seconds(spec, grid, steps),
@@ -90,7 +93,7 @@ def _bytes(domain: Domain, is_complex: bool) -> int:
     return math.prod(domain.shape) * (16 if is_complex else 8)
 
 
-def _measure_fields(measures: Measures, grid: Grid) -> float:
+def _measure_fields(measures: Measures, grid: Grid, scope: Scope) -> float:
     """What `Meter` holds."""
     kept = sum(_bytes(step.result, step.is_complex) for step in measures.steps.values())
     # A result is held twice: by the last sample, and by the next.
@@ -101,7 +104,12 @@ def _measure_fields(measures: Measures, grid: Grid) -> float:
         (_bytes(q.domain, q.program.is_complex) for q in made if len(q.program.code) > 1), default=0
     )
     further = sum(_FURTHER_FIELDS.get(step.function, 0) for step in steps)
-    inputs = measures.uses("psi0") + measures.uses("density") / 2
+    inputs: float = scope.count * any(map(measures.uses, field_names("psi0", scope)))
+    inputs += (
+        sum(measures.uses(n) or measures.uses("density") for n in field_names("density", scope)) / 2
+    )
+    # A mixture's transforms need scratch for a single field.
+    further += 2 * (scope.count > 1 and any(s.function in ("fourier", "derivative") for s in steps))
     return (kept + scratch) / (16 * grid.size) + further + inputs
 
 
@@ -111,7 +119,7 @@ def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
         evaluations = 1.3 * len(TABLEAUX[method.tableau].b)
     else:
         evaluations = SPLITTINGS[method.name].stages
-    evaluations *= 1 + sum(term.stage_cost for term in spec.equation.terms())
+    evaluations *= scope_of(spec).count + sum(term.stage_cost for term in spec.equation.terms())
     each = _SECONDS_PER_POINT * grid.size * math.log2(grid.size) + _SECONDS_PER_CALL
     runs = sum(relative_costs(spec).values())
     return steps * evaluations * each * runs
@@ -127,17 +135,19 @@ def relative_costs(spec: Spec) -> dict[str, float]:
 
 def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
     """A check keeps the final field, and ends by comparing two."""
-    run = _run_fields(spec, spec.method, grid)
+    run, scope = _run_fields(spec, spec.method, grid), scope_of(spec)
+    count = scope.count
     relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
     peaks = {
-        "ground_state": _SEARCH_FIELDS
+        "ground_state": _SEARCH_FIELDS * count
         + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0],
-        "solve": run + _measure_fields(measures, grid),
-        "reversal": run + 3.5,
-        "refinement": 1 + (run + 0.5) * 2 ** len(grid.points),
-        "reference": _run_fields(spec, REFERENCE, grid) + 2.5,
+        "solve": run + _measure_fields(measures, grid, scope),
+        "reversal": run + 3.5 * count,
+        "refinement": count + (run + 0.5 * count) * 2 ** len(grid.points),
+        "reference": _run_fields(spec, REFERENCE, grid) + 2.5 * count,
     }
-    given = sum(1.0 if source.path == "initial.id" else 0.5 for source in sources_of(spec))
+    sizes = {"initial.id": count}
+    given = sum(sizes.get(s.path, 1.0 if s.is_psi else 0.5) for s in sources_of(spec))
     return float(given + max(peaks[name] for name in relative_costs(spec)))
 
 
@@ -149,7 +159,11 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
     stepper = float(_stepper_fields(spec, method, grid) + is_found)
     if len(grid.points) == 1:
         start, stepper = start + 4, max(1.7 * stepper, _WATCHED_LINE_FIELDS)
-    return max(start, 1 + kept + passing, 2 + kept + stepper)
+    count = scope_of(spec).count
+    # An explicit scheme applies rotation in a field of its own.
+    is_explicit = isinstance(method, IntegratingFactor | Automatic)
+    stepper += is_explicit and any(term.needs_fading for term in spec.equation.terms())
+    return max(start + count - 1, count + kept + passing, count * (2 + stepper) + kept)
 
 
 def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
@@ -157,7 +171,7 @@ def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
     memories = [term.memory(scope_of(spec), grid) for term in spec.equation.terms()]
     kept, passing = sum(m.kept for m in memories), sum(m.passing for m in memories)
     # A line is one block, so its tiles, tables and plans are all as large as it is.
-    return (2 * kept + 4.5 if len(grid.points) == 1 else kept), passing
+    return (2 * kept + 3.5 + scope_of(spec).count if len(grid.points) == 1 else kept), passing
 
 
 def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:

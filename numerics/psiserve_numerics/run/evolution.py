@@ -19,7 +19,7 @@ from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.schedule import Schedule
 from psiserve_numerics.run.start import start
 from psiserve_numerics.spec.method import IntegratingFactor
-from psiserve_numerics.spec.model import measures_of
+from psiserve_numerics.spec.model import dimensions_of, measures_of
 from psiserve_numerics.state import EvolutionState
 
 # While a run goes on, its warnings are reviewed so often, and follow a growth by this factor.
@@ -226,7 +226,7 @@ class Evolution(Phase):
         self._warned_at = 0.0
 
     def _store_snapshot(self, t: float, psi: Complex) -> None:
-        self._recorder.add_snapshot(t, psi.reshape(self._spec.grid.points))
+        self._recorder.add_snapshot(t, psi.reshape(*dimensions_of(self._spec).values()))
 
     def _store_sample(self, sample: Sample, t: float) -> None:
         self._last = self._measured(sample, t)

@@ -9,6 +9,7 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.integration import Integration
 from psiserve_numerics.observe.moment import Moment
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe, extremes
+from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.stage.problem import Problem
 
 # A run that is heading for this many steps is told of a term that forces them; for this many, of
@@ -46,6 +47,7 @@ class Pace:
     def __init__(self, problem: Problem, integration: Integration, is_explicit: bool) -> None:
         self._is_explicit = is_explicit
         self._problem, self._integration = problem, integration
+        self._waves = FreeWaves(problem.equation, problem.scope, problem.grid)
         self._calls, self._marks = 0, [self._now()]
         self._extremes: list[Extreme] | None = None
         self._kinetic = 0.0
@@ -111,7 +113,7 @@ class Pace:
     def require_digits(self) -> None:
         """After no step could be found: fail, if that is because it would have taken too many."""
         sample, scope = self._integration.sample(), self._problem.scope
-        self._kinetic = sample.energies["kinetic_energy"] / sample.mass
+        self._kinetic = abs(sample.energies["kinetic_energy"]) / sample.mass
         if ALL_DIGITS < self._kinetic * abs(scope.end - scope.start) < math.inf:
             message = f"At t = {sample.sample_time:.6g} the run would need over 1e15 steps. "
             raise SimulationError("too_many_steps", message + self._kinetic_cause())
@@ -130,9 +132,9 @@ class Pace:
         if self._extremes is None:
             problem, sample = self._problem, self._integration.sample()
             psi = self._integration.sampled_field()
-            moment = Moment(problem.grid, sample.sample_time, psi, sample)
+            moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
             self._extremes = extremes(problem.equation, problem.scope, moment, self._is_explicit)
-            self._kinetic = sample.energies["kinetic_energy"] / sample.mass
+            self._kinetic = abs(sample.energies["kinetic_energy"]) / sample.mass
         return self._extremes
 
     @property
@@ -144,13 +146,13 @@ class Pace:
         then, now = self._marks[-2:]
         step = abs(now.t - then.t) / max(now.steps - then.steps, 1)
         worst = max(self._examined(), key=lambda each: each.excess, default=None)
-        fastest = self._problem.grid.fastest
+        fastest = self._waves.fastest
         is_forcing = worst and worst.excess > fastest and worst.excess * step > _FORCING
         return worst if is_forcing and fastest * step < 1 else None
 
     def _cause(self) -> str:
         if culprit := self._culprit():
-            return describe(culprit, self._problem.grid)
+            return describe(culprit, self._problem.grid, self._waves.fastest)
         return self._kinetic_cause()
 
     def _kinetic_cause(self) -> str:

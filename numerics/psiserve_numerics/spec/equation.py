@@ -1,70 +1,123 @@
 """The `equation` part of a spec. Each field names the class of its term."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.program import Program, sum_of
+from psiserve_numerics.formula.program import Program, called, constant, product_of, sum_of
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.terms.actions import Each
 from psiserve_numerics.terms.gravity import Gravity, GravitySpec
 from psiserve_numerics.terms.interaction import Contact, Local
 from psiserve_numerics.terms.loss import Absorber, AbsorberSpec, Loss
-from psiserve_numerics.terms.potential import FieldName, Potential
+from psiserve_numerics.terms.potential import FieldName, One, Potential
+from psiserve_numerics.terms.response import Dipolar, DipolarSpec, Kernel
+from psiserve_numerics.terms.spin import Coupling, Exchange
 from psiserve_numerics.terms.term import OrderLimit, Term
-from psiserve_numerics.validation import FORMULA, Formula, Part
+from psiserve_numerics.terms.waves import Dispersion, Rotation, Steepening
+from psiserve_numerics.validation import (
+    FORMULA,
+    Formula,
+    FormulaOrMatrix,
+    Formulas,
+    Matrix,
+    Part,
+    one_or_each,
+)
 
 
 def _formula_or_field(given: Any) -> Any:
     if isinstance(given, Mapping | FieldName):
         return FieldName.model_validate(given)
-    return None if given is None else FORMULA.validate_python(given)
+    return FORMULA.validate_python(given)
+
+
+_One = Annotated[One, BeforeValidator(_formula_or_field)]
+_Potentials = Annotated[One | tuple[One, ...], one_or_each(_One)]
 
 
 class EquationSpec(Part):
-    """The terms in i ∂ψ/∂t = −½ ∇²ψ + V ψ − i·loss·ψ. With none, the particle is free."""
+    """The terms in i ∂ψ/∂t = −½ ∇²ψ + V ψ − i·loss·ψ. With none, the particle is free.
 
-    contact: Annotated[Formula | None, Contact] = None
-    """The coupling of |ψ|², a formula in t. Positive repels."""
+    A dispersion, potential, local term or loss may be a list, with one for each component.
+    """
+
+    contact: Annotated[FormulaOrMatrix | None, Contact] = None
+    """The factor of |ψ|², a formula in space and t, or a symmetric matrix. Positive repels."""
     gravity: Annotated[GravitySpec | None, Gravity] = None
-    potential: Annotated[
-        float | str | FieldName | None, BeforeValidator(_formula_or_field), Potential
-    ] = None
+    potential: Annotated[_Potentials | None, Potential] = None
     """An external potential: a formula in x, y, z, r and t, or {"field": id}."""
-    local: Annotated[Formula | None, Local] = None
+    local: Annotated[Formulas | None, Local] = None
     """A further potential, a formula in density, such as "0.1*density**2"."""
-    loss: Annotated[Formula | None, Loss] = None
+    loss: Annotated[Formulas | None, Loss] = None
     """The rate at which ψ decays, a formula in x, y, z, r and t that is never negative."""
     absorber: Annotated[AbsorberSpec | None, Absorber] = None
+    dispersion: Annotated[Formulas | None, Dispersion] = None
+    """The frequency of exp(ikx), a formula in kx, ky, kz, k and t; by default, k**2/2."""
+    coupling: Annotated[Matrix | None, Coupling] = None
+    """A Hermitian matrix over the components. Each entry is a formula in space and t, or in k."""
+    exchange: Annotated[Formula | None, Exchange] = None
+    """c₁ of a spin-1 gas, whose components are m = +1, 0, −1. A formula in t."""
+    rotation: Annotated[Formula | None, Rotation] = None
+    """The angular velocity of the frame about z, a formula in t."""
+    kernel: Annotated[Formula | None, Kernel] = None
+    """The transform of a periodic response to the density, a formula in kx, ky, kz and k."""
+    dipolar: Annotated[DipolarSpec | None, Dipolar] = None
+    steepening: Annotated[Formula | None, Steepening] = None
+    """s, with which all that depends on the density acts through 1 + i·s·∂/∂x."""
 
     def terms(self) -> list[Term[Any]]:
-        """Those that are given, and are not the number 0."""
+        """Those that are given, and do anything."""
         return [
-            kind(name, given)
+            kind(name, getattr(self, name))
             for name, field in type(self).model_fields.items()
-            if (given := getattr(self, name)) not in (None, 0)
             for kind in field.metadata
             if isinstance(kind, type) and issubclass(kind, Term)
+            if not kind.is_absent(getattr(self, name))
         ]
 
     def written(self) -> list[str]:
         """The equation on one line, and then any lines that explain it."""
         parts = [term.written() for term in self.terms()]
-        inside = " ".join(first for first, *_ in parts)
+        inside = " ".join(first for first, *_ in parts if first)
         inside = inside[2:] if inside.startswith("+") else inside.replace(" ", "", 1)
-        rest = f" + [{inside}] ψ" if parts else ""
-        return [f"i ∂ψ/∂t = −½ ∇²ψ{rest}", *(line for _, *lines in parts for line in lines)]
+        free, rest = "−½ ∇²ψ" if self.dispersion is None else "D ψ", f" + [{inside}] ψ"
+        lines = (line for _, *lines in parts for line in lines)
+        return [f"i ∂ψ/∂t = {free}{rest * bool(inside)}", *lines]
 
     def without(self, is_dropped: Callable[[Term[Any]], bool]) -> Self:
         return self.model_copy(update={t.name: None for t in self.terms() if is_dropped(t)})
 
+    def without_losses(self) -> Self:
+        return self.without(lambda term: not (term.conserves_mass or term.may_gain_mass))
+
     @property
     def conserves_mass(self) -> bool:
         return all(term.conserves_mass for term in self.terms())
+
+    @property
+    def may_gain_mass(self) -> bool:
+        return any(term.may_gain_mass for term in self.terms())
+
+    def kept_masses(self, scope: Scope) -> list[tuple[tuple[int, ...], ...]]:
+        """What each term that converts components keeps."""
+        return list(filter(None, (term.kept_masses(scope) for term in self.terms())))
+
+    def lack_of_energy(self, scope: Scope) -> str | None:
+        """Why no energy would be conserved, even with steady terms and no loss."""
+        terms = self.terms()
+        return next(filter(None, (term.lack_of_energy(terms, scope) for term in terms)), None)
+
+    def energy_weights(self, scope: Scope) -> tuple[float, ...]:
+        weights = (term.energy_weights(scope) for term in self.terms())
+        return next(filter(None, weights), scope.each(1.0))
 
     def depends_on_time(self, scope: Scope) -> bool:
         return any(
@@ -72,14 +125,30 @@ class EquationSpec(Part):
             for use in self.formulas()
         )
 
-    def profiles(self, scope: Scope, grid: Grid) -> dict[str, Program]:
-        """The functions of place and time that the terms impose, by the field of the spec."""
-        needs = {term.location: term.grid_needs(scope).profile for term in self.terms()}
-        return {name: profile(grid) for name, profile in needs.items() if profile}
+    def profiles(self, scope: Scope, grid: Grid, density: float = 1.0) -> dict[str, Program]:
+        """The functions of place and time that the terms impose, by the field of the spec.
+
+        Those that multiply a density are taken at this one.
+        """
+        found = {}
+        for term in self.terms():
+            make = term.grid_needs(scope).profiles
+            factors = [constant(density)] * (term.density_dependence != "none")
+            for inside, profile in make(grid).items() if make else ():
+                found[".".join(map(str, (term.location, *inside)))] = product_of(
+                    [profile, *factors]
+                )
+        return found
+
+    def traps(self, scope: Scope, grid: Grid) -> Each:
+        """For each component, the whole potential that comes from outside."""
+        found = list(filter(None, (term.traps(scope, grid) for term in self.terms())))
+        sums = {parts: sum_of(parts) for parts in zip(*found, strict=True)}
+        return tuple(sums[parts] for parts in zip(*found, strict=True)) or scope.each(sum_of([]))
 
     def trap(self, scope: Scope, grid: Grid) -> Program:
-        """The whole potential that comes from outside."""
-        return sum_of(filter(None, (term.trap(scope, grid) for term in self.terms())))
+        """At each place, the lowest of them."""
+        return reduce(lambda a, b: called("min", a, b), dict.fromkeys(self.traps(scope, grid)))
 
     def order_limit(self, splitting: str, scope: Scope) -> OrderLimit | None:
         """The order that a splitting falls to on this equation, if it does not keep its own."""
@@ -87,12 +156,20 @@ class EquationSpec(Part):
         limits = (term.order_limit(scheme, terms, scope) for term in terms)
         return min((each for each in limits if each and each.order < scheme.order), default=None)
 
+    def longest_split_step(self, scope: Scope) -> float:
+        return min((term.longest_split_step(scope) for term in self.terms()), default=math.inf)
+
     def formulas(self) -> Iterator[FormulaUse]:
         for term in self.terms():
             for use in term.formulas():
                 yield replace(use, location=(term.name, *use.location))
 
-    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
         for term in self.terms():
-            for location, message in term.problems_on(grid):
+            for location, message in (*term.problems_on(grid), *term.problems_with_lists(scope)):
+                yield (term.name, *location), message
+
+    def problems_with_values(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str]]:
+        for term in self.terms():
+            for location, message in term.problems_with_values(scope, grid):
                 yield (term.name, *location), message

@@ -5,38 +5,66 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.scope import FormulaUse
+from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.terms.term import formula_uses
 from psiserve_numerics.validation import (
     FORMULA,
-    Formula,
+    Formulas,
     Number,
     Part,
     Positive,
     SourceId,
     Whole,
+    one_or_each,
     refuse,
     tagged,
 )
 
 _Mass = Annotated[Number, Field(ge=1e-100, le=1e100)]
+_Share = Annotated[Number, Field(ge=0, le=1e100)]
+
+
+def _has_some(mass: Any) -> Any:
+    if isinstance(mass, tuple) and sum(mass) < 1e-100:
+        raise ValueError("give at least one component some mass")
+    return mass
+
+
+Masses = float | tuple[float, ...]
+_Masses = Annotated[
+    _Mass | tuple[_Share, ...], one_or_each(_Mass, _Share), AfterValidator(_has_some)
+]
+_Scaling = Annotated[
+    Positive | tuple[_Share, ...], one_or_each(Positive, _Share), AfterValidator(_has_some)
+]
 _Entry = Annotated[Number, Field(ge=0, allow_inf_nan=False)]
 _Table = tuple[tuple[_Entry, _Entry], ...]
 _TABLE = TypeAdapter(_Table)
 
 
 class _State(Part):
-    imprint: Formula | None = None
+    imprint: Formulas | None = None
     """A formula that multiplies the field: a kick, a vortex, a phase step."""
 
     def formulas(self) -> Iterator[FormulaUse]:
-        yield FormulaUse(("imprint",), self.imprint, "space", may_be_complex=True)
+        for name in ("psi", "guess", "imprint"):
+            yield from formula_uses(
+                getattr(self, name, None), "space", (name,), may_be_complex=True
+            )
 
-    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        for name in ("psi", "guess", "imprint", "mass", "id"):
+            yield (name,), scope.problem_with_list(getattr(self, name, None))
+
+    def problems_with_values(
+        self, grid: Grid, scope: Scope, equation: EquationSpec
+    ) -> Iterator[tuple[Location, str]]:
+        """Asked only once the rest of the spec is sound. `equation` is the job's."""
         yield from ()
 
 
@@ -44,14 +72,10 @@ class Expression(_State):
     """A field given by a formula."""
 
     kind: Literal["expression"] = "expression"
-    psi: Formula
+    psi: Formulas
     """A formula in x, y, z and r, such as "exp(-r**2/2)"; t is the start time."""
-    mass: Positive | None = None
-    """Scale the field so that Σ|ψ|²·cell volume is this."""
-
-    def formulas(self) -> Iterator[FormulaUse]:
-        yield FormulaUse(("psi",), self.psi, "space", may_be_complex=True)
-        yield from super().formulas()
+    mass: _Scaling | None = None
+    """Scale the field so that Σ|ψ|²·cell volume is this: in all, or for each component."""
 
 
 def _formula_or_table(given: Any) -> Any:
@@ -93,22 +117,48 @@ class GroundState(_State):
     """The field of least energy for its mass."""
 
     kind: Literal["ground_state"] = "ground_state"
-    mass: _Mass
-    """Σ|ψ|²·cell volume, such as 1."""
-    guess: Formula | None = None
-    """A formula to start the search from; by default, a broad Gaussian."""
+    mass: _Masses
+    """Σ|ψ|²·cell volume, such as 1: in all, or for each component."""
+    guess: Formulas | None = None
+    """A formula to start the search from; by default, several starts are tried."""
     equation: EquationSpec | None = None
     """For a quench, the equation to relax in; by default, the job's own at the start time."""
 
     def formulas(self) -> Iterator[FormulaUse]:
-        yield FormulaUse(("guess",), self.guess, "space", may_be_complex=True)
         for use in self.equation.formulas() if self.equation else ():
             yield replace(use, location=("equation", *use.location))
         yield from super().formulas()
 
-    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
-        for location, message in self.equation.problems_on(grid) if self.equation else ():
+    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        yield from super().problems_on(grid, scope)
+        for location, message in self.equation.problems_on(grid, scope) if self.equation else ():
             yield ("equation", *location), message
+
+    def problems_with_values(
+        self, grid: Grid, scope: Scope, equation: EquationSpec
+    ) -> Iterator[tuple[Location, str]]:
+        for at, message in self.equation.problems_with_values(grid, scope) if self.equation else ():
+            yield ("equation", *at), message
+        relaxing = self.equation or equation
+        if reason := relaxing.lack_of_energy(scope):
+            remedy = "give initial.equation without that, to relax in"
+            yield ("kind",), f"with {reason}, there is no energy to make least; {remedy}"
+        yield from _problems_with_masses(("mass",), self.mass, relaxing, scope)
+
+
+def _problems_with_masses(
+    at: Location, mass: Masses, equation: EquationSpec, scope: Scope
+) -> Iterator[tuple[Location, str]]:
+    kept = equation.kept_masses(scope)
+    if isinstance(mass, tuple) and kept and (len(kept) > 1 or len(kept[0]) == 1):
+        yield (
+            at,
+            (
+                "the coupling converts the components, so only their total is kept; give that as "
+                "one number. To switch the coupling on at the start, leave it out of "
+                "initial.equation"
+            ),
+        )
 
 
 _Vector = Annotated[
@@ -123,7 +173,7 @@ _Vector = Annotated[
 class Soliton(Part):
     """A self-bound ground state, placed and set moving."""
 
-    mass: _Mass
+    mass: _Masses
     """Σ|ψ|²·cell volume of this soliton alone, such as 1."""
     position: _Vector | None = None
     """One number for each axis; by default, the origin."""
@@ -155,20 +205,31 @@ class Solitons(_State):
     solitons: Annotated[tuple[Soliton, ...], Field(min_length=1, max_length=1000)]
     """A list such as [{"mass": 1, "position": [-5], "velocity": [0.5], "phase": 0}]."""
 
-    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
+    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        yield from super().problems_on(grid, scope)
         for n, soliton in enumerate(self.solitons):
+            yield ("solitons", n, "mass"), scope.problem_with_list(soliton.mass)
             for name, message in soliton.problems_on(grid):
                 yield ("solitons", n, name), message
+
+    def problems_with_values(
+        self, grid: Grid, scope: Scope, equation: EquationSpec
+    ) -> Iterator[tuple[Location, str]]:
+        if reason := equation.lack_of_energy(scope):
+            remedy = "give their formula, as an expression"
+            yield ("kind",), f"with {reason}, there is no energy that solitons make least; {remedy}"
+        for n, soliton in enumerate(self.solitons):
+            yield from _problems_with_masses(("solitons", n, "mass"), soliton.mass, equation, scope)
 
 
 class GivenField(_State):
     """An array, in the shape of the grid."""
 
     kind: Literal["field"] = "field"
-    id: SourceId
+    id: Annotated[SourceId | tuple[SourceId, ...], one_or_each(SourceId)]
     """The id that `POST /v1/fields` gave, or a key of the `fields` passed with the spec."""
-    mass: Positive | None = None
-    """Scale the field so that Σ|ψ|²·cell volume is this."""
+    mass: _Scaling | None = None
+    """Scale the field so that Σ|ψ|²·cell volume is this: in all, or for each component."""
 
 
 class Continuation(_State):

@@ -1,11 +1,14 @@
 """The whole spec, and the checks that span its parts."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import (
+    AfterValidator,
     Field,
     StringConstraints,
     ValidationError,
@@ -15,7 +18,7 @@ from pydantic import (
 )
 
 from psiserve_numerics.errors import Location, SpecError
-from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.arrays import MOST_COMPONENTS, Array
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.measures import MeasureReader, Measures
@@ -30,6 +33,7 @@ from psiserve_numerics.spec.grid import GridSpec
 from psiserve_numerics.spec.initial import Initial, RandomField
 from psiserve_numerics.spec.method import Automatic, Method
 from psiserve_numerics.spec.output import OutputSpec, TimeSpec
+from psiserve_numerics.terms.term import NO_FLOW
 from psiserve_numerics.validation import (
     PLAIN_TEXT,
     Parameter,
@@ -43,6 +47,19 @@ from psiserve_numerics.validation import (
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
 
 
+def _component_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not 1 <= len(names) <= MOST_COMPONENTS:
+        raise ValueError(f'give 1 to {MOST_COMPONENTS} names, such as ["a", "b"]')
+    for n, name in enumerate(names):
+        if not re.fullmatch("[A-Za-z0-9_]{1,20}", name):
+            refuse(
+                ((n,), "formulas use it as in density_a, so use 1 to 20 ASCII letters, digits or _")
+            )
+        if name in names[:n]:
+            refuse(((n,), "an earlier component has this name; choose another"))
+    return names
+
+
 class Spec(Part):
     """A simulation. Only `grid`, `initial` and `time.end` are required."""
 
@@ -52,6 +69,8 @@ class Spec(Part):
     """Labels to list jobs by."""
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     """Names for any formula or number to use, such as {"w": 1.5, "period": "2*pi/w"}."""
+    components: Annotated[tuple[str, ...], AfterValidator(_component_names)] | None = None
+    """The names of up to 8 fields that evolve together, such as ["a", "b"]."""
     grid: GridSpec
     """The box, such as {"points": [256], "length": 40}."""
     equation: EquationSpec = EquationSpec()
@@ -81,15 +100,15 @@ class Spec(Part):
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
         limits = info.context if isinstance(info.context, FormulaLimits) else None
-        scope = replace(scope_of(self), limits=limits)
-        if faulty := list(_problems_with_parameters(scope, self.grid.build())):
+        scope, grid = replace(scope_of(self), limits=limits), self.grid.build()
+        if faulty := list(_problems_with_parameters(scope, grid)):
             refuse(*faulty)
         problems: list[tuple[Location, str | None]] = []
         for field, part in (("equation", self.equation), ("initial", self.initial)):
             problems += [((field, *u.location), scope.problem_with(u)) for u in part.formulas()]
-            problems += [((field, *at), why) for at, why in part.problems_on(self.grid.build())]
+            problems += [((field, *at), why) for at, why in part.problems_on(grid, scope)]
         problems += [(("output", *at), why) for at, why in self.output.problems_over(self.time)]
-        reader = MeasureReader(scope, self.grid.build())
+        reader = MeasureReader(scope, grid)
         taken = stored_names(term.energy_name for term in self.equation.terms())
         problems += [(("output", *at), why) for at, why in self.output.problems_in(reader, taken)]
         step = getattr(self.method, "step", None)
@@ -97,20 +116,31 @@ class Spec(Part):
             problems.append((("method", "step"), "too short to move the clock; use a longer step"))
         if found := [(location, message) for location, message in problems if message]:
             refuse(*found)
-        if message := self._problem_with_order(scope):
-            refuse((("method", "name"), message))
+        equation, initial = self.equation, self.initial
+        found = [(("equation", *at), why) for at, why in equation.problems_with_values(grid, scope)]
+        in_start = initial.problems_with_values(grid, scope, equation)
+        found += [(("initial", *at), why) for at, why in in_start]
+        if found := found or [(("method", at), why) for at, why in self._problems_splitting(scope)]:
+            refuse(*found)
         return self
 
-    def _problem_with_order(self, scope: Scope) -> str | None:
-        name = "rkn4" if self.method.name == "ssa" else self.method.name
-        if name not in SPLITTINGS:
-            return None
-        if not (limit := self.equation.order_limit(name, scope)):
-            return None
-        return (
-            f"{limit.reason}, {self.method.name} would fall to order {limit.order}; use auto, ifc "
-            f"or {'ss2' if self.equation.order_limit('ss6', scope) else 'ss6'}"
-        )
+    def _problems_splitting(self, scope: Scope) -> Iterator[tuple[str, str]]:
+        """With two exact flows, every splitting has an order of 4 or its own."""
+        given = self.method.name
+        if (name := "rkn4" if given == "ssa" else given) not in SPLITTINGS:
+            return
+        limit = self.equation.order_limit(name, scope)
+        if limit and limit.order == NO_FLOW:
+            yield (
+                "name",
+                f"{limit.reason}, {given} has no exact flow to split into; use auto or ifc",
+            )
+        elif limit and limit.order < 4:
+            remedy = "use auto, ifc or ss2"
+            yield "name", f"{limit.reason}, {given} would fall to order {limit.order}; {remedy}"
+        longest = self.equation.longest_split_step(scope)
+        if min(getattr(self.method, "step", 0), abs(scope.end - scope.start)) > longest:
+            yield "step", f"the frame may turn by one radian in a step; use {longest:.3g} or less"
 
 
 def _problems_with_parameters(scope: Scope, grid: Grid) -> Iterator[tuple[Location, str]]:
@@ -131,7 +161,8 @@ def _problem_with_name(name: str) -> str | None:
 
 def scope_of(spec: Spec) -> Scope:
     parameters = Parameters(spec.parameters)
-    return Scope(spec.grid.build().axes, parameters, spec.time.start, spec.time.end)
+    axes, time = spec.grid.build().axes, spec.time
+    return Scope(axes, parameters, time.start, time.end, components=spec.components or ())
 
 
 def equation_of(spec: Spec) -> list[str]:
@@ -140,7 +171,8 @@ def equation_of(spec: Spec) -> list[str]:
         f"{name} = {value if isinstance(value, str) else format(value, '.12g')}"
         for name, value in spec.parameters.items()
     )
-    return [*spec.equation.written(), *filter(None, [", ".join(values)])]
+    names = [f"ψ has the components {', '.join(spec.components)}"] if spec.components else []
+    return [*spec.equation.written(), *names, *filter(None, [", ".join(values)])]
 
 
 def measures_of(spec: Spec) -> Measures:
@@ -149,19 +181,25 @@ def measures_of(spec: Spec) -> Measures:
     return Measures(reader.steps, results)
 
 
-def coordinates_of(spec: Spec) -> dict[str, Real]:
-    """Those of the grid, and then any others that the measures keep."""
+def coordinates_of(spec: Spec) -> dict[str, Array]:
+    """Those of the grid, then any others that the measures keep, and the components' names."""
     grid = spec.grid.build()
     domains = (quantity.domain for quantity in measures_of(spec).results.values())
-    found: dict[str, Real] = {}
+    found: dict[str, Array] = {}
     for domain in dict.fromkeys([Domain(grid, tuple(range(len(grid.points)))), *domains]):
         found |= domain.coordinates()
-    return found
+    return found | ({"component": np.array(spec.components)} if spec.components else {})
+
+
+def dimensions_of(spec: Spec) -> dict[str, int]:
+    """Of a snapshot."""
+    components = {"component": len(spec.components)} if spec.components else {}
+    return components | dict(zip(spec.grid.build().axes, spec.grid.points, strict=True))
 
 
 def diagnostics_of(spec: Spec) -> list[str]:
     energies = (term.energy_name for term in spec.equation.terms())
-    return diagnostic_names(energies, len(spec.grid.points))
+    return diagnostic_names(energies, len(spec.grid.points), bool(spec.components))
 
 
 def read_spec(data: Spec | Mapping[str, Any], limits: FormulaLimits | None = None) -> Spec:

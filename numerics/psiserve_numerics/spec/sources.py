@@ -1,5 +1,6 @@
 """Arrays that a spec names instead of holding: uploads, and snapshots of earlier jobs."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +12,6 @@ from pydantic import TypeAdapter, ValidationError
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.coordinates import Coordinates
-from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import FormulaLimits
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
@@ -28,6 +28,10 @@ class Source:
     # Of a job; an upload has none.
     snapshot: int | None = None
 
+    @property
+    def is_psi(self) -> bool:
+        return self.path.startswith("initial.id")
+
 
 @dataclass(frozen=True)
 class About:
@@ -40,6 +44,8 @@ class About:
     coordinates: tuple[Coordinates | None, ...] = ()
     # The name that it had in its file, if that says that it is a density, a phase or the like.
     not_psi: str | None = None
+    # Of a snapshot, whose `shape` is that of each.
+    components: tuple[str, ...] = ()
 
 
 class NoSourceError(LookupError):
@@ -58,17 +64,23 @@ def sources_of(spec: Spec) -> Iterator[Source]:
             for location, upload in term.arrays():
                 yield Source(".".join(map(str, (path, term.name, *location))), upload)
     if isinstance(spec.initial, GivenField | Continuation):
-        yield _initial_source(spec.initial)
+        yield from _initial_sources(spec.initial)
 
 
 def given_potential(spec: Spec, fields: Mapping[str, Array]) -> Real | None:
-    """If it is an array, which the result then keeps."""
-    ids = (upload for term in spec.equation.terms() for _, upload in term.arrays())
-    return next((np.asarray(fields[upload].real) for upload in ids), None)
+    """If it is an array, which the result then keeps. A list gives one for each component."""
+    ids = {at[0]: upload for term in spec.equation.terms() for at, upload in term.arrays()}
+    arrays = {place: np.asarray(fields[upload].real) for place, upload in ids.items()}
+    if not arrays or "field" in arrays:
+        return arrays.get("field")
+    places = range(len(spec.components or ()))
+    return np.array([arrays.get(n, np.zeros(spec.grid.points)) for n in places])
 
 
-def _initial_source(initial: GivenField | Continuation) -> Source:
-    return Source("initial.id", initial.id, getattr(initial, "snapshot", None))
+def _initial_sources(initial: GivenField | Continuation) -> list[Source]:
+    if isinstance(initial.id, tuple):
+        return [Source(f"initial.id.{n}", each) for n, each in enumerate(initial.id)]
+    return [Source("initial.id", initial.id, getattr(initial, "snapshot", None))]
 
 
 def read_sourced_spec(
@@ -79,7 +91,7 @@ def read_sourced_spec(
     problems = []
     for source in sources_of(spec):
         try:
-            problem = _misfit(source, describe(source), spec.grid.build())
+            problem = _misfit(source, describe(source), spec)
         except NoSourceError as error:
             problem = FieldProblem(source.path, printable(str(error)))
         if problem:
@@ -99,15 +111,24 @@ def _with_start(data: Any, describe: Describe) -> Any:
     with suppress(ValidationError), numbers_may_use(data.get("parameters")):
         if isinstance(initial := _INITIAL.validate_python(data.get("initial")), Continuation):
             try:
-                start = describe(_initial_source(initial)).time
+                start = describe(*_initial_sources(initial)).time
             except NoSourceError as error:
                 raise SpecError([FieldProblem("initial.id", printable(str(error)))]) from None
             return {**data, "time": {**time, "start": start or 0.0}}
     return data
 
 
-def _misfit(source: Source, about: About, grid: Grid) -> FieldProblem | None:
+def _misfit(source: Source, about: About, spec: Spec) -> FieldProblem | None:
+    grid, names = spec.grid.build(), spec.components or ()
     shape, points = list(about.shape), list(grid.points)
+    is_whole = source.path == "initial.id"
+    if about.components and not (is_whole and about.components == names):
+        given = json.dumps(about.components)
+        if is_whole:
+            return FieldProblem("components", f"the earlier job's are {given}; give the same")
+        return FieldProblem(source.path, f"this has the components {given}; give just one field")
+    if is_whole and source.snapshot is None and shape == [len(names), *points]:
+        shape = points
     if source.snapshot is not None and len(shape) == len(points):
         if about.length is None or np.allclose(about.length, grid.length, rtol=1e-12, atol=0):
             return None
@@ -116,10 +137,11 @@ def _misfit(source: Source, about: About, grid: Grid) -> FieldProblem | None:
     if shape != points:
         remedy = "transpose it" if shape[::-1] == points else "make them agree"
         message = f"this field has the shape {shape} and grid.points is {points}; {remedy}"
-        return FieldProblem(source.path, f"{message}. Fields are indexed [x, y, z]")
-    if source.path != "initial.id" and not about.is_real:
+        first = "component, " * (is_whole and bool(names))
+        return FieldProblem(source.path, f"{message}. Fields are indexed [{first}x, y, z]")
+    if not source.is_psi and not about.is_real:
         return FieldProblem(source.path, "a potential must be real, and this field is complex")
-    if source.path == "initial.id" and about.not_psi:
+    if source.is_psi and about.not_psi:
         return FieldProblem(
             source.path,
             f"its file calls this field {about.not_psi!r:.60}, which is not ψ. Upload ψ itself, "
@@ -133,7 +155,7 @@ def misplaced(spec: Spec, describe: Describe) -> list[Notice]:
     """A warning, if the grid stretches or squeezes a source that came with coordinates."""
     grid, found = spec.grid.build(), []
     for source in sources_of(spec):
-        given = describe(source).coordinates
+        given = describe(source).coordinates[-len(grid.points) :]
         for name, its, step, n in zip(grid.axes, given, grid.spacing, grid.points, strict=False):
             if its and not its.have_step(step, n):
                 found.append(

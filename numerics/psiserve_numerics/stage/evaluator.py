@@ -148,6 +148,11 @@ class Evaluator:
         return self._apply(np.square, self._power(base, exponent / 2))
 
     def _apply(self, ufunc: np.ufunc, *operands: Value) -> Value:
+        if ufunc is np.multiply and {each.kind for each in operands} == {"d", "D"}:
+            real, z = sorted(operands, key=lambda each: each.kind == "D")
+            if z.shape is None:
+                self._call(products.real_times_complex, out := self._new(None, "D"), real, z)
+                return out
         if any(operand.kind == "D" for operand in operands):
             operands = tuple(
                 z if z.kind == "D" else self._joined(*self._parts(z)) for z in operands

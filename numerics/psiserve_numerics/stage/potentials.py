@@ -1,7 +1,7 @@
-"""The terms of an equation on one grid, and the passes that visit a field in real space."""
+"""The terms of an equation on one grid, sorted by what they do, and the clock that they share."""
 
 import math
-from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,58 +11,111 @@ from psiserve_numerics.field.arrays import Real, aligned_zeros
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.convolution import Convolution
 from psiserve_numerics.field.fourier import Fourier
-from psiserve_numerics.field.kernels import clock, flows
+from psiserve_numerics.field.kernels import clock
 from psiserve_numerics.field.passes import Pass, Routine, address_of, slot
-from psiserve_numerics.formula.program import Program, sum_of
+from psiserve_numerics.formula.program import Program, each_once, sum_of, variable
 from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
+from psiserve_numerics.stage.evaluator import Registers
 from psiserve_numerics.terms import actions
+from psiserve_numerics.terms.actions import Each, Entries
+from psiserve_numerics.terms.division import divided, free_dispersion
 from psiserve_numerics.terms.term import Term
 
-# What the slots of a stage's passes hold: the field, and the numbers of `kernels.clock`'s move.
-FIELD, MOVE = slot(0), slot(1)
+# What the slots of a stage's passes hold: the field, the numbers of `kernels.clock`'s move, and a
+# table of `Phases`.
+FIELD, MOVE, TABLE = slot(0), slot(1), slot(2)
 
 
 class Part(NamedTuple):
-    """A term, and its formula with all that depends on the place alone computed."""
+    """A term, and its formula in t."""
 
     term: Term[Any]
     program: Program
 
 
-class Potentials:
-    """Sorts the terms by what they do, and keeps the clock by which they are evaluated."""
+class Parts(NamedTuple):
+    """A term, and its formulas with all that depends on the place alone computed."""
 
+    term: Term[Any]
+    programs: Each
+
+
+class Nonlocal(NamedTuple):
+    coupling: Part
+    convolution: Convolution
+    felt: tuple[float, ...]
+
+
+class Potentials:
     def __init__(self, terms: list[Term[Any]], scope: Scope, fourier: Fourier) -> None:
-        self.fourier, grid = fourier, fourier.grid
+        self.fourier, self.scope, grid = fourier, scope, fourier.grid
         self.cubic: list[Part] = []
-        self.external: list[Part] = []
-        self.of_density: list[Part] = []
-        # The program is the coupling.
-        self.convolutions: list[tuple[Part, Convolution]] = []
+        self.pairwise: list[Parts] = []
+        self.external: list[Parts] = []
+        self.of_density: list[Parts] = []
+        self.convolutions: list[Nonlocal] = []
         self.decaying: list[Term[Any]] = []
-        rates = []
+        self.matrices: list[Term[Any]] = []
+        self.exchange: Part | None = None
+        self.rotation: Part | None = None
+        self.shock: Part | None = None
+        rates = [scope.each(sum_of([]))]
         for term in terms:
             match term.action(scope, grid):
                 case actions.Cubic(coupling):
                     self.cubic.append(Part(term, coupling.bind({})))
+                case actions.PairPotential(values):
+                    self.pairwise.append(Parts(term, self._on_grid(values)))
                 case actions.ExternalPotential(values):
-                    self.external.append(Part(term, values.bind(grid.mesh())))
+                    self.external.append(Parts(term, self._on_grid(values)))
                 case actions.DensityPotential(values):
-                    self.of_density.append(Part(term, values.bind({})))
-                case actions.NonlocalPotential(coupling, points, multiplier):
+                    self.of_density.append(Parts(term, self._on_grid(values)))
+                case actions.NonlocalPotential(coupling, points, multiplier, felt):
                     convolution = Convolution(fourier, points, multiplier)
-                    self.convolutions.append((Part(term, coupling.bind({})), convolution))
-                case actions.Decay(rate):
+                    part = Part(term, coupling.bind({}))
+                    self.convolutions.append(Nonlocal(part, convolution, felt or scope.each(1.0)))
+                case actions.Decay(values):
                     self.decaying.append(term)
-                    rates.append(rate)
-        self.has_uniform_rate = sum_of(rates).variables <= {"t"}
-        self.rate = sum_of(rates).bind(grid.mesh())
+                    rates.append(values)
+                case actions.Matrix():
+                    self.matrices.append(term)
+                case actions.SpinExchange(coupling):
+                    self.exchange = Part(term, coupling.bind({}))
+                case actions.Rotation(rate):
+                    self.rotation = Part(term, rate.bind({}))
+                case actions.Shock(time):
+                    self.shock = Part(term, time.bind({}))
+        self.has_uniform_rate = all(term.is_shared(scope) for term in self.decaying)
+        self.rates = self._on_grid(summed(rates))
+        self.division = divided(terms, scope)
+        self.in_kick = self.bound(self.division.in_kick)
         self.registers = Registers(grid.shape, fourier.slabs, fourier.team.size)
         self.zeros = address_of(aligned_zeros((fourier.slab_size.base,), np.float64))
         self.clock: Real = np.zeros(clock.CLOCK_SIZE)
         self.clock[[clock.EARLIEST, clock.LATEST]] = sorted((scope.start, scope.end))
         self._faults: dict[str, Real] = {}
+
+    def _on_grid(self, programs: Each) -> Each:
+        """A single field has one density, whatever it is called."""
+        if self.scope.count == 1:
+            programs = (programs[0].substitute(self.scope.densities[0], variable("density")),)
+        return tuple(each_once(programs, partial(Program.bind, values=self.fourier.grid.mesh())))
+
+    def bound(self, entries: Entries) -> Entries:
+        """Those in space broadcast over a slab, and those in k over a band."""
+        mesh = self.fourier.grid.mesh() | self.fourier.wave_mesh()
+        programs = each_once(list(entries.values()), partial(Program.bind, values=mesh))
+        return dict(zip(entries, programs, strict=True))
+
+    @property
+    def dispersion(self) -> Each:
+        """That of the drift."""
+        return self.division.dispersion or free_dispersion(self.scope)
+
+    @cached_property
+    def band_registers(self) -> Registers:
+        fourier = self.fourier
+        return Registers(fourier.spectral_shape[1:], fourier.bands, fourier.team.size)
 
     def time(self, number: int) -> Address:
         return address_of(self.clock[number:])
@@ -87,90 +140,8 @@ class Potentials:
         work.call(clock.note_fault, fault, value, self.clock)
 
 
-class Visit:
-    """Builds the passes in which the terms see a field, up to the last one, `work`.
-
-    A convolution must see every slab before it gives its potential on any. It therefore splits the
-    visit in two, and the whole field waits in real space between them.
-    """
-
-    def __init__(
-        self,
-        potentials: Potentials,
-        arrive: Callable[[Pass, Address], Address],
-        *,
-        decays: bool = False,
-    ) -> None:
-        """`arrive(work, room)` brings a slab to real space, in `room` if it needs any.
-
-        If ψ `decays` during the move, the terms see its mean density over the move. Those that are
-        linear in it then turn the phase exactly.
-        """
-        self._potentials, fourier = potentials, potentials.fourier
-        self._decays = decays
-        self._once = Pass()
-        self._once.call(clock.set_clock, potentials.clock, MOVE)
-        self.passes = [self._once]
-        self._begin_work()
-        waits = bool(potentials.convolutions)
-        self.psi = arrive(
-            self.work, fourier.real_slab(fourier.real_scratch) if waits else fourier.tile
-        )
-        # The potential of each convolution.
-        self.convolved: list[Part] = []
-        if not waits:
-            return
-        for part, convolution in potentials.convolutions:
-            convolution.gather(self.work, self.density)
-            self.passes.append(convolution.solve(self._coupling(part)))
-        self._begin_work()
-        for (term, _), convolution in potentials.convolutions:
-            self.variables[term.location] = Value(convolution.result(self.work))
-            self.convolved.append(Part(term, Program((term.location,), is_complex=False)))
-
-    def _begin_work(self) -> None:
-        potentials = self._potentials
-        self.work = Pass(len(potentials.fourier.slabs))
-        self.passes.append(self.work)
-        self.evaluator = Evaluator(potentials.registers, self._once, self.work)
-        self.variables = {"t": Value.number(potentials.time(clock.NOW))}
-
-    @property
-    def density(self) -> Address:
-        if "density" not in self.variables:
-            potentials, density = self._potentials, self.evaluator.register()
-            size, duration = potentials.fourier.slab_size, potentials.time(clock.DURATION)
-            if self._decays:
-                rate = self.block(potentials.rate)
-                # What the decay leaves of ψ.
-                self.amplitude = self.evaluator.register()
-                self.work.call(flows.decay, density, self.amplitude, self.psi, rate, size, duration)
-            else:
-                self.work.call(flows.fill_density, density, self.psi, size)
-            self.variables["density"] = Value(density)
-        return self.variables["density"].address
-
-    def block(self, program: Program) -> Address:
-        """The values on the slab of a formula in t, the density and other `variables`."""
-        if isinstance(program.code[-1], float) and program.code[-1] == 0:
-            return self._potentials.zeros
-        density = {"density": Value(self.density)} if "density" in program.variables else {}
-        return self.evaluator.block(program, self.variables | density)
-
-    def potential(self) -> Address:
-        """V on the slab, without its cubic part."""
-        parts = (*self._potentials.external, *self._potentials.of_density, *self.convolved)
-        return self.block(sum_of(part.program for part in parts))
-
-    def cubic_coupling(self) -> Address:
-        """The kernels add coupling·|ψ|² while they have |ψ|² in a register."""
-        parts = self._potentials.cubic
-        couplings = {p.term.location: Value.number(self._coupling(p)) for p in parts}
-        total = sum_of(Program((name,), is_complex=False) for name in couplings)
-        return self.evaluator.evaluate(total, couplings).address
-
-    def _coupling(self, part: Part) -> Address:
-        value = self.evaluator.evaluate(part.program, self.variables).address
-        if part.program.variables:
-            self._potentials.watch(self._once, part.term, value)
-        return value
+def summed(terms: list[Each]) -> Each:
+    """For each component. Those with the same summands share their sum."""
+    by_component = list(zip(*terms, strict=True))
+    sums = {parts: sum_of(parts) for parts in by_component}
+    return tuple(sums[parts] for parts in by_component)

@@ -21,7 +21,10 @@ class Problem:
     found: Complex | None = None
 
     def hamiltonian(self) -> Hamiltonian:
-        return Hamiltonian(self.equation, self.scope, Fourier(self.grid, self.threads))
+        return Hamiltonian(self.equation, self.scope, self.fourier())
+
+    def fourier(self) -> Fourier:
+        return Fourier(self.grid, self.threads, self.scope.count)
 
     def on(self, points: tuple[int, ...]) -> Self:
         """The same box with other points."""

@@ -1,50 +1,103 @@
-"""What a term can do in a stage. The engine has compiled code for each of these kinds."""
+"""What a term can do in a stage. The engine has compiled code for each of these kinds.
+
+`Each` has a formula for each component. In a formula, `density` is the total.
+"""
 
 from dataclasses import dataclass
 
-from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.formula.program import Program
+
+Each = tuple[Program, ...]
+# Of a Hermitian matrix over the components: those on and above the diagonal that are not 0.
+Entries = dict[tuple[int, int], Program]
 
 
 @dataclass(frozen=True)
 class Cubic:
-    """Adds coupling(t)·|ψ|² to V. Its energy is ½∫V|ψ|²."""
+    """Adds coupling(t)·|ψ|² to V, for a single field. Its energy is ½∫V|ψ|²."""
 
     coupling: Program
+
+
+@dataclass(frozen=True)
+class PairPotential:
+    """Adds formulas in space and t that are linear in the densities. Its energy is ½∫V|ψ|²."""
+
+    values: Each
 
 
 @dataclass(frozen=True)
 class ExternalPotential:
-    """Adds a formula in x, y, z and t to V. Its energy is ∫V|ψ|²."""
+    """Adds formulas in x, y, z and t to V. Its energy is ∫V|ψ|²."""
 
-    values: Program
+    values: Each
 
 
 @dataclass(frozen=True)
 class DensityPotential:
-    """Adds a formula f in the density to V. Its energy is ∫F(|ψ|²), with F′ = f and F(0) = 0."""
+    """Adds formulas f in the densities to V. Its energy is ∫F, with ∂F/∂|ψ|² = f and F(0) = 0."""
 
-    values: Program
+    values: Each
 
 
 @dataclass(frozen=True, eq=False)
 class NonlocalPotential:
-    """Adds coupling(t) times a convolution of |ψ|² to V. Its energy is ½∫V|ψ|².
+    """Adds coupling(t) times a convolution of the density to V. Its energy is ½∫V|ψ|².
 
     The convolution is periodic on a grid of `points`, to which the density is padded with zeros.
-    `multiplier` is its even kernel, for wave numbers from 0 to Nyquist on each axis of that grid.
+    `multiplier` is its transform there, as `field.convolution` takes it.
     """
 
     coupling: Program
     points: tuple[int, ...]
-    multiplier: Real
+    multiplier: Array
+    # A factor for each component, unless all feel it alike.
+    felt: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
 class Decay:
-    """Adds −rate·ψ to ∂ψ/∂t, with a formula in x, y, z and t that is never negative."""
+    """Adds −rate·ψ to ∂ψ/∂t, with formulas in x, y, z and t that are never negative."""
+
+    rates: Each
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Adds the term's `entries` times ψ, or puts its `dispersion` in place of k²/2."""
+
+
+@dataclass(frozen=True)
+class SpinExchange:
+    """Adds coupling·F·S ψ, with F = ψ†Sψ for a spin 1. Its energy is ½∫coupling·|F|²."""
+
+    coupling: Program
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Adds −rate(t)·L_z ψ."""
 
     rate: Program
 
 
-Action = Cubic | ExternalPotential | DensityPotential | NonlocalPotential | Decay
+@dataclass(frozen=True)
+class Shock:
+    """Makes all that depends on the density act through 1 + i·time(t)·∂ₓ."""
+
+    time: Program
+
+
+Action = (
+    Cubic
+    | PairPotential
+    | ExternalPotential
+    | DensityPotential
+    | NonlocalPotential
+    | Decay
+    | Matrix
+    | SpinExchange
+    | Rotation
+    | Shock
+)

@@ -5,13 +5,14 @@ function returns the multiplier for wave numbers from 0 to Nyquist on each axis;
 """
 
 import math
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import cut
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import cosine_transform, fast_even_size
+from psiserve_numerics.field.spectra import cosine_transform, fast_even_size, sine_transform
 
 
 def padded_points(grid: Grid) -> tuple[int, ...]:
@@ -52,8 +53,16 @@ def hockney(grid: Grid) -> Real:
 
 
 def truncated(grid: Grid) -> Real:
-    """G cut off at the box's diagonal R, whose transform is smooth and known in closed form.
+    """G cut off at the box's diagonal."""
+    return cut_off(grid, lambda k, reach: _truncated_spectrum(_radius(k), reach))
 
+
+def cut_off(
+    grid: Grid, spectrum: Callable[[list[Real], float], Real], odd: Collection[int] = ()
+) -> Real:
+    """Of a kernel that is cut off at the box's diagonal R, so that its transform is smooth.
+
+    `spectrum` gives that from each axis's wave numbers and R. It is even but along the `odd` axes.
     This converges as fast as the density's spectrum decays (Vico, Greengard and Ferrando, 2016).
     The transform is sampled finely enough that images at distance R miss the box, and only the
     offsets within the box are kept.
@@ -66,9 +75,21 @@ def truncated(grid: Grid) -> Real:
     green = np.empty((kx.size, *grid.points[1:]))
     # By slabs, because a thin box makes the wide grid far larger than the field.
     for rows in cut(kx.size, math.prod(k.size for k in others)):
-        spectrum = _truncated_spectrum(_radius([kx[rows], *others]), reach)
-        green[rows] = cosine_transform(spectrum, range(1, green.ndim))[:, *kept[1:]]
-    return _on_padded_grid(cosine_transform(green, [0])[kept] / math.prod(wide), grid)
+        part = spectrum([kx[rows], *others], reach)
+        green[rows] = _transform(part, range(1, green.ndim), odd)[:, *kept[1:]]
+    return _on_padded_grid(_transform(green, [0], odd)[kept] / math.prod(wide), grid, odd)
+
+
+def sampling_fields(grid: Grid) -> float:
+    """The memory that `cut_off` needs, in complex fields. It is huge for a thin box."""
+    first, *others = ((1 + math.hypot(*grid.length) / side) / 2 for side in grid.length)
+    return 3 * first if not others else first + 3 * math.prod(others) / grid.points[0]
+
+
+def _transform(values: Real, axes: Sequence[int], odd: Collection[int]) -> Real:
+    for axis in (axis for axis in axes if axis in odd):
+        values = sine_transform(values, axis)
+    return cosine_transform(values, (axis for axis in axes if axis not in odd))
 
 
 def _truncated_spectrum(k: Real, reach: float) -> Real:
@@ -87,7 +108,7 @@ def _truncated_spectrum(k: Real, reach: float) -> Real:
     return np.where(k == 0, at_zero, spectrum)
 
 
-def _on_padded_grid(weights: Real, grid: Grid) -> Real:
+def _on_padded_grid(weights: Real, grid: Grid, odd: Collection[int] = ()) -> Real:
     """The multiplier of a convolution with these weights at offsets 0, ±1, …, ±(N − 1)."""
     room = [(0, m // 2 + 1 - n) for m, n in zip(padded_points(grid), grid.points, strict=True)]
-    return cosine_transform(np.pad(weights, room), range(weights.ndim))
+    return _transform(np.pad(weights, room), range(weights.ndim), odd)

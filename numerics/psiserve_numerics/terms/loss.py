@@ -18,10 +18,12 @@ from psiserve_numerics.terms.term import (
     Memory,
     OrderLimit,
     Term,
+    by_component,
     formula_memory,
+    formula_uses,
     signed,
 )
-from psiserve_numerics.validation import Number, Part, Positive
+from psiserve_numerics.validation import Formulas, Number, Part, Positive
 
 
 class _Decaying(Term[Given]):
@@ -30,45 +32,49 @@ class _Decaying(Term[Given]):
     @abstractmethod
     def action(self, scope: Scope, grid: Grid) -> Decay: ...
 
-    @abstractmethod
-    def _is_uniform(self, scope: Scope) -> bool: ...
+    def is_shared(self, scope: Scope) -> bool:
+        """Only a rate that is the same everywhere, and for all, leaves the kick alone."""
+        return False
 
     def order_limit(
         self, scheme: Splitting, terms: Sequence[Term[Any]], scope: Scope
     ) -> OrderLimit | None:
         """A uniform rate goes in the drift. Any other changes the density during a kick, which
         stays exact only for a potential linear in it, and is no longer what Nyström assumes."""
-        if self._is_uniform(scope):
+        if self.is_shared(scope):
             return None
         reason = "with this nonlinearity and a loss that varies in space"
+        reason += " or between components" * (scope.count > 1)
         dependences = {term.density_dependence for term in terms}
         if "general" in dependences:
             return OrderLimit(2, reason)
         return OrderLimit(4, reason) if scheme.is_nystrom and "linear" in dependences else None
 
     def grid_needs(self, scope: Scope) -> GridNeeds:
-        return GridNeeds(profile=lambda grid: self.action(scope, grid).rate)
+        return GridNeeds(lambda grid: by_component(self.action(scope, grid).rates))
 
     def memory(self, scope: Scope, grid: Grid) -> Memory:
-        return formula_memory(self.action(scope, grid).rate, grid)
+        return formula_memory(self.action(scope, grid).rates, grid)
 
 
-class Loss(_Decaying[str | float]):
+class Loss(_Decaying[Formulas]):
     def action(self, scope: Scope, grid: Grid) -> Decay:
-        return Decay(scope.parse(self.given, "space"))
+        return Decay(scope.parse_each(self.given, "space"))
 
-    def _is_uniform(self, scope: Scope) -> bool:
-        return scope.parse(self.given, "space").variables <= {"t"}
+    def is_shared(self, scope: Scope) -> bool:
+        first, *others = set(scope.parse_each(self.given, "space"))
+        return not others and first.variables <= {"t"}
 
     def formulas(self) -> Iterator[FormulaUse]:
-        yield FormulaUse((), self.given, "space", if_complex="give the rate itself, without the i")
+        return formula_uses(self.given, "space", if_complex="give the rate itself, without the i")
 
     def written(self) -> tuple[str, ...]:
         return (f"− i·{signed(self.given)[2:]}",)
 
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
-        if isinstance(self.given, float) and self.given < 0:
-            yield (), "a loss cannot be negative; give a rate of 0 or more"
+        for use in self.formulas():
+            if isinstance(use.formula, float) and use.formula < 0:
+                yield use.location, "a loss cannot be negative; give a rate of 0 or more"
 
 
 class AbsorberSpec(Part):
@@ -92,10 +98,7 @@ class Absorber(_Decaying[AbsorberSpec]):
             for name, side in zip(grid.axes, grid.length, strict=True)
         )
         layers = (f"{strength!r}*{shape.replace('depth', depth)}" for depth in depths)
-        return Decay(scope.parse(" + ".join(layers), "space"))
-
-    def _is_uniform(self, scope: Scope) -> bool:
-        return False
+        return Decay(scope.parse_each(" + ".join(layers), "space"))
 
     def written(self) -> tuple[str, ...]:
         width, strength, _ = self.edges

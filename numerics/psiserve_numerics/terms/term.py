@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
@@ -11,9 +11,9 @@ import numpy as np
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.formula.program import Call, Program
-from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.formula.scope import Domain, FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
-from psiserve_numerics.terms.actions import Action
+from psiserve_numerics.terms.actions import Action, Each, Entries
 
 Given = TypeVar("Given")
 
@@ -27,8 +27,12 @@ class Memory(NamedTuple):
 
 class OrderLimit(NamedTuple):
     order: int
-    # Completes "…, ss6 would fall to order 2".
+    # Completes "…, ss6 would fall to order 2", or for `NO_FLOW`, "…, ss6 has no exact flow".
     reason: str
+
+
+# The order of a splitting whose kick or drift cannot be made at all.
+NO_FLOW = 0
 
 
 class Layer(NamedTuple):
@@ -45,9 +49,11 @@ class Layer(NamedTuple):
 class GridNeeds:
     """What a grid must do for a term, if it is coarser than the one that was asked for."""
 
-    # On a given grid, a function of place and time whose features that grid must show.
-    profile: Callable[[Grid], Program] | None = None
-    # Whether the term's discrete form is part of the problem, so that no other grid will do.
+    # On a given grid, real functions of place and time whose features that grid must show, each by
+    # its place in the term's field of the spec.
+    profiles: Callable[[Grid], dict[Location, Program]] | None = None
+    # Whether no other grid will do: the term's discrete form is part of the problem, or it can
+    # feed short waves of which the long ones give no sign.
     all_points: bool = False
 
 
@@ -59,18 +65,30 @@ class Term(ABC, Generic[Given]):
     # How its potential depends on |ψ|².
     density_dependence: ClassVar[Literal["none", "linear", "general"]] = "none"
     conserves_mass: ClassVar[bool] = True
+    may_gain_mass: ClassVar[bool] = False
     # Whether what it does at a point depends on that point alone.
     is_pointwise: ClassVar[bool] = True
+    # Whether, apart from its `trap`, it stays the same in a mirror along any axis.
+    is_even: ClassVar[bool] = True
+    # Whether its flow in a splitting is exact only for a resolved field that fades out in the box.
+    # Whatever else the field holds has an error of first order.
+    needs_fading: ClassVar[bool] = False
+    # How many of the axes x, y and z its `edges` speak of.
+    edge_axes: ClassVar[int] = 3
 
     def __init__(self, name: str, given: Given) -> None:
         self.name = name
         self.given = given
 
+    @classmethod
+    def is_absent(cls, given: object) -> bool:
+        return given in (None, 0)
+
     @property
     def location(self) -> str:
         """The field of the spec to blame for a bad value."""
         inside = next((use.location for use in self.formulas()), ())
-        return ".".join(map(str, ("equation", self.name, *inside)))
+        return ".".join(("equation", self.name, *(n for n in inside if isinstance(n, str))))
 
     @abstractmethod
     def action(self, scope: Scope, grid: Grid) -> Action:
@@ -92,6 +110,45 @@ class Term(ABC, Generic[Given]):
         """Reasons to refuse the spec, each with its remedy."""
         yield from ()
 
+    def problems_with_lists(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        """Of those that do not match the components."""
+        yield (), scope.problem_with_list(self.given)
+
+    def problems_with_values(self, scope: Scope, grid: Grid) -> Iterator[tuple[Location, str]]:
+        """Asked only once all its formulas can be read, and its lists fit."""
+        yield from ()
+
+    def dispersion(self, scope: Scope) -> Each | None:
+        """If it replaces k²/2."""
+        return None
+
+    def entries(self, scope: Scope) -> Entries:
+        """If it is a matrix that does not depend on ψ."""
+        return {}
+
+    def is_shared(self, scope: Scope) -> bool:
+        """Whether what it adds to V is the same for all components, however they share the mass."""
+        return True
+
+    def links_components(self, scope: Scope) -> bool:
+        """Whether one component feels another through it, and the other feels as much."""
+        return self.density_dependence != "none"
+
+    def kept_masses(self, scope: Scope) -> tuple[tuple[int, ...], ...] | None:
+        """If it converts components: the weights of the sums of their masses that it conserves."""
+        return None
+
+    def energy_weights(self, scope: Scope) -> tuple[float, ...] | None:
+        """If each component's part of every energy must be weighted, for the sum to be kept."""
+        return None
+
+    def lack_of_energy(self, terms: Sequence["Term[Any]"], scope: Scope) -> str | None:
+        """Why no energy exists, in an equation of all these `terms`. It completes "with …"."""
+        return None
+
+    def longest_split_step(self, scope: Scope) -> float:
+        return math.inf
+
     def order_limit(
         self, scheme: Splitting, terms: Sequence["Term[Any]"], scope: Scope
     ) -> OrderLimit | None:
@@ -101,7 +158,7 @@ class Term(ABC, Generic[Given]):
     def grid_needs(self, scope: Scope) -> GridNeeds:
         return GridNeeds()
 
-    def trap(self, scope: Scope, grid: Grid) -> Program | None:
+    def traps(self, scope: Scope, grid: Grid) -> Each | None:
         """Its potential, if that comes from outside and could hold a field in one place."""
         return None
 
@@ -119,8 +176,34 @@ class Term(ABC, Generic[Given]):
         return None
 
 
-def signed(formula: str | float, factor: str = "") -> str:
+def formula_uses(
+    given: object, domain: Domain, at: Location = (), **more: Any
+) -> Iterator[FormulaUse]:
+    """Of a formula, or of those in a list or a matrix."""
+    if isinstance(given, tuple):
+        for n, each in enumerate(given):
+            yield from formula_uses(each, domain, (*at, n), **more)
+    elif isinstance(given, str | float):
+        yield FormulaUse(at, given, domain, **more)
+
+
+def by_component(programs: Each) -> dict[Location, Program]:
+    """The distinct ones, each at the first place that it has in a list."""
+    is_list = len(set(programs)) > 1
+    return {(programs.index(each),) * is_list: each for each in dict.fromkeys(programs)}
+
+
+def listed(given: object) -> str:
+    """A number, a formula, or a list of them, as a spec would have it."""
+    if isinstance(given, tuple):
+        return f"[{', '.join(map(listed, given))}]"
+    return f"{given:.12g}" if isinstance(given, float) else str(given).strip()
+
+
+def signed(formula: str | float | tuple[Any, ...], factor: str = "") -> str:
     """As a summand, times `factor`."""
+    if isinstance(formula, tuple):
+        return f"+ {listed(formula)}ⱼ{factor}"
     if isinstance(formula, str):
         return f"+ ({formula.strip()}){factor}"
     size = f"{abs(formula):.12g}{factor}".removeprefix("1·")
@@ -136,9 +219,16 @@ def varying_axes(program: Program, grid: Grid) -> set[str]:
     }
 
 
-def formula_memory(program: Program, grid: Grid) -> Memory:
-    """Of a formula in space and time. On two points a side, a shape shows the axes it spans."""
-    mesh = {name: along(axis, np.ones(2)) for axis, name in enumerate(grid.axes)}
+def formula_memory(programs: Iterable[Program], grid: Grid) -> Memory:
+    """Of formulas on the grid, in space or in wave numbers."""
+    each = [_memory_of(program, grid) for program in set(programs)]
+    return Memory(sum(m.kept for m in each), max((m.passing for m in each), default=0.0))
+
+
+def _memory_of(program: Program, grid: Grid) -> Memory:
+    """On two points a side, a shape shows the axes it spans."""
+    axes = enumerate(grid.axes)
+    mesh = {kind + name: along(axis, np.ones(2)) for axis, name in axes for kind in ("", "k")}
     arrays = [
         step.itemsize
         / 16
@@ -158,6 +248,7 @@ def formula_memory(program: Program, grid: Grid) -> Memory:
 
 
 def _real_array(variables: set[str], grid: Grid) -> float:
-    """In fields. What depends on t is never made whole."""
-    spanned = (n for name, n in zip(grid.axes, grid.points, strict=True) if name in variables)
-    return 0.0 if "t" in variables else math.prod(spanned) / grid.size / 2
+    """In fields. What depends on t or on ψ is never made whole."""
+    axes = {name.removeprefix("k") for name in variables}
+    spanned = (n for name, n in zip(grid.axes, grid.points, strict=True) if name in axes)
+    return 0.0 if axes - set(grid.axes) else math.prod(spanned) / grid.size / 2

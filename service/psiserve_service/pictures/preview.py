@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from psiserve_numerics import SimulationError, simulate
-from psiserve_numerics.present.view import View, snapshot_view
+from psiserve_numerics.present.view import View, snapshot_views
 from psiserve_numerics.report import Notice
 from psiserve_numerics.result import stored
 from psiserve_numerics.run.cost import cost_of
@@ -21,13 +21,13 @@ _MOST_BYTES = 1_500_000_000
 
 @dataclass(frozen=True)
 class Preview:
-    view: View | None
+    views: list[View]
     notices: list[Notice]
 
 
 def no_preview(reason: str) -> Preview:
     message = f"There is no preview, since {reason}. The job can still be submitted."
-    return Preview(None, [Notice(code="no_preview", message=message)])
+    return Preview([], [Notice(code="no_preview", message=message)])
 
 
 def preview_of(spec: Spec, inputs: Inputs) -> Preview:
@@ -45,13 +45,13 @@ def preview_of(spec: Spec, inputs: Inputs) -> Preview:
         return no_preview("the grid is too large")
     try:
         result = simulate(brief, fields=inputs.load(spec), threads=1)
-        view, notices = snapshot_view(stored(result), 0), result.warnings
+        views, notices = snapshot_views(stored(result), 0), result.warnings
     except SimulationError as error:
-        view, notices = None, [Notice(code=error.code, message=error.message)]
+        views, notices = [], [Notice(code=error.code, message=error.message)]
     if points == spec.grid.points:
-        return Preview(view, notices)
+        return Preview(views, notices)
     message = f"This preview has only {list(points)} points; the job's own grid may do better."
-    return Preview(view, [Notice(code="coarse_preview", message=message), *notices])
+    return Preview(views, [Notice(code="coarse_preview", message=message), *notices])
 
 
 def _points(spec: Spec) -> tuple[int, ...]:

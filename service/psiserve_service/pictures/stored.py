@@ -7,26 +7,26 @@ from pathlib import Path
 from psiserve_numerics.present import maps
 from psiserve_numerics.present.curves import charts_of, measure_charts
 from psiserve_numerics.present.plots import Plot
-from psiserve_numerics.present.view import View, snapshot_view
+from psiserve_numerics.present.view import View, snapshot_views
 from psiserve_service.sweeps.members import label_of
 from psiserve_service.sweeps.plots import outcome_plots
 from psiserve_worker.shared.ledger.records import MemberRecord
 from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 
 
-def stored_view(job_folder: Path, n: int, through: Sequence[int] = ()) -> View:
+def stored_views(job_folder: Path, n: int, through: Sequence[int] = ()) -> list[View]:
     store = StoreReader(job_folder)
     inside = [index % size for index, size in zip(through, store.grid.points, strict=False)]
-    return snapshot_view(store, store.snapshot_index(n), inside if len(inside) == 3 else ())
+    return snapshot_views(store, store.snapshot_index(n), inside if len(inside) == 3 else ())
 
 
 def plots_over_time(job_folder: Path) -> dict[str, list[Plot]]:
     store = StoreReader(job_folder)
     lines = (maps.measure_history(store, name) for name in maps.measures_with_axes(store))
     return {
-        "history": list(filter(None, [maps.density_history(store)])),
+        "history": [*maps.density_histories(store)],
         "measures": [*measure_charts(store), *filter(None, lines)],
-        "diagnostics": [*charts_of(store.diagnostics())],
+        "diagnostics": [*charts_of(store.diagnostics(), store.components)],
     }
 
 

@@ -28,7 +28,7 @@ from psiserve_service.backend import Backend, BackendOf, Id
 from psiserve_service.bodies import Body, Document
 from psiserve_service.documents import read_document
 from psiserve_service.pictures.preview import no_preview, preview_of
-from psiserve_service.pictures.stored import measures_at, plots_over_time, stored_view, study_png
+from psiserve_service.pictures.stored import measures_at, plots_over_time, stored_views, study_png
 from psiserve_service.process_pool import GaveUpError, ProcessPool
 from psiserve_service.routes.estimates import estimate
 from psiserve_service.routes.results import DRAWING
@@ -141,7 +141,7 @@ async def _drawn(id: str, backend: Backend, work: Callable[..., Any], *more: Any
 async def view(
     id: Id, n: int, backend: BackendOf, through: Annotated[list[int] | None, Query()] = None
 ) -> Response:
-    return await _drawn(id, backend, stored_view, n, through or ())
+    return await _drawn(id, backend, stored_views, n, through or ())
 
 
 @router.get("/jobs/{id}/samples/{n}")

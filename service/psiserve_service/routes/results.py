@@ -63,7 +63,7 @@ def diagnostics(
         return StreamingResponse(exports.measure_csv(store, measure), media_type="text/csv")
     series = store.diagnostics() | store.numbers()
     if format == "csv":
-        return Response(exports.diagnostics_csv(series), media_type="text/csv")
+        return Response(exports.diagnostics_csv(series, store.components), media_type="text/csv")
     return JSONResponse({name: np.ma.masked_invalid(v).tolist() for name, v in series.items()})
 
 

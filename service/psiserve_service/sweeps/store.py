@@ -8,7 +8,6 @@ import itertools
 import json
 import math
 import re
-import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +18,13 @@ import numpy as np
 from psiserve_numerics.field.arrays import Array
 from psiserve_service.sweeps.members import outcomes, varied_keys
 from psiserve_worker.shared.ledger.records import MemberRecord
-from psiserve_worker.shared.store.layout import METADATA, Variable, field_chunks, group_metadata
+from psiserve_worker.shared.store.layout import (
+    METADATA,
+    Variable,
+    field_chunks,
+    group_metadata,
+    text_chunk,
+)
 from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 
 _CHUNK = re.compile(r"c(\.[0-9]{1,12})+")
@@ -57,10 +62,10 @@ class StudyStore:
 
     def read(self, key: str) -> bytes:
         if key == METADATA:
-            return group_metadata({}, {name: self._metadata(name) for name in self._variables})
+            return group_metadata({}, {name: v.metadata() for name, v in self._variables.items()})
         name, _, file = key.rpartition("/")
         if (variable := self._variables.get(name)) and file == METADATA:
-            return json.dumps(self._metadata(name)).encode()
+            return json.dumps(variable.metadata()).encode()
         index = list(map(int, file.split(".")[1:])) if _CHUNK.fullmatch(file) else []
         if variable and len(index) == len(variable.shape):
             cuts = [slice(n * c, n * c + c) for n, c in zip(index, variable.chunks, strict=True)]
@@ -71,7 +76,7 @@ class StudyStore:
         raise NoResultError("The store has no such key.")
 
     def _stack(self, name: str, variables: list[Variable]) -> None:
-        """Unless it has other dimensions in some members, or is empty in all."""
+        """Unless it has other dimensions or other words in some members, or is empty in all."""
         dimensions = variables[0].dimensions
         shape = (*self._shape, *(self._sizes[each] for each in dimensions))
         if any(each.dimensions != dimensions for each in variables) or not math.prod(shape):
@@ -82,6 +87,8 @@ class StudyStore:
             if all(np.array_equal(each, longest[: len(each)]) for each in found):
                 self._keep(name, dimensions, longest)
                 return
+        if variables[0].is_text:
+            return
         kind = min(each.data_type for each in variables)  # complex, if any is
         whole = (*self._dimensions, *dimensions)
         self._variables[name] = Variable(name, whole, shape, field_chunks(shape), kind)
@@ -105,12 +112,6 @@ class StudyStore:
         self._variables[name] = Variable(name, dimensions, values.shape, values.shape, kind)
         self._own[name] = values
 
-    def _metadata(self, name: str) -> dict[str, Any]:
-        metadata = self._variables[name].metadata()
-        if metadata["data_type"] == "string":
-            metadata |= {"fill_value": "", "codecs": [{"name": "vlen-utf8", "configuration": {}}]}
-        return metadata
-
     def _chunk(self, variable: Variable, cuts: list[slice]) -> bytes:
         values, count = np.full(variable.chunks, np.nan, variable.dtype), len(self._shape)
         spans = variable.spans(cuts)[:count]
@@ -123,7 +124,5 @@ class StudyStore:
 
 
 def _encoded(values: Array) -> bytes:
-    if values.dtype.kind != "U":
-        return values.astype("<f8").tobytes()
-    texts = [text.encode(errors="replace") for text in values.ravel().tolist()]
-    return struct.pack("<I", len(texts)) + b"".join(struct.pack("<I", len(t)) + t for t in texts)
+    is_text = values.dtype.kind == "U"
+    return text_chunk(values.ravel().tolist()) if is_text else values.astype("<f8").tobytes()

@@ -3,7 +3,7 @@
 import { oneAtATime, post } from "./api.js";
 import { equationBlock, facts, h } from "./dom.js";
 import { plotGrid } from "./plots.js";
-import { drawView } from "./view.js";
+import { drawViews } from "./view.js";
 import { bytes, duration, notice } from "./words.js";
 
 export function estimatePanel(signal) {
@@ -12,13 +12,13 @@ export function estimatePanel(signal) {
   let [wanted, drawn] = [null, null];
 
   const preview = oneAtATime(async () => {
-    const { grid, equation, initial, parameters, time } = wanted ?? {};
-    const matters = JSON.stringify([grid, equation, initial, parameters, time?.start]);
+    const { components, grid, equation, initial, parameters, time } = wanted ?? {};
+    const matters = JSON.stringify([components, grid, equation, initial, parameters, time?.start]);
     if (!wanted || matters === drawn) return;
     notices.replaceChildren(h("p", { className: "faint" }, "Computing the preview…"));
     const reply = await post("page/preview", wanted, { signal });
     drawn = matters;
-    await drawView(plots, reply.view, false);
+    await drawViews(plots, reply.views, false);
     notices.replaceChildren(...reply.notices.map((each) => notice(each)));
   });
 

@@ -4,7 +4,7 @@ import { downloadLink, get } from "./api.js";
 import { h, refill } from "./dom.js";
 import { player } from "./player.js";
 import { drawPlots, plotGrid } from "./plots.js";
-import { drawView } from "./view.js";
+import { drawViews } from "./view.js";
 import { number } from "./words.js";
 
 export function fieldSection(id, { points }, signal) {
@@ -12,16 +12,16 @@ export function fieldSection(id, { points }, signal) {
 
   async function show(n) {
     const through = new URLSearchParams(cuts.map((cut) => ["through", cut.value]));
-    const view = await get(`page/jobs/${id}/views/${n}?${through}`, { signal });
-    if (!view) return;
-    await drawView(plots, view, isLog.checked);
+    const views = await get(`page/jobs/${id}/views/${n}?${through}`, { signal });
+    if (!views) return;
+    await drawViews(plots, views, isLog.checked);
     const link = (format, text) =>
       downloadLink(text, `v1/jobs/${id}/snapshots/${n}?format=${format}`, `psi-${n}.${format}`);
     refill(links, n, () => [
       "Download this snapshot:",
       ...[link("npy", "NumPy"), link("mat", "MATLAB"), link("png", "Picture")],
     ]);
-    return `t = ${number(view.t, 6)} (snapshot ${n})`;
+    return `t = ${number(views[0].t, 6)} (snapshot ${n})`;
   }
 
   const { row, redraw, update } = player("Time", show, signal);

@@ -3,7 +3,7 @@
 import { parseJson } from "./api.js";
 import { exactly } from "./words.js";
 
-const WORD_LISTS = ["tags", "checks"];
+const WORD_LISTS = ["tags", "checks", "components"];
 const NAMED_FORMULAS = ["parameters", "output.measure"];
 
 export const isObject = (value) =>
@@ -58,16 +58,29 @@ export function fromText(text, path) {
   const trimmed = text.trim();
   if (trimmed === "") return undefined;
   if (path === "name") return text;
-  if (path === "initial.id") return trimmed;
+  if (path === "initial.id" && !trimmed.startsWith("[")) return trimmed;
   if (WORD_LISTS.includes(path)) return words(text);
   try {
     return parseJson(text);
   } catch {
     if (NAMED_FORMULAS.includes(path)) return namedFormulas(trimmed) ?? text;
-    if (/^\[[^[{]*\]$/.test(trimmed)) return words(trimmed.slice(1, -1));
+    if (/^\[[^{]*\]$/.test(trimmed)) return bareList(trimmed);
     // With no space after it, a comma may be a decimal one.
     return path.startsWith("grid.") && /, /.test(trimmed) ? words(trimmed, ", ") : text;
   }
+}
+
+/** As in "[[0, w/2], [w/2, max(a, b)]]". Only a comma outside all brackets parts two entries. */
+function bareList(text) {
+  if (!/^\[.*\]$/s.test(text)) return text.replace(/^"(.*)"$/s, "$1");
+  const entries = [""];
+  let depth = 0;
+  for (const sign of text.slice(1, -1)) {
+    depth += "([".includes(sign) - ")]".includes(sign);
+    if (sign === "," && !depth) entries.push("");
+    else entries[entries.length - 1] += sign;
+  }
+  return entries.map((entry) => entry.trim()).filter(Boolean).map(bareList);
 }
 
 /** As in "a = 2, b: max(a, 1)". A comma parts two only if a name and its sign come next. */

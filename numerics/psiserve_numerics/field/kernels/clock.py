@@ -11,7 +11,7 @@ START, STEP, PENDING, STEPS_TAKEN, EARLIEST, LATEST = range(6)
 # EARLIER before that, DURATION is the sum, and NOW is BEGINS moved into the run.
 BEGINS, OWN, EARLIER, DURATION, NOW, CLOCK_SIZE = range(6, 12)
 # The numbers of a move, in fractions of the step. A step's last move counts it as taken.
-AT, WEIGHT, ENDS_STEP, LEAVES_PENDING = range(4)
+AT, WEIGHT, ENDS_STEP, LEAVES_PENDING, MOVE_SIZE = range(5)
 
 
 @kernel

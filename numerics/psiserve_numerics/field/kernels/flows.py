@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.arrays import Complex, Integers, Real
 from psiserve_numerics.field.kernels.compiler import inlined, kernel
 from psiserve_numerics.field.kernels.intrinsics import bits_of, from_bits
 
@@ -182,6 +182,138 @@ def fill_phases(
             phases[j] = _turn(back * energies[j])
     for j in range(half, mirrored):
         phases[j] = phases[mirrored - j]
+
+
+@kernel
+def turn(psi: Complex, energy: Real, size: int, time: Real, factor: Complex) -> None:
+    """psi *= factor * exp(-1j * time * energy)"""
+    back, common = -time[0], factor[0]
+    for j in range(size):
+        psi[j] *= common * _turn(back * energy[j])
+
+
+@kernel
+def exponentiate(
+    out: Complex, vectors: Complex, angles: Real, count: int, sign: Real, factor: Complex
+) -> None:
+    """out = factor * (vectors * exp(-1j * sign * angles)) @ vectors.conj().T"""
+    for n in range(count * count):
+        out[n] = 0
+    for n in range(count):
+        phase = factor[0] * _turn(-sign[0] * angles[n])
+        for j in range(count):
+            for other in range(count):
+                pair = vectors[j * count + n] * vectors[other * count + n].conjugate()
+                out[j * count + other] += phase * pair
+
+
+@kernel
+def pair_kick(
+    a: Complex, b: Complex, detuning: Real, mixing: Complex, size: int, time: Real
+) -> None:
+    """[a, b] = expm(-1j * time * [[detuning, mixing], [conj(mixing), -detuning]]) @ [a, b]"""
+    back = -time[0]
+    for j in range(size):
+        d, c, first, second = detuning[j], mixing[j], a[j], b[j]
+        length = math.sqrt(d * d + _density(c) + DENSITY_FLOOR)
+        phase = _turn(back * length)
+        across = phase.imag / length
+        kept, moved = complex(phase.real, across * d), complex(-across * c.imag, across * c.real)
+        a[j] = kept * first + moved * second
+        b[j] = kept.conjugate() * second - moved.conjugate() * first
+
+
+@inlined
+def _spin(up: complex, level: complex, down: complex) -> tuple[float, complex, complex, complex]:
+    """|F|², and F·S ψ, for the spin density F = ψ†Sψ of a spin 1."""
+    along = _density(up) - _density(down)
+    across = up.conjugate() * level + level.conjugate() * down  # (Fx + i·Fy)/√2
+    return (
+        along * along + 2 * _density(across),
+        _scaled(up, along) + across.conjugate() * level,
+        across * up + across.conjugate() * down,
+        across * level - _scaled(down, along),
+    )
+
+
+@kernel
+def spin_kick(a: Complex, b: Complex, c: Complex, size: int, coupling: Real, time: Real) -> None:
+    """[a, b, c] = expm(-1j * time * coupling * F·S) @ [a, b, c]"""
+    back = -time[0] * coupling[0]
+    for j in range(size):
+        squared, up, level, down = _spin(a[j], b[j], c[j])
+        length = math.sqrt(squared + DENSITY_FLOOR)
+        phase = _turn(back * length)
+        across = phase.imag / length
+        a[j] = _scaled(a[j], phase.real) + complex(-across * up.imag, across * up.real)
+        b[j] = _scaled(b[j], phase.real) + complex(-across * level.imag, across * level.real)
+        c[j] = _scaled(c[j], phase.real) + complex(-across * down.imag, across * down.real)
+
+
+@kernel
+def apply_spin(
+    up: Complex, level: Complex, down: Complex, a: Complex, b: Complex, c: Complex, size: int
+) -> None:
+    """[up, level, down] = F·S @ [a, b, c]"""
+    for j in range(size):
+        _, up[j], level[j], down[j] = _spin(a[j], b[j], c[j])
+
+
+@kernel
+def rotation_phases(phases: Real, time: Real, angle: Real, inverse_mass: Real) -> None:
+    """Five quadratic forms whose phases, in turn, make exp(−i·time·k²/2m + i·angle·L_z).
+
+    They are in (x, y), (x, ky), (kx, ky), (kx, y) and (x, y), and each row of `phases` has the
+    factors of u², u·v, v² and kz². A last row gets the first, plus what the fifth was before.
+    The factorisation follows from the classical map, as in Bernier, Crouseilles and Li (2021).
+    """
+    h, c, s = time[0] * inverse_mass[0], math.cos(angle[0]), math.sin(angle[0])
+    versine, over = 2 * math.sin(angle[0] / 2) ** 2, 0.5 / h if h else 0.0
+    phases[0] = (s * s / c - versine * (c * c + c + 1)) * over
+    phases[1], phases[2] = -2 * s * s * s * over, (c * s * s - versine) * over
+    for n in range(3):
+        phases[20 + n] = phases[n] + phases[16 + n]
+    phases[5], phases[13] = -s / c, s * c
+    phases[8], phases[9], phases[10], phases[11] = h * c * (1 + s * s) / 2, -h * s, h / c / 2, h / 2
+    phases[16], phases[18] = versine / c * over, -versine * over
+
+
+@kernel
+def quadratic_phase(
+    out: Complex,
+    psi: Complex,
+    planes: int,
+    layout: Integers,
+    u: Real,
+    v: Real,
+    form: Real,
+    along: Complex,
+    row: Complex,
+    scale: Real,
+) -> None:
+    """out = scale * psi * along * exp(-1j * (form[0] * u**2 + form[1] * u * v + form[2] * v**2))
+
+    u, v and `along` each lie along one axis, and `along` counts only if it has several points.
+    `layout` has the sizes of the last two axes, and the first two strides of `out` and of `psi`.
+    `row` is scratch as long as v.
+    """
+    lines, size, common = layout[0], layout[1], scale[0]
+    for a in range(planes):
+        constant, slope, bend = -form[0] * u[a] * u[a], -form[1] * u[a], -form[2]
+        to, at = a * layout[2], a * layout[4]
+        if size == 1:
+            for b in range(lines):
+                angle = constant + v[b] * (slope + bend * v[b])
+                row[b] = _scaled(psi[at + b], common) * _turn(angle)
+            for b in range(lines):
+                out[to + b] = row[b]
+            continue
+        for b in range(lines):
+            row[b] = _scaled(_turn(constant + v[b] * (slope + bend * v[b])), common)
+        for b in range(lines):
+            phase, target, source = row[b], to + b * layout[3], at + b * layout[5]
+            for j in range(size):
+                out[target + j] = psi[source + j] * (phase * along[j])
 
 
 @kernel

@@ -6,6 +6,8 @@ from psiserve_numerics.field.kernels.intrinsics import bits_of, from_bits
 
 # The doubles whose fractions have only this many leading bits form a ladder, 16 rungs an octave.
 RUNG_SHIFT = 52 - 4
+# Points of each component that stay in the first-level cache while they are mixed.
+_STRETCH = 256
 
 
 @kernel
@@ -66,6 +68,63 @@ def multiply(psi_hat: Complex, multiplier: Real, size: int, scale: Real) -> None
     for j in range(size):
         factor = common * multiplier[j]
         psi_hat[j] = complex(psi_hat[j].real * factor, psi_hat[j].imag * factor)
+
+
+@kernel
+def multiply_by_complex(psi_hat: Complex, multiplier: Complex, size: int, scale: Real) -> None:
+    """psi_hat *= scale * multiplier"""
+    common = scale[0]
+    for j in range(size):
+        psi_hat[j] *= complex(multiplier[j].real * common, multiplier[j].imag * common)
+
+
+@kernel
+def real_times_complex(out: Complex, real: Real, z: Complex, size: int) -> None:
+    """out = real * z"""
+    for j in range(size):
+        out[j] = complex(z[j].real * real[j], z[j].imag * real[j])
+
+
+@kernel
+def add_weighted(
+    out: Complex, psi: Complex, lines: int, size: int, by_line: Real, along: Real, factor: Real
+) -> None:
+    """out += factor * by_line[:, None] * along * psi"""
+    for a in range(lines):
+        common, start = factor[0] * by_line[a], a * size
+        for j in range(size):
+            value, weight = psi[start + j], common * along[j]
+            out[start + j] += complex(value.real * weight, value.imag * weight)
+
+
+@kernel
+def mix(
+    out: Complex, psi: Complex, matrix: Complex, count: int, lines: int, size: int, steps: Integers
+) -> None:
+    """out = einsum("jl...,l...->j...", matrix, psi), for `count` components of `lines` by `size`.
+
+    `steps` has the strides between the components of `out` and of `psi`, then those of the matrix
+    along j, l, the lines and their points (1 or 0), and last a sign for its imaginary part.
+    """
+    sign = float(steps[6])
+    for line in range(lines):
+        for first in range(0, size, _STRETCH):
+            start, length = line * size + first, min(_STRETCH, size - first)
+            for j in range(count):
+                to = j * steps[0] + start
+                for n in range(length):
+                    out[to + n] = 0
+                for other in range(count):
+                    at = other * steps[1] + start
+                    entry = j * steps[2] + other * steps[3] + line * steps[4] + first * steps[5]
+                    if steps[5]:
+                        for n in range(length):
+                            z = matrix[entry + n]
+                            out[to + n] += complex(z.real, sign * z.imag) * psi[at + n]
+                    else:
+                        z = complex(matrix[entry].real, sign * matrix[entry].imag)
+                        for n in range(length):
+                            out[to + n] += z * psi[at + n]
 
 
 @kernel

@@ -62,6 +62,19 @@ def largest_density(largest: Real, psi: Complex, size: int) -> None:
 
 
 @summing_kernel
+def largest_total_density(largest: Real, psi: Complex, size: int, count: int, pitch: int) -> None:
+    """largest = max(sum(abs(psi)**2, axis=0)), for `count` components that lie `pitch` apart."""
+    top = 0
+    for j in range(size):
+        density = 0.0
+        for n in range(count):
+            value = psi[n * pitch + j]
+            density += value.real * value.real + value.imag * value.imag
+        top = max(top, bits_of(density) & _WITHOUT_SIGN)
+    largest[0] = from_bits(top)
+
+
+@summing_kernel
 def moments(
     out: Real,
     psi: Complex,

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -14,6 +15,12 @@ STORE = "result.zarr"
 METADATA = "zarr.json"
 
 _FIELD_CHUNK_POINTS = 2**18  # 4 MB
+_AS_TEXT = {"fill_value": "", "codecs": [{"name": "vlen-utf8", "configuration": {}}]}
+
+
+def text_chunk(texts: Sequence[str]) -> bytes:
+    encoded = [text.encode(errors="replace") for text in texts]
+    return struct.pack("<I", len(texts)) + b"".join(struct.pack("<I", len(t)) + t for t in encoded)
 
 
 def group_metadata(attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
@@ -50,7 +57,11 @@ class Variable:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.data_type).newbyteorder("<")
+        return np.dtype(object if self.is_text else self.data_type).newbyteorder("<")
+
+    @property
+    def is_text(self) -> bool:
+        return self.data_type == "string"
 
     def metadata(self) -> dict[str, Any]:
         return {
@@ -65,7 +76,7 @@ class Variable:
             "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
             "dimension_names": self.dimensions,
             "attributes": {"coordinates": "sample_time"} if self._is_sampled else {},
-        }
+        } | (_AS_TEXT if self.is_text else {})
 
     @property
     def _is_sampled(self) -> bool:

@@ -46,6 +46,8 @@ class StoreReader(Stored):
         return self._variables
 
     def part(self, name: str, *cuts: slice) -> Array:
+        if name == "component" and self.components:
+            return np.array(self.components)[cuts]
         variable = self._variables[name]
         spans = variable.spans(cuts)
         values = np.empty(list(map(len, spans)), variable.dtype)

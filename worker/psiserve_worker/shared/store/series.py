@@ -9,7 +9,7 @@ import numpy as np
 from psiserve_numerics.field.arrays import Array
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder
-from psiserve_worker.shared.store.layout import STORE, Variable, field_chunks
+from psiserve_worker.shared.store.layout import STORE, Variable, field_chunks, text_chunk
 
 # The last chunk is written again whenever the store is published, so it must be small.
 _MOST_ROWS, _MOST_VALUES = 512, 2**15
@@ -75,6 +75,9 @@ class Series:
 
 def write_chunk(folder: AttemptFolder, variable: Variable, key: str, values: Array) -> None:
     """`values` are the start of the chunk."""
+    if variable.is_text:
+        folder.write(f"{STORE}/{key}", text_chunk(values.tolist()))
+        return
     data = np.ascontiguousarray(values, variable.dtype).reshape(-1)
     padding = np.full(math.prod(variable.chunks) - data.size, np.nan, variable.dtype)
     folder.write(f"{STORE}/{key}", data.data, padding.data)

@@ -10,9 +10,15 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.report import PER_AXIS, Sample
-from psiserve_numerics.spec.model import Spec, coordinates_of, diagnostics_of, measures_of
+from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.report import SECOND_DIMENSION, Sample
+from psiserve_numerics.spec.model import (
+    Spec,
+    coordinates_of,
+    diagnostics_of,
+    dimensions_of,
+    measures_of,
+)
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder
 from psiserve_worker.shared.store.layout import (
@@ -81,7 +87,8 @@ class StoreWriter:
 
     def add_potential(self, values: Real) -> None:
         require_room(self._folder.path, values.nbytes)
-        self._add_steady("potential", self._grid.axes, values, field_chunks(values.shape))
+        dimensions = tuple(dimensions_of(self._spec))[-values.ndim :]
+        self._add_steady("potential", dimensions, values, field_chunks(values.shape))
 
     def add_snapshot(self, t: float, psi: Complex) -> None:
         self._append({"psi": psi, "time": t})
@@ -114,9 +121,10 @@ class StoreWriter:
         self.has_news = True
 
     def _add_steady(
-        self, name: str, dimensions: tuple[str, ...], values: Real, chunks: tuple[int, ...]
+        self, name: str, dimensions: tuple[str, ...], values: Array, chunks: tuple[int, ...]
     ) -> None:
-        variable = Variable(name, dimensions, values.shape, chunks)
+        kind = "string" if values.dtype.kind == "U" else "float64"
+        variable = Variable(name, dimensions, values.shape, chunks, kind)
         self._folder.make_folders([f"{STORE}/{name}"])
         for key, part in variable.pieces():
             write_chunk(self._folder, variable, key, values[part])
@@ -131,13 +139,17 @@ class StoreWriter:
 
     def _clear(self) -> None:
         self.has_news, grid, new = False, self._grid, partial(Series, self._folder)
+        sizes = dimensions_of(self._spec)
         self._series = {
-            "psi": new("psi", ("time", *grid.axes), grid.points, is_complex=True, most_rows=1),
+            "psi": new(
+                "psi", ("time", *sizes), tuple(sizes.values()), is_complex=True, most_rows=1
+            ),
             "time": new("time", ("time",)),
         }
         for name in diagnostics_of(self._spec):
-            axis = {"axis": len(grid.points)} if name in PER_AXIS else {}
-            self._series[name] = new(name, ("sample", *axis), tuple(axis.values()))
+            second = [SECOND_DIMENSION[name]] if name in SECOND_DIMENSION else []
+            row = tuple(sizes.get(each, len(grid.points)) for each in second)
+            self._series[name] = new(name, ("sample", *second), row)
         for name, (program, domain) in measures_of(self._spec).results.items():
             dimensions = ("sample", *domain.dimensions)
             self._series[name] = new(name, dimensions, domain.shape, is_complex=program.is_complex)

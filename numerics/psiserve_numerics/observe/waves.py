@@ -1,0 +1,97 @@
+"""The frequencies and the speeds of plane waves, where nothing else acts on them."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula import probes
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.terms.division import (
+    added,
+    diagonal,
+    dispersion_of,
+    free_dispersion,
+    has_waves,
+    mixes,
+)
+
+# Speeds are tabulated at this many wave numbers on each axis, and frequencies at so many times.
+_WAVES, _TIMES = 257, 17
+
+
+class FreeWaves:
+    def __init__(self, equation: EquationSpec, scope: Scope, grid: Grid) -> None:
+        self._scope, self._grid, terms = scope, grid, equation.terms()
+        own, entries = dispersion_of(terms, scope), added(*(t.entries(scope) for t in terms))
+        entries = {at: e for at, e in entries.items() if not e.variables & set(scope.axes)}
+        # Whether all go as k²/2, but for a constant.
+        self.is_plain = not (own or any(map(has_waves, entries.values())))
+        self._dispersion = own or free_dispersion(scope)
+        self._entries = added(diagonal(self._dispersion), entries)
+        self._moves = any("t" in each.variables for each in self._entries.values())
+        self._speeds: dict[int, tuple[float, Real]] = {}
+
+    def matrix(self, waves: Mapping[str, Array], t: float) -> Complex:
+        """Indexed by the waves and then [j, l], with its upper triangle alone filled."""
+        values = {at: e.evaluate({**waves, "t": t}) for at, e in self._entries.items()}
+        shape = np.broadcast_shapes(*(np.shape(each) for each in waves.values()))
+        matrix = np.zeros((*shape, self._scope.count, self._scope.count), complex)
+        for at, entry in values.items():
+            matrix[..., *at] = np.nan_to_num(entry)
+        return matrix
+
+    def bands(self, waves: Mapping[str, Array], t: float) -> Real:
+        """Indexed by the waves and then the band."""
+        matrix = self.matrix(waves, t)
+        if mixes(self._entries):
+            return np.asarray(np.linalg.eigvalsh(matrix, "U"))
+        return np.asarray(matrix.diagonal(axis1=-2, axis2=-1).real)
+
+    def along(self, axis: int, k: Real, t: float) -> Real:
+        names = self._scope.wave_numbers
+        return self.bands({name: k * (n == axis) for n, name in enumerate(names)}, t)
+
+    def unmixed(self, component: int, t: float) -> Array:
+        """On the whole grid, as if the component were alone."""
+        return self._entries[component, component].evaluate({**self._grid.wave_mesh(), "t": t})
+
+    def speed(self, axis: int, low: float, high: float, t: float) -> float:
+        """The largest of any band, between these wave numbers."""
+        if self.is_plain:
+            return max(abs(low), abs(high))
+        k = np.linspace(-1, 1, _WAVES) * math.pi / self._grid.spacing[axis]
+        if axis not in self._speeds or (self._moves and self._speeds[axis][0] != t):
+            self._speeds[axis] = t, self.velocities(axis, k, t).max(axis=-1)
+        first, last = np.searchsorted(k, [low, high]).tolist()
+        return float(self._speeds[axis][1][max(first - 1, 0) : last + 1].max())
+
+    def velocities(self, axis: int, k: Real, t: float) -> Real:
+        """Their sizes, indexed by the wave and then the band."""
+        nudge = 1e-6 * math.pi / self._grid.spacing[axis]
+        ahead, behind = (self.along(axis, k + side * nudge, t) for side in (1, -1))
+        return np.abs(ahead - behind) / (2 * nudge)
+
+    @cached_property
+    def fastest(self) -> float:
+        """The range of the frequencies on the grid, at the time when it is widest."""
+        if self.is_plain:
+            return self._grid.fastest
+        points, scope = probes.scattered(self._grid, _WAVES), self._scope
+        pairs = zip(scope.wave_numbers, self._grid.spacing, strict=True)
+        waves = {name: np.append(points[name], [-math.pi / h, math.pi / h]) for name, h in pairs}
+        times = np.linspace(scope.start, scope.end, _TIMES if self._moves else 1)
+        return max(float(np.ptp(self.bands(waves, t))) for t in times) or self._grid.fastest
+
+    @cached_property
+    def heaviest(self) -> float:
+        """The largest mass, where the dispersion has one."""
+        if self.is_plain:
+            return 1.0
+        return max(
+            1 / abs(probes.inverse_mass(each, self._scope) or 1) for each in self._dispersion
+        )

@@ -1,0 +1,145 @@
+"""The kicks and the exact drifts of a splitting, in a frame that rotates.
+
+Such a drift takes the field once round four forms, and multiplies it by a quadratic phase in each:
+
+    [x, y] → [x, ky] → [kx, ky] → [kx, y] → [x, y]
+
+So a stage has the four transforms of a plain one. The phases in real space go with the kick between
+two drifts, and the field is in its usual mixed form only before and after a whole routine.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.blocks import Address
+from psiserve_numerics.field.fourier import Slab
+from psiserve_numerics.field.kernels import clock, flows
+from psiserve_numerics.field.passes import Argument, Pass, Use
+from psiserve_numerics.formula import probes
+from psiserve_numerics.schemes.splittings import Move
+from psiserve_numerics.stage.drift import Drift
+from psiserve_numerics.stage.integrals import Integrals
+from psiserve_numerics.stage.kick import kicked, uniform_decay
+from psiserve_numerics.stage.potentials import FIELD, MOVE, Potentials
+
+# The rows of `flows.rotation_phases`.
+_OPENING, _X_KY, _KX_KY, _KX_Y, _CLOSING, _BETWEEN = range(6)
+# The bytes from the numbers of one move to those of the next.
+_NEXT = 8 * clock.MOVE_SIZE
+
+
+class RotatingFrame:
+    def __init__(self, potentials: Potentials, drift: Drift) -> None:
+        self._potentials, self._drift, self._fourier = potentials, drift, potentials.fourier
+        grid, scope = self._fourier.grid, potentials.scope
+        self._inverse_masses = [probes.inverse_mass(each, scope) for each in potentials.dispersion]
+        self._forms: Real = np.zeros((scope.count, 6, 4))
+        x, y, kx, ky = (f(axis) for f in (grid.coordinates, grid.wavenumbers) for axis in (0, 1))
+        self._axes = {_X_KY: (x, ky), _KX_KY: (kx, ky), _KX_Y: (kx, y)}
+        self._axes |= dict.fromkeys((_OPENING, _CLOSING, _BETWEEN), (x, y))
+        self._ones = np.ones(grid.shape[2], complex)
+        self._row = self._fourier.new_tile(grid.shape[1], np.complex128).address
+        self._made: dict[tuple[bool, bool, bool], list[Pass]] = {}
+
+    def uses(self, field: Address, moves: Sequence[Move], numbers: Address) -> list[Use]:
+        uses: list[Use] = []
+        for n, move in enumerate(moves):
+            own, goes_on = numbers.shifted(n * _NEXT), n + 1 < len(moves)
+            if move.is_kick:
+                uses += [work.on(field, own) for work in self._in_space(n > 0, True, goes_on)]
+                continue
+            if n == 0:
+                before = own.shifted(-_NEXT)
+                uses += [work.on(field, before) for work in self._in_space(False, False, True)]
+            uses += [work.on(field, own) for work in self._round_the_modes]
+            if not goes_on:
+                uses += [work.on(field, own) for work in self._in_space(True, False, False)]
+        return uses
+
+    def _in_space(self, closes: bool, kicks: bool, opens: bool) -> list[Pass]:
+        """The end of one drift, a kick, and the start of the next move's drift; or some of them."""
+        if (key := (closes, kicks, opens)) in self._made:
+            return self._made[key]
+        fourier, fields = self._fourier, self._fourier.components_of(FIELD)
+        form = _BETWEEN if closes and opens else _CLOSING if closes else _OPENING
+        scale = 1.0 if kicks else fourier.slab_scale
+
+        def arrive(work: Pass, j: int, room: Address) -> Address:
+            psi = fourier.plain_slab(room)
+            if not closes:
+                fourier.to_real(work, fields[j], room)
+            if closes or opens:
+                self._turn(
+                    work, psi, fourier.held_slab(fields[j]) if closes else psi, j, form, scale
+                )
+            return room
+
+        passes = self._made[key] = kicked(self._potentials, arrive) if kicks else self._bare(arrive)
+        if opens:
+            self._look_ahead(passes[0])
+            for j, slab in enumerate(map(fourier.held_slab, fields)):
+                self._turn(passes[-1], slab, slab, j, _X_KY)
+        return passes
+
+    def _bare(self, arrive: Callable[[Pass, int, Address], Address]) -> list[Pass]:
+        fourier, work = self._fourier, Pass(len(self._fourier.slabs))
+        for j, field in enumerate(fourier.components_of(FIELD)):
+            fourier.from_real(work, arrive(work, j, fourier.tile), field)
+        return [Pass(), work]
+
+    def _look_ahead(self, once: Pass) -> None:
+        """Finds the next move's phases on a copy of the clock, which the kick still needs."""
+        potentials, ahead = self._potentials, np.zeros(clock.CLOCK_SIZE)
+        assert potentials.rotation is not None
+        once.apply(np.positive, ahead.size, potentials.clock, ahead)
+        once.call(clock.set_clock, ahead, MOVE.shifted(_NEXT))
+        over = Integrals(once, ahead)
+        angle = over.number(over.of(potentials.rotation.program))
+        for forms, inverse_mass in zip(self._forms, self._inverse_masses, strict=True):
+            assert inverse_mass is not None
+            once.call(flows.rotation_phases, forms, over.duration, angle, inverse_mass)
+
+    @cached_property
+    def _round_the_modes(self) -> list[Pass]:
+        """From [x, ky] to real space."""
+        potentials, fourier = self._potentials, self._fourier
+        once, slabs = Pass(), Pass(len(fourier.slabs))
+        forth, back = Pass(len(fourier.bands)), Pass(len(fourier.bands))
+        once.call(clock.set_clock, potentials.clock, MOVE)
+        fields, psi, kz = fourier.components_of(FIELD), fourier.tiles, fourier.grid.wavenumbers(2)
+        for j, (field, tile) in enumerate(zip(fields, psi.each, strict=True)):
+            along_z, made_for = self._ones.copy(), np.array([np.nan])
+            once.call(
+                flows.fill_phases, along_z, made_for, kz**2, 0, kz.size, self._forms[j, _KX_KY, 3:]
+            )
+            fourier.transform_columns(forth, field, inverse=False)
+            slab = fourier.held_slab(field)
+            self._turn(slabs, slab, slab, j, _KX_KY, fourier.band_scale, along_z)
+            fourier.to_real(slabs, field, tile)
+            fourier.transform_columns(back, field, inverse=True)
+        if potentials.division.in_drift or potentials.decaying:
+            over = Integrals(once, potentials.clock)
+            factor = uniform_decay(potentials, once, over, 1.0)
+            psi = self._drift.without_dispersion(once, slabs, over, fourier.slab_size, factor)
+        for j, (field, block) in enumerate(zip(fields, psi.each, strict=True)):
+            self._turn(slabs, fourier.held_slab(field), fourier.plain_slab(block), j, _KX_Y)
+        return [once, forth, slabs, back]
+
+    def _turn(
+        self,
+        work: Pass,
+        out: Slab,
+        psi: Slab,
+        component: int,
+        form: int,
+        scale: float = 1.0,
+        along_z: Argument | None = None,
+    ) -> None:
+        slabs, (u, v), (_, ny, nz) = self._fourier.slabs, self._axes[form], self._fourier.grid.shape
+        layout = np.array([ny, nz, out.plane, out.row, psi.plane, psi.row], np.int64)
+        along = self._ones if along_z is None else along_z
+        phase = slabs.of(u), v, self._forms[component, form], along, self._row, scale
+        work.call(flows.quadratic_phase, out.start, psi.start, slabs.size(), layout, *phase)
