@@ -70,7 +70,9 @@ class Fourier:
         self.grid, self.components = grid, components
         self.is_1d = ny == 1
         self.shape, self.spectral_shape = (components, nx, ny, nz), (components, ny, nz, nx)
-        self._block_points = min(BLOCK_POINTS, max(grid.size // 2, _POINTS_PER_THREAD))
+        self._block_points = min(
+            BLOCK_POINTS // max(components // 2, 1), max(grid.size // 2, _POINTS_PER_THREAD)
+        )
         self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
         self.bands = self.cut_columns(ny, nx, nz)
         self.slab_size, self.band_size = self.slabs.size(ny * nz), self.bands.size(nz * nx)
@@ -189,13 +191,13 @@ class Fourier:
         arguments = self._slab(field), self.slabs.size(), self._plane, self.slabs.of(x), weights
         work.call(sums.cross_moment, self.slabs.each(totals), *arguments)
 
-    def put_slab(self, work: Pass, psi: Address, field: Address) -> None:
-        """As it is, so that `to_spectral` then transforms along x alone."""
+    def move_slab(self, work: Pass, source: Slab, target: Slab) -> None:
+        """As it is, with no transform."""
         _, ny, nz = self.grid.shape
-        lines, size = (1, ny * nz) if self._row == nz else (ny, nz)
-        steps = np.array([2 * self._plane, 2 * self._row, 2 * ny * nz, 2 * nz, 1], np.int64)
+        lines, size = (1, ny * nz) if source.row == target.row == nz else (ny, nz)
+        steps = np.array([2 * n for n in (*target[1:], *source[1:])] + [1], np.int64)
         counts = self.slabs.size(), lines, 2 * size
-        work.call(products.copy_lines, self._slab(field), psi, *counts, steps)
+        work.call(products.copy_lines, target.start, source.start, *counts, steps)
 
     def add_multiple(self, work: Pass, field: Address, other: Address, factor: Argument) -> None:
         """On a slab of two mixed fields."""

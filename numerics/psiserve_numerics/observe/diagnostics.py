@@ -83,7 +83,7 @@ class _AngularMomentum:
         """Given each slab in real space. `bands` must follow."""
         fourier, field = self._fourier, self._field
         grid, (nx, _, nz) = fourier.grid, fourier.grid.shape
-        fourier.put_slab(slabs, psi, field)
+        fourier.move_slab(slabs, fourier.plain_slab(psi), fourier.held_slab(field))
         fourier.to_spectral(bands, field, fourier.tile)
         y, kx = np.repeat(grid.coordinates(1)[:, None], nz, 1), _wavenumber_table(grid, 0)[0]
         arguments = fourier.tile, fourier.bands.size(nz), nx, fourier.bands.of(y), kx

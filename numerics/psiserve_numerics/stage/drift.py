@@ -3,7 +3,7 @@
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.arrays import Array, Complex, Real
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.fourier import Phases, Stack, doubles
 from psiserve_numerics.field.kernels import flows, products
@@ -19,41 +19,65 @@ from psiserve_numerics.terms.division import has_waves, mixes
 class Drift:
     """ψ̂ ← factor·exp(−i∫(dispersion + matrix) dt)·ψ̂ on a band, over the move of a clock.
 
-    A matrix that mixes components is steady, and is diagonalised once. With k²/2 and no other
-    dependence on k, the phases come from a small table; otherwise each mode's is computed.
+    A matrix that mixes components is steady. It is diagonalised once, unless it is 2 by 2 and
+    depends on k, which has a closed form. If the diagonal that is left depends on k as k²/2, its
+    phases come from a small table; otherwise each mode's is computed.
     """
 
     def __init__(self, potentials: Potentials) -> None:
         self._potentials, self._fourier = potentials, potentials.fourier
         division, count = potentials.division, potentials.scope.count
-        self._has_matrix, self._mixes = bool(division.in_drift), mixes(division.in_drift)
-        self._uses_table = not (
-            division.dispersion or any(map(has_waves, division.in_drift.values()))
-        )
-        # Indexed [component, eigenvalue, ky, kz, kx], with axes of one point where they agree.
-        self._vectors: Complex = np.eye(count, dtype=complex)[..., None, None, None]
-        zero = sum_of([])
+        self._mixes, zero = mixes(division.in_drift), sum_of([])
+        # The eigenvectors, as `_mix` takes them, with axes of one point where they agree.
+        self._vectors = _in_parts(np.eye(count, dtype=complex))
         self._diagonal: Each = tuple(division.in_drift.get((j, j), zero) for j in range(count))
-        if self._mixes:
+        self._pair: tuple[Program, ...] = ()
+        varies = any(map(has_waves, division.in_drift.values()))
+        if self._mixes and varies and count == 2:
+            varies = self._take_pair()
+        elif self._mixes:
             self._diagonalise()
+        self._has_matrix = self._mixes or not all(each.is_zero for each in self._diagonal)
+        self._uses_table = not (division.dispersion or varies)
         self._energies: Each = ()
         if not self._uses_table:
             self._energies = summed([potentials.dispersion, self._diagonal])
         self._steady = {e: self._finite(e) for e in set(self._energies) if "t" not in e.variables}
+
+    def _take_pair(self) -> bool:
+        """Leaves only the mean of the diagonal, and says whether that depends on k."""
+        first, second = map(self._finite, self._diagonal)
+        mixing, mean = self._finite(self._potentials.division.in_drift[0, 1]), (first + second) / 2
+        self._pair, self._mixes = (constant((first - second) / 2), constant(mixing + 0j)), False
+        varies = bool(np.ptp(mean))
+        self._diagonal = (constant(mean if varies else float(mean.flat[0])),) * 2
+        return varies
+
+    def _turn_pair(self, once: Pass, work: Pass, over: Integrals, psi: Stack, sign: float) -> None:
+        if self._pair:
+            evaluator = Evaluator(self._potentials.band_registers, once, work)
+            parts = (evaluator.block(each, {}) for each in self._pair)
+            work.call(
+                flows.pair_kick,
+                *psi.each,
+                *parts,
+                self._fourier.band_size,
+                _signed(once, over, sign),
+            )
 
     def _diagonalise(self) -> None:
         potentials, count = self._potentials, self._potentials.scope.count
         entries = {at: self._finite(each) for at, each in potentials.division.in_drift.items()}
         shape = np.broadcast_shapes((1, 1, 1), *(each.shape for each in entries.values()))
         shape = shape if shape[:2] == (1, 1) else self._fourier.spectral_shape[1:]
-        self._vectors, values = np.empty((count, count, *shape), complex), np.empty((count, *shape))
+        self._vectors, values = np.empty((2, count, count, *shape)), np.empty((count, *shape))
         for n in range(shape[0]):
             matrix = np.zeros((*shape[1:], count, count), complex)
             for at, entry in entries.items():
                 matrix[..., *at] = np.broadcast_to(entry, shape)[n]
             found, vectors = np.linalg.eigh(matrix, "U")
             values[:, n] = np.moveaxis(found, -1, 0)
-            self._vectors[:, :, n] = np.moveaxis(vectors, (-2, -1), (0, 1))
+            self._vectors[:, :, :, n] = np.moveaxis([vectors.real, vectors.imag], (-2, -1), (1, 2))
         self._diagonal = tuple(map(constant, values))
 
     def _finite(self, program: Program) -> Array:
@@ -70,6 +94,7 @@ class Drift:
         self, once: Pass, work: Pass, over: Integrals, table: Argument, psi: Stack, factor: Argument
     ) -> Stack:
         """The result is in `psi`, or in the spare tiles."""
+        self._turn_pair(once, work, over, psi, 1.0)
         if not self._uses_table:
             self._turn(once, work, over, psi, psi, factor, 1.0)
             return psi
@@ -84,6 +109,7 @@ class Drift:
     ) -> None:
         """The inverse flow, from the tiles to `out`."""
         psi = self._fourier.tiles
+        self._turn_pair(once, work, over, psi, -1.0)
         if not self._uses_table:
             self._turn(once, work, over, psi, out, factor, -1.0)
             return
@@ -97,7 +123,7 @@ class Drift:
     ) -> Stack:
         """The matrix alone, which must not depend on k: from the tiles to the spare ones."""
         fourier = self._fourier
-        matrix = self._exponential(once, over, factor, 1.0)[..., None, None, None]
+        matrix = _in_parts(self._exponential(once, over, factor, 1.0))
         self._mix(work, fourier.spare_tiles, fourier.tiles, matrix, (1, size))
         return fourier.spare_tiles
 
@@ -115,8 +141,7 @@ class Drift:
         matrix = self._exponential(once, over, factor, sign)
         if not self._mixes:
             return psi, [matrix[j, j:] for j in range(count)]
-        uniform = matrix[..., None, None, None]
-        self._mix(work, fourier.spare_tiles, psi, uniform, (1, fourier.band_size))
+        self._mix(work, fourier.spare_tiles, psi, _in_parts(matrix), (1, fourier.band_size))
         return fourier.spare_tiles, [1 + 0j] * count
 
     def _exponential(self, once: Pass, over: Integrals, factor: Argument, sign: float) -> Complex:
@@ -124,7 +149,8 @@ class Drift:
         angles, matrix = np.zeros(count), np.zeros((count, count), complex)
         for j, energy in enumerate(self._diagonal):
             once.apply(np.positive, 1, over.number(over.of(energy)), angles[j:])
-        once.call(flows.exponentiate, matrix, self._vectors, angles, count, sign, factor)
+        vectors = np.ascontiguousarray(self._vectors[0] + 1j * self._vectors[1])
+        once.call(flows.exponentiate, matrix, vectors, angles, count, sign, factor)
         return matrix
 
     def _turn(
@@ -139,8 +165,7 @@ class Drift:
     ) -> None:
         fourier = self._fourier
         evaluator = Evaluator(self._potentials.band_registers, once, work)
-        signed_duration, (nx, _, nz) = np.zeros(1), fourier.grid.shape
-        once.apply(np.multiply, 1, over.duration, sign, signed_duration)
+        signed_duration, (nx, _, nz) = _signed(once, over, sign), fourier.grid.shape
 
         def phase(energy: Program) -> tuple[Address, Address, Argument]:
             if energy in self._steady:
@@ -165,15 +190,36 @@ class Drift:
         work: Pass,
         out: Stack,
         psi: Stack,
-        matrix: Complex,
+        matrix: Real,
         lines: tuple[Argument, Argument],
         *,
         is_adjoint: bool = False,
     ) -> None:
-        count, _, ny, nz, nx = matrix.shape
-        start = self._fourier.bands.of(matrix, axis=2) if ny > 1 else address_of(matrix)
-        entries = [count * ny * nz * nx, ny * nz * nx][:: -1 if is_adjoint else 1]
-        steps = [out.pitch, psi.pitch, *entries, nx * (ny > 1), nx > 1, -1 if is_adjoint else 1]
-        work.call(
-            products.mix, out.first, psi.first, start, count, *lines, np.array(steps, np.int64)
+        """`matrix` is indexed [real or imaginary, j, l, ky, kz, kx]."""
+        _, count, _, ny, _, nx = matrix.shape
+        parts = (
+            self._fourier.bands.of(part, axis=2) if ny > 1 else address_of(part) for part in matrix
         )
+        entries = [each // 8 for each in matrix.strides[1:3]][:: -1 if is_adjoint else 1]
+        steps = [out.pitch, psi.pitch, *entries, nx * (ny > 1), nx > 1, -1 if is_adjoint else 1]
+        scratch = self._fourier.new_tile((count + 1) * products.MIXED_POINTS, np.complex128).address
+        work.call(
+            products.mix,
+            out.first,
+            psi.first,
+            *parts,
+            count,
+            *lines,
+            np.array(steps, np.int64),
+            scratch,
+        )
+
+
+def _signed(once: Pass, over: Integrals, sign: float) -> Real:
+    once.apply(np.multiply, 1, over.duration, sign, duration := np.zeros(1))
+    return duration
+
+
+def _in_parts(matrix: Complex) -> Real:
+    """A view of a uniform matrix, as `Drift._mix` takes it."""
+    return np.moveaxis(matrix.view(float).reshape(*matrix.shape, 1, 1, 1, 2), -1, 0)

@@ -146,11 +146,11 @@ class Energies:
         for rate in set(potentials.rates) if potentials.decaying else ():
             add(None, 1, visit.block(called("-", called("abs", rate), rate)), faults.in_rate)
         for share, terms in ((1, potentials.external), (0.5, potentials.pairwise)):
-            for term, values in terms:
+            for term, values, _ in terms:
                 add_each(term.energy_name, share, felt(values), term.location)
-        for term, values in visit.convolved:
+        for term, values, _ in visit.convolved:
             add_each(term.energy_name, 0.5, felt(values))
-        for term, values in potentials.of_density:
+        for term, values, _ in potentials.of_density:
             if scope.count == 1:
                 ladder = antiderivatives.Ladder(values[0])
                 explain = faults.in_density(term.location, ladder.at)

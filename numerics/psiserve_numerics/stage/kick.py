@@ -1,5 +1,7 @@
 """The exact flow of the terms that act at each point by itself."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex
@@ -14,10 +16,15 @@ from psiserve_numerics.stage.potentials import FIELD, Potentials
 from psiserve_numerics.stage.visit import Arrive, Visit
 
 
-def kicked(potentials: Potentials, arrive: Arrive) -> list[Pass]:
+def kicked(
+    potentials: Potentials,
+    arrive: Arrive,
+    more: Callable[[Visit, int, Address], Address] | None = None,
+) -> list[Pass]:
     """ψ ← exp(−i·time·V)·ψ, which ends in the mixed form.
 
-    Components are mixed only where that leaves V as it is, and so commutes with the rest.
+    Components are mixed only where that leaves V as it is, and so commutes with the rest. `more`
+    may add to the V of each.
     """
     fourier, decays = potentials.fourier, not potentials.has_uniform_rate
     visit = Visit(potentials, arrive, decays=decays)
@@ -29,6 +36,8 @@ def kicked(potentials: Potentials, arrive: Arrive) -> list[Pass]:
         work.call(flows.spin_kick, *visit.psi, size, visit.number(potentials.exchange), duration)
     numbers = size, visit.cubic_coupling(), duration, fourier.slab_scale
     for j, (psi, field) in enumerate(zip(visit.psi, fourier.components_of(FIELD), strict=True)):
+        if more:
+            values[j] = more(visit, j, values[j])
         if decays:
             work.call(
                 flows.general_kick, psi, values[j], *numbers, densities[j], visit.amplitudes[j]

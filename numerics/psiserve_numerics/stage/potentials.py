@@ -38,6 +38,8 @@ class Parts(NamedTuple):
 
     term: Term[Any]
     programs: Each
+    # As in `PairPotential`.
+    matrix: tuple[Each, ...] = ()
 
 
 class Nonlocal(NamedTuple):
@@ -64,8 +66,8 @@ class Potentials:
             match term.action(scope, grid):
                 case actions.Cubic(coupling):
                     self.cubic.append(Part(term, coupling.bind({})))
-                case actions.PairPotential(values):
-                    self.pairwise.append(Parts(term, self._on_grid(values)))
+                case actions.PairPotential(values, matrix):
+                    self.pairwise.append(Parts(term, self._on_grid(values), matrix))
                 case actions.ExternalPotential(values):
                     self.external.append(Parts(term, self._on_grid(values)))
                 case actions.DensityPotential(values):

@@ -8,7 +8,7 @@ So a stage has the four transforms of a plain one. The phases in real space go w
 two drifts, and the field is in its usual mixed form only before and after a whole routine.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.fourier import Slab
-from psiserve_numerics.field.kernels import clock, flows
+from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.passes import Argument, Pass, Use
 from psiserve_numerics.formula import probes
 from psiserve_numerics.schemes.splittings import Move
@@ -24,6 +24,7 @@ from psiserve_numerics.stage.drift import Drift
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
 from psiserve_numerics.stage.potentials import FIELD, MOVE, Potentials
+from psiserve_numerics.stage.visit import Visit
 
 # The rows of `flows.rotation_phases`.
 _OPENING, _X_KY, _KX_KY, _KX_Y, _CLOSING, _BETWEEN = range(6)
@@ -41,7 +42,7 @@ class RotatingFrame:
         self._axes = {_X_KY: (x, ky), _KX_KY: (kx, ky), _KX_Y: (kx, y)}
         self._axes |= dict.fromkeys((_OPENING, _CLOSING, _BETWEEN), (x, y))
         self._ones = np.ones(grid.shape[2], complex)
-        self._row = self._fourier.new_tile(grid.shape[1], np.complex128).address
+        self._rows = self._fourier.new_tile(4 * grid.shape[1], np.float64).address
         self._made: dict[tuple[bool, bool, bool], list[Pass]] = {}
 
     def uses(self, field: Address, moves: Sequence[Move], numbers: Address) -> list[Use]:
@@ -65,30 +66,34 @@ class RotatingFrame:
             return self._made[key]
         fourier, fields = self._fourier, self._fourier.components_of(FIELD)
         form = _BETWEEN if closes and opens else _CLOSING if closes else _OPENING
-        scale = 1.0 if kicks else fourier.slab_scale
 
         def arrive(work: Pass, j: int, room: Address) -> Address:
-            psi = fourier.plain_slab(room)
             if not closes:
-                fourier.to_real(work, fields[j], room)
-            if closes or opens:
-                self._turn(
-                    work, psi, fourier.held_slab(fields[j]) if closes else psi, j, form, scale
-                )
+                return fourier.to_real(work, fields[j], room)
+            fourier.move_slab(work, fourier.held_slab(fields[j]), fourier.plain_slab(room))
             return room
 
-        passes = self._made[key] = kicked(self._potentials, arrive) if kicks else self._bare(arrive)
+        def with_phase(visit: Visit, j: int, values: Address) -> Address:
+            (x, y), total, slabs = self._axes[form], visit.evaluator.register(), fourier.slabs
+            phase = slabs.of(x), y, self._forms[j, form], self._potentials.time(clock.DURATION)
+            sizes = slabs.size(), *fourier.grid.shape[1:]
+            visit.work.call(products.add_quadratic, total, values, *sizes, *phase)
+            return total
+
+        if kicks:
+            passes = kicked(self._potentials, arrive, with_phase if closes or opens else None)
+        else:
+            passes = [Pass(), work := Pass(len(fourier.slabs))]
+            for j, field in enumerate(fields):
+                psi = arrive(work, j, fourier.tile)
+                self._turn(work, fourier.plain_slab(psi), j, form, fourier.slab_scale)
+                fourier.from_real(work, psi, field)
+        self._made[key] = passes
         if opens:
             self._look_ahead(passes[0])
             for j, slab in enumerate(map(fourier.held_slab, fields)):
-                self._turn(passes[-1], slab, slab, j, _X_KY)
+                self._turn(passes[-1], slab, j, _X_KY)
         return passes
-
-    def _bare(self, arrive: Callable[[Pass, int, Address], Address]) -> list[Pass]:
-        fourier, work = self._fourier, Pass(len(self._fourier.slabs))
-        for j, field in enumerate(fourier.components_of(FIELD)):
-            fourier.from_real(work, arrive(work, j, fourier.tile), field)
-        return [Pass(), work]
 
     def _look_ahead(self, once: Pass) -> None:
         """Finds the next move's phases on a copy of the clock, which the kick still needs."""
@@ -117,7 +122,7 @@ class RotatingFrame:
             )
             fourier.transform_columns(forth, field, inverse=False)
             slab = fourier.held_slab(field)
-            self._turn(slabs, slab, slab, j, _KX_KY, fourier.band_scale, along_z)
+            self._turn(slabs, slab, j, _KX_KY, fourier.band_scale, along_z)
             fourier.to_real(slabs, field, tile)
             fourier.transform_columns(back, field, inverse=True)
         if potentials.division.in_drift or potentials.decaying:
@@ -125,13 +130,13 @@ class RotatingFrame:
             factor = uniform_decay(potentials, once, over, 1.0)
             psi = self._drift.without_dispersion(once, slabs, over, fourier.slab_size, factor)
         for j, (field, block) in enumerate(zip(fields, psi.each, strict=True)):
-            self._turn(slabs, fourier.held_slab(field), fourier.plain_slab(block), j, _KX_Y)
+            self._turn(slabs, fourier.plain_slab(block), j, _KX_Y)
+            fourier.move_slab(slabs, fourier.plain_slab(block), fourier.held_slab(field))
         return [once, forth, slabs, back]
 
     def _turn(
         self,
         work: Pass,
-        out: Slab,
         psi: Slab,
         component: int,
         form: int,
@@ -139,7 +144,7 @@ class RotatingFrame:
         along_z: Argument | None = None,
     ) -> None:
         slabs, (u, v), (_, ny, nz) = self._fourier.slabs, self._axes[form], self._fourier.grid.shape
-        layout = np.array([ny, nz, out.plane, out.row, psi.plane, psi.row], np.int64)
+        layout = np.array([ny, nz, psi.plane, psi.row], np.int64)
         along = self._ones if along_z is None else along_z
-        phase = slabs.of(u), v, self._forms[component, form], along, self._row, scale
-        work.call(flows.quadratic_phase, out.start, psi.start, slabs.size(), layout, *phase)
+        phase = slabs.of(u), v, self._forms[component, form], along, self._rows, scale
+        work.call(flows.quadratic_phase, psi.start, slabs.size(), layout, *phase)

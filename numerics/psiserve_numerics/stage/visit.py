@@ -1,9 +1,12 @@
 """The passes in which the terms see a field in real space."""
 
 from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
 
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.kernels import clock, flows
+from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.program import (
     Program,
@@ -122,12 +125,30 @@ class Visit:
     def blocks(self, programs: Each) -> list[Address]:
         return each_once(programs, self.block)
 
-    @property
+    @cached_property
     def from_density(self) -> Each:
         """The part of each V that depends on the densities, but for the cubic one."""
         potentials = self._potentials
         parts = (*potentials.pairwise, *potentials.of_density, *self.convolved)
-        return summed([potentials.scope.each(sum_of([])), *(each.programs for each in parts)])
+        values = (self._matrix_times_densities(p) if p.matrix else p.programs for p in parts)
+        return summed([potentials.scope.each(sum_of([])), *values])
+
+    def _matrix_times_densities(self, parts: Parts) -> Each:
+        first, size = (
+            min(self.densities, key=lambda at: at.base),
+            self._potentials.fourier.slab_size,
+        )
+        starts = np.array([(at.base - first.base) // 8 for at in self.densities], np.int64)
+        names = [f"{parts.term.location} {j}" for j in range(starts.size)]
+        for name, row in zip(names, parts.matrix, strict=True):
+            weights, total = np.zeros(starts.size), self.evaluator.register()
+            for n, entry in enumerate(row):
+                self.once.apply(
+                    np.positive, 1, self.number(Part(parts.term, entry.bind({}))), weights[n:]
+                )
+            self.work.call(products.combine, total, first, size, starts, weights, starts.size)
+            self.variables[name] = Value(total)
+        return tuple(map(variable, names))
 
     def potentials(self) -> list[Address]:
         """Each V on the slab, without its cubic part."""

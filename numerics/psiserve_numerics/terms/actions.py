@@ -25,6 +25,8 @@ class PairPotential:
     """Adds formulas in space and t that are linear in the densities. Its energy is ½∫V|ψ|²."""
 
     values: Each
+    # Their factors, if those depend on t alone. The engine then sums several products at a time.
+    matrix: tuple[Each, ...] = ()
 
 
 @dataclass(frozen=True)

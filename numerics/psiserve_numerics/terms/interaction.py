@@ -33,8 +33,11 @@ class Contact(Term[str | float | Rows]):
     def action(self, scope: Scope, grid: Grid) -> Cubic | PairPotential:
         if not self.is_shared(scope):
             assert isinstance(self.given, tuple)
-            rows = (scope.parse_each(row, "strength") for row in self.given)
-            return PairPotential(tuple(_times_densities(row, scope) for row in rows))
+            rows = tuple(scope.parse_each(row, "strength") for row in self.given)
+            is_uniform = all(each.variables <= {"t"} for row in rows for each in row)
+            return PairPotential(
+                tuple(_times_densities(row, scope) for row in rows), rows * is_uniform
+            )
         (coupling,) = self._distinct(scope).values()
         if scope.count == 1 and coupling.variables <= {"t"}:
             return Cubic(coupling)

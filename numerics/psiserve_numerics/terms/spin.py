@@ -114,7 +114,7 @@ class Coupling(Term[Rows]):
         entries, count = self.entries(scope), scope.count
         kept, passing = formula_memory(entries.values(), grid)
         waves = set().union(*(each.variables for each in entries.values() if has_waves(each)))
-        if mixes(entries) and waves - {"kx", "t"}:
+        if mixes(entries) and count > 2 and waves - {"kx", "t"}:
             kept += count**2 + count / 2
         return Memory(kept + count * bool(waves), passing)
 

@@ -101,9 +101,11 @@ class Rotation(Term[str | float]):
         self, scheme: Splitting, terms: Sequence[Term[Any]], scope: Scope
     ) -> OrderLimit | None:
         division = divided(terms, scope)
-        masses = (probes.inverse_mass(each, scope) for each in set(division.dispersion or ()))
+        masses = {probes.inverse_mass(each, scope) for each in set(division.dispersion or ())}
         if any(map(has_waves, division.in_drift.values())) or not all(masses):
             return OrderLimit(NO_FLOW, "with rotation and a dependence on k other than k²/2m")
+        if len(masses) > 1 and any(term.kept_masses(scope) for term in terms):
+            return OrderLimit(NO_FLOW, "with rotation and components of unequal mass that convert")
         return None
 
     def grid_needs(self, scope: Scope) -> GridNeeds:

@@ -25,6 +25,8 @@ _GROWTH = tuple(1 / math.factorial(n + 1) for n in range(13))
 _TO_BITS = 1.5 * 2**52
 # Points that stay in the first-level cache between two loops.
 _STRETCH = 512
+# A phase is computed afresh after so many products, before their rounding errors add up.
+_MOST_PRODUCTS = 16
 # Added to the density that formulas see, so that density*log(density) is finite in a vacuum.
 DENSITY_FLOOR = 1e-300
 
@@ -280,7 +282,6 @@ def rotation_phases(phases: Real, time: Real, angle: Real, inverse_mass: Real) -
 
 @kernel
 def quadratic_phase(
-    out: Complex,
     psi: Complex,
     planes: int,
     layout: Integers,
@@ -288,32 +289,43 @@ def quadratic_phase(
     v: Real,
     form: Real,
     along: Complex,
-    row: Complex,
+    rows: Real,
     scale: Real,
 ) -> None:
-    """out = scale * psi * along * exp(-1j * (form[0] * u**2 + form[1] * u * v + form[2] * v**2))
+    """psi *= scale * along * exp(-1j * (form[0] * u**2 + form[1] * u * v + form[2] * v**2))
 
     u, v and `along` each lie along one axis, and `along` counts only if it has several points.
-    `layout` has the sizes of the last two axes, and the first two strides of `out` and of `psi`.
-    `row` is scratch as long as v.
+    `layout` has the sizes of the last two axes, and the strides of the first two.
+    `rows` is scratch four times as long as v. From one plane to the next the phases change by the
+    same factors, so most planes need no sines.
     """
-    lines, size, common = layout[0], layout[1], scale[0]
+    lines, size, age, stride = layout[0], layout[1], _MOST_PRODUCTS, 0.0
     for a in range(planes):
-        constant, slope, bend = -form[0] * u[a] * u[a], -form[1] * u[a], -form[2]
-        to, at = a * layout[2], a * layout[4]
+        common = _scaled(_turn(-form[0] * u[a] * u[a]), scale[0])
+        if age == _MOST_PRODUCTS or abs(u[a] - u[a - 1] - stride) > abs(stride) / 2:
+            age, stride = 0, u[min(a + 1, planes - 1)] - u[a]
+            slope, bend, change = -form[1] * u[a], -form[2], -form[1] * stride
+            for b in range(lines):
+                phase = _turn(v[b] * (slope + bend * v[b]))
+                rows[b], rows[lines + b] = phase.real, phase.imag
+            for b in range(lines):
+                phase = _turn(v[b] * change)
+                rows[2 * lines + b], rows[3 * lines + b] = phase.real, phase.imag
+        else:
+            for b in range(lines):
+                phase = complex(rows[b], rows[lines + b]) * complex(
+                    rows[2 * lines + b], rows[3 * lines + b]
+                )
+                rows[b], rows[lines + b] = phase.real, phase.imag
+        age, to = age + 1, a * layout[2]
         if size == 1:
             for b in range(lines):
-                angle = constant + v[b] * (slope + bend * v[b])
-                row[b] = _scaled(psi[at + b], common) * _turn(angle)
-            for b in range(lines):
-                out[to + b] = row[b]
+                psi[to + b] *= common * complex(rows[b], rows[lines + b])
             continue
         for b in range(lines):
-            row[b] = _scaled(_turn(constant + v[b] * (slope + bend * v[b])), common)
-        for b in range(lines):
-            phase, target, source = row[b], to + b * layout[3], at + b * layout[5]
+            phase, start = common * complex(rows[b], rows[lines + b]), to + b * layout[3]
             for j in range(size):
-                out[target + j] = psi[source + j] * (phase * along[j])
+                psi[start + j] *= phase * along[j]
 
 
 @kernel

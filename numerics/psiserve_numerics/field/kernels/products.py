@@ -1,13 +1,13 @@
 """The kernels that copy, multiply and add blocks."""
 
 from psiserve_numerics.field.arrays import Complex, Integers, Mask, Real
-from psiserve_numerics.field.kernels.compiler import kernel
+from psiserve_numerics.field.kernels.compiler import inlined, kernel
 from psiserve_numerics.field.kernels.intrinsics import bits_of, from_bits
 
 # The doubles whose fractions have only this many leading bits form a ladder, 16 rungs an octave.
 RUNG_SHIFT = 52 - 4
 # Points of each component that stay in the first-level cache while they are mixed.
-_STRETCH = 256
+MIXED_POINTS = 128
 
 
 @kernel
@@ -98,33 +98,88 @@ def add_weighted(
 
 
 @kernel
-def mix(
-    out: Complex, psi: Complex, matrix: Complex, count: int, lines: int, size: int, steps: Integers
+def add_quadratic(
+    out: Real,
+    values: Real,
+    planes: int,
+    lines: int,
+    size: int,
+    u: Real,
+    v: Real,
+    form: Real,
+    time: Real,
 ) -> None:
-    """out = einsum("jl...,l...->j...", matrix, psi), for `count` components of `lines` by `size`.
+    """out = values + (form[0] * u**2 + form[1] * u * v + form[2] * v**2) / time
 
-    `steps` has the strides between the components of `out` and of `psi`, then those of the matrix
-    along j, l, the lines and their points (1 or 0), and last a sign for its imaginary part.
+    u and v lie along the first two of three axes.
     """
-    sign = float(steps[6])
+    bend = form[2] / time[0]
+    for a in range(planes):
+        constant, slope, start = (
+            form[0] * u[a] * u[a] / time[0],
+            form[1] * u[a] / time[0],
+            a * lines,
+        )
+        for b in range(lines * (size == 1)):
+            out[start + b] = values[start + b] + (constant + v[b] * (slope + bend * v[b]))
+        for b in range(lines * (size > 1)):
+            shift, at = constant + v[b] * (slope + bend * v[b]), (start + b) * size
+            for j in range(size):
+                out[at + j] = values[at + j] + shift
+
+
+@inlined
+def _add_product(parts: Real, to: int, at: int, real: float, imag: float) -> None:
+    x, y = parts[at], parts[at + MIXED_POINTS]
+    parts[to] = parts[to] + real * x - imag * y
+    parts[to + MIXED_POINTS] = parts[to + MIXED_POINTS] + real * y + imag * x
+
+
+@kernel
+def mix(
+    out: Complex,
+    psi: Complex,
+    real: Real,
+    imag: Real,
+    count: int,
+    lines: int,
+    size: int,
+    steps: Integers,
+    scratch: Real,
+) -> None:
+    """out = einsum("jl...,l...->j...", real + 1j * sign * imag, psi), on `lines` of `size`.
+
+    `steps` has the strides between the `count` components of `out` and of `psi`; those of the
+    matrix along j, l, the lines and their points (1 or 0); and the sign. `scratch` has room for
+    `MIXED_POINTS` numbers of one component more. There the real and the imaginary parts lie apart,
+    which spares the products all shuffling.
+    """
+    sign, most, total = float(steps[6]), MIXED_POINTS, 2 * count * MIXED_POINTS
     for line in range(lines):
-        for first in range(0, size, _STRETCH):
-            start, length = line * size + first, min(_STRETCH, size - first)
+        for first in range(0, size, most):
+            start, length = line * size + first, min(most, size - first)
             for j in range(count):
-                to = j * steps[0] + start
+                at, to = j * steps[1] + start, 2 * j * most
                 for n in range(length):
-                    out[to + n] = 0
+                    scratch[to + n], scratch[to + most + n] = psi[at + n].real, psi[at + n].imag
+            for j in range(count):
+                for n in range(2 * most):
+                    scratch[total + n] = 0.0
+                row = j * steps[2] + line * steps[4] + first * steps[5]
                 for other in range(count):
-                    at = other * steps[1] + start
-                    entry = j * steps[2] + other * steps[3] + line * steps[4] + first * steps[5]
+                    at, entry = 2 * other * most, row + other * steps[3]
                     if steps[5]:
                         for n in range(length):
-                            z = matrix[entry + n]
-                            out[to + n] += complex(z.real, sign * z.imag) * psi[at + n]
+                            _add_product(
+                                scratch, total + n, at + n, real[entry + n], sign * imag[entry + n]
+                            )
                     else:
-                        z = complex(matrix[entry].real, sign * matrix[entry].imag)
+                        a, b = real[entry], sign * imag[entry]
                         for n in range(length):
-                            out[to + n] += z * psi[at + n]
+                            _add_product(scratch, total + n, at + n, a, b)
+                to = j * steps[0] + start
+                for n in range(length):
+                    out[to + n] = complex(scratch[total + n], scratch[total + most + n])
 
 
 @kernel
