@@ -191,17 +191,22 @@ class GridWatch:
         n = self._grid.points[lines.axis]
         psi = interpolated(lines.of(moment.psi), 2 * n)
         density, scope = psi.real**2 + psi.imag**2, self._scope
-        each = (values_on(lines, f, scope, moment.t, density) for f in self._formulas.values())
-        potential = np.nan_to_num(sum(each))
+        potential, own = np.zeros((2, *density.shape))
+        for formulas in self._formulas.values():
+            potential += (
+                values := np.nan_to_num(values_on(lines, formulas, scope, moment.t, density))
+            )
+            if any(name.startswith("density") for each in formulas for name in each.variables):
+                own += values
         # A wave answers a steady force by its frequency, or if that is low, by the time it has.
         k = 2 * math.pi * np.fft.fftfreq(2 * n, lines.cell / 2)
         bands = moment.waves.along(lines.axis, k, moment.t)
         rates = np.abs(bands - bands[0]).min(axis=1)
         rates = np.maximum(rates, 1 / (self._duration + moment.settling_time))
-        fastest = max(rates[n // 2], rates[-(n // 2)])
         # A wall higher than any wave's energy keeps the field out, and does not drive it further.
+        highest = max(rates[n // 2], rates[-(n // 2)]) + np.ptp(own)
         potential -= potential.reshape(len(psi), -1)[:, density.sum(axis=0).argmax(), None, None]
-        potential = np.clip(potential, -fastest, fastest)
+        potential = np.clip(potential, -highest, highest)
         response = np.where(4 * np.abs(np.fft.fftfreq(2 * n)) > 1, 1 / rates, 0)
         missing = np.fft.ifft(np.fft.fft(potential * psi) * response)
         # They are missing where they belong, and also appear as aliases.

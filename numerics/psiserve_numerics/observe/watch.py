@@ -48,8 +48,7 @@ class Watch:
         says = [term.edges for term in equation.terms()]
         layer = next((each for each in says if isinstance(each, Layer)), None)
         self._keeps_mass = equation.conserves_mass
-        # How many of the first axes must have empty edges.
-        self._empty = max((t.edge_axes for t in equation.terms() if t.edges == "empty"), default=0)
+        self._empty = equation.empty_axes
         axes = range(len(grid.points))
         meant = spec.grid.boundary or ["periodic" if "periodic" in says else None for _ in axes]
         meant = ["open" if n < self._empty else meant[n] for n in axes]
