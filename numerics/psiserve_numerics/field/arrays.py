@@ -30,6 +30,15 @@ def amplitude(psi: Array) -> Real:
     return np.asarray(np.abs(psi[0]) if len(psi) == 1 else np.sqrt((np.abs(psi) ** 2).sum(axis=0)))
 
 
+def dots(a: Complex, b: Complex) -> Real:
+    """Re Σ conj(a)·b for each component. BLAS would wake threads that then spin against ours."""
+    return np.asarray(np.einsum("cj,cj->c", *(z.reshape(len(z), -1).view(float) for z in (a, b))))
+
+
+def dot(a: Complex, b: Complex) -> float:
+    return float(dots(a, b).sum())
+
+
 class BadArrayError(ValueError):
     """What was given as a field cannot be one. The message says why, and what to do."""
 

@@ -42,7 +42,9 @@ class BoundStates:
         rotation = sum(hamiltonian.energies.coefficients(scope.start).rotation.values())
         self._starts = starts = Starts(problem, equation, rotation)
         mirrored = starts.mirrored if self._guess is None else []
-        self._landscape = Landscape(hamiltonian, scope.start, starts.band, mirrored)
+        self._landscape = Landscape(
+            hamiltonian, scope.start, starts.band, mirrored, starts.are_many
+        )
         self._verdict = Verdict(spec, hamiltonian, equation, scope, rotation)
         has_starts = isinstance(initial, GroundState) and self._guess is None
         self._count, self._are_many = (starts.count, starts.are_many) if has_starts else (1, False)
@@ -123,6 +125,8 @@ class BoundStates:
                 self._verdict.require_held(relaxation.psi)
             return False
         energy = self._verdict.require_bound(relaxation.psi, mass)
+        if self._are_many:
+            self._verdict.require_inside(relaxation.psi)
         if isinstance(self._initial, Solitons):
             for soliton in self._initial.solitons:
                 if soliton.mass == mass:

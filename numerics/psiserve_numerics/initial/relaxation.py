@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.field.arrays import Array, Complex, Real, dot, dots
 from psiserve_numerics.formula.program import constant
 from psiserve_numerics.initial.masses import FixedMasses
+from psiserve_numerics.initial.symmetries import free_motions
 from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import RelaxationState
@@ -25,15 +26,6 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-10, 20_000
 _ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 1e-5, 1000
 # Longer turns could leap the barrier around a metastable state.
 _LONGEST_TURN = 0.3
-
-
-def _dots(a: Complex, b: Complex) -> Real:
-    """Re Σ conj(a)·b for each component. BLAS would wake threads that then spin against ours."""
-    return np.asarray(np.einsum("cj,cj->c", *(z.reshape(len(z), -1).view(float) for z in (a, b))))
-
-
-def _dot(a: Complex, b: Complex) -> float:
-    return float(_dots(a, b).sum())
 
 
 def _each(values: Real) -> Real:
@@ -50,6 +42,8 @@ class Landscape(NamedTuple):
     band: Real | None
     # The axes along which the state stays even.
     mirrored: list[int]
+    # Whether the state may be less symmetric than its equation, and so be free to move.
+    may_move: bool
 
 
 class _Forces(NamedTuple):
@@ -70,7 +64,7 @@ class Relaxation:
         self, landscape: Landscape, guess: Complex, masses: FixedMasses, *, is_rough: bool = False
     ) -> None:
         """`guess` becomes `psi`."""
-        self._hamiltonian, self._t, band, self._mirrored = landscape
+        self._hamiltonian, self._t, band, self._mirrored, may_move = landscape
         self._fourier = fourier = self._hamiltonian.fourier
         self._masses, self._is_rough, grid = masses, is_rough, fourier.grid
         self._norm = masses.total / grid.cell_volume
@@ -87,6 +81,8 @@ class Relaxation:
         self._direction, self._last_gradient = np.zeros_like(guess), np.zeros_like(guess)
         self._last_size = math.inf
         self._forces: _Forces | None = None
+        # The directions that the state keeps out of, from when it is nearly found.
+        self._pinned: list[Complex] | None = None if may_move and not is_rough else []
         self.iterations = 0
         self.chemical_potential, self.residual, self.done = math.nan, 1.0, False
 
@@ -101,6 +97,7 @@ class Relaxation:
             "direction": self._direction,
             "last_gradient": self._last_gradient,
             "last_size": self._last_size,
+            "pinned": self._pinned,
         }
         return RelaxationState(psi=self.psi, iterations=self.iterations, memory=memory)
 
@@ -112,22 +109,26 @@ class Relaxation:
             self._direction[...] = memory["direction"]
             self._last_gradient[...] = memory["last_gradient"]
             self._last_size = memory["last_size"]
+            self._pinned = memory.get("pinned", self._pinned)
 
     def advance(self) -> None:
         psi, norm = self.psi, self._norm
-        forces, norms = self._forces or self._forces_in(psi), _dots(psi, psi)
+        forces, norms = self._forces or self._forces_in(psi), dots(psi, psi)
         gradient = forces.on(psi)
-        potentials, kinetics = _dots(psi, gradient), _dots(psi, self._kinetic_psi)
+        potentials, kinetics = dots(psi, gradient), dots(psi, self._kinetic_psi)
         of_potential, of_kinetic = (self._multipliers(norms, e) for e in (potentials, kinetics))
         gradient -= of_potential * psi
-        spread = math.sqrt(_dot(gradient, gradient) / norm)
+        spread = math.sqrt(dot(gradient, gradient) / norm)
         gradient += self._kinetic_psi - of_kinetic * psi
         scale = abs(kinetics.sum() / norm - self._floor) + spread + self._slowest
         unweighted = _each(potentials + kinetics) / (1 if self._weights is None else self._weights)
         self.chemical_potential = float(unweighted.sum()) / norm
-        self.residual = math.sqrt(_dot(gradient, gradient) / norm) / scale
-        gradient = self._even(gradient)
-        removable = math.sqrt(_dot(gradient, gradient) / norm) / scale
+        self.residual = math.sqrt(dot(gradient, gradient) / norm) / scale
+        if self._pinned is None and self.residual <= _ROUGH_TOLERANCE:
+            self._pinned = free_motions(psi, self._fourier.grid, self._applied)
+            self._direction = self._allowed(self._direction)
+        gradient = self._allowed(gradient)
+        removable = math.sqrt(dot(gradient, gradient) / norm) / scale
         size = self._fastest + abs(self._floor) + abs(potentials.sum()) / norm
         if self._is_over(removable, 10 * sys.float_info.epsilon * size / scale):
             self.done = True
@@ -158,23 +159,23 @@ class Relaxation:
         weight, fourier = np.power(walls + shift, -0.5, out=walls), self._fourier
         fourier.real_to_mixed(weight * gradient, fourier.scratch)
         self._inverse_kinetic(fourier.scratch, shift)
-        descent = self._even(weight * fourier.mixed_to_real(fourier.scratch))
-        size = _dot(gradient, descent)
+        descent = self._allowed(weight * fourier.mixed_to_real(fourier.scratch))
+        size = dot(gradient, descent)
         # Polak and Ribière's rule, which forgets the old direction where that has stopped helping.
         direction = self._direction
-        direction *= max(size - _dot(self._last_gradient, descent), 0.0) / self._last_size
+        direction *= max(size - dot(self._last_gradient, descent), 0.0) / self._last_size
         direction -= descent
-        if _dot(gradient, direction) >= 0:
+        if dot(gradient, direction) >= 0:
             np.negative(descent, out=direction)
-        direction -= self._multipliers(norms, _dots(self.psi, direction)) * self.psi
+        direction -= self._multipliers(norms, dots(self.psi, direction)) * self.psi
         self._last_gradient, self._last_size = gradient, size
 
     def _turn(self, forces: _Forces, levels: Real) -> None:
         psi, norm = self.psi, self._norm
-        across = self._direction * math.sqrt(norm / _dot(self._direction, self._direction))
+        across = self._direction * math.sqrt(norm / dot(self._direction, self._direction))
         kinetic_across = self._kinetic(across)
-        start = _dot(self._last_gradient, across)
-        curvature = _dot(across, kinetic_across + (forces.potential - levels) * across)
+        start = dot(self._last_gradient, across)
+        curvature = dot(across, kinetic_across + (forces.potential - levels) * across)
 
         def slope_at(angle: float) -> tuple[float, _Forces, Real]:
             """Half the energy's. Less μψ, no large terms have to cancel in the sum."""
@@ -186,8 +187,8 @@ class Relaxation:
             gradient = (there := self._forces_in(field)).on(field, levels)
             gradient += cos * self._kinetic_psi + sin * kinetic_across
             if len(psi) > 1:
-                gradient -= self._multipliers(_dots(field, field), _dots(field, gradient)) * field
-            along = cos.ravel() * _dots(gradient, across) - sin.ravel() * _dots(gradient, psi)
+                gradient -= self._multipliers(dots(field, field), dots(field, gradient)) * field
+            along = cos.ravel() * dots(gradient, across) - sin.ravel() * dots(gradient, psi)
             return float(along.sum()), there, factors
 
         angle = min(-start / curvature if curvature > 0 else math.inf, _LONGEST_TURN)
@@ -207,16 +208,21 @@ class Relaxation:
 
     def _restoring(self, psi: Complex) -> Real:
         """The factors that bring it back to the fixed masses."""
-        return _each(self._masses.factors(_dots(psi, psi) * self._fourier.grid.cell_volume))
+        return _each(self._masses.factors(dots(psi, psi) * self._fourier.grid.cell_volume))
 
     def _multipliers(self, norms: Real, energies: Real) -> Real:
         return _each(self._masses.multipliers(norms, energies))
 
-    def _even(self, field: Complex) -> Complex:
+    def _allowed(self, field: Complex) -> Complex:
         for axis in (1 + axis for axis in self._mirrored):
             n = field.shape[axis]
             field = (field + field.take(2 * (n // 2) - np.arange(n), axis, mode="wrap")) / 2
+        for motion in self._pinned or ():
+            field = field - dot(motion, field) * motion
         return field
+
+    def _applied(self, psi: Complex) -> Complex:
+        return self._forces_in(psi).on(psi) + self._kinetic(psi)
 
     def _forces_in(self, psi: Complex) -> _Forces:
         energies = self._hamiltonian.energies

@@ -40,6 +40,7 @@ class Verdict:
         self._grid = hamiltonian.fourier.grid
         self._trap, self._rotation = equation.trap(scope, self._grid), rotation
         self._trap_axes = varying_axes(self._trap, self._grid)
+        self._empty_axes = equation.empty_axes
         self._heaviest = FreeWaves(equation, scope, self._grid).heaviest
         self._is_guessed = isinstance(spec.initial, GroundState) and spec.initial.guess is not None
         self._is_periodic = [word == "periodic" for word in spec.grid.boundary or [""] * 3]
@@ -56,6 +57,18 @@ class Verdict:
                 "too fast for the trap, and flings the field to the edge of the box. Keep "
                 f"equation.rotation below {self._fastest_rotation:.4g}, or make the trap steeper.",
             )
+
+    def require_inside(self, psi: Complex) -> None:
+        """In open space, a state that straddles an edge escapes a part of its own repulsion."""
+        height = amplitude(psi)
+        for axis in range(min(self._empty_axes, len(self._grid.points))):
+            if height.take(0, axis).max() > height.max() / 2:
+                raise SimulationError(
+                    "not_converged",
+                    "At the start, no ground state was found: nothing holds it away from the edges "
+                    f"of the box along {self._grid.axes[axis]}. Add a trap, raise the mass or the "
+                    "attraction, or give an initial.guess close to the state.",
+                )
 
     @cached_property
     def _fastest_rotation(self) -> float:

@@ -106,6 +106,11 @@ class EquationSpec(Part):
     def may_gain_mass(self) -> bool:
         return any(term.may_gain_mass for term in self.terms())
 
+    @property
+    def empty_axes(self) -> int:
+        """How many of the first axes must have no field at their edges."""
+        return max((term.edge_axes for term in self.terms() if term.edges == "empty"), default=0)
+
     def kept_masses(self, scope: Scope) -> list[tuple[tuple[int, ...], ...]]:
         """What each term that converts components keeps."""
         return list(filter(None, (term.kept_masses(scope) for term in self.terms())))

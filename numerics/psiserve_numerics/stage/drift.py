@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.fourier import Phases, Stack, doubles
 from psiserve_numerics.field.kernels import flows, products
@@ -42,12 +41,17 @@ class Drift:
         self._energies: Each = ()
         if not self._uses_table:
             self._energies = summed([potentials.dispersion, self._diagonal])
-        self._steady = {e: self._finite(e) for e in set(self._energies) if "t" not in e.variables}
+        self._steady = {
+            e: self._potentials.on_modes(e) for e in set(self._energies) if "t" not in e.variables
+        }
 
     def _take_pair(self) -> bool:
         """Leaves only the mean of the diagonal, and says whether that depends on k."""
-        first, second = map(self._finite, self._diagonal)
-        mixing, mean = self._finite(self._potentials.division.in_drift[0, 1]), (first + second) / 2
+        first, second = map(self._potentials.on_modes, self._diagonal)
+        mixing, mean = (
+            self._potentials.on_modes(self._potentials.division.in_drift[0, 1]),
+            (first + second) / 2,
+        )
         self._pair, self._mixes = (constant((first - second) / 2), constant(mixing + 0j)), False
         varies = bool(np.ptp(mean))
         self._diagonal = (constant(mean if varies else float(mean.flat[0])),) * 2
@@ -67,7 +71,9 @@ class Drift:
 
     def _diagonalise(self) -> None:
         potentials, count = self._potentials, self._potentials.scope.count
-        entries = {at: self._finite(each) for at, each in potentials.division.in_drift.items()}
+        entries = {
+            at: self._potentials.on_modes(each) for at, each in potentials.division.in_drift.items()
+        }
         shape = np.broadcast_shapes((1, 1, 1), *(each.shape for each in entries.values()))
         shape = shape if shape[:2] == (1, 1) else self._fourier.spectral_shape[1:]
         self._vectors, values = np.empty((2, count, count, *shape)), np.empty((count, *shape))
@@ -77,18 +83,9 @@ class Drift:
                 matrix[..., *at] = np.broadcast_to(entry, shape)[n]
             found, vectors = np.linalg.eigh(matrix, "U")
             values[:, n] = np.moveaxis(found, -1, 0)
-            self._vectors[:, :, :, n] = np.moveaxis([vectors.real, vectors.imag], (-2, -1), (1, 2))
+            parts = np.array([vectors.real, vectors.imag])
+            self._vectors[:, :, :, n] = np.moveaxis(parts, (-2, -1), (1, 2))
         self._diagonal = tuple(map(constant, values))
-
-    def _finite(self, program: Program) -> Array:
-        values = program.evaluate(mesh := self._fourier.wave_mesh())
-        if not np.isfinite(values).all():
-            is_bad, *lines = np.broadcast_arrays(~np.isfinite(values), *mesh.values())
-            mode = ", ".join(f"{n} = {k[is_bad][0]:.6g}" for n, k in zip(mesh, lines, strict=True))
-            terms = " or ".join(term.location for term in self._potentials.matrices)
-            message = f"{terms} is not finite at {mode}. Keep it finite for every mode of the grid."
-            raise SimulationError("invalid_equation", message)
-        return values
 
     def forth(
         self, once: Pass, work: Pass, over: Integrals, table: Argument, psi: Stack, factor: Argument

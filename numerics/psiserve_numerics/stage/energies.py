@@ -20,7 +20,7 @@ from psiserve_numerics.stage.derivatives import linear_passes
 from psiserve_numerics.stage.faults import Explain, Faults
 from psiserve_numerics.stage.potentials import FIELD, Part, Potentials
 from psiserve_numerics.stage.visit import Visit, field_variable, times_field
-from psiserve_numerics.terms.actions import Each
+from psiserve_numerics.terms.actions import Each, Entries
 from psiserve_numerics.terms.division import diagonal, has_waves
 
 _AT_START = np.zeros(4)
@@ -181,20 +181,21 @@ class Energies:
         fourier, field = self._fourier, self._fourier.scratch
         if self._applying:
             fourier.real_to_mixed(psi, field)
-        for name, passes in self._applying:
+        for name, entries, passes in self._applying:
             self._potentials.run(Routine(work.on(field.address, _AT_START) for work in passes), t)
             pair = (each.array.view(float) for each in (field, fourier.spare))
             means = np.einsum("jxyz,jxyz->j", *pair) / fourier.grid.shape[0]
+            for entry in entries.values() if not np.isfinite(means).all() else ():
+                self._potentials.on_modes(entry, t)
             yield name, float((means * self._weights).sum()) * fourier.grid.volume
 
     @cached_property
-    def _applying(self) -> list[tuple[str, list[Pass]]]:
+    def _applying(self) -> list[tuple[str, Entries, list[Pass]]]:
         """For each term that depends on k."""
         found, scope = [], self._potentials.scope
         for term in self._potentials.matrices:
             entries = {at: each for at, each in term.entries(scope).items() if has_waves(each)}
             if entries := entries | diagonal(term.dispersion(scope) or ()):
-                found.append(
-                    (term.energy_name or "", linear_passes(self._potentials, entries, None))
-                )
+                passes = linear_passes(self._potentials, entries, None)
+                found.append((term.energy_name or "", entries, passes))
         return found

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Real, aligned_zeros
+from psiserve_numerics.field.arrays import Array, Real, aligned_zeros
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.convolution import Convolution
 from psiserve_numerics.field.fourier import Fourier
@@ -108,6 +108,18 @@ class Potentials:
         mesh = self.fourier.grid.mesh() | self.fourier.wave_mesh()
         programs = each_once(list(entries.values()), partial(Program.bind, values=mesh))
         return dict(zip(entries, programs, strict=True))
+
+    def on_modes(self, program: Program, t: float = 0.0) -> Array:
+        """The values of a formula in k. Fails, and says where, unless they are finite."""
+        mesh = self.fourier.wave_mesh()
+        values = program.evaluate({**mesh, "t": t})
+        if not np.isfinite(values).all():
+            is_bad, *lines = np.broadcast_arrays(~np.isfinite(values), *mesh.values())
+            mode = ", ".join(f"{n} = {k[is_bad][0]:.6g}" for n, k in zip(mesh, lines, strict=True))
+            terms = " or ".join(term.location for term in self.matrices)
+            message = f"{terms} is not finite at {mode}. Keep it finite for every mode of the grid."
+            raise SimulationError("invalid_equation", message)
+        return values
 
     @property
     def dispersion(self) -> Each:
