@@ -145,7 +145,8 @@ def _save(field: Any, file: IO[bytes]) -> None:
     except BadArrayError as error:
         raise ServiceError(f"file: {error}", 422, {"file": str(error)}) from None
     values = np.ma.filled(np.asanyarray(values), np.nan)
-    axes = zip("xyz", coordinates, values.shape, strict=False)
+    first = getattr(field, "sizes", {}).get("component", 1) > 1
+    axes = zip("xyz", coordinates[first:], values.shape[first:], strict=False)
     places = {name: its.first + its.step * np.arange(n) for name, its, n in axes if its}
     if places:
         np.savez(file, allow_pickle=False, field=values, **places)

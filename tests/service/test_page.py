@@ -238,3 +238,21 @@ def test_a_token_opens_the_page_and_its_downloads(page, tmp_path):
         x = (np.arange(512) - 256) * 40 / 512
         assert np.load(download.value.path()) == pytest.approx(exact_soliton(x, 1), abs=1e-7)
         page.close()
+
+
+@pytest.mark.slow
+def test_a_mixture_is_typed_in_and_each_component_is_drawn(page, service):
+    page.goto(f"{service.url}/#/new")
+    page.get_by_label("Example").select_option("soliton")
+    for label, text in {
+        "Components": "a, b",
+        "Coupling": "[[0, pi/4], [pi/4, 0]]",
+        "ψ": "[sqrt(2)*sech(sqrt(2)*x), 0]",
+        "End time": "2",
+    }.items():
+        page.get_by_label(label, exact=True).fill(text)
+    assert plotted(page, "density |ψ|² of b against x", "y").max() == 0
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator("output").first).to_contain_text("t = 2 ")
+    assert plotted(page, "density |ψ|² of a against x", "y").max() < 1e-9
+    assert plotted(page, "density |ψ|² of b against x", "y").max() == pytest.approx(2, rel=1e-4)

@@ -12,10 +12,10 @@ from scipy.io import loadmat
 from physics import soliton
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.present.curves import charts_of
-from psiserve_numerics.present.maps import density_history
+from psiserve_numerics.present.maps import density_histories
 from psiserve_numerics.present.stored import Arrays, Labelled
 from psiserve_numerics.present.view import view_of
-from psiserve_service.pictures.stored import stored_view
+from psiserve_service.pictures.stored import stored_views
 from serving import psiserve
 
 
@@ -64,7 +64,7 @@ def test_a_field_whose_rows_span_several_chunks_is_viewed_whole(service):
     initial = {"psi": "exp(2i*x + 3i*y - 5i*z)*(2 + sin(y))"}
     grid = {"points": [8, 640, 512], "length": "2*pi"}
     job = service.finish({"grid": grid, "initial": initial, "time": {"end": 0}, "method": "ssa"})
-    view = stored_view(service.folder(job["links"]["self"]), -1)
+    view = stored_views(service.folder(job["links"]["self"]), -1)[0]
     assert [k[shares.argmax()] for k, shares in view.spectra.values()] == pytest.approx([2, 3, 5])
     y = view.panels[2].axes["y"]
     assert_allclose(view.panels[2].density[:, 9], (2 + np.sin(y)) ** 2, atol=1e-3)
@@ -79,7 +79,7 @@ def test_a_coarse_preview_draws_an_absorber_that_is_thin_for_it(http):
     }
     preview = http.post("/page/preview", json=spec).raise_for_status().json()
     assert preview["notices"][0]["code"] == "coarse_preview"
-    assert list(preview["view"]["panels"][0]["backdrop"]) == ["loss"]
+    assert list(preview["views"][0]["panels"][0]["backdrop"]) == ["loss"]
 
 
 def test_the_history_of_a_very_long_line_reads_only_some_rows():
@@ -90,7 +90,7 @@ def test_the_history_of_a_very_long_line_reads_only_some_rows():
         "x": Labelled(("x",), np.arange(float(points))),
     }
     spec = {"grid": {"points": [points], "length": [points]}}
-    history = density_history(Arrays(arrays, {"spec": spec}))
+    (history,) = density_histories(Arrays(arrays, {"spec": spec}))
     shown = history.axes["time"]
     assert (len(shown), shown[0], shown[-1]) == (64, 0, 299)
     assert_allclose(history.values[7], shown**2)

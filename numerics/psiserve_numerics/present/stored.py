@@ -161,4 +161,6 @@ class Arrays(Stored):
         import xarray  # slow to import
 
         arrays = {name: (each.dimensions, each.values) for name, each in self._arrays.items()}
+        if self.components:  # Zarr has no standard for text of a fixed width
+            arrays["component"] = ("component",), np.array(self.components, object)
         return xarray.Dataset(arrays, attrs=self.attributes).set_coords("sample_time")

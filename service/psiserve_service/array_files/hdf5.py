@@ -53,6 +53,8 @@ def read_hdf5(path: Path, variable: str | None, most_bytes: int) -> tuple[Placed
 
 def _axis(dimension: Any, size: int) -> Axis:
     for scale in dimension.values():
+        if scale.name.rpartition("/")[2] == "component":
+            return Axis("component")
         if name := axis_named(scale.name.rpartition("/")[2]) or axis_named(dimension.label):
             is_empty = _NO_VALUES in str(scale.attrs.get("NAME"))
             has_places = scale.shape == (size,) and scale.dtype.kind in "iuf" and not is_empty

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from psiserve_numerics.field.arrays import Array, BadArrayError
+from psiserve_numerics.field.arrays import MOST_COMPONENTS, Array, BadArrayError
 from psiserve_numerics.field.coordinates import Axis, Placed, place
 from psiserve_numerics.field.grid import AXES
 from psiserve_service.array_files.names import choose
@@ -15,7 +15,7 @@ def pick(shapes: Shapes, variable: str | None, most_bytes: int) -> str:
     """Scalars, other small items and coordinates beside one field do not make it ambiguous."""
     fields = [name for name, shape in shapes.items() if math.prod(shape) >= 4]
     others = [name for name in fields if name.rpartition("/")[2] not in AXES]
-    if len(others) == 1 and len(_vectors(shapes, others[0])) == len(fields) - 1:
+    if len(others) == 1 and set(fields) <= {*others, *_vectors(shapes, others[0]).values()}:
         fields = others
     labels = {name: f"{name} {list(shapes[name])}" for name in shapes if variable or name in fields}
     name = choose(labels or {name: name for name in shapes}, variable, "numeric array")
@@ -33,21 +33,22 @@ def read_named(shapes: Shapes, name: str, load: Callable[[str], Array]) -> Place
     if not vectors or values.dtype.kind not in "biufc":
         return Placed(values)
     values = values.squeeze()
-    axes = [
-        Axis(axis, load(vectors[axis]).ravel() if axis in vectors else None)
-        for axis in AXES[: values.ndim]
-    ]
+    axes = [Axis(axis, load(key).ravel() if key else None) for axis, key in vectors.items()]
     return place(values, axes)
 
 
-def _vectors(shapes: Shapes, name: str) -> dict[str, str]:
-    """Their names by axis. There are none unless all that the file has fit the field."""
-    folder = name[: name.rfind("/") + 1]
-    sizes = dict(zip(AXES, _sizes(shapes[name]), strict=False))
+def _vectors(shapes: Shapes, name: str) -> dict[str, str | None]:
+    """For each axis of the field, the name of its vector. Empty unless all in the file fit."""
+    folder, sizes = name[: name.rfind("/") + 1], _sizes(shapes[name])
     found = {axis: folder + axis for axis in AXES if folder + axis in shapes}
     found = {axis: key for axis, key in found.items() if key != name and _sizes(shapes[key])}
-    do_fit = all(_sizes(shapes[key]) == [sizes.get(axis)] for axis, key in found.items())
-    return found if do_fit and len(_sizes(shapes[name])) <= len(AXES) else {}
+    may_be_stacked = len(sizes) > 1 and sizes[0] <= MOST_COMPONENTS
+    for axes in [AXES] + [("component", *AXES)] * may_be_stacked:
+        along = dict(zip(axes, sizes, strict=False))
+        do_fit = all(_sizes(shapes[key]) == [along.get(axis)] for axis, key in found.items())
+        if found and do_fit and len(sizes) <= len(axes):
+            return {axis: found.get(axis) for axis in along}
+    return {}
 
 
 def _sizes(shape: tuple[int, ...]) -> list[int]:

@@ -80,7 +80,10 @@ function bareList(text) {
     if (sign === "," && !depth) entries.push("");
     else entries[entries.length - 1] += sign;
   }
-  return entries.map((entry) => entry.trim()).filter(Boolean).map(bareList);
+  return entries
+    .map((entry) => entry.trim())
+    .filter(Boolean)
+    .map(bareList);
 }
 
 /** As in "a = 2, b: max(a, 1)". A comma parts two only if a name and its sign come next. */

@@ -18,7 +18,8 @@ const CYCLE = scaleOf(
 const extremes = (values) => [min, max].map((pick) => values.reduce((a, b) => pick(a, b)));
 const peakOf = (panel) => extremes(numbers(panel.density))[1] || 1;
 const named = (quantity, { component }) => (component ? `${quantity} of ${component}` : quantity);
-const titled = (quantity, panel) => [named(quantity, panel), panel.title].filter(Boolean).join(", ");
+const titled = (quantity, panel) =>
+  [named(quantity, panel), panel.title].filter(Boolean).join(", ");
 
 /** The potential has an axis of its own, and the loss is only a shape. */
 function addLineBackdrop({ data, layout }, { backdrop }) {
@@ -64,7 +65,12 @@ function densityPlot(panel, peak, isLog) {
     const top = log10(peak) + 0.3;
     const range = isLog ? [top - 2 * LOG_DECADES, top] : [0, 1.05 * peak];
     const scale = { type: isLog ? "log" : "linear", range };
-    const plot = lines({ density: [panel.axes.x, panel.density] }, "x", named(DENSITY, panel), scale);
+    const plot = lines(
+      { density: [panel.axes.x, panel.density] },
+      "x",
+      named(DENSITY, panel),
+      scale,
+    );
     addLineBackdrop(plot, panel);
     return plot;
   }
@@ -81,7 +87,13 @@ function phasePlot(panel) {
   if (panel.phase.shape.length === 1) {
     const dots = { mode: "markers", marker: { size: 3 } };
     const scale = { ...PHASE_TICKS, range: [-3.4, 3.4] };
-    const plot = lines({ phase: [panel.axes.x, panel.phase] }, "x", named("phase", panel), scale, dots);
+    const plot = lines(
+      { phase: [panel.axes.x, panel.phase] },
+      "x",
+      named("phase", panel),
+      scale,
+      dots,
+    );
     plot.layout.xaxis.range = [plot.data[0].x[0], plot.data[0].x.at(-1)];
     return plot;
   }
@@ -97,9 +109,15 @@ function plotsOf(view, isLog) {
   return [
     ...panels.map((panel) => densityPlot(panel, panel.phase ? peak : peakOf(panel), isLog)),
     ...slices.map(phasePlot),
-    lines(Object.fromEntries(spectra), "wave number |k|", named("share of the mass", view), { type: "log" }),
+    lines(Object.fromEntries(spectra), "wave number |k|", named("share of the mass", view), {
+      type: "log",
+    }),
   ];
 }
 
 /** There is a view for each component. */
-export const drawViews = (grid, views, isLog) => draw(grid, views.flatMap((view) => plotsOf(view, isLog)));
+export const drawViews = (grid, views, isLog) =>
+  draw(
+    grid,
+    views.flatMap((view) => plotsOf(view, isLog)),
+  );
