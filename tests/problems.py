@@ -13,6 +13,11 @@ def problem(points, length, psi, end, snapshots=5, **equation):
     }
 
 
+def mixture(points, length, psi, end, count=2, **more):
+    names = list("abcdefgh"[: len(psi) if isinstance(psi, list) else count])
+    return {"components": names, **problem(points, length, psi, end, **more)}
+
+
 def paper(case, **change):
     return {**example_studies()[f"paper-{case}"]["spec"], "checks": [], **change}
 

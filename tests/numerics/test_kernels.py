@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
 
 from psiserve_numerics.field.kernels import clock, flows, products, sums
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.threads import Team
+from whole_equation import SPIN
 
 SHAPE = (7, 5, 37)
 SIZE = 7 * 5 * 37
@@ -176,3 +178,64 @@ def test_the_clock_carries_a_pending_move_into_the_next_step_and_stays_within_th
         call(clock.set_clock, numbers, np.array([0.25, 0.75, 1, 0.25]))
         seen.append(numbers[shown].tolist())
     assert seen == [[1.5, 1.5, 1.625], [3.5, 3.25, 2]]
+
+
+def test_products_with_complex_numbers(rng, psi):
+    real, (u, v), out = rng.normal(size=SHAPE), rng.normal(size=(2, 35 * 37)), np.empty_like(psi)
+    call(products.real_times_complex, out, real, psi, SIZE)
+    assert_array_equal(out, real * psi)
+    call(products.multiply_by_complex, out, psi, SIZE, 0.5)
+    assert_allclose(out, real * psi**2 / 2, rtol=1e-14)
+    expected = out + 3 * u[:7, None, None] * v[:185].reshape(5, 37) * psi
+    call(products.add_weighted, out, psi, 7, 185, u, v, 3.0)
+    assert_allclose(out, expected, rtol=1e-13)
+    expected = out * 2j * np.exp(-0.7j * real)
+    call(flows.turn, out, real, SIZE, 0.7, 2j)
+    assert_allclose(out, expected, rtol=1e-14)
+    call(sums.largest_total_density, found := np.zeros(1), psi, 185, 7, 185)
+    assert_allclose(found, (abs(psi) ** 2).sum(axis=0).max())
+
+
+@pytest.mark.parametrize("points", [(1, 1), (1, 200), (3, 200)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_mix(rng, points, sign):
+    psi, out = rng.normal(size=(2, 5, 3, 200, 2)).view(complex)[..., 0]
+    (real, imag), (lines, size) = rng.normal(size=(2, 5, 5, *points)), points
+    steps = np.array([600, 600, 5 * lines * size, lines * size, size * (lines > 1), size > 1, sign])
+    call(products.mix, out, psi, real, imag, 5, 3, 200, steps, np.zeros(12 * products.MIXED_POINTS))
+    assert_allclose(out, np.einsum("jl...,l...->j...", real + 1j * sign * imag, psi), atol=1e-14)
+
+
+def test_the_exponentials_of_matrices(rng):
+    psi = rng.normal(size=(3, 9, 2)).view(complex)[..., 0]
+    psi[:, 0] = 0
+    (d, c), pair, spinor = (
+        (rng.normal(size=9) * (psi[0] != 0), psi[2].copy()),
+        psi[:2].copy(),
+        psi.copy(),
+    )
+    call(flows.pair_kick, *pair, d, c, 9, 0.8)
+    call(flows.spin_kick, *spinor, 9, -1.5, 0.8)
+    call(flows.apply_spin, *(applied := np.empty_like(psi)), *psi, 9)
+    for n, given in enumerate(psi.T):
+        matrix = np.array([[d[n], c[n]], [c[n].conj(), -d[n]]])
+        assert_allclose(pair[:, n], expm(-0.8j * matrix) @ given[:2], atol=1e-14)
+        matrix = sum(given.conj() @ s @ given * s for s in SPIN)
+        assert_allclose(applied[:, n], matrix @ given, atol=1e-13)
+        assert_allclose(spinor[:, n], expm(1.2j * matrix) @ given, atol=1e-13)
+    values, vectors = np.linalg.eigh(matrix)
+    call(flows.exponentiate, out := np.empty((3, 3), complex), vectors, values, 3, -1.0, 2j)
+    assert_allclose(out, 2j * expm(1j * matrix), atol=1e-13)
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_quadratic_phases(rng, size):
+    u, v, form = np.fft.fftfreq(75, 0.1), rng.normal(size=9), rng.normal(size=3)
+    psi, along = np.ones((75, 9, size), complex), np.exp(1j * np.arange(size))
+    phase = (form[0] * u[:, None] ** 2 + form[1] * np.outer(u, v) + form[2] * v**2)[..., None]
+    layout = np.array([9, size, 9 * size, size])
+    call(flows.quadratic_phase, psi, 75, layout, u, v, form, along, np.zeros(36), 0.5)
+    assert_allclose(psi, 0.5 * along * np.exp(-1j * phase), atol=1e-14)
+    values, out = rng.normal(size=(2, *psi.shape))
+    call(products.add_quadratic, out, values, 75, 9, size, u, v, form, 0.25)
+    assert_allclose(out, values + 4 * phase, atol=1e-13)

@@ -24,32 +24,32 @@ def pull(density):
     return np.fft.ifft(np.fft.fft(density) * np.append(0, -(K[1:] ** -2))).real / 20
 
 
-# An equation, its V − i·loss written again for SciPy, and the methods that must refuse it.
+# An equation, its V − i·loss written again for SciPy, and the order that some methods fall to.
 EQUATIONS = {
     "linear": (
         {"loss": VARYING},
         lambda t, n: -1j * varying(t),
-        (),
+        {},
     ),
     "uniform": (
         {"loss": 0.2, "local": "3*density/(1 + density)"},
         lambda t, n: 3 * n / (1 + n) - 0.2j,
-        (),
+        {},
     ),
     "pulsed": (
         {"loss": "0.3*sin(2*t)**2", "contact": 1, "local": "density/(1 + density)"},
         lambda t, n: n + n / (1 + n) - 0.3j * np.sin(2 * t) ** 2,
-        (),
+        {},
     ),
     "nonlinear": (
         {"loss": VARYING, "contact": 1, "gravity": gravity(0.05, "periodic")},
         lambda t, n: n + pull(n) - 1j * varying(t),
-        ("rkn6", "rkn8"),
+        {"rkn6": 4, "rkn8": 4},
     ),
     "local": (
         {"loss": VARYING, "local": "3*density/(1 + density)"},
         lambda t, n: 3 * n / (1 + n) - 1j * varying(t),
-        ("ss4", "ss6", "rkn4", "rkn6", "rkn8"),
+        dict.fromkeys(("ss4", "ss6", "rkn4", "rkn6", "rkn8"), 2),
     ),
 }
 
@@ -78,7 +78,7 @@ def spec(name, method):
 @pytest.mark.slow
 @pytest.mark.parametrize("equation", EQUATIONS)
 @pytest.mark.parametrize("name", FIXED_METHODS)
-def test_a_method_keeps_its_order_or_is_refused(name, equation):
+def test_a_method_has_the_stated_order_or_is_refused(name, equation):
     method, order = FIXED_METHODS[name]
 
     def error_with(steps):
@@ -87,7 +87,9 @@ def test_a_method_keeps_its_order_or_is_refused(name, equation):
             simulate(spec(equation, {**method, "step": step})).psi[-1] - answer(equation)
         ).max()
 
-    if name in EQUATIONS[equation][2]:
+    if (falls_to := EQUATIONS[equation][2].get(name)) == 4:
+        assert 3.5 < measured_order(error_with) < order - 0.5
+    elif falls_to:
         with pytest.raises(SpecError, match=r"method.name: .* would fall to order"):
             error_with(1)
     else:

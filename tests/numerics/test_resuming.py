@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from problems import PROBLEMS, gravity, problem
+from problems import PROBLEMS, gravity, mixture, problem
 from psiserve_numerics.run.run import Run
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.state import RunState
@@ -49,6 +49,27 @@ CASES = {
         **problem([128], 40, "exp(-x**2/4 + 4j*x)", 6, potential="(3 < x < 3.1)*(1 + t)"),
         "method": {"name": "ss2", "step": 0.2},
     },
+    "separating mixture": mixture(
+        [48],
+        16,
+        {
+            "kind": "ground_state",
+            "mass": [1, 0.5],
+            "equation": {"contact": [[9, 20], [20, 9]], "potential": "x**2"},
+        },
+        0.3,
+        coupling=[["kx", 1], [1, "-kx"]],
+    ),
+    "rotating pair": {
+        **mixture(
+            [24, 20], 10, ["exp(-r**2/2 + x)", 0], 0.3, rotation="t", coupling=[[0, 1], [1, 0]]
+        ),
+        "method": {"name": "ss4", "step": 0.02},
+    },
+    "fibre": {
+        **problem([64], 16, "sech(x)", 0.5, contact=-1, steepening=0.05, dispersion="k**2/(2 + t)"),
+        "method": "ifc",
+    },
     "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
 }
 
@@ -72,6 +93,8 @@ def through_json(value, forgets):
         if forgets and "memory" in value:
             value = {**value, "memory": {"of": "another release"}, "memory_version": 0}
         return {name: through_json(each, forgets) for name, each in value.items()}
+    if isinstance(value, list):
+        return [through_json(each, forgets) for each in value]
     return value.copy() if isinstance(value, np.ndarray) else json.loads(json.dumps(value))
 
 

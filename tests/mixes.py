@@ -1,0 +1,86 @@
+"""Specs that mix the terms at random."""
+
+import numpy as np
+
+
+def random_mix(seed):
+    rng = np.random.default_rng(seed)
+
+    def u(low=0.2, high=1.0):
+        return round(rng.uniform(low, high), 2)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def each(make):
+        return [make() for _ in range(count)] if named and pick(0, 1) else make()
+
+    def strength():
+        return pick(u(-1, 1), u(), f"{u()}*cos({u(1, 3)}*t)")
+
+    def symmetric(on_diagonal, beside):
+        rows = [[None] * count for _ in range(count)]
+        for j in range(count):
+            rows[j][j] = on_diagonal()
+            for other in range(j):
+                rows[j][other], rows[other][j] = beside()
+        return rows
+
+    def rabi():
+        size, phase = pick(*kinds), u(0, 3)
+        return pick((0, 0), (size, size), (f"{size}*exp({phase}*i)", f"{size}*exp(-{phase}*i)"))
+
+    axes, count = pick(1, 1, 1, 2, 2, 2, 2, 3), pick(1, 2, 2, 3, 3, 4)
+    count = min(count, 2) if axes == 3 else count
+    named, last = count > 1 or pick(0, 0, 1), "xyz"[axes - 1]
+    names = list("abcd"[:count])
+    steady = [u(), u(), f"{u()}*k{last}"]
+    moving = [f"{u()}*cos(2*t)", f"{u()}*exp(-x**2/9)", f"{u()}*kx*t", f"{u()}*sin(x - t)"]
+    kinds = pick([u()], steady, steady + moving, moving[:2])
+    dispersions = [
+        f"{u(0.2, 0.7)}*k**2",
+        f"k**2/2 + {u() / 10}*kx**3",
+        f"k**2/(2 + {u()}*t)",
+        f"(kx - {u()}*sin(3*t))**2/2",
+        f"sqrt(1 + (k{last} - t)**2)",
+    ]
+    terms = {
+        "contact": lambda: pick(
+            strength(),
+            f"{u()}*exp(-x**2/8)*(1 + t)",
+            *[symmetric(strength, lambda: [strength()] * 2)] * 2 * bool(named),
+        ),
+        "potential": lambda: each(lambda: pick(f"{u() / 4}*r**2", f"{u()}*exp(-(x - t)**2/4)")),
+        "local": lambda: each(
+            lambda: f"{u()}*{pick('density', *[f'density_{n}' for n in names] * bool(named))}**2"
+        ),
+        "loss": lambda: each(lambda: pick(u() / 4, f"{u()}*exp(-r**2/4)", f"{u()}*t")),
+        "gravity": lambda: {"g": strength(), "boundary": "periodic", "masses": each(u)},
+        "kernel": lambda: pick(f"{u(-1, 1)}/(1 + k**2)", f"{u()}/(1 + i*kx + kx*k{last}/2 + k**2)"),
+        "dispersion": lambda: each(lambda: pick(*dispersions[: pick(1, 5)])),
+        "steepening": lambda: pick(u() / 10, f"{u() / 10}*t"),
+    }
+    if named:
+        terms["coupling"] = lambda: symmetric(lambda: pick(0, *kinds), rabi)
+    if count == 3:
+        terms["exchange"] = strength
+    if axes > 1:
+        terms["rotation"] = strength
+    if axes == 2:
+        direction = [u(-1, 1), u(-1, 1), u()]
+        terms["dipolar"] = lambda: {"strength": u(), "direction": direction, "thickness": u(0.5)}
+    chances = {"contact": 0.8, "coupling": 0.6, "exchange": 0.6, "steepening": 0.1, "dipolar": 0.15}
+    equation = {name: make() for name, make in terms.items() if u(0, 1) < chances.get(name, 0.3)}
+    points = [[pick(48, 63)], [pick(36, 45), 40], [12, 15, 36]][axes - 1]
+    if "dipolar" in equation:  # two ways to an open kernel agree only as far as ψ is resolved
+        points = [54, 56]
+    return {
+        **({"components": names} if named else {}),
+        "grid": {"points": points, "length": [14, 13, 12][:axes] if axes < 3 else [7, 8, 13]},
+        "equation": equation,
+        "initial": {
+            "psi": each(lambda: f"{u()}*exp(-r**2/2 + {u(-1, 1)}*x + {u(-1, 1)}*i*{last})")
+        },
+        "time": {"end": u(0.4, 1) * pick(1, 1, 1, 1 if "loss" in equation else -0.5) / axes},
+        "output": {"snapshots": 2},
+    }
