@@ -17,6 +17,7 @@ from scipy.io import loadmat
 
 from physics import exact_soliton, soliton
 from psiserve_numerics import simulate
+from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.examples import example_specs
 from psiserve_worker.shared.settings import Settings
@@ -131,9 +132,37 @@ def test_the_spec_and_the_study_in_the_manual(client):
     assert study.wait(100).status == "succeeded"
 
 
+def test_the_mixture_in_the_manual():
+    final = simulate(yaml.safe_load(*blocks("docs/equation.md", "yaml"))).summary.final
+    assert final["share"] == pytest.approx(0.8 * np.sin(5**0.5 / 2) ** 2, abs=1e-6)
+
+
+def test_the_manual_lists_every_term():
+    page = (ROOT / "docs/equation.md").read_text()
+    assert [n for n in EquationSpec.model_fields if not re.search(rf"\n\| \[?`{n}`", page)] == []
+
+
+# What takes the place of the parts that make an example slow.
+SMALLER = {
+    "vortex-lattice": {
+        "grid": {"points": [48, 48], "length": 14},
+        "initial": {"kind": "ground_state", "mass": 0.04},
+    },
+    "spin-orbit-stripes": {
+        "grid": {"points": [96, 24], "length": [15, 11]},
+        "initial": {
+            "kind": "ground_state",
+            "mass": 0.1,
+            "guess": ["exp(-r**2/4 - 3*i*x)", "exp(-r**2/4 + 3*i*x)"],
+        },
+    },
+    "supercontinuum": {"time": {"end": 0.01}},
+}
+
+
 @pytest.mark.parametrize("name", example_specs())
 def test_each_example_runs_without_a_warning(client, name):
-    spec = example_specs()[name]
+    spec = example_specs()[name] | SMALLER.get(name, {})
     if len(spec["grid"]["points"]) > 1:  # a tenth of the way
         start = spec["time"].get("start", 0)
         time = {"start": start, "end": 0.9 * start + 0.1 * spec["time"]["end"]}
