@@ -40,7 +40,7 @@ class Starts:
         profiles = equation.profiles(scope, grid).values()
         self._held = set().union(*(varying_axes(each, grid) for each in profiles))
         self._waves = FreeWaves(equation, scope, grid)
-        is_even = scope.count == 1 and all(term.is_even for term in terms)
+        is_even = equation.is_even(scope)
         # With nothing to hold it, a state would creep along an axis for ever.
         self.mirrored = [
             n for n, name in enumerate(grid.axes) if is_even and name not in self._held

@@ -31,7 +31,8 @@ from psiserve_numerics.spec.sources import sources_of
 
 # Python, numba and the libraries, with nothing computed.
 PROCESS_BYTES = 200_000_000
-_SEARCH_FIELDS = 13
+# For each component: of a search, and of finding out how a state is free to move.
+_SEARCH_FIELDS, _MOTION_FIELDS = 13, 9
 # The grid's error is judged between the points of whole lines, and in 1D a line is the field.
 _WATCHED_LINE_FIELDS = 8
 # What a function of a measure holds beside its result.
@@ -138,8 +139,9 @@ def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
     run, scope = _run_fields(spec, spec.method, grid), scope_of(spec)
     count = scope.count
     relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
+    search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.is_even(scope))
     peaks = {
-        "ground_state": _SEARCH_FIELDS * count
+        "ground_state": search * count
         + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0],
         "solve": run + _measure_fields(measures, grid, scope),
         "reversal": run + 3.5 * count,

@@ -111,6 +111,10 @@ class EquationSpec(Part):
         """How many of the first axes must have no field at their edges."""
         return max((term.edge_axes for term in self.terms() if term.edges == "empty"), default=0)
 
+    def is_even(self, scope: Scope) -> bool:
+        """Whether a lowest state can be taken to have every mirror symmetry of its trap."""
+        return scope.count == 1 and all(term.is_even for term in self.terms())
+
     def kept_masses(self, scope: Scope) -> list[tuple[tuple[int, ...], ...]]:
         """What each term that converts components keeps."""
         return list(filter(None, (term.kept_masses(scope) for term in self.terms())))

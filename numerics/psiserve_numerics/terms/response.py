@@ -136,7 +136,7 @@ class Dipolar(_Response[DipolarSpec]):
 
     def memory(self, scope: Scope, grid: Grid) -> Memory:
         return (
-            Memory(2.0, 14.0)
+            Memory(2.0, 9.0)
             if len(grid.points) == 2
             else Memory(4.0, 3 + green.sampling_fields(grid))
         )
