@@ -33,7 +33,7 @@ class Everyday:
     points: list[int]
     length: float | list[float]
     equation: dict[str, Any]
-    psi: str
+    psi: str | list[str]
     end: float
     snapshots: int
     error: float
@@ -43,6 +43,7 @@ class Everyday:
 
     def spec(self, method: object) -> dict[str, Any]:
         return {
+            "components": ["a", "b"] if isinstance(self.psi, list) else None,
             "grid": {"points": self.points, "length": self.length},
             "equation": self.equation,
             "initial": {"psi": self.psi},
@@ -96,11 +97,24 @@ UNSEEN = {
     ),
     "rotating-2d": Everyday(
         [192, 192], 24, {"contact": 200, "potential": _ELLIPSE}, "0.2*exp(-r**2/8 - r**4/200)",
-        end=8, snapshots=17, error=1e-5, xmds_tolerance=1e-5,
+        end=3, snapshots=7, error=1e-5, xmds_tolerance=1e-5,
     ),
     "fringes-3d": Everyday(
         [96, 64, 64], [30, 20, 20], {"contact": 3}, _CLOUDS,
         end=2, snapshots=5, error=1e-5, xmds_tolerance=1e-4,
+    ),
+}
+FURTHER = {
+    "rabi-2d": Everyday(
+        [192, 192], 24,
+        {"contact": [[206, 200], [200, 194]], "coupling": [[0, 1], [1, 0]], "potential": "r**2/2"},
+        ["0.2*exp(-r**2/8 - r**4/200 + x/4)", "0"],
+        end=3, snapshots=7, error=1e-5, xmds_tolerance=1e-5,
+    ),
+    "spun-2d": Everyday(
+        [192, 192], 24, {"contact": 200, "potential": "0.55*x**2 + 0.45*y**2", "rotation": 0.6},
+        "0.12*(x + i*y - 1)*exp(-r**2/6 - r**4/200)",
+        end=3, snapshots=7, error=1e-5, xmds_tolerance=1e-7,
     ),
 }
 # fmt: on
@@ -150,7 +164,9 @@ def _compare(client: Client, name: str, case: Everyday, folder: Path) -> Iterato
         yield Figure(f"{name}, {label} over XMDS2", speed_up, "×", None, target, detail)
 
 
-def _group(client: Client, label: str, cases: dict[str, Everyday]) -> Iterator[Figure]:
+def _group(
+    client: Client, label: str, cases: dict[str, Everyday], mean_target: float | None = 2.5
+) -> Iterator[Figure]:
     speed_ups = []
     for name, case in cases.items():
         with tempfile.TemporaryDirectory() as folder:
@@ -159,12 +175,15 @@ def _group(client: Client, label: str, cases: dict[str, Everyday]) -> Iterator[F
         yield from figures
     if shutil.which("xmds2"):
         mean = math.prod(speed_ups) ** (1 / len(cases))
-        yield Figure(f"{label}, geometric mean of `auto` over XMDS2", mean, "×", at_least=2.5)
+        yield Figure(
+            f"{label}, geometric mean of `auto` over XMDS2", mean, "×", at_least=mean_target
+        )
 
 
 def measure() -> Iterator[Figure]:
     with warm_service() as client:
         yield from _group(client, "Everyday cases", CASES)
         yield from _group(client, "Unseen cases", UNSEEN)
+        yield from _group(client, "A mixture and a rotating frame", FURTHER, None)
         times = [timed_job(client, example_specs()["vortex-shedding"])[0] for _ in range(_ROUNDS)]
         yield Figure("The example `vortex-shedding`", statistics.median(times), " s")

@@ -38,6 +38,37 @@ def peak(name: str, spec: dict[str, Any], at_most: float | None = None) -> Itera
     yield Figure("… and the error of its estimate", 100 * miss, "%", 25)
 
 
+def _further_terms(spec: dict[str, Any]) -> Iterator[Figure]:
+    pair, three = {"components": ["a", "b"]}, {"components": ["a", "b", "c"]}
+    ifc, cube = (
+        {"method": {"name": "ifc", "step": 0.001}},
+        {"grid": {"points": [160] * 3, "length": 20}},
+    )
+    bands = [["kx", "ky", 0], ["ky", 0, 1], [0, 1, "-kx"]]
+    rabi = {"contact": [[1, 2], [2, 1]], "coupling": [[0, 1], [1, 0]], "potential": "r**2"}
+    searched = {"initial": {"kind": "ground_state", "mass": 1, "guess": "exp(-r**2/4)"}}
+    searched["grid"] = {"points": [1024, 1024], "length": 20}
+    cases = {
+        "`ss2` with a Rabi coupling": (pair, rabi),
+        "`ifc` with a Rabi coupling": (pair | ifc, rabi),
+        "a ground state of a mixture": (pair | searched, {**rabi, "contact": 1}),
+        "a ground state in a rotating frame": (searched, {"potential": "r**2/2", "rotation": 0.5}),
+        "`ss2` with three bands": (three, {"coupling": bands}),
+        "`ss2` with exchange": (three, {"exchange": 1}),
+        "`ss2` with rotation": ({}, {"rotation": 0.5}),
+        "`ifc` with rotation and steepening": (
+            ifc,
+            {"rotation": 0.1, "contact": 1, "steepening": 0.01},
+        ),
+        "`ss2` with a dispersion": ({}, {"dispersion": "sqrt(1 + k**2)"}),
+        "`ss2` with a kernel": ({}, {"kernel": "1/(1 + k**2)"}),
+        "`ss2` with a layer of dipoles": ({}, {"dipolar": {"strength": 1, "thickness": 1}}),
+        "`ss2` with tilted dipoles": (cube, {"dipolar": {"strength": 1, "direction": [1, 0, 1]}}),
+    }
+    for name, (change, equation) in cases.items():
+        yield from peak(name, {**spec, **change, "equation": equation})
+
+
 def measure() -> Iterator[Figure]:
     def briefly(case: str, method: object, **change: Any) -> dict[str, Any]:
         spec = example_studies()[f"paper-{case}"]["spec"]
@@ -70,6 +101,7 @@ def measure() -> Iterator[Figure]:
     trapped = {"contact": 100, "potential": "r**2/2"}
     searched = briefly("nls-2d-6", ss2, grid=box(40, 2048, 2048), equation=trapped, initial=state)
     yield from peak("a ground state", searched)
+    yield from _further_terms(briefly("nls-2d-6", ss2, grid=box(80, 2048, 2048)))
     # A full spectrum keeps `auto` on the whole grid. A long run lets it try both engines early.
     halo = {
         "grid": box(1, *[256] * 3),

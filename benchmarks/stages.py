@@ -30,9 +30,14 @@ class Discard:
 
 
 def endless_run(
-    points: list[int], method: object, equation: dict[str, Any], threads: int | None = None
+    points: list[int],
+    method: object,
+    equation: dict[str, Any],
+    threads: int | None = None,
+    components: int = 1,
 ) -> Run:
     spec = {
+        "components": list("abcdefgh"[:components]) if components > 1 else None,
         "grid": {"points": points, "length": 20},
         "equation": equation,
         "initial": {"psi": "exp(-r**2/2) + 0.01"},
@@ -105,7 +110,45 @@ def _terms(points: list[int], label: str, method: object) -> Iterator[Figure]:
         yield Figure(f"… with {name}", times[name] / times["plain"], "×", limits[len(points) > 1])
 
 
+def _matrix(count: int, diagonal: object, beside: object) -> list[list[object]]:
+    return [[diagonal if j == n else beside for n in range(count)] for j in range(count)]
+
+
+def further_terms(points: list[int]) -> Iterator[Figure]:
+    """An `ss6` stage over the one that it is judged by: a plain one, or one with gravity."""
+    layer = {"thickness": 0.5} if len(points) == 2 else {}
+    spin_orbit = [["kx", 1], [1, "-kx"]]
+    cases: dict[str, tuple[int, dict[str, Any], str, float | None]] = {}
+    for c in (2, 3, 8):
+        mixture = {"contact": _matrix(c, -1, -0.5)}
+        cases[f"{c} components"] = c, mixture, "plain", 1.2 * c
+        rabi = {**mixture, "coupling": _matrix(c, 0, 0.5)}
+        cases[f"{c} components with a Rabi coupling"] = c, rabi, "plain", 1.5 * c
+    cases |= {
+        "spin–orbit coupling": (2, {"coupling": spin_orbit}, "plain", 3),
+        "Rashba coupling": (2, {"coupling": [[0, "kx - i*ky"], ["kx + i*ky", 0]]}, "plain", 3),
+        "a Rabi coupling in space": (2, {"coupling": _matrix(2, 0, "exp(-r**2)")}, "plain", 3),
+        "spin exchange": (3, {"exchange": 0.1}, "plain", 4.5),
+        "rotation": (1, {"rotation": 0.5}, "plain", 1.5),
+        "a general dispersion": (1, {"dispersion": "sqrt(1 + k**2)"}, "plain", 1.3),
+        "a dispersion in time": (1, {"dispersion": "k**2/(2 + t)"}, "plain", 1.3),
+        "a kernel": (1, {"kernel": "1/(1 + k**2)"}, "periodic gravity", 1),
+        "dipoles": (1, {"dipolar": {"strength": 0.1, **layer}}, "open gravity", 1),
+    }
+    runs = {"plain": endless_run(points, SS6, {"contact": -1})}
+    for boundary in ("periodic", "open"):
+        gravity = {"contact": -1, "gravity": {"g": 1, "boundary": boundary}}
+        runs[f"{boundary} gravity"] = endless_run(points, SS6, gravity)
+    for name, (count, terms, base, limit) in cases.items():
+        run = endless_run(points, SS6, {"contact": -1, **terms}, components=count)
+        times = race({name: run.advance, base: runs[base].advance}, rounds=9)
+        label = f"Stage with {name}, {size_label(points)}"
+        yield Figure(label, times[name] / times[base], "×", limit, detail=f"over {base}")
+
+
 def measure() -> Iterator[Figure]:
+    for points in ([256] * 2, [64] * 3):
+        yield from further_terms(points)
     for points in ([512], [2048], [128] * 2, [256] * 2, [1024] * 2, [64] * 3):
         yield from _terms(points, "`ss6` stage", SS6)
         yield from _terms(points, "`ifc` evaluation", {"name": "ifc", "step": 1e-3})

@@ -6,7 +6,7 @@ does not change computed once, and from 2D up a thread for each core.
 
 import re
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.machine import available_cores
 from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, NEGATE
 from psiserve_numerics.formula.program import Call, Program
-from psiserve_numerics.spec.model import Spec, read_spec, scope_of
+from psiserve_numerics.spec.model import Spec, dimensions_of, read_spec, scope_of
 
 _SCRIPT = """<?xml version="1.0"?>
 <simulation xmds-version="2">
@@ -29,8 +29,8 @@ _SCRIPT = """<?xml version="1.0"?>
     <transverse_dimensions>{dimensions}</transverse_dimensions>
   </geometry>
   <vector name="field" type="complex">
-    <components>psi</components>
-    <initialisation><![CDATA[ psi = {initial}; ]]></initialisation>
+    <components>{fields}</components>
+    <initialisation><![CDATA[ {initial} ]]></initialisation>
   </vector>
   {vectors}
   <sequence>
@@ -43,18 +43,21 @@ _SCRIPT = """<?xml version="1.0"?>
           <operator_names>T</operator_names>
           <![CDATA[ T = -i*({k_squared})/2; ]]>
         </operator>
-        <![CDATA[ const real density = mod2(psi); dpsi_dt = T[psi] - i*({potential})*psi; ]]>
+        {rotation}
+        <![CDATA[ {slopes} ]]>
       </operators>
     </integrate>
   </sequence>
   <output format="binary">
     <sampling_group basis="{axes}" initial_sample="no">
-      <moments>re im</moments><dependencies>field</dependencies>
-      <![CDATA[ re = psi.Re(); im = psi.Im(); ]]>
+      <moments>{moments}</moments><dependencies>field</dependencies>
+      <![CDATA[ {sampling} ]]>
     </sampling_group>
   </output>
 </simulation>
 """
+
+_KNOWN_TERMS = {"contact", "local", "potential", "gravity", "coupling", "rotation"}
 
 _STEADY = """<vector name="steady" type="real">
     <components>{names}</components>
@@ -71,6 +74,14 @@ _GRAVITY = """<computed_vector name="source" type="complex">
     <evaluation><dependencies basis="{modes}">source</dependencies>
       <![CDATA[ const real k2 = {k_squared}; phi = rho*(k2 > 0 ? -1/k2 : 0.0); ]]></evaluation>
   </computed_vector>"""
+
+# Each part of L_z is a product once one axis is transformed.
+_ROTATION = """<operator kind="ex" basis="x ky" constant="yes">
+          <operator_names>Lx</operator_names><![CDATA[ Lx = x*ky; ]]>
+        </operator>
+        <operator kind="ex" basis="kx y" constant="yes">
+          <operator_names>Ly</operator_names><![CDATA[ Ly = y*kx; ]]>
+        </operator>"""
 
 _PATTERNS = {
     NEGATE: "(-{})",
@@ -105,16 +116,35 @@ def _as_cpp(program: Program, steady: list[str] | None = None) -> str:
     return kept(*stack[0])
 
 
+def _slopes(spec: Spec, fields: list[str], potentials: list[str]) -> str:
+    """The `potentials` are those that all components feel alike."""
+    equation, scope = spec.equation, scope_of(spec)
+    pairs = list(zip(scope.densities, fields, strict=True))
+    lines = [f"const real {density} = mod2({psi});" for density, psi in pairs]
+
+    def products(row: Any, names: Sequence[str]) -> list[str]:
+        factors = zip(scope.parse_each(row or 0.0, "time"), names, strict=True)
+        return [f"{_as_cpp(factor)}*{name}" for factor, name in factors if not factor.is_zero]
+
+    for j, psi in enumerate(fields):
+        contact = products(scope.each(equation.contact)[j], scope.densities)
+        parts = [f"({' + '.join(contact + potentials) or 0})*{psi}"]
+        parts += products(scope.each(equation.coupling)[j], fields)
+        parts += [f"{equation.rotation}*(Ly[{psi}] - Lx[{psi}])"] * bool(equation.rotation)
+        lines.append(f"d{psi}_dt = T[{psi}] - i*({' + '.join(parts)});")
+    return " ".join(lines)
+
+
 def _script(spec: Spec, algorithm: str, tolerance: float) -> str:
     grid, scope, equation = spec.grid.build(), scope_of(spec), spec.equation
-    if equation.loss or equation.absorber or (equation.gravity and equation.gravity.solver):
-        raise ValueError("the script has neither losses nor open gravity")
+    unknown = {term.name for term in equation.terms()} - _KNOWN_TERMS
+    if unknown or (equation.gravity and equation.gravity.solver):
+        raise ValueError(f"the script lacks {unknown or 'open gravity'}")
+    fields = [f"psi_{name}" for name in scope.components] or ["psi"]
     threads = 1 if len(grid.axes) == 1 else available_cores()
     axes, modes = " ".join(grid.axes), " ".join(f"k{name}" for name in grid.axes)
     k_squared = " + ".join(f"k{name}*k{name}" for name in grid.axes)
     terms, vectors, steady = [], {}, []
-    if equation.contact:
-        terms.append(f"{_as_cpp(scope.parse(equation.contact, 'time'))}*density")
     if equation.local:
         terms.append(_as_cpp(scope.parse(equation.local, "density")))
     if equation.potential:
@@ -134,7 +164,17 @@ def _script(spec: Spec, algorithm: str, tolerance: float) -> str:
             f'<dimension name="{name}" lattice="{n}" domain="({-side / 2}, {side / 2})"/>'
             for name, n, side in zip(grid.axes, grid.points, grid.length, strict=True)
         ),
-        initial=_as_cpp(scope.parse(spec.initial.psi, "space")),
+        fields=" ".join(fields),
+        initial=" ".join(
+            f"{psi} = {_as_cpp(program)};"
+            for psi, program in zip(
+                fields, scope.parse_each(spec.initial.psi, "space"), strict=True
+            )
+        ),
+        rotation=_ROTATION * bool(equation.rotation),
+        slopes=_slopes(spec, fields, terms),
+        moments=" ".join(f"re_{psi} im_{psi}" for psi in fields),
+        sampling=" ".join(f"re_{psi} = {psi}.Re(); im_{psi} = {psi}.Im();" for psi in fields),
         vectors="\n  ".join(vectors.values()),
         dependencies=f"<dependencies>{' '.join(vectors)}</dependencies>" if vectors else "",
         algorithm=algorithm,
@@ -142,7 +182,6 @@ def _script(spec: Spec, algorithm: str, tolerance: float) -> str:
         tolerance=tolerance,
         samples=len(spec.output.snapshot_times(spec.time)) - 1,
         k_squared=k_squared,
-        potential=" + ".join(terms) or "0",
         axes=axes,
     )
 
@@ -165,10 +204,12 @@ class Xmds:
         (seconds,) = re.findall(r"Time elapsed for simulation is: ([\d.]+)", log)
         count = len(self._spec.output.snapshot_times(self._spec.time)) - 1
         size = count * self._spec.grid.build().size
-        # The file ends with the two moments, each after a count.
+        # The file ends with the two moments of each component, each after a count.
         values = np.fromfile(self._folder / "peer_mg0.dat")
-        psi = values[-2 * size - 1 : -size - 1] + 1j * values[-size:]
-        return psi.reshape(count, *self._spec.grid.points), float(seconds)
+        components = scope_of(self._spec).count
+        moments = values[-2 * components * (size + 1) :].reshape(-1, size + 1)[:, 1:]
+        psi = (moments[::2] + 1j * moments[1::2]).reshape(components, count, -1).swapaxes(0, 1)
+        return psi.reshape(count, *dimensions_of(self._spec).values()), float(seconds)
 
     def _command(self, *words: str) -> str:
         done = subprocess.run(words, cwd=self._folder, capture_output=True, text=True, check=True)

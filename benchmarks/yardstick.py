@@ -55,6 +55,8 @@ class Outcome:
     error: float
     estimate: float
     warned: bool
+    # The error that `under_resolved` states, or 0 without that warning.
+    stated_for_grid: float
     work: float
     choices: Any
 
@@ -75,11 +77,13 @@ def _counting() -> Iterator[list[tuple[int, dict[str, Any]]]]:
 def try_auto(spec: Spec, answer: Complex, tolerance: float) -> Outcome:
     with _counting() as made:
         result = _run(spec, {"name": "auto", "tolerance": tolerance})
+    codes = [warning.code for warning in result.warnings]
     return Outcome(
         tolerance,
         error=error_of(result.psi, answer),
         estimate=result.summary.error_estimate,
-        warned=any(warning.code == "tolerance_not_met" for warning in result.warnings),
+        warned="tolerance_not_met" in codes,
+        stated_for_grid=result.summary.grid_error_estimate if "under_resolved" in codes else 0.0,
         work=sum(size * each["evaluations"] for size, each in made) / answer[0].size,
         choices=result.summary.choices,
     )
