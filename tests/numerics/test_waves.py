@@ -102,6 +102,15 @@ def test_one_drift_turns_the_frame_exactly(end):
     assert not result.warnings
 
 
+@pytest.mark.slow
+def test_a_splittings_floor_still_counts_once_auto_has_turned_to_another_scheme():
+    terms = {"contact": 34.7, "potential": "0.595*x**2 + y**2/2", "rotation": "0.581*tanh(t)"}
+    spec = problem([64, 64], 18, "0.3*(x + 0.145j*y - 1.84)*exp(-r**2/2.25)", 2.14, 5, **terms)
+    exact = simulate({**spec, "method": {"name": "ifc", "tableau": "dop853", "tolerance": 1e-15}})
+    result = run(spec)
+    assert abs(result.psi - exact.psi).max() < 1e-10 * abs(exact.psi).max()
+
+
 def test_a_rotating_frame_needs_empty_edges():
     result = run(problem([32, 32], 8, 1, 0.1, rotation=0.5), 1e-3)
     assert "boundary_reached" in codes(result)

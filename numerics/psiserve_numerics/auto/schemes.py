@@ -27,8 +27,9 @@ class Scheme:
     # On the equation at hand.
     order: int
     stages: int
-    # Whether a part of its error may be of first order. The result then takes twice the shadow's
-    # steps, so that their distance is at least the result's error, and that counts in full.
+    # Whether a splitting's error may be of first order on this equation. The result then takes
+    # twice the shadow's steps, so that their distance is at least the result's error. It counts in
+    # full, also once another scheme has taken over.
     has_floor: bool = False
 
     @property
@@ -37,7 +38,7 @@ class Scheme:
         return self.stages * (1 if self.name in SPLITTINGS else _LAWSON_COST)
 
     def result_steps(self, shadow_steps: int) -> int:
-        if self.has_floor and self.order > 2:
+        if self.has_floor and self.order > 2 and self.name in SPLITTINGS:
             return 2 * shadow_steps
         return math.ceil(shadow_steps * math.pow(_GAIN, 1 / min(self.order, _TRUSTED_ORDER)))
 
@@ -59,10 +60,10 @@ def schemes_for(
 
 
 def _named(name: str, equation: EquationSpec, scope: Scope) -> Scheme:
-    if name in TABLEAUX:
-        return Scheme(name, TABLEAUX[name].order, len(TABLEAUX[name].b))
-    limit = equation.order_limit(name, scope) or SPLITTINGS[name]
     has_floor = any(term.needs_fading for term in equation.terms())
+    if name in TABLEAUX:
+        return Scheme(name, TABLEAUX[name].order, len(TABLEAUX[name].b), has_floor)
+    limit = equation.order_limit(name, scope) or SPLITTINGS[name]
     return Scheme(name, limit.order, SPLITTINGS[name].stages, has_floor)
 
 
