@@ -84,3 +84,46 @@ def random_mix(seed):
         "time": {"end": u(0.4, 1) * pick(1, 1, 1, 1 if "loss" in equation else -0.5) / axes},
         "output": {"snapshots": 2},
     }
+
+
+def random_open_mix(seed):
+    """A `random_mix` with gain, a drive, damping or a nonlinear loss, and perhaps with walls."""
+    spec, rng = random_mix(seed), np.random.default_rng([seed, 1])
+    equation, names = spec["equation"], spec.get("components", [])
+
+    def u():
+        return round(rng.uniform(0.2, 1), 2)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def each(make):
+        return [make() for _ in names] if names and pick(0, 1) else make()
+
+    density = pick("density", *[f"density_{name}" for name in names])
+    terms = {
+        "gain": lambda: each(
+            lambda: pick(u(), f"{u()}*exp(-r**2/6)*(1 + t)", f"{2 * u()}/(1 + {density})")
+        ),
+        "loss": lambda: each(lambda: pick(u(), f"{u()}*{density}**2", f"{u()}*t*density")),
+        "drive": lambda: each(
+            lambda: pick(f"{u()}*exp(-r**2)", f"{u()}*exp(-r**2 + i*(x - 3*t))", "t**3*exp(-r**2)")
+        ),
+        "damping": lambda: {
+            "rate": pick(u() / 3, f"{u() / 3}*t"),
+            "chemical_potential": pick(0, u(), f"{u()} + t"),
+        },
+    }
+    surely = pick(*terms)
+    equation |= {name: make() for name, make in terms.items() if name == surely or u() < 0.5}
+    spec["time"]["end"] = abs(spec["time"]["end"])
+    if "drive" in equation and not pick(0, 1, 2):
+        spec["initial"]["psi"] = 0
+    if not {"gravity", "kernel", "dipolar"} & equation.keys():
+        odd = str([equation.get("dispersion"), equation.get("coupling")])
+        odd += "kx" * ("steepening" in equation) + "kx ky" * ("rotation" in equation)
+        spec["grid"]["boundary"] = [
+            "periodic" if f"k{axis}" in odd else pick("wall", "mirror", "periodic")
+            for axis in "xyz"[: len(spec["grid"]["points"])]
+        ]
+    return spec

@@ -7,6 +7,7 @@ from physics import wavenumbers
 
 NAMES = {name: getattr(np, name) for name in ("exp", "sin", "cos", "sqrt", "tanh", "where", "pi")}
 NAMES |= {"i": 1j, "sech": lambda x: 1 / np.cosh(x)}
+SIGNS = {"wall": -1, "mirror": 1}
 SPIN = (
     np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / np.sqrt(2),
     np.array([[0, -1j, 0], [1j, 0, -1j], [0, 1j, 0]]) / np.sqrt(2),
@@ -46,15 +47,14 @@ class Equation:
         self.components = spec.get("components", [])
         self.count, self.axes = len(self.components) or 1, tuple(range(-len(points), 0))
         self.shape = self.count, *points
-        lines = [
-            (np.arange(n) - n // 2) * side / n for n, side in zip(points, self.length, strict=False)
-        ]
-        x, k = np.meshgrid(*lines, indexing="ij", sparse=True), wavenumbers(points, self.length)
-        self.names = (
-            NAMES
-            | dict(zip("xyz", x, strict=False))
-            | dict(zip(("kx", "ky", "kz"), k, strict=False))
-        )
+        self.walls = np.broadcast_to(spec["grid"].get("boundary", ""), len(points))
+        sides = list(zip(points, self.length, np.isin(self.walls, list(SIGNS)), strict=True))
+        lines = [(np.arange(n) - ((n - 1) / 2 if w else n // 2)) * side / n for n, side, w in sides]
+        # Behind a wall lies the field's image, and the two together are periodic.
+        k = wavenumbers(*zip(*((n * (1 + w), side * (1 + w)) for n, side, w in sides), strict=True))
+        x = np.meshgrid(*lines, indexing="ij", sparse=True)
+        self.names = NAMES | dict(zip("xyz", x, strict=False))
+        self.names |= dict(zip(("kx", "ky", "kz"), k, strict=False))
         self.names |= {"r": np.sqrt(sum(a**2 for a in x)), "k": np.sqrt(sum(a**2 for a in k))}
         if "dipolar" in self.terms:
             self.dipoles = dipolar_kernel(points, self.length, self.terms["dipolar"])
@@ -62,20 +62,29 @@ class Equation:
     def value(self, formula, **more):
         return eval(str(formula), self.names | more)
 
-    def each(self, given, **more):
+    def each(self, given, like="r", **more):
         formulas = given if isinstance(given, list) else [given] * self.count
-        return np.array([np.broadcast_to(self.value(f, **more), self.shape[1:]) for f in formulas])
+        return np.array([self.value(f, **more) + 0 * self.names[like] for f in formulas])
 
     def in_modes(self, factor, field):
-        return np.fft.ifftn(factor * np.fft.fftn(field, axes=self.axes), axes=self.axes)
+        whole = field
+        for axis, wall in zip(self.axes, self.walls, strict=True):
+            if wall in SIGNS:
+                whole = np.concatenate([whole, SIGNS[wall] * np.flip(whole, axis)], axis)
+        whole = np.fft.ifftn(factor * np.fft.fftn(whole, axes=self.axes), axes=self.axes)
+        return whole[tuple(map(slice, field.shape))]
+
+    def densities(self, psi):
+        each = abs(psi) ** 2
+        named = {f"density_{name}": n for name, n in zip(self.components, each, strict=False)}
+        return named | {"density": each.sum(0)}
 
     def from_density(self, t, psi):
         terms, each = self.terms, abs(psi) ** 2
         total, contact = each.sum(0), terms.get("contact", 0)
         rows = contact if isinstance(contact, list) else [contact] * self.count
         v = np.array([(self.each(row, t=t) * each).sum(0) for row in rows])
-        named = {f"density_{name}": n for name, n in zip(self.components, each, strict=False)}
-        v += self.each(terms.get("local", 0), density=total, **named)
+        v += self.each(terms.get("local", 0), **self.densities(psi))
         if "kernel" in terms:
             v += self.in_modes(self.value(terms["kernel"]), total).real
         if gravity := terms.get("gravity"):
@@ -95,11 +104,10 @@ class Equation:
         return result
 
     def applied(self, t, psi):
-        """Hψ, less i·loss·ψ."""
+        """i ∂ψ/∂t."""
         terms, names = self.terms, self.names
-        result = self.in_modes(self.each(terms.get("dispersion", "k**2/2"), t=t), psi)
+        result = self.in_modes(self.each(terms.get("dispersion", "k**2/2"), "k", t=t), psi)
         result += self.from_density(t, psi) + self.each(terms.get("potential", 0), t=t) * psi
-        result -= 1j * self.each(terms.get("loss", 0), t=t) * psi
         for j, row in enumerate(terms.get("coupling", [])):
             for entry, field in zip(row, psi, strict=False):
                 value = self.value(entry, t=t)
@@ -109,7 +117,13 @@ class Equation:
             result -= self.value(terms["rotation"], t=t) * (
                 names["x"] * along_y - names["y"] * along_x
             )
-        return result
+        if damping := terms.get("damping"):
+            result -= self.value(damping.get("chemical_potential", 0), t=t) * psi
+            result *= 1 - 1j * self.value(damping["rate"], t=t)
+        gain, loss = (
+            self.each(terms.get(n, 0), t=t, **self.densities(psi)) for n in ("gain", "loss")
+        )
+        return result + 1j * ((gain - loss) * psi + self.each(terms.get("drive", 0), t=t))
 
     def solution(self, tolerance=3e-14):
         """ψ at the end, in the shape of a snapshot."""

@@ -15,6 +15,7 @@ from psiserve_numerics.present.notebook import card, summary_facts
 from psiserve_numerics.present.stored import Arrays, Labelled
 from psiserve_numerics.report import SECOND_DIMENSION, Notice, Summary
 from psiserve_numerics.spec.model import Spec, dimensions_of, measures_of
+from psiserve_numerics.spec.result_units import units_of
 
 if TYPE_CHECKING:
     import xarray
@@ -116,6 +117,8 @@ def stored(result: Result) -> Arrays:
         arrays[name] = Labelled(("sample", *kept), values)
     if result.potential is not None:
         arrays["potential"] = Labelled(axes[-result.potential.ndim :], result.potential)
+    units = units_of(result.spec)
+    arrays = {name: each._replace(units=units.get(name, "")) for name, each in arrays.items()}
     attributes = {
         "psiserve_version": version("psiserve"),
         "spec": result.spec.model_dump(mode="json"),

@@ -60,9 +60,17 @@ class _Given:
             if not -count <= n < count:
                 raise NoSourceError(f"there is no snapshot {n}: that result has {count}, from 0")
             array = self.arrays[source.id] = given.psi[n]
-            grid, names = given.spec.grid, given.spec.components or ()
-            time = float(given.time[n])
-            return About(grid.points, is_real(array), grid.length, time, components=names)
+            grid, names = given.spec.grid.build(), given.spec.components or ()
+            time, units = float(given.time[n]), given.spec.units
+            return About(
+                grid.points,
+                is_real(array),
+                grid.length,
+                time,
+                components=names,
+                walls=grid.walls,
+                units=(units.length, units.time) if units else None,
+            )
         try:
             values, coordinates = place_labelled(given)
             array = self.arrays[source.id] = as_field(values)

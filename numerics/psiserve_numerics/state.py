@@ -136,6 +136,8 @@ class WatchState(_Record):
     flight: list[float] | None
     # The time in which the field then moved by its own size.
     stride: float
+    # The largest faults that white noise could have passed for: of the grid, and on an edge.
+    noise: tuple[float, float] = (0.0, 0.0)
 
 
 class EvolutionState(_Record):

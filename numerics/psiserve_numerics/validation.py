@@ -32,20 +32,23 @@ from psiserve_numerics.formula.tokens import FormulaError
 _MOST_PROBLEMS = 50
 _LONGEST_NUMBER = 200
 _PARAMETERS: ContextVar[Parameters | None] = ContextVar("parameters", default=None)
+# Of the particle, in the spec that is being validated.
+MASS: ContextVar[float] = ContextVar("mass", default=1.0)
 
 
 @contextmanager
-def numbers_may_use(parameters: Any) -> Iterator[None]:
+def numbers_may_use(parameters: Any, constants: Mapping[str, float] = {}) -> Iterator[None]:
     """While the spec that gives them is validated, which refuses bad ones in their own place."""
-    usable = {}
+    usable: dict[str, float | str] = dict(constants)
     for name, value in parameters.items() if isinstance(parameters, Mapping) else ():
         with suppress(ValueError):
             usable[name] = _parameter(value)
-    earlier = _PARAMETERS.set(Parameters(usable))
+    earlier, mass = _PARAMETERS.set(Parameters(usable)), MASS.set(constants.get("m", 1.0))
     try:
         yield
     finally:
         _PARAMETERS.reset(earlier)
+        MASS.reset(mass)
 
 
 def refuse(*problems: tuple[Location, str]) -> NoReturn:

@@ -108,5 +108,13 @@ class Submission:
             time = float(store.series("time")[store.snapshot_index(source.snapshot)])
         except (UnknownError, DeletedError, NoResultError) as error:
             raise NoSourceError(str(error)) from None
-        names = tuple(store.components)
-        return About(store.grid.points, False, store.grid.length, time, components=names)
+        names, units = tuple(store.components), store.attributes["spec"].get("units")
+        return About(
+            store.grid.points,
+            False,
+            store.grid.length,
+            time,
+            components=names,
+            walls=store.grid.walls,
+            units=units and (units["length"], units["time"]),
+        )

@@ -14,6 +14,7 @@ from whole_equation import Equation
 
 STARTS = ["exp(0.5*cos(x/4) + i*sin(x/4))", "0.7 + 0.3*sin(x/4 + 1)", "0.5*exp(i*x/4 + cos(x/4))"]
 UNEQUAL, TRAP = [[1, 0.3], [0.3, 2]], "2*cos(x/4 + 1)"
+DAMPING = {"rate": "0.05 + t/20", "chemical_potential": "2 + sin(t)"}
 
 
 def on_ring(count, **terms):
@@ -26,11 +27,17 @@ def in_plane(count, **terms):
     return mixture([112, 112], 21, starts, 1.5, snapshots=2, **terms)
 
 
+def between(walls, start, **terms):
+    spec = mixture([96], 8 * np.pi, [start], 2, snapshots=2, potential="2*sin(x/8)", **terms)
+    return spec | {"grid": spec["grid"] | {"boundary": walls}}
+
+
 def rabi(entry, mirror=None):
     return [[0.3, entry], [mirror or entry, -0.3]]
 
 
-# An equation, and the order of rkn6 and rkn8 on it: their own, 4, or 0 if no splitting takes it.
+# An equation, and the order of rkn6 and rkn8 on it: their own, or 4. It is 2 if only ss2 takes the
+# equation, and 0 if no splitting does.
 KEPT = None
 EQUATIONS = {
     "contact matrix": (on_ring(2, contact=[[1, "sin(3*t)"], ["sin(3*t)", 2]]), KEPT),
@@ -63,6 +70,14 @@ EQUATIONS = {
     "exchange": (on_ring(3, contact=1, exchange=-0.7, coupling=np.diag([0.5, 0, 0.2]).tolist()), 4),
     "exchange, unequal": (on_ring(3, contact=1, exchange=-0.3, potential=[TRAP, 0, TRAP]), 0),
     "steepening": (on_ring(1, contact=0.5, steepening=0.1), 0),
+    "gain": (on_ring(1, contact=1, gain="sin(2*t)**2/2"), KEPT),
+    "gain in space": (on_ring(1, contact=1, gain="cos(x/8 - t)**2/2", loss=0.2), 4),
+    "drive": (on_ring(2, contact=1, loss=0.3, drive=["exp(i*(x/4 - 2*t))", 0.5]), 4),
+    "saturation": (on_ring(2, contact=1, gain="1/(1 + density_a)", loss="density**2/20"), 2),
+    "damping": (on_ring(2, contact=UNEQUAL, damping=DAMPING, drive=0.3), 2),
+    "damping, Rabi": (on_ring(2, contact=1, damping=DAMPING, coupling=rabi(1)), 0),
+    "walls": (between("wall", "cos(x/8)*exp(sin(x/8)*(1 + i/2))", contact=1), KEPT),
+    "mirrors": (between("mirror", "exp(sin(x/8)*(1 + i)/2)", contact=1), KEPT),
     "rotation": (in_plane(1, contact=0.03, rotation="0.6 + sin(3*t)/4"), KEPT),
     "rotation, Rabi": (in_plane(2, contact=0.03, rotation=0.6, coupling=rabi(1)), KEPT),
     "rotation, spin-orbit": (in_plane(2, rotation=0.6, coupling=rabi("kx")), 0),
@@ -112,6 +127,13 @@ def test_a_method_has_the_stated_order_or_is_refused(equation, name):
             SpecError, match=r"method.name: with .* no exact flow .* use auto or ifc"
         ):
             error_with() if name == "ssa" else error_after(8)
+    elif nystrom_order == 2 and not is_explicit and name != "ss2":
+        with pytest.raises(SpecError, match=r"method.name: with .* order 2; use auto, ifc or ss2"):
+            error_with() if name == "ssa" else error_after(8)
+    elif "damping" in spec["equation"] and name in ("dop853", "fehlberg78"):
+        with pytest.raises(SpecError, match=r"method.tableau: .* go back in time"):
+            error_after(8)
+        assert error_with(tolerance=1e-11) < 1e-8
     elif name == "ssa":
         assert error_with(tolerance=1e-9) < 1e-7
     elif nystrom_order and name in ("rkn6", "rkn8"):

@@ -70,6 +70,26 @@ CASES = {
         **problem([64], 16, "sech(x)", 0.5, contact=-1, steepening=0.05, dispersion="k**2/(2 + t)"),
         "method": "ifc",
     },
+    "warm, with a reference": {
+        **problem(
+            [24],
+            12,
+            0,
+            0.3,
+            contact=1,
+            damping={"rate": 1, "chemical_potential": 2},
+            noise={"additive": 1, "potential": "cos(x)"},
+        ),
+        "method": {"name": "ss2", "step": 0.02},
+        "checks": ["reference"],
+    },
+    "noise in halved steps": problem(
+        [8], 40, {"psi": 1, "noise": 0.5}, 4, gain=9, loss="9*density", noise={"additive": 0.1}
+    ),
+    "driven between walls": {
+        **problem([32], "pi", 0, 0.5, contact=1, drive="(t > 0.1)*cos(x)"),
+        "grid": {"points": 32, "length": "pi", "boundary": "wall"},
+    },
     "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
 }
 
@@ -122,7 +142,8 @@ def test_stopping_changes_nothing(name):
     assert rest[:2] == [summary, warnings]
 
 
-@pytest.mark.parametrize("name", CASES)
+# Without its memory, a run that has halved its steps goes on along another path of the noise.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "noise in halved steps"])
 def test_an_upgrade_may_drop_all_memory(name):
     spec = read_spec(CASES[name])
     whole, summary, warnings, calls = finish(spec)

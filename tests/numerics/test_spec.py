@@ -29,7 +29,7 @@ def random(power):
         ({"grd": {}}, "grd", "did you mean 'grid'"),
         ({"equation": {"contcat": 1}}, "equation.contcat", "did you mean 'contact'"),
         ({"equation": []}, "equation", "expected an object"),
-        ({"equation": {"exchange": "x"}}, "equation.exchange", "you can use t,"),
+        ({"equation": {"steepening": "x"}}, "equation.steepening", "you can use t,"),
         ({"equation": {"contact": True}}, "equation.contact", "number"),
         ({"equation": {"contact": float("nan")}}, "equation.contact", "finite"),
         ({"equation": {"contact": "1/t"}}, "equation.contact", "not finite at t = 0;"),

@@ -187,7 +187,9 @@ class AutoIntegration:
         self._steering = Steering(self._tolerance, spent, step)
         self._drop_pair()
         requested, psi = self.fourier, self._initial()
-        peak = float(np.abs(psi).max())
+        problem = self._problem
+        peak = max(float(np.abs(psi).max()), problem.equation.faintest(problem.scope, problem.grid))
+        peak = peak or 1.0  # an empty box, in a run of no length
         unit = psi / peak
         del psi
         requested.real_to_mixed(unit * (unit.real**2 + unit.imag**2), requested.scratch)

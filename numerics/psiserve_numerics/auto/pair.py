@@ -85,7 +85,9 @@ class Solver:
 
     def peak(self, field: Mixed) -> float:
         self.fourier.copy(field, self.fourier.scratch)
-        return self.fourier.peak(self.fourier.scratch)
+        return max(
+            self.fourier.peak(self.fourier.scratch), math.sqrt(self.hamiltonian.least_density)
+        )
 
     def distance(self, field: Mixed, other: Mixed, scheme: Scheme, leg: Leg) -> float:
         """The error to expect in the better of two fields. The worse took the leg's steps."""

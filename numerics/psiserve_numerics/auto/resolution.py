@@ -51,7 +51,8 @@ class Resolution:
         # Enough for a spectrum that falls only exponentially, as a ladder of harmonics does.
         self._lead = math.log(tolerance / _MARGIN**2) / math.log(tolerance / _MARGIN)
         needs = [term.grid_needs(problem.scope) for term in problem.equation.terms()]
-        self._needs_all_points = not self._span or any(each.all_points for each in needs)
+        is_kept = not self._span or bool(problem.grid.walls)
+        self._needs_all_points = is_kept or any(each.all_points for each in needs)
         self._profiles = partial(problem.equation.profiles, problem.scope)
         self._has_profiles = any(each.profiles for each in needs)
 

@@ -47,7 +47,9 @@ def schemes_for(
     equation: EquationSpec, scope: Scope, points: int, tolerance: float
 ) -> list[Scheme]:
     """The one to begin with comes first."""
-    lawson = "dop853" if points * scope.count <= _LARGE_GRID else "dp54"
+    # Stages that go back in time would amplify what is damped.
+    is_simple = points * scope.count > _LARGE_GRID or equation.damping_rate(scope)
+    lawson = "dp54" if is_simple else "dop853"
     names = [*_BEST_FROM, lawson]
     first = next(name for name, loosest in _BEST_FROM.items() if tolerance <= loosest)
     if equation.order_limit("ss2", scope):

@@ -61,7 +61,10 @@ class Domain:
 
     @cached_property
     def _shells(self) -> Integers:
-        return np.asarray(np.rint(self._distances() / self._shell_width).astype(np.int64).ravel())
+        """With no point at the origin, the first shell is as thick as the others."""
+        is_centred = all(self.grid.origin(axis) % 1 == 0 for axis in self.axes)
+        rounded = (np.rint if is_centred else np.floor)(self._distances() / self._shell_width)
+        return np.asarray(rounded.astype(np.int64).ravel())
 
     @property
     def _shell_width(self) -> float:

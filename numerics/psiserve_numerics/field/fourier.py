@@ -9,7 +9,8 @@ band and spectral space. So a stage passes over memory twice, and the pointwise 
 contiguous block that the FFT has just left in cache. In 1D the mixed form is the real one.
 
 ψ is the plain sum of its modes ψ̂. Inverse transforms therefore need no factor, and whoever
-transforms forwards folds `slab_scale` or `band_scale` into the pointwise work.
+transforms forwards folds `slab_scale` or `band_scale` into the pointwise work. Between walls the
+modes are the standing waves of `field.walls`.
 
 Nothing else knows how a field is laid out or cut, or who works on which block. A pass names its
 fields by slots, so it serves any of them. Every whole field has a first axis for its components,
@@ -37,6 +38,7 @@ from psiserve_numerics.field.kernels import flows, products, sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine, address_of, slot
 from psiserve_numerics.field.spectra import resize_spectrum
 from psiserve_numerics.field.threads import Team
+from psiserve_numerics.field.walls import WalledBands, WalledSlabs
 
 # Below this many points per thread, moving a field between cores costs more than it saves.
 _POINTS_PER_THREAD = 1024
@@ -65,9 +67,9 @@ class Stack(NamedTuple):
 class Fourier:
     """The blocks, plans and threads of one grid."""
 
-    def __init__(self, grid: Grid, threads: int, components: int = 1) -> None:
+    def __init__(self, grid: Grid, threads: int, components: int = 1, mass: float = 1.0) -> None:
         nx, ny, nz = grid.shape
-        self.grid, self.components = grid, components
+        self.grid, self.components, self.mass = grid, components, mass
         self.is_1d = ny == 1
         self.shape, self.spectral_shape = (components, nx, ny, nz), (components, ny, nz, nx)
         self._block_points = min(
@@ -88,17 +90,23 @@ class Fourier:
         self.tile, self.tiles = tile.address, Stack(tile.address, pitch, components)
         self._plan(tile)
         ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
-        # k²/2 along a line of a band, and then for each line.
-        self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2)) / 2
+        # k²/2m along a line of a band, and then for each line.
+        self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2))
+        self.kinetic /= 2 * mass
 
     def _plan(self, tile: Tile) -> None:
         (nx, ny, nz), mixed = self.grid.shape, self.scratch.array[0]
-        bands = [
-            (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx)) for n in self.bands.heights
-        ]
-        self._x = Transform(bands, (2,), inverse=False)
-        self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
-        if self.is_1d:
+        grid, layout = self.grid, (self.team.size, self._plane, self._row)
+        self._walled_x = WalledBands(grid, self.bands, *layout) if grid.wall(0) else None
+        self._walled_yz = WalledSlabs(grid, self.slabs, *layout) if any(grid.walls[1:]) else None
+        if not self._walled_x:
+            bands = [
+                (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx))
+                for n in self.bands.heights
+            ]
+            self._x = Transform(bands, (2,), inverse=False)
+            self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
+        if self.is_1d or self._walled_yz:
             return
         slabs = [(mixed[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
         axes = tuple(range(1, len(self.grid.points)))
@@ -159,6 +167,9 @@ class Fourier:
         slab = self._slab(field)
         if self.is_1d:
             return slab
+        if self._walled_yz:
+            self._walled_yz.add_to(work, room, slab, inverse=True)
+            return room
         if self.grid.shape[2] > 1:
             self._y_inverse.add_to(work, slab, slab)
         self._last_inverse.add_to(work, slab, room)
@@ -170,7 +181,9 @@ class Fourier:
 
     def from_real(self, work: Pass, psi: Address, field: Address) -> None:
         """`psi` is where `to_real` put it."""
-        if not self.is_1d:
+        if self._walled_yz:
+            self._walled_yz.add_to(work, psi, self._slab(field), inverse=False)
+        elif not self.is_1d:
             self._yz.add_to(work, psi, self._slab(field))
 
     def from_block(self, work: Pass, values: Address, field: Address) -> None:
@@ -180,10 +193,16 @@ class Fourier:
         self.from_real(work, values, field)
 
     def to_spectral(self, work: Pass, field: Address, psi_hat: Address) -> None:
-        self._x.add_to(work, self._band(field), psi_hat)
+        if self._walled_x:
+            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=False)
+        else:
+            self._x.add_to(work, self._band(field), psi_hat)
 
     def from_spectral(self, work: Pass, psi_hat: Address, field: Address) -> None:
-        self._x_inverse.add_to(work, psi_hat, self._band(field))
+        if self._walled_x:
+            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=True)
+        else:
+            self._x_inverse.add_to(work, psi_hat, self._band(field))
 
     def add_cross_moment(self, work: Pass, totals: Real, field: Address, x: Real, y: Real) -> None:
         """Σ x·y·|field|² for each slab, given a factor for each index along the first two axes."""
@@ -397,8 +416,9 @@ class Phases:
     @staticmethod
     def add_filling(work: Pass, fourier: Fourier, table: Argument, time: Argument) -> None:
         start, kinetic = address_of(table), fourier.kinetic
-        made_for, nx = start.shifted(16 * kinetic.size), fourier.grid.shape[0]
-        work.call(flows.fill_phases, start, made_for, kinetic, nx, kinetic.size, time)
+        made_for, grid = start.shifted(16 * kinetic.size), fourier.grid
+        mirrored = 0 if grid.wall(0) else grid.shape[0]
+        work.call(flows.fill_phases, start, made_for, kinetic, mirrored, kinetic.size, time)
 
     @staticmethod
     def on_band(fourier: Fourier, table: Argument) -> tuple[Address, Address, Address, int]:

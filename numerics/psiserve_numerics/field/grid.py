@@ -1,22 +1,49 @@
-"""The periodic grid and its conventions."""
+"""The grid and its conventions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
 
 AXES = ("x", "y", "z")
+WALLS = ("wall", "mirror")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One to three axes. Point j of an axis lies at (j − N//2)·L/N, so 0 is always a point."""
+    """One to three axes. Point j of an axis lies at (j − N//2)·L/N, so 0 is always a point.
+
+    Between walls, the points are the centres of N equal cells instead.
+    """
 
     points: tuple[int, ...]
     length: tuple[float, ...]
+    # For each axis, "wall" if ψ is 0 at its ends, "mirror" if its slope is, or "" if they meet.
+    # It is empty if all meet.
+    walls: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, points: Sequence[int], length: Sequence[float], boundary: Sequence[str] | None
+    ) -> Self:
+        walls = tuple(word if word in WALLS else "" for word in boundary or ())
+        return cls(tuple(points), tuple(length), walls * any(walls))
+
+    def wall(self, axis: int) -> str:
+        return self.walls[axis] if axis < len(self.walls) else ""
+
+    @property
+    def periodic(self) -> "Grid":
+        return Grid(self.points, self.length)
+
+    def origin(self, axis: int) -> float:
+        """The index at which the coordinate is 0."""
+        return (self.points[axis] - 1) / 2 if self.wall(axis) else self.points[axis] // 2
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -53,11 +80,16 @@ class Grid:
         if axis >= len(self.points):
             return np.zeros(1)
         n = self.points[axis]
-        return (np.arange(n, dtype=float) - n // 2) * self.length[axis] / n
+        return (np.arange(n, dtype=float) - self.origin(axis)) * self.length[axis] / n
 
     def mode_numbers(self, axis: int) -> Real:
-        """0, 1, …, −2, −1, in the order of the FFT."""
+        """The wavelengths in the box: 0, 1, …, −2, −1, in the order of the FFT.
+
+        Standing waves fit in halves, and have the order of `field.walls`.
+        """
         n = self.shape[axis]
+        if wall := self.wall(axis):
+            return np.asarray((np.arange(n) if wall == "mirror" else n - np.arange(n)) / 2)
         return np.fft.ifftshift(np.arange(n, dtype=float) - n // 2)
 
     def wavenumbers(self, axis: int) -> Real:

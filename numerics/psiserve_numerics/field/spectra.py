@@ -1,11 +1,12 @@
 """Transforms for set-up, which need no plan, and moving a field between grids of one box."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.field.grid import WALLS
 
 
 def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:
@@ -49,11 +50,51 @@ def resize_spectrum(
     return psi_hat
 
 
-def interpolate(psi: Complex, shape: tuple[int, ...]) -> Complex:
-    """The real-space field `psi` on a grid of `shape`."""
+def interpolate(psi: Complex, shape: tuple[int, ...], walls: Sequence[str] = ()) -> Complex:
+    """The real-space field `psi` on a grid of `shape`, whose last three axes have these walls."""
+    for axis, wall in enumerate(walls, -3):
+        if wall and psi.shape[axis] != shape[axis]:
+            psi = _between_walls(psi, axis, shape[axis], wall)
     modes = resize_spectrum(transform_once(psi), shape)
     modes *= math.prod(shape) / psi.size
     return transform_once(modes, inverse=True)
+
+
+def _between_walls(psi: Complex, axis: int, new: int, wall: str) -> Complex:
+    from scipy import fft  # slow to import
+
+    if wall == "mirror":
+        return np.asarray(
+            fft.idct(fft.dct(psi, axis=axis, norm="forward"), n=new, axis=axis, norm="forward")
+        )
+    modes, old = fft.dst(psi, axis=axis, norm="forward"), psi.shape[axis]
+    # The shortest sine of a grid is at its extremes on all the points, and counts twice.
+    np.moveaxis(modes, axis, 0)[min(old, new) - 1] *= 0.5 if new > old else 2
+    return np.asarray(fft.idst(modes, n=new, axis=axis, norm="forward"))
+
+
+def reflected(values: Array, axis: int, wall: str) -> Array:
+    """With their image behind the wall, if there is one, after which they repeat."""
+    if not wall:
+        return values
+    image = np.flip(values, axis)
+    return np.concatenate([values, image if wall == "mirror" else -image], axis)
+
+
+def smoother_wall(values: Array, axis: int) -> str:
+    """Which image continues a field better. Between walls ψ is odd, but |ψ|² and ∂ψ are even."""
+    n = values.shape[axis]
+    images = {wall: np.fft.fft(reflected(values, axis, wall), axis=axis) for wall in WALLS}
+    shortest = np.arange(n - n // 4, n + n // 4 + 1)
+    return min(WALLS, key=lambda wall: np.abs(images[wall].take(shortest, axis)).sum())
+
+
+def slope(values: Array, axis: int, cell: float, wall: str) -> Complex:
+    """The derivative along an axis. The shortest wave is level at every point."""
+    modes = np.moveaxis(np.fft.fft(reflected(values, axis, wall), axis=axis), axis, -1)
+    numbers = np.fft.fftfreq(modes.shape[-1])
+    modes *= 2j * math.pi / cell * np.where(numbers == -0.5, 0, numbers)
+    return np.moveaxis(np.fft.ifft(modes)[..., : values.shape[axis]], -1, axis)
 
 
 def _resize_axis(psi_hat: Complex, axis: int, new: int, result: Complex | None) -> Complex:

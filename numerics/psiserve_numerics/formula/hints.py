@@ -20,7 +20,9 @@ def about_character(character: str) -> str:
 def about_missing_operator(word: str) -> str:
     if word in _WORDS:
         return f"join comparisons with {_WORDS[word]}, as in (x > 0) {_WORDS[word]} (y > 0)"
-    return "an operator is missing; write products with *, as in 2*x"
+    remedy = "an operator is missing; write products with *, as in 2*x"
+    unit = ". A unit may only end a constant, in a spec that has units"
+    return remedy + unit * (word.isalpha() and word not in "xyzrtk")
 
 
 def about_function(name: str, functions: Collection[str]) -> str:

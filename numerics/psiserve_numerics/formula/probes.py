@@ -1,6 +1,8 @@
 """Finds what a formula is like from its values at scattered points, with no grid to fill."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from psiserve_numerics.formula.scope import Scope
 # Multiples of irrational numbers spread evenly.
 _STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
 _ROUNDING = 1e-10
+_MESH_POINTS = 2**16
 _SCALES = np.geomspace(1e-12, 1e12, 256)
 
 
@@ -31,6 +34,25 @@ def scattered(grid: Grid, count: int) -> dict[str, Real]:
 
 def scattered_times(scope: Scope, count: int) -> Real:
     return scope.start + (shares(count, 6) % 1) * (scope.end - scope.start)
+
+
+class Strongest(NamedTuple):
+    size: float
+    t: float
+
+
+def strongest(program: Program, scope: Scope, grid: Grid) -> Strongest:
+    """About the largest size of a formula in space and t over the run, and when it has that."""
+    times = [scope.start]
+    if "t" in program.variables:
+        scan = np.linspace(scope.start, scope.end, 4097)
+        places = {name: each[:, None] for name, each in scattered(grid, 64).items()}
+        sizes = np.atleast_2d(np.nan_to_num(np.abs(program.evaluate({**places, "t": scan}))))
+        times = [scan[sizes.max(axis=0).argmax()], *scan[::512]]
+    most = round(_MESH_POINTS ** (1 / len(grid.points)))
+    mesh = replace(grid, points=tuple(min(n, most) for n in grid.points)).mesh()
+    values = (np.nan_to_num(np.abs(program.evaluate({**mesh, "t": t})), posinf=0) for t in times)
+    return max(Strongest(float(v.max()), float(t)) for v, t in zip(values, times, strict=True))
 
 
 def differ(a: Array, b: Array) -> Array:

@@ -111,6 +111,14 @@ def called(function: str, *operands: Program) -> Program:
     return Program((*code, Call(operation, is_complex)), is_complex)
 
 
+def negated(program: Program) -> Program:
+    return program if program.is_zero else product_of([constant(-1.0), program])
+
+
+def as_complex(program: Program) -> Program:
+    return program if program.is_complex else product_of([program, constant(1 + 0j)])
+
+
 def real_parts(program: Program) -> list[Program]:
     return [called(part, program) for part in ("real", "imag")] if program.is_complex else [program]
 

@@ -13,7 +13,9 @@ from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
 
-Domain = Literal["time", "space", "strength", "wavenumber", "modes", "waves", "either", "density"]
+Domain = Literal[
+    "time", "space", "strength", "wavenumber", "modes", "waves", "either", "density", "rate"
+]
 _Each = TypeVar("_Each")
 
 
@@ -40,6 +42,10 @@ class Scope:
     fields: Mapping[str, Array] = field(default_factory=dict, compare=False)
     # Empty for a single field.
     components: tuple[str, ...] = ()
+    # Of all the noise.
+    seed: int = 0
+    # The m of the usual dispersion, k²/2m.
+    mass: float = 1.0
 
     @property
     def count(self) -> int:
@@ -55,8 +61,13 @@ class Scope:
         """The variable that stands for each component's."""
         return tuple(f"density_{name}" for name in self.components) or ("density",)
 
+    def at_density(self, total: float) -> dict[str, float]:
+        """The densities' values, if the components share it equally."""
+        return dict.fromkeys(self.densities, total / self.count) | {"density": total}
+
     def parse(self, formula: str | float, domain: Domain) -> Program:
         space, modes = (*self.axes, "r", "t"), (*self.wave_numbers, "k")
+        densities = tuple(dict.fromkeys(("density", *self.densities)))
         variables = {
             "time": ("t",),
             "space": space,
@@ -66,7 +77,8 @@ class Scope:
             "modes": modes,
             "waves": (*modes, "t"),
             "either": (*space, *modes),
-            "density": tuple(dict.fromkeys(("density", *self.densities))),
+            "density": densities,
+            "rate": (*space, *densities),
         }
         return parse(formula, variables[domain], self.parameters, self.limits)
 

@@ -130,7 +130,7 @@ class BoundStates:
         if isinstance(self._initial, Solitons):
             for soliton in self._initial.solitons:
                 if soliton.mass == mass:
-                    self.field += _placed(relaxation.psi, soliton, self._grid)
+                    self.field += _placed(relaxation.psi, soliton, self._grid, self._scope.mass)
         elif energy + 1e-9 * abs(energy) < self._best.get("energy", math.inf):
             self.field = relaxation.psi
             self._best = {
@@ -161,16 +161,16 @@ class BoundStates:
         return Relaxation(self._landscape, guess, masses, is_rough=is_rough)
 
 
-def _placed(centred: Complex, soliton: Soliton, grid: Grid) -> Complex:
+def _placed(centred: Complex, soliton: Soliton, grid: Grid, mass: float) -> Complex:
     """Its phase is continuous across the box's edge, and breaks at the far side from it."""
     position, velocity = soliton.position or (), soliton.velocity or ()
     modes = transform_once(centred)
     for axis, centre in enumerate(position):
-        modes *= along(axis, np.exp(-1j * grid.wavenumbers(axis) * centre))
+        modes *= along(axis, np.exp(-1j * grid.periodic.wavenumbers(axis) * centre))
     psi = transform_once(modes, inverse=True)
     for axis, speed in enumerate(velocity):
         side, centre = grid.length[axis], position[axis] if position else 0.0
         offset = (grid.coordinates(axis) - centre + side / 2) % side - side / 2
-        psi *= along(axis, np.exp(1j * speed * offset))
+        psi *= along(axis, np.exp(1j * mass * speed * offset))
     psi *= complex(math.cos(soliton.phase), math.sin(soliton.phase))
     return psi

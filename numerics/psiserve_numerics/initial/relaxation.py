@@ -71,7 +71,9 @@ class Relaxation:
         weights = np.array(self._hamiltonian.energies.coefficients(self._t).weights)
         self._weights = _each(weights / weights.max()) if np.ptp(weights) else None
         self._floor = 0.0 if band is None else float(band.min())
-        self._fastest = (0.0 if band is None else float(np.ptp(band))) or grid.fastest
+        self._fastest = (
+            0.0 if band is None else float(np.ptp(band))
+        ) or grid.fastest / fourier.mass
         self._slowest = (2 * math.pi / max(grid.length)) ** 2 / 2 * self._fastest / grid.fastest
         above = None if band is None else constant(band - self._floor)
         self._inverse_kinetic = Filter(fourier, "1/(kinetic + number)", above)
@@ -215,8 +217,8 @@ class Relaxation:
 
     def _allowed(self, field: Complex) -> Complex:
         for axis in (1 + axis for axis in self._mirrored):
-            n = field.shape[axis]
-            field = (field + field.take(2 * (n // 2) - np.arange(n), axis, mode="wrap")) / 2
+            images = round(2 * self._fourier.grid.origin(axis - 1)) - np.arange(field.shape[axis])
+            field = (field + field.take(images, axis, mode="wrap")) / 2
         for motion in self._pinned or ():
             field = field - dot(motion, field) * motion
         return field

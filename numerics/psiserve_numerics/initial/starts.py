@@ -99,7 +99,9 @@ class Starts:
             offset, width = line.places, side / 5 / math.sqrt(2)
             if name in self._held:
                 offset = (line.places - line.places[deepest[axis]] + side / 2) % side - side / 2
-                is_wall = 2 * offset**2 * (line.of(values)[0] - values[deepest]) > 1
+                is_wall = (
+                    2 * self._scope.mass * offset**2 * (line.of(values)[0] - values[deepest]) > 1
+                )
                 width = max(np.abs(offset)[is_wall].min(initial=side / 5), 2 * line.cell)
             field = field * along(axis, np.exp(-((offset / width) ** 2) / 2))
         return field
@@ -176,7 +178,9 @@ class Starts:
         """Without the vortices or stripes that it has."""
         modes = transform_once(height)
         for axis, (_, width) in enumerate(self._offsets(height)):
-            modes *= along(axis, np.exp(-((self._grid.wavenumbers(axis) * width / 4) ** 2) / 2))
+            modes *= along(
+                axis, np.exp(-((self._grid.periodic.wavenumbers(axis) * width / 4) ** 2) / 2)
+            )
         return np.abs(transform_once(modes, inverse=True))
 
     def _narrow(self, height: Real) -> Array:

@@ -1,6 +1,7 @@
 """Builds the initial field of a spec, and refuses one that cannot be evolved."""
 
 import math
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,12 +9,17 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.field.blocks import cut
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, with_components
+from psiserve_numerics.field.keys import key_of
 from psiserve_numerics.field.spectra import interpolate
+from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.program import Program, product_of
 from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.initial.random import random_field
+from psiserve_numerics.initial.random import random_field, white_noise
+from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.observe.moment import Factors, Start
+from psiserve_numerics.report import Coefficients, Sample
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.initial import (
     Continuation,
@@ -44,7 +50,7 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
     else:
         psi = np.ones((scope.count, *grid.shape), complex)
     if psi.shape[1:] != grid.shape:
-        psi = interpolate(psi, (len(psi), *grid.shape))
+        psi = interpolate(psi, (len(psi), *grid.shape), grid.walls)
     if len(psi) < scope.count:
         psi = np.repeat(psi, scope.count, axis=0)
     for field, programs in _factors(spec).items():
@@ -52,8 +58,19 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
             _multiply(component, field, program, grid, scope.start)
     if isinstance(initial, Expression | GivenField) and initial.mass is not None:
         _scale(psi, initial.mass, scope, grid)
-    _mass(psi, grid)
+    if initial.noise:
+        _add_noise(psi, initial.noise, scope, grid)
+    if psi.any() or not problem.equation.sources(scope):
+        _mass(psi, grid)
     return psi
+
+
+def _add_noise(psi: Complex, quanta: float, scope: Scope, grid: Grid) -> None:
+    """A job that continues another at a later time gets other numbers from the same seed."""
+    for j, component in enumerate(psi):
+        key = key_of(scope.seed, struct.pack("<7sdq", b"initial", scope.start + 0.0, j)) % 2**64
+        noise = white_noise(key, 2 * grid.size).view(complex).reshape(grid.shape)
+        component += math.sqrt(quanta / grid.cell_volume / 2) * noise
 
 
 def _scale(psi: Complex, mass: Masses, scope: Scope, grid: Grid) -> None:
@@ -107,16 +124,19 @@ def _multiply(psi: Complex, field: str, program: Program, grid: Grid, t: float) 
             psi[rows] *= values
 
 
-def _mass(psi: Complex, grid: Grid, what: str = "field") -> float:
+def _mean_density(psi: Complex) -> float:
     parts = psi.reshape(-1).view(np.float64)
     with np.errstate(all="ignore"):
-        mean_density = float(np.einsum("j,j", parts, parts)) / grid.size
-    if not 1e-140 < mean_density < 1e140:
+        return float(np.einsum("j,j", parts, parts)) / math.prod(psi.shape[-3:])
+
+
+def _mass(psi: Complex, grid: Grid, what: str = "field") -> float:
+    if not 1e-140 < (mean_density := _mean_density(psi)) < 1e140:
         raise SimulationError(
             "invalid_initial",
             f"The initial {what} has a mean density of {mean_density:.3g}, which cannot be "
             "evolved. Check that it lies inside the box, is wider than a cell, and has a sensible "
-            "size.",
+            "size." + " Only a drive or noise can fill an empty box." * (mean_density == 0),
         )
     return mean_density * grid.volume
 
@@ -125,9 +145,9 @@ def start_of(spec: Spec, problem: Problem) -> Start:
     """What the initial field is made of."""
     array, shape, dropped = _given(spec, problem), problem.grid.shape, 0.0
     if array is not None and array.shape[1:] != shape:
-        whole = _mass(array.astype(complex, order="C"), Grid(array.shape[1:], (1, 1, 1)))
-        array = interpolate(array, (len(array), *shape))
-        dropped = max(1 - _mass(array, Grid(shape, (1, 1, 1))) / whole - _ROUNDING, 0)
+        whole = _mean_density(array.astype(complex, order="C"))
+        array = interpolate(array, (len(array), *shape), problem.grid.walls)
+        dropped = whole and max(1 - _mean_density(array) / whole - _ROUNDING, 0)
     relaxed_in = None if problem.found is None else relaxing_equation(spec.initial, problem)
     formulas = _factors(spec).values()
     factors = [
@@ -141,6 +161,21 @@ def start_of(spec: Spec, problem: Problem) -> Start:
     return Start(factors, relaxed_in, is_quenched, dropped)
 
 
+def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample]:
+    """For an empty start: a field in the shape of what will fill the box, and its sample."""
+    scope, grid = problem.scope, problem.grid
+    psi = np.zeros(fourier.shape, complex)
+    for formulas in problem.equation.sources(scope):
+        for component, formula in zip(psi, formulas, strict=True):
+            size, t = probes.strongest(formula, scope, grid)
+            component += np.nan_to_num(formula.evaluate({**grid.mesh(), "t": t})) / (size or 1)
+    fourier.real_to_mixed(psi if psi.any() else psi + 1, fourier.scratch)
+    plain = Coefficients({}, {}, scope.each(1.0))
+    sample = Sampler(fourier, scope).measure(scope.start, 0.0, plain, lambda _: {})
+    start = Start([Factors(None, None)] * scope.count, None, False, 0.0, is_empty=True)
+    return start, fourier.real_scratch, sample
+
+
 def relaxing_equation(initial: Initial, problem: Problem) -> EquationSpec:
     """The equation in which a ground state or a soliton is searched for."""
     if isinstance(initial, GroundState):
@@ -149,4 +184,4 @@ def relaxing_equation(initial: Initial, problem: Problem) -> EquationSpec:
         equation = problem.equation.without(
             lambda term: bool(term.traps(problem.scope, problem.grid) or term.needs_fading)
         )
-    return equation.without_losses()
+    return equation.closed()

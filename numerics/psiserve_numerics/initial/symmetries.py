@@ -41,12 +41,13 @@ def free_motions(psi: Complex, grid: Grid, applied: Callable[[Complex], Complex]
 
 
 def _motions(psi: Complex, grid: Grid) -> Iterator[Complex]:
-    """A shift along each axis, and a turn about z."""
+    """A shift along each axis, and a turn about z, unless walls are in the way."""
     modes, mesh, turn = transform_once(psi), grid.mesh(), np.zeros_like(psi)
-    for name, k in grid.wave_mesh().items():
+    for axis, (name, k) in enumerate(grid.periodic.wave_mesh().items()):
         slope = transform_once(1j * k * modes, inverse=True)
         if "y" in mesh and name != "kz":
             turn += (mesh["x"] if name == "ky" else -mesh["y"]) * slope
-        yield slope
-    if "y" in mesh:
+        if not grid.wall(axis):
+            yield slope
+    if "y" in mesh and not any(grid.walls[:2]):
         yield turn

@@ -43,7 +43,7 @@ class Verdict:
         self._empty_axes = equation.empty_axes
         self._heaviest = FreeWaves(equation, scope, self._grid).heaviest
         self._is_guessed = isinstance(spec.initial, GroundState) and spec.initial.guess is not None
-        self._is_periodic = [word == "periodic" for word in spec.grid.boundary or [""] * 3]
+        self._may_fill = [word != "open" for word in spec.grid.boundary or ["open"] * 3]
 
     def require_held(self, psi: Complex) -> None:
         """Fail if it has reached the edge, and there the centrifugal force beats the trap."""
@@ -87,7 +87,7 @@ class Verdict:
         sample = Sampler(fourier, self._scope).measure(t, 0.0, energies.coefficients(t), others)
         axes = range(len(self._grid.points))
         face = min(float(amplitude(psi.take([0], 1 + axis)).max()) ** 2 for axis in axes)
-        may_fill = all(self._is_periodic[axis] for axis in axes)
+        may_fill = all(self._may_fill[axis] for axis in axes)
         fills = face > _UNBOUND * sample.max_density and not may_fill
         if sample.spectral_tail > _SPIKE:
             reason = (
@@ -125,12 +125,12 @@ class Verdict:
         )
 
     def _lines(self, psi: Complex) -> list[Lines]:
-        """Through the peak, along each axis of the trap that is not meant to be periodic."""
+        """Through the peak, along each axis of the trap that the state is not meant to fill."""
         peak = tuple(map(int, np.unravel_index(amplitude(psi).argmax(), self._grid.shape)))
         return [
             Lines.through(self._grid, axis, peak)
             for axis, name in enumerate(self._grid.axes)
-            if name in self._trap_axes and not self._is_periodic[axis]
+            if name in self._trap_axes and not self._may_fill[axis]
         ]
 
     def _breaks_off(self, psi: Complex) -> bool:
@@ -149,9 +149,8 @@ class Verdict:
             return math.inf
         if not any(confines(line, self._trap, self._t) for line in self._lines(psi)):
             return math.inf
-        return (
-            float(np.ptp(self._trap_values())) * 2 * (max(self._grid.length) / (2 * math.pi)) ** 2
-        )
+        lowest = (2 * math.pi / max(self._grid.length)) ** 2 / (2 * self._heaviest)
+        return float(np.ptp(self._trap_values())) / lowest
 
     def _should_be_in_a_well(self) -> bool:
         """Whether the potential is level and highest on the faces, unlike a lattice."""

@@ -98,21 +98,20 @@ class Meter:
 
     def _transform(self, step: Step) -> Callable[[], Array]:
         domain, values, fourier = step.argument.domain, self._values(step.argument), self._fourier
+        grid, axis = domain.grid, step.axes[0]
+        if step.function == "derivative" and grid.wall(axis):
+            transform = transforms.derivative_between_walls(grid, axis)
+            return lambda: _as(step, transform(values()))
         if domain.is_spectral or not domain.is_whole:
-            sides = tuple(domain.grid.length[axis] for axis in domain.axes)
+            sides = tuple(grid.length[axis] for axis in domain.axes)
             fourier = Fourier(Grid(domain.shape, sides), 1)
-        elif fourier.components > 1:
+        elif fourier.components > 1 or grid.walls:
             fourier = self._single
         if step.function == "fourier":
-            transform = transforms.unitary_transform(fourier)
+            transform = transforms.unitary_transform(fourier, [grid.origin(n) for n in domain.axes])
         else:
-            transform = transforms.derivative(fourier, domain.axes.index(step.axes[0]))
-
-        def compute() -> Array:
-            result = transform(values().reshape(fourier.shape)).reshape(_shape(domain))
-            return result if step.is_complex else result.real
-
-        return compute
+            transform = transforms.derivative(fourier, domain.axes.index(axis))
+        return lambda: _as(step, transform(values().reshape(fourier.shape)).reshape(_shape(domain)))
 
     def _total(self, step: Step) -> Callable[[], Array]:
         """Of each block by itself, and then in order, so that the threads make no difference."""
@@ -152,7 +151,7 @@ class Meter:
 
     @cached_property
     def _single(self) -> Fourier:
-        return Fourier(self._grid, self._team.size)
+        return Fourier(self._grid.periodic, self._team.size)
 
     @cached_property
     def _scratch(self) -> Complex:
@@ -171,6 +170,10 @@ class Meter:
             work,
             Evaluator(self._registers, once, work).spread(program.bind({}), variables),
         )
+
+
+def _as(step: Step, result: Complex) -> Array:
+    return result if step.is_complex else result.real
 
 
 def _type(is_complex: bool) -> type:

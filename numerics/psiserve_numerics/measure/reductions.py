@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
-from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.spectra import reflected, smoother_wall
 from psiserve_numerics.formula.measures import Step
 
 
@@ -26,8 +26,11 @@ def apply(step: Step, values: Array, place: float) -> Array:
                 values.max(None if step.argument.domain.is_shells else axes, keepdims=True)
             )
         case "at":
-            weights = _interpolation_weights(grid, axes[0], place)
             lines = np.moveaxis(values, axes[0], -1)
+            if grid.wall(axes[0]):
+                lines = reflected(lines, -1, smoother_wall(lines, -1))
+            cells = place / grid.spacing[axes[0]] + grid.origin(axes[0])
+            weights = _interpolation_weights(lines.shape[-1], cells)
             return np.expand_dims(np.vecdot(weights.astype(values.dtype), lines), axes[0])
         case "shells":
             means = step.result.shell_means
@@ -38,7 +41,5 @@ def apply(step: Step, values: Array, place: float) -> Array:
     return np.asarray(values.sum(axes, keepdims=True) * weight(step))
 
 
-def _interpolation_weights(grid: Grid, axis: int, place: float) -> Real:
-    n = grid.points[axis]
-    cells = place / grid.spacing[axis] + n // 2
+def _interpolation_weights(n: int, cells: float) -> Real:
     return np.fft.irfft(np.exp(-2j * math.pi / n * cells * np.arange(n // 2 + 1)), n)

@@ -7,8 +7,10 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex, aligned_zeros
 from psiserve_numerics.field.fourier import Fourier, Phases
+from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import products
 from psiserve_numerics.field.passes import Pass, Routine, slot
+from psiserve_numerics.field.spectra import slope, smoother_wall
 
 # What it returns is valid until it is called again.
 Transform = Callable[[Array], Complex]
@@ -34,8 +36,12 @@ def derivative(fourier: Fourier, axis: int) -> Transform:
     return transform
 
 
-def unitary_transform(fourier: Fourier) -> Transform:
-    """With rising wave numbers, and phases that count from the origin."""
+def derivative_between_walls(grid: Grid, axis: int) -> Transform:
+    return lambda values: slope(values, axis, grid.spacing[axis], smoother_wall(values, axis))
+
+
+def unitary_transform(fourier: Fourier, origins: list[float]) -> Transform:
+    """With rising wave numbers, and phases that count from these indices."""
     grid, slabs = fourier.grid, Pass(len(fourier.slabs))
     # This wave moves the lowest mode to the front.
     x, y, z = (np.exp(-2j * math.pi * (np.arange(n) * (n // 2) % n) / n) for n in grid.shape)
@@ -50,7 +56,8 @@ def unitary_transform(fourier: Fourier) -> Transform:
     )
     fourier.from_real(slabs, psi, fourier.scratch.address)
     offsets = [
-        np.exp(2j * math.pi * ((np.arange(n) - n // 2) * (n // 2) % n) / n) for n in grid.shape
+        np.exp(2j * math.pi * ((np.arange(n) - n // 2) * origin % n) / n)
+        for n, origin in zip(grid.shape, [*origins, 0, 0], strict=False)
     ]
     bands = _to_modes(fourier, offsets, grid.volume / (2 * math.pi) ** (len(grid.points) / 2))
     modes = np.empty(fourier.spectral_shape[1:], complex)

@@ -6,11 +6,11 @@ from typing import Any
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.lookahead import Lookahead
-from psiserve_numerics.methods.stepper import EmbeddedStepper, Stepper
+from psiserve_numerics.methods.stepper import EmbeddedStepper, Holder, Stepper
 from psiserve_numerics.state import IntegrationState
 
 _SAFETY = 0.9
-_MOST_GROWTH = 3.0
+MOST_GROWTH = 3.0
 _MOST_SHRINKAGE = 0.1
 
 
@@ -37,13 +37,13 @@ def step_factor(error: float, tolerance: float, power: int) -> float:
     if not error < math.inf:
         return _MOST_SHRINKAGE
     ideal = _SAFETY * (tolerance / max(error, 1e-300)) ** (1 / power)
-    return min(max(ideal, _MOST_SHRINKAGE), _MOST_GROWTH)
+    return min(max(ideal, _MOST_SHRINKAGE), MOST_GROWTH)
 
 
 class Control(ABC):
     """The clock and the counts of one integration."""
 
-    def __init__(self, stepper: Stepper, start: float) -> None:
+    def __init__(self, stepper: Holder, start: float) -> None:
         self.stepper = stepper
         self.t = start
         self.last_step = 0.0
@@ -68,14 +68,14 @@ class Control(ABC):
 class FixedSteps(Control):
     def __init__(self, stepper: Stepper, start: float, longest: float) -> None:
         super().__init__(stepper, start)
-        self._longest = longest
+        self._stepper, self._longest = stepper, longest
         self._remaining = 0
 
     def advance(self, target: float) -> bool:
         if self._remaining == 0:
             self._remaining = count_steps(target - self.t, self._longest)
             self.last_step = (target - self.t) / self._remaining
-        self.stepper.step(self.t, self.last_step)
+        self._stepper.step(self.t, self.last_step)
         self.steps += 1
         self._remaining -= 1
         self.t = target - self._remaining * self.last_step
@@ -105,36 +105,36 @@ class AdaptiveSteps(Control):
         self._embedded = stepper
         self._tolerance = tolerance
         self._lookahead = lookahead
-        self._proposal = first
+        self.proposal = first
         # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
         self.noise_rate = 0.0
         self.loosest_tolerance = tolerance
 
     def advance(self, target: float) -> bool:
-        proposal = self._proposal
+        proposal = self.proposal
         count = count_steps(target - self.t, proposal)
         arrival = target if count == 1 else self.t + (target - self.t) / count
         arrival = self._lookahead.clear_until(self.t, arrival)
         h = arrival - self.t
         error = self._embedded.attempt(self.t, h)
         tolerance = max(self._tolerance, self.noise_rate * abs(h))
-        self._proposal = abs(h) * step_factor(error, tolerance, self._embedded.error_power)
+        self.proposal = abs(h) * step_factor(error, tolerance, self._embedded.error_power)
         if not error <= tolerance:
             self.rejected_steps += 1
-            require_progress(self._proposal, self.t, target)
+            require_progress(self.proposal, self.t, target)
             return False
         self._embedded.accept()
         self.loosest_tolerance = max(self.loosest_tolerance, tolerance)
-        if self._proposal > 2 * abs(h):
+        if self.proposal > 2 * abs(h):
             # A step cut short by a snapshot or a jump says little about the next one.
-            self._proposal = max(self._proposal, proposal)
+            self.proposal = max(self.proposal, proposal)
         self.t, self.last_step = arrival, h
         self.steps += 1
         return True
 
     def memory(self) -> dict[str, Any]:
-        return {"proposal": self._proposal}
+        return {"proposal": self.proposal}
 
     def restore(self, state: IntegrationState) -> None:
         super().restore(state)
-        self._proposal = state.memory.get("proposal", abs(state.last_step) or self._proposal)
+        self.proposal = state.memory.get("proposal", abs(state.last_step) or self.proposal)

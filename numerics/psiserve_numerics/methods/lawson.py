@@ -114,6 +114,8 @@ class _Routines:
         for n, row in enumerate(workings.tableau.error_weights, 1):
             weights = np.array([weight for weight in row if weight])
             self._combine(finish, fourier.tiles, self._rows_with_weight(row), weights)
+            if workings.hamiltonian.is_damped:  # what counts is the error left at the step's end
+                self._drift_in_place(once, finish, fourier.tiles)
             self._add_squares(finish, fourier.tiles, n)
         applied = workings.hamiltonian.apply(fourier.scratch, 1.0)
         return Routine([project.on(), *applied, once.on(), finish.on()])
@@ -187,7 +189,8 @@ class LawsonStepper:
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau, *, gauge: bool) -> None:
         self._hamiltonian, self._fourier = hamiltonian, hamiltonian.fourier
-        self._uses_gauge = gauge
+        self._uses_gauge = gauge and not hamiltonian.fixes_phase
+        self._least_mass = hamiltonian.least_density
         self.error_power = tableau.error_power
         self._workings = _Workings(hamiltonian, tableau)
         rows = [0, 1, *(slot + 2 for slot in tableau.slots)]
@@ -207,7 +210,7 @@ class LawsonStepper:
         hamiltonian.run(self._now.begin, t)
         hamiltonian.evaluations += 1
         self._trial_mass = sum(self._workings.squares[0].tolist())
-        self._mean_potential = hamiltonian.mean_applied / self._trial_mass
+        self._note_potential()
         self.accept()
 
     def read(self, field: Mixed, t: float) -> None:
@@ -251,19 +254,31 @@ class LawsonStepper:
         hamiltonian.run(self._now.solve, t, h)
         hamiltonian.evaluations += len(workings.rows) - 1
         mass = sum(workings.squares[0].tolist())
-        self._mass_defect = abs(mass / self._mass - 1)
+        self._mass_defect = self._defect(mass, h)
         self._trial_mass = self._mass if hamiltonian.conserves_mass else mass
-        if not (hamiltonian.conserves_mass or hamiltonian.may_gain_mass) and 0 < mass < math.inf:
-            # Under loss, only a change in the wrong direction gives a blow-up away.
-            self._mass_defect = (mass / self._mass - 1) * math.copysign(1.0, h)
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
             return [math.inf] * (len(workings.squares) - 1)
         # Projecting before the last stage makes that stage exact for the next step.
-        workings.projection[0] = math.sqrt(self._trial_mass / mass)
+        workings.projection[0] = math.sqrt(self._trial_mass / mass) if mass else 1.0
         hamiltonian.run(self._now.close, t, h)
         hamiltonian.evaluations += 1
-        self._mean_potential = hamiltonian.mean_applied / self._trial_mass
-        return [abs(h) * math.sqrt(sum(row) / self._mass) for row in workings.squares[1:].tolist()]
+        self._note_potential()
+        scale = max(self._mass, mass * hamiltonian.is_fed, self._least_mass)
+        return [abs(h) * math.sqrt(sum(row) / scale) for row in workings.squares[1:].tolist()]
+
+    def _defect(self, mass: float, h: float) -> float:
+        """The part of the change in mass that gives a blow-up away."""
+        hamiltonian = self._hamiltonian
+        if hamiltonian.is_fed:
+            return 0.0 if mass < math.inf else math.inf
+        change = mass / max(self._mass, self._least_mass) - 1
+        if hamiltonian.conserves_mass or hamiltonian.may_gain_mass or not 0 < mass < math.inf:
+            return abs(change)
+        return change * math.copysign(1.0, h)
+
+    def _note_potential(self) -> None:
+        mass = max(self._trial_mass, self._least_mass)
+        self._mean_potential = self._hamiltonian.mean_applied / mass
 
     def accept(self) -> None:
         shift = -self._mean_potential if self._uses_gauge else 0.0

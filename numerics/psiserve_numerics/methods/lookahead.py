@@ -39,6 +39,7 @@ class Lookahead:
         self._start, self._span = scope.start, abs(scope.end - scope.start)
         self._limit = max(1e-4 * tolerance, 1e-14)
         places = {name: each[:, None] for name, each in scattered(grid, _PLACES).items()}
+        places |= {name: np.array(n) for name, n in scope.at_density(1.0).items()}
         self._signals = []
         for use in problem.equation.formulas():
             if use.formula is not None:

@@ -6,6 +6,7 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.lookahead import Lookahead
+from psiserve_numerics.methods.noisy import NoisySteps, longest_noisy_step
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepper
 from psiserve_numerics.methods.stepper import EmbeddedStepper
 from psiserve_numerics.observe.diagnostics import Sampler
@@ -21,12 +22,18 @@ _FIRST_STEP = 1e-3
 
 
 class NamedIntegration:
-    def __init__(self, method: NamedMethod, problem: Problem, psi: Complex) -> None:
+    def __init__(
+        self, method: NamedMethod, problem: Problem, psi: Complex, halvings: int = 0
+    ) -> None:
+        """Under noise, each step is halved so many times, on the same path."""
         self._name = method.name
         self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()
         self._sampler = Sampler(self._hamiltonian.fourier, problem.scope)
         self.control = self._control_for(method)
+        if problem.equation.is_random:
+            longest = getattr(method, "step", None) or longest_noisy_step(problem)
+            self.control = NoisySteps(self._hamiltonian, self.control, longest, halvings)
         self.fourier = fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
         self.control.stepper.load(fourier.scratch, problem.scope.start)

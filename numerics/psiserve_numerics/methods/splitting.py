@@ -101,7 +101,8 @@ class EmbeddedSplitStepper(SplitStepper):
         self._main.make(trial, t, h)
         self._companion.make(other, t, h)
         fourier.subtract(trial, other, other)
-        return math.sqrt(fourier.mean_density(other) / fourier.mean_density(trial))
+        scale = max(fourier.mean_density(trial), self._hamiltonian.least_density)
+        return math.sqrt(fourier.mean_density(other) / scale)
 
     def accept(self) -> None:
         self._field, self._trial = self._trial, self._field

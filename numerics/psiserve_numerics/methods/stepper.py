@@ -6,14 +6,11 @@ from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.state import FieldState
 
 
-class Stepper(Protocol):
-    """Holds a field and advances it."""
+class Holder(Protocol):
+    """Holds a field."""
 
     def load(self, field: Mixed, t: float) -> None:
         """Start from a copy of `field` at time `t`."""
-
-    def step(self, t: float, h: float) -> None:
-        """Advance from `t` to `t + h`."""
 
     def read(self, field: Mixed, t: float) -> None:
         """Copy out the field, which is at `t`. Reading never changes what is computed next."""
@@ -21,6 +18,11 @@ class Stepper(Protocol):
     def state(self) -> FieldState: ...
 
     def restore(self, state: FieldState, t: float) -> None: ...
+
+
+class Stepper(Holder, Protocol):
+    def step(self, t: float, h: float) -> None:
+        """Advance from `t` to `t + h`."""
 
 
 class EmbeddedStepper(Stepper, Protocol):

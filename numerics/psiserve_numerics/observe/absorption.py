@@ -33,7 +33,7 @@ class LayerWatch:
     """Amplitudes are relative to the field's peak."""
 
     def __init__(self, layer: Layer, first: Moment, axis: int) -> None:
-        self.layer, grid, self._axis = layer, first.grid, axis
+        self.layer, grid, self.axis = layer, first.grid, axis
         self._waves, self._start = first.waves, first.t
         lines = Lines.even(grid, axis, _LINES * max(len(grid.points) - 1, 1) ** 2)
         n, self._cell = grid.points[axis], lines.cell
@@ -81,8 +81,8 @@ class LayerWatch:
         """
         shape, k = self.layer.shape, WAVES / width
         if self._waves.is_plain:
-            return _scattering(shape, strengths, (1.0,))
-        both = (self._waves.velocities(self._axis, sign * k, self._start) for sign in (1, -1))
+            return _scattering(shape, strengths, (self._waves.heaviest,))
+        both = (self._waves.velocities(self.axis, sign * k, self._start) for sign in (1, -1))
         masses = np.clip(k[:, None] / (np.hstack(list(both)) + 1e-300), 1e-30, 1e30)
         heaviest, lightest = (tuple(pick(masses, axis=1).tolist()) for pick in (np.max, np.min))
         return _scattering(shape, strengths, heaviest)[0], _scattering(shape, strengths, lightest)[

@@ -4,15 +4,20 @@ import cmath
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.formula.program import Program, sum_of
+from psiserve_numerics.formula.program import Program, constant, product_of, sum_of
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe import remedies
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
+from psiserve_numerics.observe.aliasing import is_at_wall
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import GridWatch
+from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment, Start
 from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.state import GridFault
 
 # A remedy aims this many times below the limit of its warning.
 _MARGIN = 10
@@ -54,6 +59,15 @@ class Advice:
                 "if that makes it worse, a splitting is resonating and needs a shorter step."
             )
         measure, share = watch.on_finer_grid(name), wanted / min(fault.size, 2)
+        line = Lines.through(grid, fault.axis, fault.place)
+        if name != "initial" and is_at_wall(line, fault.place[fault.axis]):
+            power = 4 if line.wall == "wall" else 2
+            factors[fault.axis] = max(factors[fault.axis], share ** (-1 / power))
+            return (
+                f"{effect}: {name} slopes where it meets the {line.wall} along {along}, so the "
+                f"error falls only as the spacing to the power {power}. Raise grid.points to "
+                f"{remedies.points_times(grid, factors)}, or level it off there."
+            )
         factor, is_smooth = remedies.finer_factor(measure, share, grid.points[fault.axis])
         if name == "initial":
             cause = (
@@ -68,6 +82,8 @@ class Advice:
             for its, size in zip(factors, fault.by_axis, strict=True)
         ]
         points = remedies.points_times(grid, factors)
+        if name == "initial" and not is_smooth and (misfit := self._misfit_at_wall(fault)):
+            return f"{effect}: {misfit}. Make it fit; otherwise it takes grid.points of {points}."
         if is_smooth:
             return f"{effect}: {cause}. Raise grid.points to {points}."
         width = remedies.rounded_up(3 * grid.spacing[fault.axis])
@@ -78,6 +94,22 @@ class Advice:
             f"your problem and at least three cells, which is {width:g} on this grid."
         )
 
+    def _misfit_at_wall(self, fault: GridFault) -> str | None:
+        """If the initial formula does not meet the condition there."""
+        grid, axis = self._grid, fault.axis
+        line, wall = Lines.through(grid, axis, fault.place), grid.wall(axis)
+        ends = np.outer([1, -1], grid.length[axis] / 2 - np.array([0, 0.01 * line.cell])).ravel()
+        for formula in (each.formula for each in self._factors if wall and each.formula):
+            values = line.values(formula, self._scope.start, ends)[0]
+            off = values[::2] if wall == "wall" else 100 * (values[::2] - values[1::2])
+            if (
+                np.abs(off).max()
+                > MATTERS * np.abs(line.on_points(formula, self._scope.start)).max()
+            ):
+                wanted = "0 at the wall" if wall == "wall" else "level at the mirror"
+                return f"the initial field is not {wanted} where the box {self._runs(axis)}"
+        return None
+
     def boundary_reached(self, edges: list[EdgeWatch], may_wrap: bool) -> str:
         grid, scope, wanted = self._grid, self._scope, MATTERS / _MARGIN
         lengths = list(grid.length)
@@ -85,9 +117,13 @@ class Advice:
             since = scope.start if edge.state.reached_at is None else edge.state.reached_at
             line, left = edge.lines[:1], abs(scope.end - since)
             half = self._room_for_start(edge, wanted)
-            # A trap is known to hold back only the particles of k²/2.
-            trap = self._trap(self._equation) if self._is_plain else sum_of([])
+            # A trap is known to hold back only the particles of k²/2m.
+            trap = self._trap(self._equation, 1 / scope.mass) if self._is_plain else sum_of([])
             half = remedies.distance_reached(line, trap, since, half, edge.state.speed, left)
+            if self._equation.may_gain_mass and self._equation.loses_mass:
+                # A steady outflow dies away with the distance, however long the run.
+                fading = remedies.exponential_factor(edge.overflow, wanted)
+                half = min(half, fading * grid.length[edge.axis] / 2)
             lengths[edge.axis] = remedies.rounded_up(2 * half)
         worst = max(edges, key=lambda edge: edge.overflow)
         when, name = worst.state.reached_at, grid.axes[worst.axis]
@@ -162,17 +198,18 @@ class Advice:
         needed = half * remedies.exponential_factor(edge.at_start, wanted)
         formulas = [each.formula for each in self._factors if each.formula and each.array is None]
         if start.relaxed_in and self._is_plain:
-            trap = self._trap(start.relaxed_in)
-            needed = min(needed, remedies.distance_tunnelled(line, trap, t, self._energy, wanted))
+            mass = self._scope.mass
+            trap, energy = self._trap(start.relaxed_in, mass), mass * self._energy
+            needed = min(needed, remedies.distance_tunnelled(line, trap, t, energy, wanted))
         elif formulas:
             faded = max(remedies.distance_faded(line, each, t, wanted) for each in formulas)
             needed = min(2 * needed, faded)
         return max(needed, 1.2 * half)
 
-    def _trap(self, equation: EquationSpec) -> Program:
-        """Outside the box, where nothing is known of an array."""
+    def _trap(self, equation: EquationSpec, factor: float) -> Program:
+        """A multiple of it outside the box, where nothing is known of an array."""
         trap = equation.trap(self._scope, self._grid)
-        return trap if trap.array is None else sum_of([])
+        return product_of([trap, constant(factor)]) if trap.array is None else sum_of([])
 
     def _runs(self, axis: int) -> str:
         half = self._grid.length[axis] / 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from psiserve_numerics.field.arrays import Integers, Real
+from psiserve_numerics.field.arrays import Array, Integers, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.observe.lines import Lines
@@ -39,12 +39,22 @@ class Flaws(NamedTuple):
         """How fast the error grows, and where it does most."""
         lines, axis = self.lines, self.lines.axis
         felt = self.size * moment.height(lines.index(self.line, self.point))
+        if lines.wall == "wall":  # the field is 0 at that kink, so it feels it to second order
+            end = np.where(2 * self.point < lines.places.size, 0, -1)
+            share = moment.height(lines.index(self.line, end)) / moment.peak
+            felt *= np.where(is_at_wall(lines, self.point), share, 1)
         # The false phase is shared by as much of the field as passes by, or hears of it.
         passing = math.sqrt(2 * duration / moment.waves.heaviest) + moment.speed(axis, 1) * duration
         length = max(min(moment.extent(axis), passing), lines.cell)
         worst = felt.argmax()
         place = tuple(map(int, lines.index(self.line[worst], self.point[worst])))
         return float(np.bincount(self.line, felt).max()) / moment.peak / length, place
+
+
+def is_at_wall(lines: Lines, point: Integers | int) -> Array:
+    """Whether the blur spreads a kink at a wall to these points."""
+    from_end = np.minimum(point, lines.places.size - 1 - point)
+    return np.asarray((from_end < 3 * _WIDTH) & bool(lines.wall))
 
 
 def find_flaws(
@@ -86,7 +96,11 @@ def _false_potential(
     padded = places[0] + cell * np.arange(-_REACH, places.size + _REACH)
 
     def blurred(shift: Real) -> Real:
-        values = lines.values(profile, t, padded + shift * cell, aside)
+        at = padded + shift * cell
+        if lines.wall:  # the field feels the kink between a term and its image
+            half = lines.grid.length[lines.axis] / 2
+            at = 2 * np.clip(at, -half, half) - at
+        values = lines.values(profile, t, at, aside)
         weights = np.exp(-(((taps + shift) / _WIDTH) ** 2) / 2) / (math.sqrt(2 * math.pi) * _WIDTH)
         windows = sliding_window_view(values, taps.size, axis=1)[:, ::_EVERY]
         return np.asarray(np.einsum("...ot,...t->...o", windows, weights))

@@ -6,13 +6,13 @@ from operator import mul
 
 import numpy as np
 
-from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address, Blocks
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine
+from psiserve_numerics.field.spectra import slope
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.report import Coefficients, Sample, Spectrum
 
@@ -52,15 +52,17 @@ class _Moments:
 
 def _position_table(grid: Grid, axis: int) -> Real:
     x, n = grid.coordinates(axis), grid.shape[axis]
-    near_edge = 20 * np.abs(np.arange(n) - n // 2) >= 9 * n
+    near_edge = 20 * np.abs(np.arange(n) - (grid.origin(axis) if n > 1 else 0)) >= 9 * n
     return np.array([x, x**2, near_edge])
 
 
 def _wavenumber_table(grid: Grid, axis: int) -> Real:
     k, n = grid.wavenumbers(axis), grid.shape[axis]
     modes = np.abs(grid.mode_numbers(axis))
-    # The Nyquist mode is a standing wave: it has energy but no momentum.
-    return np.array([np.where(2 * modes == n, 0.0, k), k**2, 3 * modes > n])
+    # A standing wave, as the Nyquist mode is, has energy but no momentum of its own.
+    return np.array(
+        [np.where((2 * modes == n) | bool(grid.wall(axis)), 0.0, k), k**2, 3 * modes > n]
+    )
 
 
 def _band_table(grid: Grid, axis: int) -> Real:
@@ -95,6 +97,18 @@ class _AngularMomentum:
         return float(grid.volume * x_ky - grid.cell_volume * y_kx) / grid.shape[0]
 
 
+def _add_currents(grid: Grid, psi: Complex, momentum: list[float], angular: list[float]) -> None:
+    """Between walls, only the interference of standing waves carries anything."""
+    turns, mesh = len(momentum) > 1 and any(grid.walls[:2]), list(grid.mesh().values())
+    for axis in (n for n in range(len(momentum)) if grid.wall(n) or (turns and n < 2)):
+        with np.errstate(all="ignore"):
+            current = (psi.conj() * slope(psi, 1 + axis, grid.spacing[axis], grid.wall(axis))).imag
+            momentum[axis] = float(current.sum()) * grid.cell_volume
+            if turns and axis < 2:
+                lever = mesh[0] if axis else -mesh[1]
+                angular.append(float((lever * current).sum()) * grid.cell_volume)
+
+
 class Sampler:
     """Measures the grid's scratch field, which is lost, and leaves ψ in the real scratch field."""
 
@@ -115,15 +129,16 @@ class Sampler:
             Pass(len(fourier.bands)),
         )
         rooms = fourier.real_slabs(fourier.real_scratch)
+        has_turning = not (fourier.is_1d or any(grid.walls[:2]))
         for j, field in enumerate(fourier.components_of(fourier.scratch.address)):
             fourier.to_spectral(bands, field, fourier.tile)
             self._spectral.add(bands, fourier.tile, j)
             self._shares.add(bands, fourier.tile, j)
-            if not fourier.is_1d:
+            if has_turning:
                 self._turning.append(_AngularMomentum(fourier, slabs, field))
             fourier.to_real_in(slabs, field, rooms[j])
             self._real.add(slabs, rooms[j], j)
-            if not fourier.is_1d:
+            if has_turning:
                 self._turning[j].finish(slabs, rooms[j], further)
         self._peaks = np.zeros(len(fourier.slabs))
         peaks = fourier.slabs.each(self._peaks), rooms[0], fourier.slab_size
@@ -146,16 +161,16 @@ class Sampler:
         fourier.team.run(self._routine)
         real, position = self._real.totals()
         spectral, wavenumber = self._spectral.totals()
-        if real[_TOTAL] < 1e-250:
-            message = f"By t = {t:.6g} nothing was left of the field. End sooner, or lose less."
-            raise SimulationError("diverged", message)
+        # The shares and the means of an empty box are 0.
+        in_space, in_modes = (each[_TOTAL] or 1.0 for each in (real, spectral))
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
         energies = dict(other_energies(fourier.real_scratch))
         angular, weights = [each.total() for each in self._turning], coefficients.weights
         # The second moments along the three axes add up to that of k.
         squares = (sum(each[4::2]) for each in self._spectral.by_component())
-        energies.setdefault("kinetic_energy", per_mode * sum(map(mul, weights, squares)) / 2)
+        kinetic = per_mode * sum(map(mul, weights, squares)) / (2 * fourier.mass)
+        energies.setdefault("kinetic_energy", kinetic)
         multiples = (
             (coefficients.cubic, weights[0] * real[_SQUARES] * grid.cell_volume / 2),
             (coefficients.rotation, -sum(map(mul, weights, angular))),
@@ -164,22 +179,25 @@ class Sampler:
             for name, factor in factors.items():
                 energies[name] = energies.get(name, 0.0) + factor * total
         each_sum = self._real.by_component() if self._is_named else []
-        means = [(m1 / real[_TOTAL], m2 / real[_TOTAL]) for m1, m2 in position[:axes]]
+        means = [(m1 / in_space, m2 / in_space) for m1, m2 in position[:axes]]
         spectra = []
         for sums_along, in_bands in zip(wavenumber[:axes], self._shares.totals()[1], strict=False):
-            k, squared, *shares = (each / spectral[_TOTAL] for each in (*sums_along, *in_bands))
+            k, squared, *shares = (each / in_modes for each in (*sums_along, *in_bands))
             spectra.append(Spectrum(k, math.sqrt(max(squared - k * k, 0.0)), *shares))
+        momentum = [per_mode * first for first, _ in wavenumber[:axes]]
+        if grid.walls:
+            _add_currents(grid, fourier.real_scratch, momentum, angular)
         return Sample(
             sample_time=t,
             step_size=abs(step),
             mass=real[_TOTAL] * grid.cell_volume,
             energies=energies,
             max_density=float(self._peaks.max()),
-            spectral_tail=spectral[_OUTER] / spectral[_TOTAL],
-            edge_mass=real[_OUTER] / real[_TOTAL],
+            spectral_tail=spectral[_OUTER] / in_modes,
+            edge_mass=real[_OUTER] / in_space,
             centre=tuple(m1 for m1, _ in means),
             width=tuple(math.sqrt(max(m2 - m1 * m1, 0.0)) for m1, m2 in means),
-            momentum=tuple(per_mode * first for first, _ in wavenumber[:axes]),
+            momentum=tuple(momentum),
             spectra=tuple(spectra),
             angular_momentum=sum(angular, 0.0),
             component_mass=tuple(each[_TOTAL] * grid.cell_volume for each in each_sum),

@@ -36,7 +36,11 @@ class EdgeWatch:
     ) -> None:
         self.axis, self.lines = axis, first.lines[axis]
         self.state = EdgeState()
-        self._profiles = equation.profiles(scope, first.grid, first.sample.max_density)
+        # Nothing crosses a wall, so nothing has to join up there.
+        has_join = not self.lines.wall
+        self._profiles = (
+            equation.profiles(scope, first.grid, first.sample.max_density) if has_join else {}
+        )
         self._first_peak = first.peak
         psi = self.lines.of(first.psi)
         heights = amplitude(psi)
@@ -45,7 +49,7 @@ class EdgeWatch:
         gaps = np.array(
             [
                 share * _field_gaps(factors, start, self.lines, scope.start)
-                if share
+                if share and has_join
                 else 0 * self._heights
                 for factors, share in zip(start.factors, first.shares, strict=True)
             ]

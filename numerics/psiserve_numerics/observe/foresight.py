@@ -41,7 +41,7 @@ def _stiffness(spec: Spec) -> str | None:
     # Some of the grid's own points, with the origin among them.
     indices = [np.arange(n // 2 % (s := math.ceil(n / each)), n, s) for n in grid.points]
     mesh = {
-        name: along(axis, (indices[axis] - grid.points[axis] // 2) * grid.spacing[axis])
+        name: along(axis, (indices[axis] - grid.origin(axis)) * grid.spacing[axis])
         for axis, name in enumerate(grid.axes)
     }
     fastest = FreeWaves(spec.equation, scope, grid).fastest

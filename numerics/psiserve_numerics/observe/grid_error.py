@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
@@ -169,18 +170,21 @@ class GridWatch:
 
         def field(shift: float) -> Array:
             assert start.formula is not None
-            places = lines.places[0] + (np.arange(count) + shift) * lines.cell * n / count
+            places = lines.spread(count) + shift * lines.cell * n / count
             values = lines.values(start.formula, self._scope.start, places)
             if start.array is None:
                 return values
-            return values * interpolated(lines.of(start.array), count, shift * n / count)
+            return values * interpolated(
+                lines.of(start.array), count, shift * n / count, lines.wall
+            )
 
         on_points = field(0)
         worst: Real = np.zeros(len(lines))
         for shift in _SHIFTS:
-            mismatch = np.nan_to_num(np.abs(field(shift) - interpolated(on_points, count, shift)))
+            between = interpolated(on_points, count, shift, lines.wall)
+            mismatch = np.nan_to_num(np.abs(field(shift) - between))
             # The last place may lie beyond the box, and the first before it.
-            worst = np.maximum(worst, mismatch[:, 1:-1].max(axis=1))
+            worst = np.maximum(worst, mismatch[:, (not lines.wall) : -1].max(axis=1))
         return float(worst.max() / (np.abs(on_points).max() or 1)), int(worst.argmax())
 
     def _beyond_modes(self, moment: Moment, lines: Lines) -> float:
@@ -189,7 +193,7 @@ class GridWatch:
         The highest modes do not tell of them if the spectrum is a comb, as in a lattice.
         """
         n = self._grid.points[lines.axis]
-        psi = interpolated(lines.of(moment.psi), 2 * n)
+        psi = interpolated(lines.of(moment.psi), 2 * n, wall=lines.wall)
         density, scope = psi.real**2 + psi.imag**2, self._scope
         potential, own = np.zeros((2, *density.shape))
         for formulas in self._formulas.values():
@@ -199,6 +203,7 @@ class GridWatch:
             if any(name.startswith("density") for each in formulas for name in each.variables):
                 own += values
         # A wave answers a steady force by its frequency, or if that is low, by the time it has.
+        n *= 2 if lines.wall else 1
         k = 2 * math.pi * np.fft.fftfreq(2 * n, lines.cell / 2)
         bands = moment.waves.along(lines.axis, k, moment.t)
         rates = np.abs(bands - bands[0]).min(axis=1)
@@ -208,7 +213,7 @@ class GridWatch:
         potential -= potential.reshape(len(psi), -1)[:, density.sum(axis=0).argmax(), None, None]
         potential = np.clip(potential, -highest, highest)
         response = np.where(4 * np.abs(np.fft.fftfreq(2 * n)) > 1, 1 / rates, 0)
-        missing = np.fft.ifft(np.fft.fft(potential * psi) * response)
+        missing = np.fft.ifft(np.fft.fft(reflected(potential * psi, -1, lines.wall)) * response)
         # They are missing where they belong, and also appear as aliases.
         return 2 * float(np.abs(missing).max()) / moment.peak
 

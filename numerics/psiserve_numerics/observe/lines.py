@@ -10,6 +10,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex, Integers, Real, amplitude
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.formula.program import Program
 
 _STRONGEST = 16
@@ -71,6 +72,16 @@ class Lines:
     def places(self) -> Real:
         return self.grid.coordinates(self.axis)
 
+    @property
+    def wall(self) -> str:
+        return self.grid.wall(self.axis)
+
+    def spread(self, count: int) -> Real:
+        """The places of `interpolated`, with that many points."""
+        cell = self.grid.length[self.axis] / count
+        first = self.places[0] + (cell - self.cell) / 2 * bool(self.wall)
+        return np.asarray(first + cell * np.arange(count))
+
     def index(self, line: Integers | int, point: Integers | int) -> tuple[Array, ...]:
         """Into a whole field."""
         across = [self.first[line], self.second[line]]
@@ -84,8 +95,7 @@ class Lines:
         """At `places` along the lines, which are moved `aside` by that share of a cell."""
         grid, others = self.grid, (n for n in range(3) if n != self.axis)
         at = {
-            grid.axes[other]: (index[:, None] - grid.points[other] // 2 + aside)
-            * grid.spacing[other]
+            grid.axes[other]: (index[:, None] - grid.origin(other) + aside) * grid.spacing[other]
             for other, index in zip(others, (self.first, self.second), strict=True)
             if other < len(grid.points)
         }
@@ -123,9 +133,15 @@ def gap_of(values: Array) -> Real:
     return np.where(across > _STANDS_OUT * inside, across / _MAGNIFIED, 0.0)
 
 
-def interpolated(values: Array, count: int, shift: Real | float = 0.0) -> Complex:
-    """On `count` points from the same first one, moved on by `shift` of the present cells."""
+def interpolated(values: Array, count: int, shift: float = 0.0, wall: str = "") -> Complex:
+    """On `count` points, moved on by `shift` of the present cells.
+
+    They start from the same first one, or between walls are the centres of their own cells.
+    """
     n = values.shape[-1]
+    if wall:
+        both = interpolated(reflected(values, -1, wall), 2 * count, shift + (n / count - 1) / 2)
+        return both[..., :count]
     numbers = np.fft.fftfreq(n, 1 / n)
     modes = np.zeros((*values.shape[:-1], count), complex)
     modes[..., numbers.round().astype(int)] = np.fft.fft(values) * np.exp(

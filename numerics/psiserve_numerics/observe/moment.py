@@ -32,6 +32,7 @@ class Start:
     is_quenched: bool
     # The share of an earlier job's mass that was in modes which this grid lacks.
     dropped: float
+    is_empty: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from psiserve_numerics.spec.model import Spec, scope_of
 from psiserve_numerics.state import MonitorState
 
 ENERGY_LIMIT = 1e-4
+# A field with no more than this anywhere is gone.
+LEAST_DENSITY = 1e-250
 
 
 class Monitor:
@@ -20,7 +22,9 @@ class Monitor:
     def __init__(self, spec: Spec, first: Sample) -> None:
         equation, scope = spec.equation, scope_of(spec)
         driven, keeps_mass = equation.depends_on_time(scope), equation.conserves_mass
-        has_energy = keeps_mass and not (driven or equation.lack_of_energy(scope))
+        has_energy = not (equation.is_open or driven or equation.lack_of_energy(scope))
+        self._least_density = 0 if equation.sources(scope) else LEAST_DENSITY
+        self._mass = scope.mass
         self._may_gain_mass = equation.may_gain_mass
         self._first, self._method = first, spec.method
         self._energy_scale = energy_scale(list(first.energies.values()))
@@ -78,6 +82,9 @@ class Monitor:
                 f"By {when} the field was no longer finite. Check that the equation's formulas "
                 "stay finite and of a sensible size, and use a shorter step or a lower tolerance.",
             )
+        if sample.max_density < self._least_density:
+            message = f"By {when} nothing was left of the field. End sooner, or lose less."
+            raise SimulationError("diverged", message)
         if self.mass_error is None:
             self._inspect_loss(sample, when)
         else:
@@ -107,8 +114,8 @@ class Monitor:
 
     def _inspect_energy(self, sample: Sample, so_far: float, when: str) -> None:
         # A field at rest has no energy but rounding, against which any change looks large.
-        slowest = sample.mass / sum(width**2 + 1e-300 for width in self._first.width)
-        scale = self._energy_scale if self._energy_scale > 1e-20 * slowest else slowest
+        slowest = sample.mass / self._mass / sum(width**2 + 1e-300 for width in self._first.width)
+        scale = self._energy_scale if self._energy_scale > 1e-12 * slowest else slowest
         error = abs(sample.energy - self._first.energy) / scale
         self.energy_error = max(so_far, error)
         # Within its tolerance, `auto` may well change the energy by more than the limit.

@@ -41,12 +41,12 @@ def pointwise_formulas(equation: EquationSpec, scope: Scope, grid: Grid) -> dict
 def values_on(lines: Lines, formulas: Each, scope: Scope, t: float, densities: Real) -> Array:
     """At the places of the `densities`, which are indexed [component, line, point]."""
     count = densities.shape[-1]
-    places = lines.places[0] + lines.grid.length[lines.axis] / count * np.arange(count)
+    places = lines.spread(count)
     named = {**dict(zip(scope.densities, densities, strict=True)), "density": densities.sum(axis=0)}
 
     def values(formula: Program) -> Array:
         if (array := formula.array) is not None:
-            return interpolated(lines.of(array), count).real
+            return interpolated(lines.of(array), count, wall=lines.wall and "mirror").real
         return lines.values(formula.bind(named), t, places)
 
     return np.array(list(map(values, formulas)))

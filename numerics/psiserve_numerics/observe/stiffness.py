@@ -16,7 +16,7 @@ from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.terms.actions import Each
 from psiserve_numerics.terms.term import Term
 
-UNITS = "If the spec is in physical units, rescale it so that ħ = m = 1 (see docs/units.md)."
+UNITS = "If the spec is in physical units, it needs the field units (see docs/units.md)."
 # No clock in double precision can follow a wave through more radians than this.
 ALL_DIGITS = 1e16
 # Where the density is under this share of its peak, no term has a hold on the field.

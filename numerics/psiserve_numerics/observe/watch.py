@@ -7,14 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.grid import along
-from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.field.grid import Grid, along
+from psiserve_numerics.field.spectra import reflected, transform_once
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
 from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.observe.monitor import LEAST_DENSITY
+from psiserve_numerics.observe.noise_floor import NoiseFloor
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import Automatic
@@ -35,12 +37,15 @@ _FREE = 0.05
 _CONFUSION = 3
 # Below this tolerance, the limit for the grid's error follows it down.
 _TIGHT = 1e-7
+# A driven field is watched once it is this many times the faintest that the steps follow.
+_DISTINCT = 1e3
 
 
 class Watch:
     CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
 
     def __init__(self, spec: Spec, scope: Scope, start: Start, psi: Complex, first: Sample) -> None:
+        """If the `start` is empty, `psi` stands in for it, with the shape of what will fill it."""
         self._grid = grid = spec.grid.build()
         self._scope, self._span = scope, abs(scope.end - scope.start)
         self._waves, equation = FreeWaves(spec.equation, scope, grid), spec.equation
@@ -57,23 +62,29 @@ class Watch:
             tolerance = spec.method.tolerance
             self._limit = max(tolerance, MATTERS * min(tolerance / _TIGHT, 1))
         self._t, self._evaluations, self._flight = scope.start, 0, _flight(first)
-        self._mass, self._stride = first.mass, math.inf
+        self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
+        self._mass, self._noise = first.mass, NoiseFloor(spec, scope)
+        self._faintest = max(_DISTINCT * equation.faintest(scope, grid), LEAST_DENSITY**0.5)
         self._advice = Advice(equation, scope, start, moment)
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]
-            self._layers = [LayerWatch(layer, moment, n) for n in axes] if layer else []
+            self._layers = [
+                LayerWatch(layer, moment, n) for n in axes if layer and not grid.wall(n)
+            ]
             self._grid_watch = GridWatch(equation, scope, start, moment)
             for edge in self._edges:
                 edge.look(scope.start, is_first=True)
-            self._see(moment, 0.0)
-            self._grid_watch.begin(moment, self._from_edges(moment))
-            self._grid_watch.look(moment, self._from_edges(moment))
+            if not start.is_empty:
+                self._see(moment, 0.0)
+                self._grid_watch.begin(moment, self._from_edges(moment))
+                self._grid_watch.look(moment, self._from_edges(moment))
         # A term acts on a bound state even if no time passes.
         self._duration = self._span + (moment.settling_time if start.relaxed_in else 0)
 
     @property
-    def grid_error(self) -> float:
-        return self._grid_watch.estimate
+    def grid_error(self) -> float | None:
+        """White noise fills every mode of any grid, so there is no finer answer to differ from."""
+        return None if self._noise.is_present else self._grid_watch.estimate
 
     def state(self) -> WatchState:
         return WatchState(
@@ -83,6 +94,7 @@ class Watch:
             evaluations=self._evaluations,
             flight=self._flight,
             stride=self._stride,
+            noise=self._noise.largest,
         )
 
     def restore(self, state: WatchState) -> None:
@@ -92,6 +104,7 @@ class Watch:
             edge.state = its
         self._t, self._evaluations = state.t, state.evaluations
         self._flight, self._stride = state.flight, state.stride
+        self._noise.largest = state.noise
 
     def skip_to(self, t: float, evaluations: int) -> None:
         self._t, self._evaluations, self._flight = t, evaluations, None
@@ -109,7 +122,10 @@ class Watch:
         return is_cheap or abs(t - self._t) >= min(self._stride, self._span / LOOKS)
 
     def see(self, sample: Sample, psi: Complex, evaluations: int) -> None:
-        kept = min(sample.mass / self._mass, 1) if self._layers else 1.0
+        if sample.max_density < self._faintest**2:
+            self.skip_to(sample.sample_time, evaluations)
+            return
+        kept = min(sample.mass / self._mass, 1) if self._loses else 1.0
         moment = Moment(self._grid, self._waves, sample.sample_time, psi, sample, kept)
         with np.errstate(all="ignore"):
             for each in itertools.chain(self._during_flight(moment), [moment]):
@@ -126,9 +142,11 @@ class Watch:
         """Of the faults that call for a warning, by its code. `in_time` is the steps' error."""
         state = self._grid_watch.state
         on_grid = sum(fault.size for name, fault in state.faults.items() if name != "edges")
-        sizes = {"under_resolved": min(on_grid, 2.0)} if on_grid > self._limit else {}
+        on_grid, (in_modes, on_edges) = min(on_grid, 2.0), self._noise.largest
+        sizes = {"under_resolved": on_grid} if on_grid > max(self._limit, in_modes) else {}
         # The errors of the steps and of the grid travel too, and a larger box would not help.
         least = max(MATTERS, in_time, _CONFUSION * max(self._grid_watch.in_field) * bool(sizes))
+        least = max(least, on_edges)
         if self._layers:
             found = {
                 "absorber_leaks": float(np.add(*self._layers[0].returned(self._entered)).max())
@@ -136,7 +154,8 @@ class Watch:
         else:
             found = {"boundary_reached": max(edge.overflow for edge in self._edges)}
         sizes |= {code: size for code, size in found.items() if size > least}
-        if not self._layers and (mismatch := max(map(self._mismatch, self._edges))) > MATTERS:
+        mismatch = max(map(self._mismatch, self._edges))
+        if not self._layers and mismatch > max(MATTERS, on_edges):
             sizes["not_periodic"] = mismatch
         return sizes
 
@@ -155,7 +174,8 @@ class Watch:
 
     @property
     def _entered(self) -> Real:
-        return np.asarray(np.max([edge.state.entered for edge in self._edges], axis=0))
+        seen = [edge.state.entered or [0.0] * WAVES.size for edge in self._edges]
+        return np.asarray(np.max(seen, axis=0))
 
     def _mismatch(self, edge: EdgeWatch) -> float:
         return 0.0 if edge.is_open else max(edge.field_gap, edge.term_mismatch(self._duration))
@@ -164,9 +184,11 @@ class Watch:
         return _CONFUSION * sum(edge.roughness(moment) for edge in self._edges)
 
     def _see(self, moment: Moment, elapsed: float) -> None:
+        self._noise.see(moment)
         for edge in self._edges:
             edge.see(moment)
-        for edge, layer in zip(self._edges, self._layers, strict=False):
+        for layer in self._layers:
+            edge = self._edges[layer.axis]
             so_far = edge.state.entered or np.zeros(WAVES.size)
             edge.state.entered = np.maximum(so_far, layer.entering(moment)).tolist()
         self._grid_watch.see(moment, elapsed, self._from_edges(moment))
@@ -179,16 +201,23 @@ class Watch:
             return
         if math.dist(before, now) > _FREE * now[0]:
             return
-        grid, modes = self._grid, transform_once(moment.psi)
+        psi, walls = moment.psi, self._grid.walls
+        for axis, wall in enumerate(walls):
+            psi = reflected(psi, 1 + axis, wall)
+        points = psi.shape[1 : 1 + len(self._grid.points)]
+        sides = np.multiply(self._grid.length, np.divide(points, self._grid.points))
+        grid, modes = Grid(points, tuple(sides.tolist())), transform_once(psi)
         count = math.ceil(abs(elapsed) / max(self._stride, self._span / _MOST_GLANCES))
         for back in elapsed * np.arange(count - 1, 0, -1) / count:
             psi = modes.copy()
             for axis in range(len(grid.points)) if self._waves.is_plain else ():
-                psi *= along(axis, np.exp(0.5j * back * grid.wavenumbers(axis) ** 2))
+                psi *= along(
+                    axis, np.exp(0.5j * back / self._scope.mass * grid.wavenumbers(axis) ** 2)
+                )
             for j in () if self._waves.is_plain else range(len(psi)):
-                psi[j] *= np.exp(1j * back * self._waves.unmixed(j, moment.t - back / 2))
-            psi = transform_once(psi, inverse=True)
-            yield Moment(grid, self._waves, moment.t - back, psi, moment.sample)
+                psi[j] *= np.exp(1j * back * self._waves.unmixed(j, grid, moment.t - back / 2))
+            psi = transform_once(psi, inverse=True)[tuple(map(slice, moment.psi.shape))]
+            yield Moment(self._grid, self._waves, moment.t - back, psi, moment.sample)
 
 
 def _flight(sample: Sample) -> list[float] | None:

@@ -29,7 +29,7 @@ class FreeWaves:
         self._scope, self._grid, terms = scope, grid, equation.terms()
         own, entries = dispersion_of(terms, scope), added(*(t.entries(scope) for t in terms))
         entries = {at: e for at, e in entries.items() if not e.variables & set(scope.axes)}
-        # Whether all go as k²/2, but for a constant.
+        # Whether all go as k²/2m, but for a constant.
         self.is_plain = not (own or any(map(has_waves, entries.values())))
         self._dispersion = own or free_dispersion(scope)
         self._entries = added(diagonal(self._dispersion), entries)
@@ -56,14 +56,14 @@ class FreeWaves:
         names = self._scope.wave_numbers
         return self.bands({name: k * (n == axis) for n, name in enumerate(names)}, t)
 
-    def unmixed(self, component: int, t: float) -> Array:
-        """On the whole grid, as if the component were alone."""
-        return self._entries[component, component].evaluate({**self._grid.wave_mesh(), "t": t})
+    def unmixed(self, component: int, grid: Grid, t: float) -> Array:
+        """On a whole grid, as if the component were alone."""
+        return self._entries[component, component].evaluate({**grid.wave_mesh(), "t": t})
 
     def speed(self, axis: int, low: float, high: float, t: float) -> float:
         """The largest of any band, between these wave numbers."""
         if self.is_plain:
-            return max(abs(low), abs(high))
+            return max(abs(low), abs(high)) / self._scope.mass
         k = np.linspace(-1, 1, _WAVES) * math.pi / self._grid.spacing[axis]
         if axis not in self._speeds or (self._moves and self._speeds[axis][0] != t):
             self._speeds[axis] = t, self.velocities(axis, k, t).max(axis=-1)
@@ -80,7 +80,7 @@ class FreeWaves:
     def fastest(self) -> float:
         """The range of the frequencies on the grid, at the time when it is widest."""
         if self.is_plain:
-            return self._grid.fastest
+            return self._grid.fastest / self._scope.mass
         points, scope = probes.scattered(self._grid, _WAVES), self._scope
         pairs = zip(scope.wave_numbers, self._grid.spacing, strict=True)
         waves = {name: np.append(points[name], [-math.pi / h, math.pi / h]) for name, h in pairs}
@@ -91,7 +91,8 @@ class FreeWaves:
     def heaviest(self) -> float:
         """The largest mass, where the dispersion has one."""
         if self.is_plain:
-            return 1.0
+            return self._scope.mass
         return max(
-            1 / abs(probes.inverse_mass(each, self._scope) or 1) for each in self._dispersion
+            1 / abs(probes.inverse_mass(each, self._scope) or 1 / self._scope.mass)
+            for each in self._dispersion
         )

@@ -10,6 +10,7 @@ from psiserve_numerics.formula.program import Program, sum_of
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.present.stored import Stored
 from psiserve_numerics.spec.equation import EquationSpec
+from psiserve_numerics.spec.units import UnitsSpec
 from psiserve_numerics.terms.actions import Decay
 
 
@@ -18,15 +19,15 @@ class Backdrop:
         # The spec as a whole need not be valid: a preview's grid may be too coarse for its terms.
         self._stored, spec, grid = stored, stored.attributes["spec"], stored.grid
         time = spec["time"]
-        parameters, names = Parameters(spec["parameters"]), tuple(stored.components)
+        constants = UnitsSpec(**spec["units"]).constants if spec.get("units") else {}
+        parameters, names = Parameters(constants | spec["parameters"]), tuple(stored.components)
         scope = Scope(grid.axes, parameters, time["start"], time["end"], components=names)
         equation = EquationSpec.model_validate(spec["equation"])
         formulas = equation.without(lambda term: any(term.arrays()))
         self._potential = formulas.traps(scope, grid)[stored.number]
-        actions = (term.action(scope, grid) for term in formulas.terms() if not term.conserves_mass)
-        self._loss = sum_of(
-            each.rates[stored.number] for each in actions if isinstance(each, Decay)
-        )
+        actions = (term.action(scope, grid) for term in formulas.terms() if term.is_open)
+        losses = (each for each in actions if isinstance(each, Decay) and not each.is_gain)
+        self._loss = sum_of(each.rates[stored.number] for each in losses).bind(scope.at_density(0))
 
     def on(self, axes: Mapping[str, Real], cut: Mapping[str, float], t: float) -> dict[str, Real]:
         """Those of the two that are not the same everywhere."""
@@ -45,8 +46,10 @@ class Backdrop:
         """At the nearest points."""
         grid = self._stored.grid
         indices = [
-            np.rint(np.atleast_1d(places[name]) / cell + n // 2).astype(int).clip(0, n - 1)
-            for name, cell, n in zip(grid.axes, grid.spacing, grid.points, strict=True)
+            np.rint(np.atleast_1d(places[name]) / grid.spacing[axis] + grid.origin(axis))
+            .astype(int)
+            .clip(0, grid.points[axis] - 1)
+            for axis, name in enumerate(grid.axes)
         ]
         block = self._stored.part("potential", *(slice(at[0], at[-1] + 1) for at in indices))
         return block[np.ix_(*(at - at[0] for at in indices))]

@@ -12,6 +12,8 @@ from psiserve_numerics.report import energy_parts, energy_scale
 
 # Changes below this are rounding, and so are shares of the mass below its square.
 ROUNDING = 1e-13
+# A mass that changes by more than this share gets a chart of its own.
+_CHANGE = 1e-3
 
 
 def energy_change(series: Mapping[str, Real]) -> Real:
@@ -56,17 +58,24 @@ def charts_of(series: Mapping[str, Real], components: Sequence[str] = ()) -> lis
         return Chart(label, shown, is_log=True, limits=(low / 2, low * span) if is_narrow else None)
 
     parts = {n.removesuffix("_energy"): series[n] for n in energy_parts(series) if series[n].any()}
-    changes = {"energy": energy_change(series), "mass": abs(series["mass"] / series["mass"][0] - 1)}
+    most = float(series["mass"].max()) or 1.0
+    first = float(series["mass"][0]) or most
+    changes = {"energy": energy_change(series), "mass": abs(series["mass"] / first - 1)}
     shares = {"top of the spectrum": series["spectral_tail"], "edges": series["edge_mass"]}
     width = float(series["width"].max())
     momentum = float(np.sqrt(2 * series["mass"] * np.abs(series["kinetic_energy"])).max())
     # A field at rest has none of these but rounding, so the slowest wave sets a scale.
-    momentum += float(series["mass"].max()) / (width or 1.0)
+    momentum += most / (width or 1.0)
     turning = {name: values for name, values in series.items() if name == "angular_momentum"}
     masses = dict(zip(components, series.get("component_mass", time).T, strict=False))
     return [
-        *([linear("mass of each component", masses, series["mass"].max())] if masses else []),
-        linear("energy", {"total": series["energy"], **parts}, momentum**2 / series["mass"].max()),
+        *([linear("mass of each component", masses, most)] if masses else []),
+        *(
+            [linear("mass", {"mass": series["mass"]})]
+            if np.ptp(series["mass"]) > _CHANGE * most
+            else []
+        ),
+        linear("energy", {"total": series["energy"], **parts}, momentum**2 / most),
         logarithmic("relative change", changes, ROUNDING, 1e4),
         linear("peak density", {"peak density": series["max_density"]}),
         along_axes("centre", width),

@@ -1,6 +1,6 @@
 """The pictures of a result, by what they show. This is slow to import."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.present.curves import charts_of, measure_charts
 from psiserve_numerics.present.figures import snapshot_figure
+from psiserve_numerics.present.labels import moment, units_by_label
 from psiserve_numerics.present.maps import (
     density_histories,
     frames,
@@ -43,7 +44,7 @@ def picture(
         last = _index(stored, "sample_time", -1)
         names = measures_with_axes(stored)
         maps = [measure_history(stored, n) or measure_at(stored, n, last) for n in names]
-        return sheet([*measure_charts(stored), *maps, *charts], stored.name, "diagnostics")
+        return _sheet([*measure_charts(stored), *maps, *charts], stored, "diagnostics")
     views = snapshot_views(stored, _index(stored, "time", snapshot))
     return snapshot_figure(views, stored.name, is_log=log, histories=density_histories(stored))
 
@@ -65,9 +66,15 @@ def film(stored: Stored, *, log: bool, measure: str | None) -> tuple[int, Iterat
     finite = values[np.isfinite(values)]
     limits = (finite.min(), finite.max()) if finite.size and np.ptp(finite) else None
     return len(plots), (
-        sheet([replace(plot, limits=limits)], stored.name, f"t = {times[n]:.6g}")
-        for n, plot in plots.items()
+        _sheet([replace(plot, limits=limits)], stored, float(times[n])) for n, plot in plots.items()
     )
+
+
+def _sheet(plots: Sequence[Plot], stored: Stored, subject: str | float) -> Picture:
+    """The `subject` may be a time."""
+    units = units_by_label(stored)
+    title = subject if isinstance(subject, str) else moment(subject, units)
+    return sheet(plots, stored.name, title).show_units(units)
 
 
 def _values(plot: Plot) -> Real:
@@ -80,10 +87,10 @@ def _of_measure(stored: Stored, name: str, sample: int) -> Picture:
     if name in measures_with_axes(stored):
         n = _index(stored, "sample_time", sample)
         plots = filter(None, [measure_at(stored, name, n), measure_history(stored, name)])
-        return sheet(list(plots), stored.name, f"t = {stored.row('sample_time', n):.6g}")
+        return _sheet(list(plots), stored, float(stored.row("sample_time", n)))
     if not (charts := [chart for chart in measure_charts(stored) if chart.label == name]):
         raise NothingToDrawError("this result has no steps; its summary has the measure's value")
-    return sheet(charts, stored.name, "")
+    return _sheet(charts, stored, "")
 
 
 def _among(name: str, names: list[str]) -> str:

@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import FigureBase
 
 from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.present.labels import moment
 from psiserve_numerics.present.maps import named
 from psiserve_numerics.present.plots import Map
 from psiserve_numerics.present.sheets import Picture, draw_map, finish
@@ -40,8 +41,8 @@ def snapshot_figure(
     for n, (band, view) in enumerate(zip(bands, views, strict=True)):
         scaled = [frame[n] for frame in frames] or [view]
         _draw_view(band, view, scaled, is_log, histories[n] if histories else None)
-    figure.entitle(name, f"t = {views[0].t:.6g}")
-    return figure
+    figure.entitle(name, moment(views[0].t, views[0].units))
+    return figure.show_units(views[0].units)
 
 
 def _draw_view(

@@ -37,6 +37,10 @@ def save_netcdf(stored: Stored, path: Path) -> None:
                 file.create_variable(name, (name,), h5py.string_dtype())[:] = stored.components
                 continue
             variable = file.create_variable(name, layout.dimensions, layout.dtype)
+            alike = [density, turned] if name == "max_density" else []
+            for each in (variable, *alike) if layout.units else ():
+                if each is not None:
+                    each.attrs["units"] = layout.units
             if layout.dimensions[0] == "sample" and name != "sample_time":
                 variable.attrs["coordinates"] = "sample_time"
             if name == "psi":

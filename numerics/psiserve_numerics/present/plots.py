@@ -1,7 +1,9 @@
 """Curves and maps as data, which the web page and Matplotlib draw alike."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,6 +29,10 @@ class Chart:
     # Whether each point is a run of its own, and if the axis has no numbers, the words along it.
     has_marks: bool = False
     words: list[str] = field(default_factory=list)
+    # Of the curves that are means: the standard error at each point.
+    errors: dict[str, Real] = field(default_factory=dict)
+    # By the label of a quantity, for the web page.
+    units: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,11 @@ class Map:
     values: Real
     limits: Limits = None
     is_to_scale: bool = False
+    units: dict[str, str] = field(default_factory=dict)
 
 
 Plot = Chart | Map
+_Plot = TypeVar("_Plot", bound=Plot)
 
 
 def wide_enough(values: Real, scale: float = 0.0) -> Limits:
@@ -56,6 +64,22 @@ def chart_of(label: str, curves: dict[str, Curve], scale: float = 0.0, **more: A
     values = np.concatenate([values for _, values in curves.values()])
     thinned = {name: thin(*curve) for name, curve in curves.items()}
     return Chart(label, thinned, limits=wide_enough(values, scale), **more)
+
+
+def chart_of_means(
+    label: str, means: Mapping[str, tuple[Real, Real, Real]], scale: float = 0.0, **more: Any
+) -> Chart:
+    """Each curve has its places, its means and their standard errors."""
+    kept = {n: [a[:: math.ceil(a.size / _MOST_BLOCKS)] for a in each] for n, each in means.items()}
+    curves = {name: (places, mean) for name, (places, mean, _) in kept.items()}
+    errors = {name: np.nan_to_num(error) for name, (*_, error) in kept.items()}
+    reach = [mean + sign * errors[name] for name, (_, mean) in curves.items() for sign in (1, -1)]
+    limits = wide_enough(np.concatenate(reach), scale)
+    return Chart(label, curves, limits=limits, errors=errors, **more)
+
+
+def in_units(plots: Iterable[_Plot], units: dict[str, str]) -> list[_Plot]:
+    return [replace(plot, units=units) for plot in plots]
 
 
 def thin(places: Real, values: Real) -> Curve:

@@ -3,8 +3,8 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from psiserve_numerics.present.labels import with_unit
 from psiserve_numerics.present.plots import Chart, Map, Plot
 
 MOST_IN_LEGEND = 12
@@ -29,6 +30,12 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.png()
+
+    def show_units(self, units: Mapping[str, str]) -> Self:
+        for axes in self.findobj(Axes) if units else ():
+            axes.set(xlabel=with_unit(axes.get_xlabel(), units))
+            axes.yaxis.label.set_text(with_unit(axes.get_ylabel(), units))
+        return self
 
     def entitle(self, name: str | None, subject: str) -> None:
         short = caption(name or "", 9 * int(self.get_figwidth()))
@@ -86,7 +93,14 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         "marker": "o" * chart.has_marks,
     }
     for n, (label, curve) in enumerate(chart.curves.items()):
-        axes.plot(*curve, label=_plain(label), color=colour(n, len(chart.curves)), ms=4, **style)
+        (places, values), hue = curve, colour(n, len(chart.curves))
+        axes.plot(places, values, label=_plain(label), color=hue, ms=4, **style)
+        if (error := chart.errors.get(label)) is None:
+            continue
+        if chart.has_marks:
+            axes.vlines(places, values - error, values + error, color=hue, linewidth=1.2)
+        else:
+            axes.fill_between(places, values - error, values + error, color=hue, alpha=0.3, lw=0)
     axes.set(xlabel=_plain(chart.across), ylabel=chart.label)
     axes.set(yscale="log" if chart.is_log else "linear", ylim=chart.limits)
     if not chart.is_log:

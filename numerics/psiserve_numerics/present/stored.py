@@ -24,6 +24,8 @@ class Layout(Protocol):
     def shape(self) -> tuple[int, ...]: ...
     @property
     def dtype(self) -> np.dtype[Any]: ...
+    @property
+    def units(self) -> str: ...
 
 
 class Stored(ABC):
@@ -57,7 +59,7 @@ class Stored(ABC):
     @cached_property
     def grid(self) -> Grid:
         grid = self.attributes["spec"]["grid"]
-        return Grid(tuple(grid["points"]), tuple(grid["length"]))
+        return Grid.of(grid["points"], grid["length"], grid.get("boundary"))
 
     @property
     def name(self) -> str | None:
@@ -94,6 +96,7 @@ class _Without(NamedTuple):
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    units: str
 
 
 class Component(Stored):
@@ -109,7 +112,7 @@ class Component(Stored):
         for name, layout in self._whole.variables.items():
             sizes = dict(zip(layout.dimensions, layout.shape, strict=True))
             sizes.pop("component", None)
-            found[name] = _Without(tuple(sizes), tuple(sizes.values()), layout.dtype)
+            found[name] = _Without(tuple(sizes), tuple(sizes.values()), layout.dtype, layout.units)
         return found
 
     def part(self, name: str, *cuts: slice) -> Array:
@@ -130,6 +133,7 @@ class Labelled(NamedTuple):
     dimensions: tuple[str, ...]
     # NumPy's, or anything that is sliced like it.
     values: Any
+    units: str = ""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -148,7 +152,13 @@ class Arrays(Stored):
     @classmethod
     def of(cls, data: "xarray.Dataset") -> Self:
         items = data.variables.items()
-        return cls({str(n): Labelled(tuple(map(str, v.dims)), v) for n, v in items}, data.attrs)
+        return cls(
+            {
+                str(n): Labelled(tuple(map(str, v.dims)), v, v.attrs.get("units", ""))
+                for n, v in items
+            },
+            data.attrs,
+        )
 
     @property
     def variables(self) -> Mapping[str, Labelled]:
@@ -160,7 +170,10 @@ class Arrays(Stored):
     def dataset(self) -> "xarray.Dataset":
         import xarray  # slow to import
 
-        arrays = {name: (each.dimensions, each.values) for name, each in self._arrays.items()}
+        arrays = {
+            name: (each.dimensions, each.values, {"units": each.units} if each.units else {})
+            for name, each in self._arrays.items()
+        }
         if self.components:  # Zarr has no standard for text of a fixed width
-            arrays["component"] = ("component",), np.array(self.components, object)
+            arrays["component"] = ("component",), np.array(self.components, object), {}
         return xarray.Dataset(arrays, attrs=self.attributes).set_coords("sample_time")

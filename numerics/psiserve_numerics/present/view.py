@@ -8,8 +8,9 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.field.spectra import reflected, transform_once
 from psiserve_numerics.present.backdrop import Backdrop
+from psiserve_numerics.present.labels import units_by_label
 from psiserve_numerics.present.stored import Stored
 
 _MOST_ON_LINE, _MOST_ON_PLANE = 4096, 512
@@ -42,6 +43,8 @@ class View:
     # For each axis, |k| and the share of the mass in the modes ±k.
     spectra: dict[str, tuple[Real, Real]]
     component: str = ""
+    # By the label of a quantity.
+    units: dict[str, str] = field(default_factory=dict)
 
 
 def snapshot_views(stored: Stored, n: int, through: Sequence[int] = ()) -> list[View]:
@@ -58,7 +61,7 @@ def _snapshot_view(stored: Stored, n: int, through: Sequence[int]) -> View:
         else replace(panel, backdrop=backdrop.on(panel.axes, panel.cut, t))
         for panel in view.panels
     ]
-    return replace(view, panels=panels, component=stored.label)
+    return replace(view, panels=panels, component=stored.label, units=units_by_label(stored))
 
 
 def view_of(grid: Grid, t: float, slabs: Iterable[Array], through: Sequence[int] = ()) -> View:
@@ -68,7 +71,7 @@ def view_of(grid: Grid, t: float, slabs: Iterable[Array], through: Sequence[int]
     """
     if len(grid.points) == 1:
         psi = np.concatenate(list(slabs))
-        return View(t, [_line(grid, psi)], {"x": _spectrum(grid, 0, _power(psi, 0))})
+        return View(t, [_line(grid, psi)], {"x": _spectrum(grid, 0, _power(grid, psi, 0))})
     is_3d = len(grid.points) == 3
     planes = [_Plane(grid, *axes) for axes in ((0, 1), (0, 2), (1, 2), (0, 1))[: 4 if is_3d else 1]]
     spectra, start = _Spectra(grid), 0
@@ -151,7 +154,7 @@ class _Spectra:
         self._grid = grid
         self._stride = math.ceil((grid.size / _SPECTRUM_POINTS) ** (1 / (len(grid.points) - 1)))
         self._along_x: list[Array] = []
-        self._powers = [np.zeros(n) for n in grid.points]
+        self._powers = [np.zeros(n * (2 if grid.wall(a) else 1)) for a, n in enumerate(grid.points)]
 
     def add(self, start: int, slab: Array) -> None:
         for axis in range(slab.ndim):
@@ -164,21 +167,22 @@ class _Spectra:
             if axis == 0:
                 self._along_x.append(slab[tuple(picks)].copy())
             else:
-                self._powers[axis] += _power(slab[tuple(picks)], axis)
+                self._powers[axis] += _power(self._grid, slab[tuple(picks)], axis)
 
     def result(self) -> dict[str, tuple[Real, Real]]:
-        self._powers[0] = _power(np.concatenate(self._along_x), 0)
+        self._powers[0] = _power(self._grid, np.concatenate(self._along_x), 0)
         axes = enumerate(self._grid.axes)
         return {name: _spectrum(self._grid, axis, self._powers[axis]) for axis, name in axes}
 
 
-def _power(lines: Array, axis: int) -> Real:
+def _power(grid: Grid, lines: Array, axis: int) -> Real:
+    lines = reflected(lines, axis, grid.wall(axis))
     others = tuple(other for other in range(lines.ndim) if other != axis)
     return np.asarray(_density(transform_once(lines, axis=axis)).sum(axis=others))
 
 
 def _spectrum(grid: Grid, axis: int, power: Real) -> tuple[Real, Real]:
-    folded = np.bincount(np.abs(grid.mode_numbers(axis)).astype(int), power)
+    folded = np.bincount(np.minimum(n := np.arange(power.size), power.size - n), power)
     shares = np.maximum(folded / (folded.sum() or 1.0), _ROUNDING)
     kept = largest_of_blocks(shares, _MOST_ON_LINE)
-    return kept * (2 * math.pi / grid.length[axis]), shares[kept]
+    return kept * (2 * math.pi / (power.size * grid.spacing[axis])), shares[kept]

@@ -12,10 +12,14 @@ from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
 from psiserve_numerics.methods.integration import Integration, StartAgain
 from psiserve_numerics.methods.named import NamedIntegration
+from psiserve_numerics.observe.lines import interpolated
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.start import start
-from psiserve_numerics.spec.method import REFERENCE
+from psiserve_numerics.spec.method import REFERENCE, Automatic
+from psiserve_numerics.spec.model import method_of
 from psiserve_numerics.state import CheckState
+
+_HALVINGS = 3
 
 
 class SharedReference(Protocol):
@@ -122,17 +126,27 @@ class Reversal(Check):
 
 
 class Refinement(Check):
-    """The same method with twice the points on every axis, which include the run's own."""
+    """The same method with twice the points on every axis.
+
+    They include the run's own, except between walls.
+    """
 
     name = "refinement"
 
     def _begin(self) -> Integration:
         finer = self._problem.on(tuple(2 * n for n in self._problem.grid.points))
-        return start(self._spec.method, finer, lambda: initial_field(self._spec, finer))
+        return start(method_of(self._spec), finer, lambda: initial_field(self._spec, finer))
 
     def _conclude(self, psi: Complex) -> None:
-        common = tuple(slice(n % 2, None, 2) for n in self._problem.grid.points)
-        self._figures = {"refinement_error": _distance(psi[:, *common], self._final)}
+        grid = self._problem.grid
+        for axis, n in enumerate(grid.points):
+            lines = np.moveaxis(psi, 1 + axis, -1)
+            wall = grid.wall(axis)
+            lines = (
+                interpolated(lines, 2 * n, 0.5, wall)[..., ::2] if wall else lines[..., n % 2 :: 2]
+            )
+            psi = np.moveaxis(lines, -1, 1 + axis)
+        self._figures = {"refinement_error": _distance(psi, self._final)}
 
 
 class Reference(Check):
@@ -158,7 +172,7 @@ class Reference(Check):
         self._control = integration.control
         # The potential is known to a few units in its last place, however little it varies.
         first = integration.sample()
-        potential = abs(first.energy - first.energies["kinetic_energy"]) / first.mass
+        potential = abs(first.energy - first.energies["kinetic_energy"]) / (first.mass or 1)
         self._control.noise_rate = 8 * sys.float_info.epsilon * potential
         return integration
 
@@ -170,6 +184,23 @@ class Reference(Check):
     def _compare(self, psi: Complex, tolerance: float) -> None:
         error = _distance(psi, self._final)
         self._figures = {"reference_error": error, "reference_tolerance": tolerance}
+
+
+class NoisyReference(Check):
+    """The same path of the noise, with shorter steps. Its own error is about an eighth."""
+
+    name = "reference"
+
+    def _begin(self) -> Integration:
+        method = method_of(self._spec)
+        assert not isinstance(method, Automatic)
+        if tolerance := getattr(method, "tolerance", None):
+            tighter = max(tolerance / 2 ** (5 * _HALVINGS), 1e-14)
+            method = method.model_copy(update={"tolerance": tighter})
+        return NamedIntegration(method, self._problem, self._initial(), _HALVINGS)
+
+    def _conclude(self, psi: Complex) -> None:
+        self._figures = {"reference_error": _distance(psi, self._final)}
 
 
 def _distance(a: Complex, b: Complex) -> float:

@@ -25,7 +25,7 @@ from psiserve_numerics.spec.method import (
     FixedSplitting,
     IntegratingFactor,
 )
-from psiserve_numerics.spec.model import Spec, measures_of, scope_of
+from psiserve_numerics.spec.model import Spec, measures_of, method_of, scope_of
 from psiserve_numerics.spec.output import USUAL_SAMPLES
 from psiserve_numerics.spec.sources import sources_of
 
@@ -129,6 +129,7 @@ def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
 def relative_costs(spec: Spec) -> dict[str, float]:
     """Roughly, of each stage. The reference is last, since another run may provide it."""
     costs = {"solve": 1, "reversal": 1, "refinement": 2 ** len(spec.grid.points), "reference": 2}
+    costs["reference"] *= 4 if spec.equation.is_random else 1
     share = 1 if spec.time.end == spec.time.start else 0.1
     search = {"ground_state": share} if isinstance(spec.initial, GroundState | Solitons) else {}
     return search | {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
@@ -136,7 +137,7 @@ def relative_costs(spec: Spec) -> dict[str, float]:
 
 def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
     """A check keeps the final field, and ends by comparing two."""
-    run, scope = _run_fields(spec, spec.method, grid), scope_of(spec)
+    run, scope = _run_fields(spec, method_of(spec), grid), scope_of(spec)
     count = scope.count
     relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
     search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.is_even(scope))

@@ -6,20 +6,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
+from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.initial.state import initial_field, start_of
+from psiserve_numerics.initial.state import initial_field, stand_in, start_of
 from psiserve_numerics.measure.meter import Meter
 from psiserve_numerics.methods.control import NoStepError
 from psiserve_numerics.methods.integration import StartAgain
-from psiserve_numerics.observe.monitor import Monitor
+from psiserve_numerics.observe.growth import growth_advice, require_bounded
+from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.monitor import LEAST_DENSITY, Monitor
 from psiserve_numerics.observe.watch import Watch
+from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.pace import Forecast, Pace
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.schedule import Schedule
 from psiserve_numerics.run.start import start
 from psiserve_numerics.spec.method import IntegratingFactor
-from psiserve_numerics.spec.model import dimensions_of, measures_of
+from psiserve_numerics.spec.model import dimensions_of, measures_of, method_of
 from psiserve_numerics.state import EvolutionState
 
 # While a run goes on, its warnings are reviewed so often, and follow a growth by this factor.
@@ -49,6 +53,8 @@ class Evolution(Phase):
         self._recorder = recorder
         self._schedule = Schedule(spec.output, spec.time)
         self._solve_seconds, self._has_alerted = 0.0, False
+        self._growth = growth_advice(problem.equation)
+        self._waves = FreeWaves(problem.equation, problem.scope, problem.grid)
         self._samples_taken = 0
         self._last: Sample | None = None
         # The first field is made once; only a restart makes it again.
@@ -56,7 +62,7 @@ class Evolution(Phase):
         if saved is None:
             self._record_start(at_hand[0])
         self._integration = start(
-            spec.method,
+            method_of(spec),
             problem,
             lambda: at_hand.pop() if at_hand else initial_field(spec, problem),
         )
@@ -110,7 +116,13 @@ class Evolution(Phase):
         if self._schedule.is_over:  # there is no step to take, and a resumed run has no sample
             self._last = self._measured(self._integration.sample(), self.t)
         else:
-            self._try_step()
+            try:
+                self._try_step()
+            except SimulationError as error:
+                if error.code != "diverged" or not self._growth or self._growth in error.message:
+                    raise
+                cause = f"The field may have grown without bound. {self._growth}"
+                raise SimulationError("diverged", f"{error.message} {cause}") from None
         if self._schedule.is_over:
             self._monitor.conclude(self._integration.effort)
             self._monitor.reword("few_samples", self._schedule.shortfall(self._samples_taken))
@@ -118,6 +130,12 @@ class Evolution(Phase):
             if not self._pace.was_long:
                 self._monitor.reword("stiff", None)
             self._findings.final, self.done = self._integration.sampled_field(), True
+
+    def _require_bounded(self, sample: Sample) -> None:
+        problem, psi = self._problem, self._integration.sampled_field()
+        if LEAST_DENSITY < sample.max_density < math.inf:
+            moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
+            require_bounded(problem.equation, problem.scope, moment)
 
     def _try_step(self) -> None:
         """And record what falls due."""
@@ -136,6 +154,8 @@ class Evolution(Phase):
         finally:
             self._solve_seconds += time.perf_counter() - began
         if self._pace.note_step() and not getattr(self._spec.method, "step", None):
+            if self._growth:
+                self._require_bounded(integration.sample())
             self._warn_of_stiffness()
         if not moved:
             return
@@ -146,6 +166,8 @@ class Evolution(Phase):
                 self._show_watch(integration.sample())
             return
         sample = integration.sample()
+        if self._growth:
+            self._require_bounded(sample)
         self._monitor.inspect(sample)
         # Dense samples would make watching cost more than the steps.
         if is_snapshot or watch.is_behind(t):
@@ -216,12 +238,16 @@ class Evolution(Phase):
         self._store_sample(first, first.sample_time)
 
     def _begin_pace(self) -> None:
-        is_explicit = isinstance(self._spec.method, IntegratingFactor)
+        is_explicit = isinstance(method_of(self._spec), IntegratingFactor)
         self._pace = Pace(self._problem, self._integration, is_explicit)
 
     def _begin_watch(self, first: Sample) -> None:
         spec, problem, psi = self._spec, self._problem, self._integration.sampled_field()
-        self._watch = Watch(spec, problem.scope, start_of(spec, problem), psi, first)
+        if first.mass:
+            self._watch = Watch(spec, problem.scope, start_of(spec, problem), psi, first)
+        else:
+            self._watch = Watch(spec, problem.scope, *stand_in(problem, self._integration.fourier))
+            self._integration.sample()  # for the measures, which read the field that it leaves
         self._worded = {}
         self._warned_at = 0.0
 

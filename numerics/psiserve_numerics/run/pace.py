@@ -8,6 +8,7 @@ from typing import NamedTuple
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.integration import Integration
 from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.monitor import LEAST_DENSITY
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe, extremes
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.stage.problem import Problem
@@ -113,7 +114,7 @@ class Pace:
     def require_digits(self) -> None:
         """After no step could be found: fail, if that is because it would have taken too many."""
         sample, scope = self._integration.sample(), self._problem.scope
-        self._kinetic = abs(sample.energies["kinetic_energy"]) / sample.mass
+        self._kinetic = abs(sample.energies["kinetic_energy"]) / (sample.mass or 1)
         if ALL_DIGITS < self._kinetic * abs(scope.end - scope.start) < math.inf:
             message = f"At t = {sample.sample_time:.6g} the run would need over 1e15 steps. "
             raise SimulationError("too_many_steps", message + self._kinetic_cause())
@@ -132,6 +133,8 @@ class Pace:
         if self._extremes is None:
             problem, sample = self._problem, self._integration.sample()
             psi = self._integration.sampled_field()
+            if sample.max_density < LEAST_DENSITY:
+                return []
             moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
             self._extremes = extremes(problem.equation, problem.scope, moment, self._is_explicit)
             self._kinetic = abs(sample.energies["kinetic_energy"]) / sample.mass

@@ -9,7 +9,13 @@ from typing import Any
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.report import Notice, Progress, Summary
-from psiserve_numerics.run.checks import Reference, Refinement, Reversal, SharedReference
+from psiserve_numerics.run.checks import (
+    NoisyReference,
+    Reference,
+    Refinement,
+    Reversal,
+    SharedReference,
+)
 from psiserve_numerics.run.cost import relative_costs
 from psiserve_numerics.run.evolution import Evolution, Recorder
 from psiserve_numerics.run.pace import Forecast, TimeLeft
@@ -44,7 +50,9 @@ class Run:
             "solve": partial(Evolution, recorder=recorder),
             "reversal": Reversal,
             "refinement": Refinement,
-            "reference": partial(Reference, shared=shared),
+            "reference": NoisyReference
+            if spec.equation.is_random
+            else partial(Reference, shared=shared),
         }
         self._notices = notices
         self._costs = relative_costs(spec)

@@ -14,6 +14,10 @@ class Move(NamedTuple):
     # The clock advances with the drifts and stands still in a kick; any other rule loses the
     # order when a term depends on time.
     clock: float
+    # A step is also a chain of first-order steps and their adjoints. This part of the weight
+    # belongs to the earlier of two. A third exact flow keeps the order if it takes that part before
+    # a kick, and the rest after it (McLachlan, 1995).
+    before: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,9 @@ class Splitting:
         for n in range(len(self.drifts) + len(self.kicks)):
             is_kick = (n % 2 == 0) == (self.first == "kick")
             weight = (self.kicks if is_kick else self.drifts)[n // 2]
-            moves.append(Move(is_kick, weight, math.fsum(m.weight for m in moves if not m.is_kick)))
+            clock = math.fsum(m.weight for m in moves if not m.is_kick)
+            before = moves[-1].weight - moves[-1].before if moves else 0.0
+            moves.append(Move(is_kick, weight, clock, before))
         return tuple(moves)
 
     @property

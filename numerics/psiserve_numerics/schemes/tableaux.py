@@ -39,6 +39,11 @@ class Tableau:
             raise ValueError(f"a row of the tableau of {self.source} has the wrong sum")
 
     @property
+    def goes_back(self) -> bool:
+        """Whether a stage lies earlier in time than one that it uses."""
+        return list(self.c) != sorted(self.c)
+
+    @property
     def error_weights(self) -> list[Row]:
         return [
             tuple(b - e for b, e in zip_longest(self.b, estimate.weights, fillvalue=0.0))

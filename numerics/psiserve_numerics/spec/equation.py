@@ -10,15 +10,18 @@ from pydantic import BeforeValidator
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.program import Program, called, constant, product_of, sum_of
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.terms.actions import Each
+from psiserve_numerics.terms.damping import Damping, DampingSpec
 from psiserve_numerics.terms.gravity import Gravity, GravitySpec
 from psiserve_numerics.terms.interaction import Contact, Local
-from psiserve_numerics.terms.loss import Absorber, AbsorberSpec, Loss
+from psiserve_numerics.terms.loss import Absorber, AbsorberSpec, Gain, Loss
 from psiserve_numerics.terms.potential import FieldName, One, Potential
 from psiserve_numerics.terms.response import Dipolar, DipolarSpec, Kernel
+from psiserve_numerics.terms.sources import Drive, Noise, NoiseSpec
 from psiserve_numerics.terms.spin import Coupling, Exchange
 from psiserve_numerics.terms.term import OrderLimit, Term
 from psiserve_numerics.terms.waves import Dispersion, Rotation, Steepening
@@ -31,6 +34,9 @@ from psiserve_numerics.validation import (
     Part,
     one_or_each,
 )
+
+# As a share of all that a drive could add over the run.
+_FAINTEST = 1e-9
 
 
 def _formula_or_field(given: Any) -> Any:
@@ -46,7 +52,8 @@ _Potentials = Annotated[One | tuple[One, ...], one_or_each(_One)]
 class EquationSpec(Part):
     """The terms in i ∂ψ/∂t = −½ ∇²ψ + V ψ − i·loss·ψ. With none, the particle is free.
 
-    A dispersion, potential, local term or loss may be a list, with one for each component.
+    A dispersion, potential, local term, loss, gain or drive may be a list, with one for each
+    component.
     """
 
     contact: Annotated[FormulaOrMatrix | None, Contact] = None
@@ -57,7 +64,7 @@ class EquationSpec(Part):
     local: Annotated[Formulas | None, Local] = None
     """A further potential, a formula in density, such as "0.1*density**2"."""
     loss: Annotated[Formulas | None, Loss] = None
-    """The rate at which ψ decays, a formula in x, y, z, r and t that is never negative."""
+    """The rate at which ψ decays, a formula in space, t and density that is never negative."""
     absorber: Annotated[AbsorberSpec | None, Absorber] = None
     dispersion: Annotated[Formulas | None, Dispersion] = None
     """The frequency of exp(ikx), a formula in kx, ky, kz, k and t; by default, k**2/2."""
@@ -72,6 +79,12 @@ class EquationSpec(Part):
     dipolar: Annotated[DipolarSpec | None, Dipolar] = None
     steepening: Annotated[Formula | None, Steepening] = None
     """s, with which all that depends on the density acts through 1 + i·s·∂/∂x."""
+    gain: Annotated[Formulas | None, Gain] = None
+    """The rate at which ψ grows, a formula in space, t and density that is never negative."""
+    drive: Annotated[Formulas | None, Drive] = None
+    """What is added to ∂ψ/∂t, a complex formula in space and t."""
+    damping: Annotated[DampingSpec | None, Damping] = None
+    noise: Annotated[NoiseSpec | None, Noise] = None
 
     def terms(self) -> list[Term[Any]]:
         """Those that are given, and do anything."""
@@ -95,12 +108,44 @@ class EquationSpec(Part):
     def without(self, is_dropped: Callable[[Term[Any]], bool]) -> Self:
         return self.model_copy(update={t.name: None for t in self.terms() if is_dropped(t)})
 
-    def without_losses(self) -> Self:
-        return self.without(lambda term: not (term.conserves_mass or term.may_gain_mass))
+    def closed(self) -> Self:
+        """Cut off from its surroundings."""
+        return self.without(lambda term: term.is_open)
+
+    @property
+    def is_open(self) -> bool:
+        return any(term.is_open for term in self.terms())
+
+    @property
+    def is_random(self) -> bool:
+        return any(term.is_random for term in self.terms())
+
+    def damping_rate(self, scope: Scope) -> float:
+        """The largest γ."""
+        return max((term.damping(scope) or 0.0 for term in self.terms()), default=0.0)
+
+    def sources(self, scope: Scope, *, is_random: bool | None = None) -> list[Each]:
+        """The shapes of what feeds even an empty box: drives, additive noise, or both."""
+        terms = (term for term in self.terms() if is_random in (None, term.is_random))
+        return list(filter(None, (term.source(scope) for term in terms)))
+
+    def faintest(self, scope: Scope, grid: Grid) -> float:
+        """The amplitude below which errors count against this, and not against the field.
+
+        A drive that sets in smoothly gives a field that no step follows in proportion.
+        """
+        drives = {f for each in self.sources(scope, is_random=False) for f in each}
+        size = max((probes.strongest(f, scope, grid).size for f in drives), default=0.0)
+        return _FAINTEST * size * abs(scope.end - scope.start)
 
     @property
     def conserves_mass(self) -> bool:
         return all(term.conserves_mass for term in self.terms())
+
+    @property
+    def loses_mass(self) -> bool:
+        """Whether some term does nothing else to it."""
+        return any(not (term.conserves_mass or term.may_gain_mass) for term in self.terms())
 
     @property
     def may_gain_mass(self) -> bool:
@@ -137,13 +182,15 @@ class EquationSpec(Part):
     def profiles(self, scope: Scope, grid: Grid, density: float = 1.0) -> dict[str, Program]:
         """The functions of place and time that the terms impose, by the field of the spec.
 
-        Those that multiply a density are taken at this one.
+        Those that depend on a density are taken at this one.
         """
         found = {}
         for term in self.terms():
             make = term.grid_needs(scope).profiles
             factors = [constant(density)] * (term.density_dependence != "none")
             for inside, profile in make(grid).items() if make else ():
+                if profile.variables & (densities := scope.at_density(density)).keys():
+                    profile = profile.bind(densities)
                 found[".".join(map(str, (term.location, *inside)))] = product_of(
                     [profile, *factors]
                 )
@@ -182,3 +229,5 @@ class EquationSpec(Part):
         for term in self.terms():
             for location, message in term.problems_with_values(scope, grid):
                 yield (term.name, *location), message
+            if grid.walls and (reason := term.problem_with_walls(scope, grid)):
+                yield (term.name,), f"{reason}; change it, or take the walls out of grid.boundary"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.grid import WALLS, Grid
 from psiserve_numerics.validation import Part, Positive, Whole, one_of, refuse
 
 
@@ -17,15 +17,16 @@ def _not_tiny(length: float) -> float:
 
 
 class GridSpec(Part):
-    """A box centred on the origin. A field that leaves it comes back in on the other side."""
+    """A box centred on the origin. Without walls, what leaves it comes back on the other side."""
 
     points: tuple[Annotated[Whole, Field(ge=4, le=2**30)], ...]
     """The number of points on each of one to three axes, such as [256, 192]."""
     length: tuple[Annotated[Positive, Field(le=1e50), AfterValidator(_not_tiny)], ...]
     """The side of the box: one number, or one for each axis."""
-    boundary: tuple[Annotated[str, one_of(["periodic", "open"])], ...] | None = None
+    boundary: tuple[Annotated[str, one_of(["periodic", "open", *WALLS])], ...] | None = None
     """What the edges are meant as: one word, or one for each axis. Reaching an "open" edge is a
-    fault. By default, each axis is judged from how the problem looks along it."""
+    fault. ψ is 0 at a "wall", and level at a "mirror". By default,
+    each axis is judged as periodic or open from how the problem looks along it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -52,4 +53,4 @@ class GridSpec(Part):
         return self
 
     def build(self) -> Grid:
-        return Grid(self.points, self.length)
+        return Grid.of(self.points, self.length, self.boundary)

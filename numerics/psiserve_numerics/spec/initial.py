@@ -25,8 +25,8 @@ from psiserve_numerics.validation import (
     tagged,
 )
 
-_Mass = Annotated[Number, Field(ge=1e-100, le=1e100)]
-_Share = Annotated[Number, Field(ge=0, le=1e100)]
+_Mass = Annotated[Number, Field(ge=1e-100, le=1e120)]
+_Share = Annotated[Number, Field(ge=0, le=1e120)]
 
 
 def _has_some(mass: Any) -> Any:
@@ -50,6 +50,8 @@ _TABLE = TypeAdapter(_Table)
 class _State(Part):
     imprint: Formulas | None = None
     """A formula that multiplies the field: a kick, a vortex, a phase step."""
+    noise: Annotated[Number, Field(ge=0, le=1e100)] | None = None
+    """Quanta of white noise to add to each mode, last of all; 0.5 is a truncated Wigner start."""
 
     def formulas(self) -> Iterator[FormulaUse]:
         for name in ("psi", "guess", "imprint"):
@@ -111,6 +113,11 @@ class RandomField(_State):
         if not isinstance(self.power, tuple):
             yield FormulaUse(("power",), self.power, "wavenumber")
         yield from super().formulas()
+
+    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        yield from super().problems_on(grid, scope)
+        if grid.walls:
+            yield ("kind",), "a random field is periodic, and fits no walls; use initial.noise"
 
 
 class GroundState(_State):
@@ -182,10 +189,10 @@ class Soliton(Part):
     phase: Number = 0.0
     """At its centre, in radians."""
 
-    def problems_on(self, grid: Grid) -> Iterator[tuple[str, str]]:
+    def problems_on(self, grid: Grid, mass: float) -> Iterator[tuple[str, str]]:
         bounds = {
             "position": ([side / 2 for side in grid.length], "the box ends"),
-            "velocity": ([math.pi / cell for cell in grid.spacing], "the grid's waves end"),
+            "velocity": ([math.pi / cell / mass for cell in grid.spacing], "the grid's waves end"),
         }
         for name, (limits, what) in bounds.items():
             if (vector := getattr(self, name)) is None:
@@ -209,7 +216,7 @@ class Solitons(_State):
         yield from super().problems_on(grid, scope)
         for n, soliton in enumerate(self.solitons):
             yield ("solitons", n, "mass"), scope.problem_with_list(soliton.mass)
-            for name, message in soliton.problems_on(grid):
+            for name, message in soliton.problems_on(grid, scope.mass):
                 yield ("solitons", n, name), message
 
     def problems_with_values(

@@ -27,17 +27,18 @@ from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import FormulaLimits
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.report import diagnostic_names, stored_names
-from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.grid import GridSpec
 from psiserve_numerics.spec.initial import Initial, RandomField
-from psiserve_numerics.spec.method import Automatic, Method
+from psiserve_numerics.spec.method import AnyMethod, Automatic, IntegratingFactor, Method
 from psiserve_numerics.spec.output import OutputSpec, TimeSpec
-from psiserve_numerics.terms.term import NO_FLOW
+from psiserve_numerics.spec.suitability import problems_with_checks, problems_with_method
+from psiserve_numerics.spec.units import UnitsSpec, without_units
 from psiserve_numerics.validation import (
     PLAIN_TEXT,
     Parameter,
     Part,
+    Whole,
     field_problems,
     numbers_may_use,
     one_of,
@@ -45,6 +46,8 @@ from psiserve_numerics.validation import (
 )
 
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
+# Any looser, and steps would be too long for the rates at which fluctuations decay.
+_NOISY_TOLERANCE = 1e-6
 
 
 def _component_names(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -67,6 +70,8 @@ class Spec(Part):
     """A label for people."""
     tags: Annotated[tuple[Tag, ...], Field(max_length=100)] = ()
     """Labels to list jobs by."""
+    units: UnitsSpec | None = None
+    """For physical units: {"length": "um", "time": "ms", "particle": "86.909 amu"}."""
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     """Names for any formula or number to use, such as {"w": 1.5, "period": "2*pi/w"}."""
     components: Annotated[tuple[str, ...], AfterValidator(_component_names)] | None = None
@@ -82,6 +87,13 @@ class Spec(Part):
     output: OutputSpec = OutputSpec()
     checks: tuple[Annotated[str, one_of(["reversal", "reference", "refinement"])], ...] = ()
     """Further runs that measure the error: back to the start, exact in time, on a finer grid."""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    """It fixes `initial.noise` and `equation.noise`, in every release."""
+
+    @property
+    def has_white_noise(self) -> bool:
+        """In space, which makes the grid a part of the problem."""
+        return bool(self.initial.noise or self.equation.sources(scope_of(self), is_random=True))
 
     @field_validator("initial")
     @classmethod
@@ -94,7 +106,9 @@ class Spec(Part):
     @model_validator(mode="wrap")
     @classmethod
     def _lend_parameters(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
-        with numbers_may_use(data.get("parameters") if isinstance(data, Mapping) else None):
+        data, constants = without_units(data)
+        parameters = data.get("parameters") if isinstance(data, Mapping) else None
+        with numbers_may_use(parameters, constants):
             return validate(data)
 
     @model_validator(mode="after")
@@ -120,27 +134,13 @@ class Spec(Part):
         found = [(("equation", *at), why) for at, why in equation.problems_with_values(grid, scope)]
         in_start = initial.problems_with_values(grid, scope, equation)
         found += [(("initial", *at), why) for at, why in in_start]
-        if found := found or [(("method", at), why) for at, why in self._problems_splitting(scope)]:
+        if found := found or list(self._problems_with_run(scope)):
             refuse(*found)
         return self
 
-    def _problems_splitting(self, scope: Scope) -> Iterator[tuple[str, str]]:
-        """With two exact flows, every splitting has an order of 4 or its own."""
-        given = self.method.name
-        if (name := "rkn4" if given == "ssa" else given) not in SPLITTINGS:
-            return
-        limit = self.equation.order_limit(name, scope)
-        if limit and limit.order == NO_FLOW:
-            yield (
-                "name",
-                f"{limit.reason}, {given} has no exact flow to split into; use auto or ifc",
-            )
-        elif limit and limit.order < 4:
-            remedy = "use auto, ifc or ss2"
-            yield "name", f"{limit.reason}, {given} would fall to order {limit.order}; {remedy}"
-        longest = self.equation.longest_split_step(scope)
-        if min(getattr(self.method, "step", 0), abs(scope.end - scope.start)) > longest:
-            yield "step", f"the frame may turn by one radian in a step; use {longest:.3g} or less"
+    def _problems_with_run(self, scope: Scope) -> Iterator[tuple[Location, str]]:
+        yield from problems_with_method(self.method, self.equation, scope)
+        yield from problems_with_checks(self.checks, self.equation, scope, self.has_white_noise)
 
 
 def _problems_with_parameters(scope: Scope, grid: Grid) -> Iterator[tuple[Location, str]]:
@@ -160,9 +160,25 @@ def _problem_with_name(name: str) -> str | None:
 
 
 def scope_of(spec: Spec) -> Scope:
-    parameters = Parameters(spec.parameters)
+    constants = spec.units.constants if spec.units else {}
+    parameters = Parameters(constants | spec.parameters)
     axes, time = spec.grid.build().axes, spec.time
-    return Scope(axes, parameters, time.start, time.end, components=spec.components or ())
+    return Scope(
+        axes,
+        parameters,
+        time.start,
+        time.end,
+        components=spec.components or (),
+        seed=spec.seed,
+        mass=constants.get("m", 1.0),
+    )
+
+
+def method_of(spec: Spec) -> AnyMethod:
+    """What runs. Under noise, `auto` makes no estimate, and the integrating factor stands in."""
+    if isinstance(spec.method, Automatic) and spec.equation.is_random:
+        return IntegratingFactor(tolerance=min(spec.method.tolerance, _NOISY_TOLERANCE))
+    return spec.method
 
 
 def equation_of(spec: Spec) -> list[str]:
@@ -172,7 +188,12 @@ def equation_of(spec: Spec) -> list[str]:
         for name, value in spec.parameters.items()
     )
     names = [f"ψ has the components {', '.join(spec.components)}"] if spec.components else []
-    return [*spec.equation.written(), *names, *filter(None, [", ".join(values)])]
+    first, *others = spec.equation.written()
+    if units := spec.units:
+        first = first.replace("−½ ∇²ψ", "−∇²ψ/2m")
+        mass = units.constants["m"]
+        others.append(f"Units are {units.length}, {units.time} and ħ = 1, so m = {mass:.6g}")
+    return [first, *others, *names, *filter(None, [", ".join(values)])]
 
 
 def measures_of(spec: Spec) -> Measures:

@@ -14,7 +14,8 @@ from psiserve_numerics.formula.tokens import FormulaError
 from psiserve_numerics.validation import Formula, Number, Part, Whole
 
 Instant = Annotated[Number, Field(ge=-1e100, le=1e100)]
-_Count = Annotated[Whole, Field(ge=1, le=1_000_000)]
+MOST_TIMES = 1_000_000
+_Count = Annotated[Whole, Field(ge=1, le=MOST_TIMES)]
 _Times = int | tuple[float, ...]
 _MEASURE_NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,39}")
 USUAL_SAMPLES = 200

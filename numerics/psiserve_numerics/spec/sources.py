@@ -46,6 +46,9 @@ class About:
     not_psi: str | None = None
     # Of a snapshot, whose `shape` is that of each.
     components: tuple[str, ...] = ()
+    walls: tuple[str, ...] = ()
+    # Of its lengths and its times, if it names them.
+    units: tuple[str, str] | None = None
 
 
 class NoSourceError(LookupError):
@@ -130,6 +133,13 @@ def _misfit(source: Source, about: About, spec: Spec) -> FieldProblem | None:
     if is_whole and source.snapshot is None and shape == [len(names), *points]:
         shape = points
     if source.snapshot is not None and len(shape) == len(points):
+        if spec.units and about.units not in (None, (spec.units.length, spec.units.time)):
+            message = f"the earlier job's are {' and '.join(about.units or ())}; give the same"
+            return FieldProblem("units", message)
+        if about.length is not None and about.walls != grid.walls:
+            words = json.dumps([wall or "periodic" for wall in about.walls or [""] * len(shape)])
+            message = f"the earlier job's is {words}, and walls move the points; keep its walls"
+            return FieldProblem("grid.boundary", message)
         if about.length is None or np.allclose(about.length, grid.length, rtol=1e-12, atol=0):
             return None
         message = f"the earlier job's box is {list(about.length)}; only its points can change"

@@ -1,5 +1,7 @@
 """The exact flow of what is linear in ψ and acts on each mode by itself."""
 
+from functools import cached_property
+
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real
@@ -7,12 +9,17 @@ from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.fourier import Phases, Stack, doubles
 from psiserve_numerics.field.kernels import flows, products
 from psiserve_numerics.field.passes import Argument, Pass, address_of
-from psiserve_numerics.formula.program import Program, constant, each_once, sum_of
+from psiserve_numerics.formula.parser import parse
+from psiserve_numerics.formula.program import Program, constant, each_once, product_of, sum_of
 from psiserve_numerics.stage.evaluator import Evaluator
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.potentials import Potentials, summed
 from psiserve_numerics.terms.actions import Each
 from psiserve_numerics.terms.division import has_waves, mixes
+
+# A mode is damped by at most so many e-folds in a step, so that the inverse flow stays finite.
+# Next to nothing is then left of it from one stage to the next, just as at its true rate.
+_MOST_DECAY = 400
 
 
 class Drift:
@@ -20,12 +27,13 @@ class Drift:
 
     A matrix that mixes components is steady. It is diagonalised once, unless it is 2 by 2 and
     depends on k, which has a closed form. If the diagonal that is left depends on k as k²/2, its
-    phases come from a small table; otherwise each mode's is computed.
+    phases come from a small table; otherwise each mode's is computed. Damping adds a real factor.
     """
 
     def __init__(self, potentials: Potentials) -> None:
         self._potentials, self._fourier = potentials, potentials.fourier
         division, count = potentials.division, potentials.scope.count
+        self._dispersion = potentials.dispersion
         self._mixes, zero = mixes(division.in_drift), sum_of([])
         # The eigenvectors, as `_mix` takes them, with axes of one point where they agree.
         self._vectors = _in_parts(np.eye(count, dtype=complex))
@@ -40,7 +48,7 @@ class Drift:
         self._uses_table = not (division.dispersion or varies)
         self._energies: Each = ()
         if not self._uses_table:
-            self._energies = summed([potentials.dispersion, self._diagonal])
+            self._energies = summed([self._dispersion, self._diagonal])
         self._steady = {
             e: self._potentials.on_modes(e) for e in set(self._energies) if "t" not in e.variables
         }
@@ -91,6 +99,7 @@ class Drift:
         self, once: Pass, work: Pass, over: Integrals, table: Argument, psi: Stack, factor: Argument
     ) -> Stack:
         """The result is in `psi`, or in the spare tiles."""
+        self._damp(once, work, over, psi, 1.0)
         self._turn_pair(once, work, over, psi, 1.0)
         if not self._uses_table:
             self._turn(once, work, over, psi, psi, factor, 1.0)
@@ -106,6 +115,7 @@ class Drift:
     ) -> None:
         """The inverse flow, from the tiles to `out`."""
         psi = self._fourier.tiles
+        self._damp(once, work, over, psi, -1.0)
         self._turn_pair(once, work, over, psi, -1.0)
         if not self._uses_table:
             self._turn(once, work, over, psi, out, factor, -1.0)
@@ -123,6 +133,30 @@ class Drift:
         matrix = _in_parts(self._exponential(once, over, factor, 1.0))
         self._mix(work, fourier.spare_tiles, fourier.tiles, matrix, (1, size))
         return fourier.spare_tiles
+
+    def _damp(self, once: Pass, work: Pass, over: Integrals, psi: Stack, sign: float) -> None:
+        if not (damping := self._potentials.damping):
+            return
+        evaluator = Evaluator(self._potentials.band_registers, once, work)
+        left = parse(f"exp({-sign}*min(lost, {_MOST_DECAY * over.share}))", ["lost"]).bind({})
+
+        def multiplier(dispersion: Program) -> Address:
+            if "t" in dispersion.variables:
+                lost = over.of(product_of([damping.rate, dispersion]))
+                lost = lost.bind(self._fourier.wave_mesh())
+            else:
+                lost = product_of([self._damped[dispersion], over.of(damping.rate)])
+            return evaluator.block(left.substitute("lost", lost), over.variables)
+
+        for block, its in zip(psi.each, each_once(self._dispersion, multiplier), strict=True):
+            work.call(products.multiply, block, its, self._fourier.band_size, 1.0)
+
+    @cached_property
+    def _damped(self) -> dict[Program, Program]:
+        """The steady dispersions, on the modes."""
+        steady = (each for each in set(self._dispersion) if "t" not in each.variables)
+        on_modes = self._potentials.on_modes
+        return {each: constant(np.ascontiguousarray(on_modes(each))) for each in steady}
 
     def _phases(self, once: Pass, over: Integrals, table: Argument) -> tuple[Argument, ...]:
         Phases.add_filling(once, self._fourier, table, over.duration)

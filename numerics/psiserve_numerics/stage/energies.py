@@ -13,7 +13,7 @@ from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.fourier import doubles
 from psiserve_numerics.field.kernels import sums
 from psiserve_numerics.field.passes import Pass, Routine, slot
-from psiserve_numerics.formula.program import called, product_of, variable
+from psiserve_numerics.formula.program import called, constant, product_of, variable
 from psiserve_numerics.report import Coefficients
 from psiserve_numerics.stage import antiderivatives
 from psiserve_numerics.stage.derivatives import linear_passes
@@ -44,7 +44,7 @@ class Energies:
         others = potentials.external, potentials.of_density, potentials.convolutions
         mixing = potentials.pairwise, potentials.matrices, potentials.exchange
         # If not, `from_field` has no use for the field.
-        self.needs_field = any((*others, *mixing, potentials.decaying))
+        self.needs_field = any((*others, *mixing, potentials.decaying, potentials.source))
         # If not, `mixing` gives nothing.
         self.has_mixing = bool(potentials.exchange or any(j != n for j, n in potentials.in_kick))
 
@@ -143,8 +143,14 @@ class Energies:
             fields = (called("conj", field_variable(j)) for j in range(scope.count))
             return tuple(called("real", product_of(p)) for p in zip(fields, applied, strict=True))
 
-        for rate in set(potentials.rates) if potentials.decaying else ():
-            add(None, 1, visit.block(called("-", called("abs", rate), rate)), faults.in_rate)
+        for term, rates, _ in potentials.decaying:
+            for rate in set(rates):
+                negative = visit.block(called("-", called("abs", rate), rate))
+                add(None, 1, negative, faults.in_rate(term.location, rate))
+        for drive in set(potentials.source.programs) if potentials.source else ():
+            assert potentials.source is not None
+            flawed = visit.block(product_of([called("abs", drive), constant(0.0)]))
+            add(None, 1, flawed, faults.in_space(potentials.source.term.location, drive))
         for share, terms in ((1, potentials.external), (0.5, potentials.pairwise)):
             for term, values, _ in terms:
                 add_each(term.energy_name, share, felt(values), term.location)

@@ -18,12 +18,15 @@ class Faults:
     def __init__(self, potentials: Potentials) -> None:
         self._potentials, self._grid = potentials, potentials.fourier.grid
 
-    def in_rate(self, psi: Complex, t: float) -> None:
+    def in_rate(self, location: str, program: Program) -> Explain:
         advice = "Keep it finite and not negative on the whole grid, for instance with max(…, 0)."
-        location = self._potentials.decaying[0].location
-        for program in self._potentials.rates:
-            rate = program.evaluate({"t": t})
-            self._require(np.isfinite(rate) & (rate >= 0), rate, t, location, advice)
+
+        def explain(psi: Complex, t: float) -> None:
+            if densities := self._densities(psi):
+                rate = program.evaluate({**densities, "t": t})
+                self._require(np.isfinite(rate) & (rate >= 0), rate, t, location, advice)
+
+        return explain
 
     def in_space(self, location: str, program: Program) -> Explain:
         """Of a formula in space and t, which may multiply densities or fields."""
@@ -41,12 +44,10 @@ class Faults:
         """`energy` takes the densities by their names."""
 
         def explain(psi: Complex, t: float) -> None:
+            if not (densities := self._densities(psi)):
+                return
             with np.errstate(all="ignore"):
-                each = psi.real**2 + psi.imag**2 + flows.DENSITY_FLOOR
-                if not np.isfinite(density := each.sum(axis=0)).all():
-                    return
-                named = dict(zip(self._potentials.scope.densities, each, strict=True))
-                is_bad = ~np.isfinite(energy({**named, "density": density}))
+                is_bad, density = ~np.isfinite(energy(densities)), densities["density"]
             if is_bad.any():
                 lowest = density[np.broadcast_to(is_bad, density.shape)].min()
                 raise SimulationError(
@@ -56,6 +57,14 @@ class Faults:
                 )
 
         return explain
+
+    def _densities(self, psi: Complex) -> dict[str, Real]:
+        """By their names. There are none if the field itself is not finite."""
+        with np.errstate(all="ignore"):
+            each = psi.real**2 + psi.imag**2 + flows.DENSITY_FLOOR
+            total = each.sum(axis=0)
+        named = dict(zip(self._potentials.scope.densities, each, strict=True))
+        return {**named, "density": total} if np.isfinite(total).all() else {}
 
     def _require(self, is_good: Array, values: Array, t: float, field: str, advice: str) -> None:
         if not is_good.all():

@@ -1,5 +1,6 @@
 """The moves of which every method builds its steps: a kick, a drift, and V applied to a field."""
 
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from psiserve_numerics.stage.energies import Energies
 from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
+from psiserve_numerics.stage.noise import NoiseFlow
 from psiserve_numerics.stage.potentials import FIELD, MOVE, TABLE, Potentials
 from psiserve_numerics.stage.rotation import RotatingFrame
 from psiserve_numerics.stage.visit import Visit, field_variable
@@ -36,10 +38,16 @@ class Hamiltonian:
     def __init__(self, equation: EquationSpec, scope: Scope, fourier: Fourier) -> None:
         self.fourier = fourier
         self.conserves_mass, self.may_gain_mass = equation.conserves_mass, equation.may_gain_mass
+        # Whether a good step may raise the mass by any factor.
+        self.is_fed = any(term.is_open and term.may_gain_mass for term in equation.terms())
+        # What an error is relative to, while the field has less.
+        self.least_density = max(equation.faintest(scope, fourier.grid) ** 2, sys.float_info.min)
         # Of the potential. Whoever runs a routine counts them.
         self.evaluations = 0
         self._potentials = Potentials(equation.terms(), scope, fourier)
-        self.run = self._potentials.run
+        self.run, self.is_damped = self._potentials.run, bool(self._potentials.damping)
+        # If so, a steady state stands still, and no other frame would suit it better.
+        self.fixes_phase = self.is_damped or bool(self._potentials.source)
         self.energies = Energies(self._potentials, equation.energy_weights(scope))
         # What `apply` adds to V, and its sums of (V + offset)|ψ|² over each slab.
         self.offset: Real = np.zeros(1)
@@ -63,7 +71,7 @@ class Hamiltonian:
         for n, move in enumerate(moves):
             arguments = field.address, start.shifted(n * numbers.strides[0])
             if move.is_kick:
-                uses += [work.on(*arguments) for work in self._kick]
+                uses += [work.on(*arguments, move.before) for work in self._kick]
             else:
                 number = tables.setdefault(move.weight, len(tables) + 2) if n else len(moves) == 1
                 uses += [work.on(*arguments, self._table(number).table) for work in self._drifting]
@@ -82,7 +90,11 @@ class Hamiltonian:
     def since_start(self, once: Pass, share: float) -> Integrals:
         """Over that share of the step, for `drift`."""
         once.call(clock.set_clock, self._potentials.clock, np.array([0, share, 0, 0], float))
-        return Integrals(once, self._potentials.clock)
+        return Integrals(once, self._potentials.clock, share)
+
+    @cached_property
+    def noise(self) -> NoiseFlow:
+        return NoiseFlow(self._potentials)
 
     @cached_property
     def drift(self) -> Drift:
@@ -148,11 +160,8 @@ class Hamiltonian:
         before = linear_passes(potentials, left_over, rate) if left_over or rate else []
         visit, fields = Visit(potentials, self._arrive), fourier.components_of(FIELD)
         work, size, scale = visit.work, fourier.slab_size, fourier.slab_scale
-        values, rates, exchanged = (
-            visit.potentials(),
-            visit.blocks(potentials.rates),
-            visit.exchanged(),
-        )
+        values = visit.potentials()
+        rates, exchanged = visit.rates(values), visit.exchanged()
         others = [each.is_zero or visit.block(each) for each in visit.mixed_in(exchanged)]
         after = self._steepen(visit, exchanged) if potentials.shock else []
         numbers = size, visit.cubic_coupling(), self.offset, scale
@@ -160,10 +169,11 @@ class Hamiltonian:
             total = fourier.slabs.each(self._applied[j])
             work.call(sums.apply_potential, total, psi, values[j], rates[j], *numbers)
             if isinstance(other := others[j], Address):
-                work.call(products.add_multiple, psi, other, size, complex(scale))
+                work.call(products.add_multiple, psi, other, size, self._damped(visit, scale))
+            visit.feed(j, constant(1j * scale))
             fourier.from_real(work, psi, fields[j])
         if before:
-            self._add(work, fourier.spare, 1)
+            self._add(work, fourier.spare, self._damped(visit, 1))
         return [*before, *visit.passes, *after]
 
     def _steepen(self, visit: Visit, exchanged: Each) -> list[Pass]:
@@ -176,11 +186,17 @@ class Hamiltonian:
             own = product_of([sum_of([visit.from_density[j], *cubic]), field_variable(j)])
             values = visit.block(product_of([sum_of([own, exchanged[j]]), factor]))
             fourier.from_block(visit.work, values, field)
-        self._add(adding := Pass(len(fourier.slabs)), steep, -1)
+        self._add(adding := Pass(len(fourier.slabs)), steep, self._damped(visit, -1))
         return [times_kx(potentials, visit.once, steep.address), adding]
 
-    def _add(self, work: Pass, other: Mixed, factor: complex) -> None:
+    def _damped(self, visit: Visit, factor: float) -> Address:
+        """factor·(1 − iγ)."""
+        rate = self._potentials.damping.rate if self._potentials.damping else constant(0.0)
+        number = sum_of([constant(factor + 0j), product_of([rate, constant(-1j * factor)])])
+        return visit.evaluator.evaluate(number.bind({}), visit.variables).address
+
+    def _add(self, work: Pass, other: Mixed, factor: Address) -> None:
         fourier = self.fourier
         fields, others = map(fourier.components_of, (FIELD, other.address))
         for field, addend in zip(fields, others, strict=True):
-            fourier.add_multiple(work, field, addend, complex(factor))
+            fourier.add_multiple(work, field, addend, factor)

@@ -30,8 +30,9 @@ class Integrals:
     Gauss's rule takes the time that was pending apart, since a formula may jump between steps.
     """
 
-    def __init__(self, once: Pass, times: Real) -> None:
-        self._once, self._times = once, times
+    def __init__(self, once: Pass, times: Real, share: float = 1.0) -> None:
+        """The move is that `share` of a step."""
+        self._once, self._times, self.share = once, times, share
         self._evaluator = Evaluator(
             Registers((_COUNT, 1, 1), Blocks(_COUNT, _COUNT), 1), once, once
         )

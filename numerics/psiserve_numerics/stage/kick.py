@@ -9,11 +9,11 @@ from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.formula.program import constant, product_of
+from psiserve_numerics.formula.program import as_complex, constant, product_of
 from psiserve_numerics.stage.evaluator import Value
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.potentials import FIELD, Potentials
-from psiserve_numerics.stage.visit import Arrive, Visit
+from psiserve_numerics.stage.visit import AFTER, Arrive, Visit
 
 
 def kicked(
@@ -26,10 +26,10 @@ def kicked(
     Components are mixed only where that leaves V as it is, and so commutes with the rest. `more`
     may add to the V of each.
     """
-    fourier, decays = potentials.fourier, not potentials.has_uniform_rate
-    visit = Visit(potentials, arrive, decays=decays)
+    fourier, visit = potentials.fourier, Visit(potentials, arrive, is_kick=True)
     work, size, duration = visit.work, fourier.slab_size, potentials.time(clock.DURATION)
-    values, densities = visit.potentials(), visit.densities if decays else []
+    densities = visit.densities if visit.decays else []
+    values = visit.potentials()
     if (0, 1) in potentials.in_kick:
         values = _mix_pair(potentials, visit, values)
     if potentials.exchange:
@@ -38,12 +38,13 @@ def kicked(
     for j, (psi, field) in enumerate(zip(visit.psi, fourier.components_of(FIELD), strict=True)):
         if more:
             values[j] = more(visit, j, values[j])
-        if decays:
+        if visit.decays:
             work.call(
                 flows.general_kick, psi, values[j], *numbers, densities[j], visit.amplitudes[j]
             )
         else:
             work.call(flows.kick, psi, values[j], *numbers)
+        visit.feed(j, product_of([AFTER, constant(fourier.slab_scale)]))
         fourier.from_real(work, psi, field)
     return visit.passes
 
@@ -52,7 +53,7 @@ def _mix_pair(potentials: Potentials, visit: Visit, values: list[Address]) -> li
     """Takes the difference of the two potentials along, and returns what is left: their mean."""
     visit.variables |= {"a": Value(values[0]), "b": Value(values[1])}
     mean, detuning = (visit.block(parse(f"0.5*(a {sign} b)", "ab")) for sign in "+-")
-    mixing = visit.block(product_of([potentials.in_kick[0, 1], constant(1 + 0j)]).bind({}))
+    mixing = visit.block(as_complex(potentials.in_kick[0, 1]).bind({}))
     size, duration = potentials.fourier.slab_size, potentials.time(clock.DURATION)
     visit.work.call(flows.pair_kick, *visit.psi, detuning, mixing, size, duration)
     return [mean, mean]

@@ -13,7 +13,7 @@ from psiserve_numerics.field.convolution import Convolution
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock
 from psiserve_numerics.field.passes import Pass, Routine, address_of, slot
-from psiserve_numerics.formula.program import Program, each_once, sum_of, variable
+from psiserve_numerics.formula.program import Program, as_complex, each_once, sum_of, variable
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.stage.evaluator import Registers
 from psiserve_numerics.terms import actions
@@ -22,7 +22,7 @@ from psiserve_numerics.terms.division import divided, free_dispersion
 from psiserve_numerics.terms.term import Term
 
 # What the slots of a stage's passes hold: the field, the numbers of `kernels.clock`'s move, and a
-# table of `Phases`.
+# table of `Phases`, or for a kick its move's share `before`.
 FIELD, MOVE, TABLE = slot(0), slot(1), slot(2)
 
 
@@ -56,7 +56,10 @@ class Potentials:
         self.external: list[Parts] = []
         self.of_density: list[Parts] = []
         self.convolutions: list[Nonlocal] = []
-        self.decaying: list[Term[Any]] = []
+        self.decaying: list[Parts] = []
+        self.source: Parts | None = None
+        self.damping: actions.Damping | None = None
+        self.noise: actions.Noise | None = None
         self.matrices: list[Term[Any]] = []
         self.exchange: Part | None = None
         self.rotation: Part | None = None
@@ -76,9 +79,16 @@ class Potentials:
                     convolution = Convolution(fourier, points, multiplier)
                     part = Part(term, coupling.bind({}))
                     self.convolutions.append(Nonlocal(part, convolution, felt or scope.each(1.0)))
-                case actions.Decay(values):
-                    self.decaying.append(term)
-                    rates.append(values)
+                case actions.Decay(values) as decay:
+                    self.decaying.append(Parts(term, values))
+                    rates.append(decay.signed)
+                case actions.Source(values):
+                    self.source = Parts(term, self._on_grid(tuple(each_once(values, as_complex))))
+                case actions.Damping(rate, level):
+                    self.damping = actions.Damping(rate.bind({}), level.bind({}))
+                case actions.Noise(additive, potential):
+                    bound = self._on_grid(additive) if additive else ()
+                    self.noise = actions.Noise(bound, potential.bind(grid.mesh()))
                 case actions.Matrix():
                     self.matrices.append(term)
                 case actions.SpinExchange(coupling):
@@ -87,8 +97,14 @@ class Potentials:
                     self.rotation = Part(term, rate.bind({}))
                 case actions.Shock(time):
                     self.shock = Part(term, time.bind({}))
-        self.has_uniform_rate = all(term.is_shared(scope) for term in self.decaying)
+        is_shared = all(each.term.is_shared(scope) for each in self.decaying)
+        self.has_uniform_rate = is_shared and not self.damping
+        # Of loss less gain, without the damping.
         self.rates = self._on_grid(summed(rates))
+        if len(self.decaying) == 1 and not self.decaying[0].term.amplifies:
+            self.decaying[0] = self.decaying[0]._replace(programs=self.rates)
+        else:
+            self.decaying = [Parts(term, self._on_grid(each)) for term, each, _ in self.decaying]
         self.division = divided(terms, scope)
         self.in_kick = self.bound(self.division.in_kick)
         self.registers = Registers(grid.shape, fourier.slabs, fourier.team.size)

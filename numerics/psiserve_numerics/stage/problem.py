@@ -24,11 +24,11 @@ class Problem:
         return Hamiltonian(self.equation, self.scope, self.fourier())
 
     def fourier(self) -> Fourier:
-        return Fourier(self.grid, self.threads, self.scope.count)
+        return Fourier(self.grid, self.threads, self.scope.count, self.scope.mass)
 
     def on(self, points: tuple[int, ...]) -> Self:
         """The same box with other points."""
-        return replace(self, grid=Grid(points, self.grid.length))
+        return replace(self, grid=replace(self.grid, points=points))
 
     def reversed(self) -> Self:
         return replace(self, scope=replace(self.scope, start=self.scope.end, end=self.scope.start))

@@ -8,21 +8,28 @@ import numpy as np
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.passes import Pass
+from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.program import (
     Program,
+    as_complex,
     called,
     constant,
     each_once,
+    negated,
     product_of,
     sum_of,
     variable,
 )
 from psiserve_numerics.stage.evaluator import Evaluator, Value
-from psiserve_numerics.stage.potentials import MOVE, Part, Parts, Potentials, summed
+from psiserve_numerics.stage.potentials import MOVE, TABLE, Part, Parts, Potentials, summed
 from psiserve_numerics.terms.actions import Each, Entries
 
 # Brings a slab of the component of that number to real space, in the room given if it needs any.
 Arrive = Callable[[Pass, int, Address], Address]
+
+# The times for which a drive acts before the rest of a kick, and after it.
+_BEFORE = parse("before*step + earlier", ("before", "step", "earlier"))
+AFTER = called("-", variable("duration"), _BEFORE)
 
 
 def field_variable(component: int) -> Program:
@@ -51,13 +58,13 @@ class Visit:
     visit in two, and the whole field waits in real space between them.
     """
 
-    def __init__(self, potentials: Potentials, arrive: Arrive, *, decays: bool = False) -> None:
-        """If ψ `decays` during the move, the terms see its mean density over the move.
+    def __init__(self, potentials: Potentials, arrive: Arrive, *, is_kick: bool = False) -> None:
+        """If ψ decays during a kick, the terms see its mean density over the move.
 
         Those that are linear in it then turn the phase exactly.
         """
         self._potentials, fourier = potentials, potentials.fourier
-        self._decays = decays
+        self.decays = is_kick and not potentials.has_uniform_rate
         self.once = Pass()
         self.once.call(clock.set_clock, potentials.clock, MOVE)
         self.passes = [self.once]
@@ -65,6 +72,8 @@ class Visit:
         waits = bool(potentials.convolutions)
         rooms = fourier.real_slabs(fourier.real_scratch) if waits else fourier.tiles.each
         self.psi = [arrive(self.work, j, room) for j, room in enumerate(rooms)]
+        for j in range(len(rooms)) if is_kick else ():
+            self.feed(j, _BEFORE)
         # The potential of each convolution.
         self.convolved: list[Parts] = []
         if waits:
@@ -89,7 +98,11 @@ class Visit:
         self.passes.append(self.work)
         self.evaluator = Evaluator(potentials.registers, self.once, self.work)
         self.variables = {"t": Value.number(potentials.time(clock.NOW))}
+        times = {"step": clock.STEP, "earlier": clock.EARLIER, "duration": clock.DURATION}
+        self.variables |= {name: Value.number(potentials.time(n)) for name, n in times.items()}
+        self.variables["before"] = Value.number(TABLE)
         self._densities: list[Address] = []
+        self._drives: list[Address] = []
         # What the decay leaves of each component.
         self.amplitudes: list[Address] = []
 
@@ -99,21 +112,59 @@ class Visit:
         if self._densities:
             return self._densities
         potentials, work = self._potentials, self.work
-        size, duration = potentials.fourier.slab_size, potentials.time(clock.DURATION)
-        rates = self.blocks(potentials.rates) if self._decays else []
-        for j, psi in enumerate(self.psi):
-            self._densities.append(density := self.evaluator.register())
-            if self._decays:
-                self.amplitudes.append(amplitude := self.evaluator.register())
-                work.call(flows.decay, density, amplitude, psi, rates[j], size, duration)
-            else:
-                work.call(flows.fill_density, density, psi, size)
+        is_nonlinear = potentials.damping or any(map(self._uses_density, potentials.rates))
+        if is_nonlinear or not self.decays:
+            self._densities = [self.evaluator.register() for _ in self.psi]
+            for density, psi in zip(self._densities, self.psi, strict=True):
+                work.call(flows.fill_density, density, psi, potentials.fourier.slab_size)
+        if self.decays:
+            self._densities = self._decay()
+            self.variables.pop("density", None)
+            vars(self).pop("from_density", None)
+            if is_nonlinear:  # the midpoint rule: the rates once more, at those mean densities
+                self._decay()
         return self._densities
+
+    def _decay(self) -> list[Address]:
+        """Finds the `amplitudes`, and returns the mean densities."""
+        potentials, register = self._potentials, self.evaluator.register
+        rates = self.rates(self.potentials() if potentials.damping else [])
+        means, self.amplitudes = ([register() for _ in rates] for _ in range(2))
+        sizes = potentials.fourier.slab_size, potentials.time(clock.DURATION)
+        for arguments in zip(means, self.amplitudes, self.psi, rates, strict=True):
+            self.work.call(flows.decay, *arguments, *sizes)
+        return means
+
+    def rates(self, values: list[Address]) -> list[Address]:
+        """At which each amplitude decays. Under damping that takes the `potentials` too."""
+        potentials = self._potentials
+        if not potentials.damping:
+            return self.blocks(potentials.rates)
+        cubic = [product_of([part.program, variable("density")]) for part in potentials.cubic]
+        found = []
+        for rate, value in zip(potentials.rates, values, strict=True):
+            self.variables["V"] = Value(value)
+            damped = product_of([sum_of([variable("V"), *cubic]), potentials.damping.rate])
+            found.append(self.block(sum_of([rate, damped])))
+        return found
+
+    def feed(self, component: int, factor: Program) -> None:
+        """ψ += factor·drive, for a formula in the times of the move."""
+        if (source := self._potentials.source) and not source.programs[component].is_zero:
+            self._drives = self._drives or self.blocks(source.programs)
+            number = self.evaluator.evaluate(as_complex(factor), self.variables).address
+            arguments = self.psi[component], self._drives[component]
+            self.work.call(
+                products.add_multiple, *arguments, self._potentials.fourier.slab_size, number
+            )
+
+    def _uses_density(self, program: Program) -> bool:
+        return bool(program.variables & {"density", *self._potentials.scope.densities})
 
     def value(self, program: Program) -> Value:
         """On the slab, of a formula in t, the densities and other `variables`."""
         names = self._potentials.scope.densities
-        if program.variables & {"density", *names}:
+        if self._uses_density(program):
             self.variables |= dict(zip(names, map(Value, self.densities), strict=True))
         if "density" in program.variables and "density" not in self.variables:
             self.variables["density"] = self.value(sum_of(map(variable, names)))
@@ -155,7 +206,8 @@ class Visit:
         potentials, zero = self._potentials, sum_of([])
         shifts = tuple(potentials.in_kick.get((j, j), zero) for j in range(len(self.psi)))
         outside = (each.programs for each in potentials.external)
-        return self.blocks(summed([*outside, shifts, self.from_density]))
+        levels = [potentials.scope.each(negated(d.level)) for d in [potentials.damping] if d]
+        return self.blocks(summed([*outside, *levels, shifts, self.from_density]))
 
     def cubic_coupling(self) -> Address:
         """The kernels add coupling·|ψ|² while they have |ψ|² in a register."""

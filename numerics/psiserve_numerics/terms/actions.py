@@ -6,7 +6,7 @@
 from dataclasses import dataclass
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.program import Program, each_once, negated
 
 Each = tuple[Program, ...]
 # Of a Hermitian matrix over the components: those on and above the diagonal that are not 0.
@@ -60,9 +60,41 @@ class NonlocalPotential:
 
 @dataclass(frozen=True)
 class Decay:
-    """Adds −rate·ψ to ∂ψ/∂t, with formulas in x, y, z and t that are never negative."""
+    """Adds −rate·ψ to ∂ψ/∂t, or +rate·ψ for a gain.
+
+    The rates are formulas in x, y, z, t and the densities that are never negative.
+    """
 
     rates: Each
+    is_gain: bool = False
+
+    @property
+    def signed(self) -> Each:
+        """As rates of loss."""
+        return tuple(each_once(self.rates, negated)) if self.is_gain else self.rates
+
+
+@dataclass(frozen=True)
+class Source:
+    """Adds complex formulas in x, y, z and t to ∂ψ/∂t."""
+
+    values: Each
+
+
+@dataclass(frozen=True)
+class Damping:
+    """Turns all that is conservative, H, into (1 − i·rate(t))·(H − level(t))."""
+
+    rate: Program
+    level: Program
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The σ of complex white noise that is added to ψ, if any, and of one real noise in V."""
+
+    additive: Each
+    potential: Program
 
 
 @dataclass(frozen=True)
@@ -98,6 +130,9 @@ Action = (
     | DensityPotential
     | NonlocalPotential
     | Decay
+    | Source
+    | Damping
+    | Noise
     | Matrix
     | SpinExchange
     | Rotation

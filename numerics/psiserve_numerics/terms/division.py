@@ -1,7 +1,7 @@
 """Divides the dispersion and the coupling between the drift and the kick.
 
 A drift is exact if its parts commute at all times. So it takes either any diagonal, or a steady
-matrix and a dispersion that all components share.
+matrix and a dispersion that all components share. Under damping it takes the dispersion alone.
 """
 
 from collections.abc import Sequence
@@ -35,14 +35,18 @@ def has_waves(program: Program) -> bool:
     return any(name.startswith("k") for name in program.variables)
 
 
+def is_damped(terms: Sequence[Term[Any]], scope: Scope) -> bool:
+    return any(term.damping(scope) is not None for term in terms)
+
+
 def dispersion_of(terms: Sequence[Term[Any]], scope: Scope) -> Each | None:
     return next(filter(None, (term.dispersion(scope) for term in terms)), None)
 
 
 def free_dispersion(scope: Scope) -> Each:
-    """k²/2. It is parsed without the parameters, of which one may be called kx."""
+    """k²/2m. It is parsed without the parameters, of which one may be called kx."""
     names = scope.wave_numbers
-    return scope.each(parse(f"({' + '.join(f'{k}**2' for k in names)})/2", names))
+    return scope.each(parse(f"({' + '.join(f'{k}**2' for k in names)})/{2 * scope.mass!r}", names))
 
 
 def diagonal(programs: Each) -> Entries:
@@ -72,6 +76,10 @@ def fastest_turn(terms: Sequence[Term[Any]], scope: Scope) -> Program | None:
 def divided(terms: Sequence[Term[Any]], scope: Scope) -> Division:
     division = Division(dispersion_of(terms, scope))
     entries = added(*(term.entries(scope) for term in terms))
+    if entries and is_damped(terms, scope):
+        for at, entry in entries.items():
+            (division.left_over if has_waves(entry) else division.in_kick)[at] = entry
+        return division
     is_local = {at: bool(each.variables & set(scope.axes)) for at, each in entries.items()}
     steady = {at: e for at, e in entries.items() if not (is_local[at] or "t" in e.variables)}
     for at, entry in entries.items():

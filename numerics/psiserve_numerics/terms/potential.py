@@ -86,5 +86,5 @@ def _program(given: One, scope: Scope, grid: Grid) -> Program:
         return scope.parse(given, "space")
     values = with_three_axes(scope.fields[given.field])
     if values.shape != grid.shape:
-        values = interpolate(values, grid.shape)
+        values = interpolate(values, grid.shape, [wall and "mirror" for wall in grid.walls])
     return Program((np.ascontiguousarray(values.real),), is_complex=False)

@@ -1,17 +1,16 @@
 """The terms that turn one component into another."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula import probes
-from psiserve_numerics.formula.program import Program, called, constant, real_parts, sum_of
+from psiserve_numerics.formula.program import Program, called
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms.actions import Entries, Matrix, SpinExchange
-from psiserve_numerics.terms.division import divided, has_waves, mixes
+from psiserve_numerics.terms.division import divided, has_waves, is_damped, mixes
 from psiserve_numerics.terms.matrices import problems_with_shape, unlike_their_mirror
 from psiserve_numerics.terms.term import (
     NO_FLOW,
@@ -19,9 +18,11 @@ from psiserve_numerics.terms.term import (
     Memory,
     OrderLimit,
     Term,
+    as_real,
     formula_memory,
     formula_uses,
     listed,
+    odd_across_walls,
     signed,
 )
 from psiserve_numerics.validation import Rows
@@ -67,6 +68,9 @@ class Coupling(Term[Rows]):
             remedy = "real, and give a decay as equation.loss" if j == other else mirror
             yield (j, other), f"the matrix must be Hermitian; make this {remedy}"
 
+    def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
+        return odd_across_walls(self.entries(scope).values(), scope, grid)
+
     def links_components(self, scope: Scope) -> bool:
         return mixes(self.entries(scope))
 
@@ -83,6 +87,8 @@ class Coupling(Term[Rows]):
         self, scheme: Splitting, terms: Sequence[Term[Any]], scope: Scope
     ) -> OrderLimit | None:
         division, unshared = divided(terms, scope), _unshared(terms, scope)
+        if is_damped(terms, scope):  # which says what is left of the order
+            return None
         if division.left_over:
             return OrderLimit(NO_FLOW, "with a coupling and a formula in k that changes in time")
         if mixes(division.in_kick):
@@ -102,7 +108,7 @@ class Coupling(Term[Rows]):
     def grid_needs(self, scope: Scope) -> GridNeeds:
         """What a component gains in energy by being converted can go into short waves."""
         profiles: dict[Location, Program] = {
-            at: _as_real(entry)
+            at: as_real(entry)
             for at, entry in self.entries(scope).items()
             if entry.variables & set(scope.axes)
         }
@@ -121,12 +127,6 @@ class Coupling(Term[Rows]):
     @property
     def stage_cost(self) -> float:
         return 0.3
-
-
-def _as_real(entry: Program) -> Program:
-    """With the features of both its parts. No usual phase makes these two cancel."""
-    weights = map(constant, (1.0, 1 / math.e))
-    return sum_of(called("*", *pair) for pair in zip(real_parts(entry), weights, strict=False))
 
 
 class Exchange(Term[str | float]):

@@ -4,13 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid, along
-from psiserve_numerics.formula.program import Call, Program
+from psiserve_numerics.formula import probes
+from psiserve_numerics.formula.program import Call, Program, called, constant, real_parts, sum_of
 from psiserve_numerics.formula.scope import Domain, FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms.actions import Action, Each, Entries
@@ -64,8 +66,15 @@ class Term(ABC, Generic[Given]):
     energy_name: ClassVar[str | None] = None
     # How its potential depends on |ψ|².
     density_dependence: ClassVar[Literal["none", "linear", "general"]] = "none"
-    conserves_mass: ClassVar[bool] = True
-    may_gain_mass: ClassVar[bool] = False
+    conserves_mass = True
+    may_gain_mass = False
+    # Whether it stands for the surroundings: no energy is conserved, and a search omits it.
+    is_open: ClassVar[bool] = False
+    # Whether it can make a field grow exponentially.
+    amplifies: ClassVar[bool] = False
+    # Whether it has a meaning backwards in time.
+    is_reversible: ClassVar[bool] = True
+    is_random: ClassVar[bool] = False
     # Whether what it does at a point depends on that point alone.
     is_pointwise: ClassVar[bool] = True
     # Whether, apart from its `trap`, it stays the same in a mirror along any axis.
@@ -118,6 +127,12 @@ class Term(ABC, Generic[Given]):
         """Asked only once all its formulas can be read, and its lists fit."""
         yield from ()
 
+    def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
+        """Why it cannot have those of the grid."""
+        if self.is_pointwise:
+            return None
+        return "this acts at a distance, in a way that is defined only in periodic or open space"
+
     def dispersion(self, scope: Scope) -> Each | None:
         """If it replaces k²/2."""
         return None
@@ -125,6 +140,14 @@ class Term(ABC, Generic[Given]):
     def entries(self, scope: Scope) -> Entries:
         """If it is a matrix that does not depend on ψ."""
         return {}
+
+    def source(self, scope: Scope) -> Each | None:
+        """The shape of what it adds to ψ, if it does so even where there is no field."""
+        return None
+
+    def damping(self, scope: Scope) -> float | None:
+        """The largest γ, if it multiplies all that is conservative by 1 − iγ."""
+        return None
 
     def is_shared(self, scope: Scope) -> bool:
         """Whether what it adds to V is the same for all components, however they share the mass."""
@@ -191,6 +214,22 @@ def by_component(programs: Each) -> dict[Location, Program]:
     """The distinct ones, each at the first place that it has in a list."""
     is_list = len(set(programs)) > 1
     return {(programs.index(each),) * is_list: each for each in dict.fromkeys(programs)}
+
+
+def odd_across_walls(programs: Iterable[Program], scope: Scope, grid: Grid) -> str | None:
+    """As `Term.problem_with_walls`, of formulas in the wave numbers."""
+    points = {**probes.scattered(grid, 256), "t": probes.scattered_times(scope, 256)}
+    for program, (k, wall) in product(programs, zip(scope.wave_numbers, grid.walls, strict=True)):
+        mirrored = program.evaluate({**points, k: -points[k]})
+        if wall and probes.differ(program.evaluate(points), mirrored).any():
+            return f"a wall turns {k} into −{k}, so this must be even in {k}"
+    return None
+
+
+def as_real(formula: Program) -> Program:
+    """With the features of both its parts. No usual phase makes these two cancel."""
+    weights = map(constant, (1.0, 1 / math.e))
+    return sum_of(called("*", *pair) for pair in zip(real_parts(formula), weights, strict=False))
 
 
 def listed(given: object) -> str:

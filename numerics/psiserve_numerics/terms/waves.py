@@ -21,6 +21,7 @@ from psiserve_numerics.terms.term import (
     formula_memory,
     formula_uses,
     listed,
+    odd_across_walls,
     signed,
 )
 from psiserve_numerics.validation import Formulas
@@ -47,6 +48,9 @@ class Dispersion(Term[Formulas]):
 
     def written(self) -> tuple[str, ...]:
         return "", f"D(k) = {listed(self.given)}, for modes exp(ikx)"
+
+    def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
+        return odd_across_walls(set(self.dispersion(scope)), scope, grid)
 
     def order_limit(
         self, scheme: Splitting, terms: Sequence[Term[Any]], scope: Scope
@@ -89,6 +93,9 @@ class Rotation(Term[str | float]):
     def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
         if len(grid.points) == 1:
             yield (), 'this needs a grid in 2D or 3D; on a ring, use a dispersion "k**2/2 - w*kx"'
+
+    def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
+        return "it does not keep the standing waves along x and y" if any(grid.walls[:2]) else None
 
     def longest_split_step(self, scope: Scope) -> float:
         """The drift is singular at a quarter turn."""
@@ -134,6 +141,9 @@ class Steepening(Term[str | float]):
 
     def written(self) -> tuple[str, ...]:
         return "", f"What depends on |ψ|² acts through 1 {signed(self.given, '·i·∂/∂x')}"
+
+    def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
+        return "its ∂/∂x does not keep the standing waves along x" if grid.wall(0) else None
 
     def lack_of_energy(self, terms: Sequence[Term[Any]], scope: Scope) -> str:
         return "equation.steepening"

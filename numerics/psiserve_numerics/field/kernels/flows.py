@@ -27,6 +27,7 @@ _TO_BITS = 1.5 * 2**52
 _STRETCH = 512
 # A phase is computed afresh after so many products, before their rounding errors add up.
 _MOST_PRODUCTS = 16
+_MIXERS = tuple(map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)))
 # Added to the density that formulas see, so that density*log(density) is finite in a vacuum.
 DENSITY_FLOOR = 1e-300
 
@@ -326,6 +327,33 @@ def quadratic_phase(
             phase, start = common * complex(rows[b], rows[lines + b]), to + b * layout[3]
             for j in range(size):
                 psi[start + j] *= phase * along[j]
+
+
+@inlined
+def _uniform(key: int, index: int) -> float:
+    """Number `index` of SplitMix64's stream, between 0 and 1."""
+    z = np.uint64(key) + np.uint64(index) * _MIXERS[0]
+    z = (z ^ (z >> np.uint64(30))) * _MIXERS[1]
+    z = (z ^ (z >> np.uint64(27))) * _MIXERS[2]
+    return float((np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+@kernel
+def add_noise(
+    psi: Complex, sigma: Real, size: int, first: int, keys: Integers, weights: Real, scratch: Real
+) -> None:
+    """psi += sigma * sum(weight * sqrt(-log(u[0::2])) * exp(2j * pi * u[1::2]))
+
+    The sum is over the `keys`, which follow their count. u is the stream of each, from the point
+    `first` on, so it does not depend on the blocks. It must stay the same in every release.
+    """
+    for n in range(keys[0]):
+        key, weight = keys[1 + n], weights[n]
+        for j in range(size):
+            scratch[j] = math.log(_uniform(key, 2 * (first + j) + 1))
+        for j in range(size):
+            phase = _turn(2 * math.pi * _uniform(key, 2 * (first + j) + 2))
+            psi[j] += _scaled(phase, weight * sigma[j] * math.sqrt(-scratch[j]))
 
 
 @kernel

@@ -48,12 +48,14 @@ class Variable:
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     data_type: str = "float64"
+    units: str = ""
 
     @classmethod
     def from_metadata(cls, name: str, metadata: dict[str, Any]) -> Self:
         chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
         dimensions, shape = metadata["dimension_names"], metadata["shape"]
-        return cls(name, tuple(dimensions), tuple(shape), tuple(chunks), metadata["data_type"])
+        kind, units = metadata["data_type"], metadata.get("attributes", {}).get("units", "")
+        return cls(name, tuple(dimensions), tuple(shape), tuple(chunks), kind, units)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -75,7 +77,8 @@ class Variable:
             "fill_value": "NaN" if self.data_type == "float64" else ["NaN", "NaN"],
             "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
             "dimension_names": self.dimensions,
-            "attributes": {"coordinates": "sample_time"} if self._is_sampled else {},
+            "attributes": ({"coordinates": "sample_time"} if self._is_sampled else {})
+            | ({"units": self.units} if self.units else {}),
         } | (_AS_TEXT if self.is_text else {})
 
     @property

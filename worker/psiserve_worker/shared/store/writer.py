@@ -6,6 +6,7 @@ shapes of all the arrays.
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -19,6 +20,7 @@ from psiserve_numerics.spec.model import (
     dimensions_of,
     measures_of,
 )
+from psiserve_numerics.spec.result_units import units_of
 from psiserve_worker.shared.disk import require_room
 from psiserve_worker.shared.folder import AttemptFolder
 from psiserve_worker.shared.store.layout import (
@@ -53,7 +55,7 @@ class StoreWriter:
             "summary": None,
             "warnings": [],
         }
-        self._spec = spec
+        self._spec, self._units = spec, units_of(spec)
         self._series: dict[str, Series] = {}
         self._steady: list[Variable] = []
         self._published: dict[str, Variable] = {}
@@ -103,6 +105,8 @@ class StoreWriter:
             series.flush()
         psi, *others = (series.variable for series in self._series.values())
         variables = {each.name: each for each in (psi, *self._steady, *others)}
+        for name in variables.keys() & self._units:
+            variables[name] = replace(variables[name], units=self._units[name])
         arrays = {name: variable.metadata() for name, variable in variables.items()}
         for name, variable in variables.items():
             if variable != self._published.get(name):

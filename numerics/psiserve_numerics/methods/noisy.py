@@ -1,0 +1,115 @@
+"""Steps under white noise: half a step of noise, a step of all the rest, and the other half."""
+
+import math
+from typing import Any
+
+from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.methods.control import (
+    MOST_GROWTH,
+    AdaptiveSteps,
+    Control,
+    count_steps,
+    require_progress,
+)
+from psiserve_numerics.observe.waves import FreeWaves
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.noise import MOST_HALVINGS, Stretch
+from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.state import FieldState, IntegrationState
+
+# An integrator takes the free waves exactly, so its own steps say nothing of them. In one step of
+# noise, the fastest may turn by this angle, and be damped by this share. The variance of a mode
+# that is damped by d in a step is too large by d²/3.
+_MOST_TURN, _MOST_DAMPING = 2.0, 0.1
+_FEWEST_STEPS = 200
+
+
+def longest_noisy_step(problem: Problem) -> float:
+    """For a method that chooses its steps."""
+    scope, equation = problem.scope, problem.equation
+    rate = max(1 / _MOST_TURN, equation.damping_rate(scope) / _MOST_DAMPING)
+    longest = 1 / (rate * FreeWaves(equation, scope, problem.grid).fastest)
+    return min(longest, abs(scope.end - scope.start) / _FEWEST_STEPS or math.inf)
+
+
+class _Holder:
+    """Keeps the field between steps."""
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        self._fourier, self.field = hamiltonian.fourier, hamiltonian.fourier.mixed_field()
+
+    def load(self, field: Mixed, t: float) -> None:
+        self._fourier.copy(field, self.field)
+
+    def read(self, field: Mixed, t: float) -> None:
+        self._fourier.copy(self.field, field)
+
+    def state(self) -> FieldState:
+        return FieldState(psi=self.field.array)
+
+    def restore(self, state: FieldState, t: float) -> None:
+        self.field.array[...] = state.psi
+
+
+class NoisySteps(Control):
+    """Each interval is cut into whole steps within `longest`, which fix the path of the noise.
+
+    A whole step is halved at least `halvings` times, and more often while the `inner` control wants
+    shorter steps. That refines the same path.
+    """
+
+    def __init__(
+        self, hamiltonian: Hamiltonian, inner: Control, longest: float, halvings: int
+    ) -> None:
+        self._holder = _Holder(hamiltonian)
+        super().__init__(self._holder, inner.t)
+        self._noise, self._inner = hamiltonian.noise, inner
+        self._longest, self._least = longest, halvings
+        # The whole steps that are left of the interval, their length, and the next piece of one.
+        self._remaining, self._whole, self._halvings, self._piece = 0, 0.0, halvings, 0
+
+    def advance(self, target: float) -> bool:
+        if self._remaining == 0:
+            self._remaining = count_steps(target - self.t, self._longest)
+            self._whole = (target - self.t) / self._remaining
+        inner, field, pieces = self._inner, self._holder.field, 2**self._halvings
+        arrival = target - (self._remaining - (self._piece + 1) / pieces) * self._whole
+        require_progress(arrival - self.t, self.t, target)
+        self._noise.add(field, self._half(target, 0))
+        inner.stepper.load(field, self.t)
+        inner.t = self.t
+        while inner.t != arrival:
+            inner.advance(arrival)
+        inner.stepper.read(field, arrival)
+        self._noise.add(field, self._half(target, 1))
+        self.t, self.last_step = arrival, arrival - self.t
+        self.steps, self.rejected_steps = self.steps + 1, inner.rejected_steps
+        finished, self._piece = divmod(self._piece + 1, pieces)
+        self._remaining -= finished
+        if isinstance(inner, AdaptiveSteps):
+            self._follow(inner.proposal / self.last_step)
+        return True
+
+    def _half(self, target: float, which: int) -> Stretch:
+        half, number = divmod(2 * self._piece + which, 2**self._halvings)
+        start = target - (self._remaining - half / 2) * self._whole
+        return Stretch(start, self._whole / 2, self._halvings, number)
+
+    def _follow(self, growth: float) -> None:
+        """The step stays well within what the inner control proposes, as a multiple of it."""
+        if growth < MOST_GROWTH / 2 and self._halvings < MOST_HALVINGS:
+            self._halvings, self._piece = self._halvings + 1, 2 * self._piece
+        elif growth > 0.99 * MOST_GROWTH and self._halvings > self._least and not self._piece % 2:
+            self._halvings, self._piece = self._halvings - 1, self._piece // 2
+
+    def memory(self) -> dict[str, Any]:
+        place = [self._remaining, self._whole, self._halvings, self._piece]
+        return {"place": place, "inner": self._inner.memory()}
+
+    def restore(self, state: IntegrationState) -> None:
+        super().restore(state)
+        self._inner.rejected_steps = state.rejected_steps
+        if state.memory:
+            self._remaining, self._whole, self._halvings, self._piece = state.memory["place"]
+            if isinstance(self._inner, AdaptiveSteps):
+                self._inner.proposal = state.memory["inner"]["proposal"]

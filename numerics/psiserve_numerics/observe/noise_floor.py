@@ -1,0 +1,30 @@
+"""How large a fault of the grid or the box white noise could pass for."""
+
+import math
+
+from psiserve_numerics.formula import probes
+from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.spec.model import Spec
+
+# Hardly any point has noise of this many times the root mean square.
+_SPREADS = 5
+
+
+class NoiseFloor:
+    """`largest` is the most so far, relative to the field's peak: in the modes, and at a point."""
+
+    def __init__(self, spec: Spec, scope: Scope) -> None:
+        grid, self._start = spec.grid.build(), scope.start
+        sigmas = (f for each in spec.equation.sources(scope, is_random=True) for f in each)
+        # Quanta in each mode, of all components: at the start, and what each unit of time adds.
+        self._quanta = (spec.initial.noise or 0.0) * scope.count
+        self._heating = sum(probes.strongest(sigma, scope, grid).size ** 2 for sigma in sigmas)
+        self.is_present = spec.has_white_noise
+        self.largest = 0.0, 0.0
+
+    def see(self, moment: Moment) -> None:
+        grid, quanta = moment.grid, self._quanta + self._heating * abs(moment.t - self._start)
+        in_modes = _SPREADS * math.sqrt(quanta * grid.size**1.5 / moment.sample.mass)
+        at_a_point = _SPREADS * math.sqrt(quanta / grid.cell_volume) / moment.peak
+        self.largest = max(self.largest[0], in_modes), max(self.largest[1], at_a_point)

@@ -1,0 +1,107 @@
+"""The exact flow of white noise over a stretch of time, and the numbers that a seed gives it.
+
+A seed must give the same path in every release, so no key here may change.
+"""
+
+import math
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from psiserve_numerics.field.blocks import Address, Mixed
+from psiserve_numerics.field.kernels import clock, flows, products
+from psiserve_numerics.field.keys import key_of
+from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.formula.parser import parse
+from psiserve_numerics.formula.program import product_of, variable
+from psiserve_numerics.stage.evaluator import Evaluator, Value
+from psiserve_numerics.stage.potentials import FIELD, Potentials
+
+MOST_HALVINGS = 60
+
+
+class Stretch(NamedTuple):
+    """Piece `number` of a whole stretch that has been halved so many times.
+
+    Each whole stretch has Wiener increments of its own, and its pieces add up to those.
+    """
+
+    start: float
+    length: float
+    halvings: int = 0
+    number: int = 0
+
+    @property
+    def middle(self) -> float:
+        return self.start + (self.number + 0.5) * math.ldexp(self.length, -self.halvings)
+
+    def draws(self) -> Iterator[tuple[bytes, float]]:
+        """The names and the weights of the unit normals in its increment, after Lévy.
+
+        A stretch is named by its middle, rounded so that any way of computing that agrees.
+        """
+        quantum = 2.0 ** (math.frexp(self.length)[1] - 8)
+        time = round((self.start + self.length / 2) / quantum) * quantum + 0.0
+        share = math.sqrt(self.length) / 2**self.halvings
+        yield struct.pack("<dq", time, 0), share
+        for level in range(self.halvings):
+            node, half = divmod(self.number >> (self.halvings - level - 1), 2)
+            weight = share * 2 ** (level / 2) * (-1 if half else 1)
+            yield struct.pack("<dq", time, 2**level + node), weight
+
+
+class NoiseFlow:
+    def __init__(self, potentials: Potentials) -> None:
+        assert potentials.noise is not None
+        self._potentials, self._noise = potentials, potentials.noise
+        # How many draws there are, and then the key of each.
+        self._keys = np.zeros(MOST_HALVINGS + 2, np.int64)
+        self._weights, self._wiener = np.zeros(MOST_HALVINGS + 1), np.zeros(1)
+        self._passes = self._build()
+        self._routines: dict[Mixed, Routine] = {}
+
+    def add(self, field: Mixed, stretch: Stretch) -> None:
+        seed, wiener = self._potentials.scope.seed, 0.0
+        root_of_cell = math.sqrt(self._potentials.fourier.grid.cell_volume)
+        self._keys[0] = stretch.halvings + 1
+        for n, (name, weight) in enumerate(stretch.draws()):
+            if self._noise.additive:
+                self._keys[1 + n] = key_of(seed, b"additive" + name)
+                self._weights[n] = weight / root_of_cell
+            if not self._noise.potential.is_zero:
+                wiener += weight * _normal(key_of(seed, b"potential" + name))
+        self._wiener[0] = wiener
+        if field not in self._routines:
+            self._routines[field] = Routine(work.on(field.address) for work in self._passes)
+        self._potentials.run(self._routines[field], stretch.middle)
+
+    def _build(self) -> tuple[Pass, Pass]:
+        potentials, fourier, noise = self._potentials, self._potentials.fourier, self._noise
+        once, work, size = Pass(), Pass(len(fourier.slabs)), fourier.slab_size
+        once.call(clock.set_clock, potentials.clock, np.zeros(clock.MOVE_SIZE))
+        evaluator = Evaluator(potentials.registers, once, work)
+        variables = {"t": Value.number(potentials.time(clock.NOW)), "w": Value.number(self._wiener)}
+        shaking, left = evaluator.block(noise.potential, variables), None
+        if potentials.damping and not noise.potential.is_zero:
+            lost = product_of([potentials.damping.rate, variable("w"), noise.potential])
+            left = evaluator.block(parse("exp(-a)", "a").substitute("a", lost), variables)
+        for j, field in enumerate(fourier.components_of(FIELD)):
+            psi = fourier.to_real(work, field, fourier.tile)
+            if noise.additive and not noise.additive[j].is_zero:
+                first = Address(j * fourier.grid.size, per_block=size.base)
+                sigma, scratch = evaluator.block(noise.additive[j], variables), evaluator.register()
+                draws = self._keys, self._weights
+                work.call(flows.add_noise, psi, sigma, size, first, *draws, scratch)
+            if left:
+                work.call(products.multiply, psi, left, size, 1.0)
+            work.call(flows.kick, psi, shaking, size, 0.0, self._wiener, fourier.slab_scale)
+            fourier.from_real(work, psi, field)
+        return once, work
+
+
+def _normal(key: int) -> float:
+    """By Box and Muller's method, from the two halves of the key."""
+    depth, turn = (((key >> shift) % 2**32 + 0.5) / 2**32 for shift in (0, 32))
+    return math.sqrt(-2 * math.log(depth)) * math.cos(2 * math.pi * turn)
