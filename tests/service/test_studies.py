@@ -110,7 +110,7 @@ def test_paths_reach_into_lists_bare_names_and_missing_parts():
 
 @pytest.mark.parametrize("name", example_studies())
 def test_the_example_studies_are_valid(name):
-    assert len(read_members(read_study(example_studies()[name], 10))) >= 3
+    assert len(read_members(read_study(example_studies()[name], 100))) >= 3
 
 
 def test_the_study_command(service, tmp_path):
