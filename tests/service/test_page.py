@@ -256,3 +256,27 @@ def test_a_mixture_is_typed_in_and_each_component_is_drawn(page, service):
     expect(page.locator("output").first).to_contain_text("t = 2 ")
     assert plotted(page, "density |ψ|² of a against x", "y").max() < 1e-9
     assert plotted(page, "density |ψ|² of b against x", "y").max() == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_an_ensemble_in_units(page, service):
+    page.goto(f"{service.url}/#/new")
+    page.get_by_label("Example").select_option("quantum-carpet")
+    for label, text in {
+        "Unit of distance": "um",
+        "Unit of duration": "ms",
+        "Particle": "87 amu",
+        "End time": "10 us",
+        "Noise in the field": "0.01",
+        "Measures": "left = integral(density*(x < 0))",
+        "Snapshots": "3",
+        "Varied field 1": "seed",
+        "Its values 1": "1 to 3",
+    }.items():
+        page.get_by_label(label, exact=True).fill(text)
+    expect(page.get_by_text("A study of 3 jobs")).to_be_visible()
+    expect(page.get_by_text("x (µm)").first).to_be_visible()
+    page.get_by_role("button", name="Submit study").click()
+    expect(page.locator("tbody .status")).to_have_text(["succeeded"] * 3)
+    expect(page.get_by_text("time (ms)").first).to_be_visible()
+    assert plotted(page, "left, final mean against number of paths", "error_y.array").size > 0

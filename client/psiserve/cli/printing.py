@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -73,22 +74,46 @@ def print_warnings(warnings: Iterable[dict[str, str]]) -> None:
         complain(f"warning: {warning['code']}: {warning['message']}")
 
 
+def _print_means(study: Study, varied: list[list[str]], outcomes: dict[str, list[str]]) -> None:
+    """A row for each group of an ensemble, and how often each warning came."""
+    shown = [column for column in varied if column[0] not in ("seed", "initial.seed")]
+    shown.append(["paths", *outcomes["ensemble.size"]])
+    for name in (name.removesuffix(".mean") for name in outcomes if name.endswith(".mean")):
+        pairs = zip(outcomes[f"{name}.mean"], outcomes[f"{name}.stderr"], strict=True)
+        cells = (
+            mean and f"{float(mean):.6g} ± {float(error or 'nan'):.2g}" for mean, error in pairs
+        )
+        shown.append([name, *cells])
+    print_table(dict.fromkeys(zip(*shown, strict=True)))
+    codes = Counter(
+        each["code"] for member in study.state["members"] for each in member["warnings"]
+    )
+    for code, count in codes.items():
+        complain(f"{count} members have the warning {code}")
+
+
 def print_study(study: Study) -> None:
     """The outcome comes before the solver's figures. Columns that say nothing are left out."""
     columns = list(zip(*csv.reader(io.StringIO(study.csv())), strict=True))
     names = [name for name, *_ in columns]
     solver, outcome = names.index("status") + 1, names.index("grid_error_estimate") + 1
     has_measures = not set(names[outcome:]) <= {*_ALWAYS, "chemical_potential"}
+    outcomes = [
+        c for c in columns[outcome:] if not (has_measures and c[0].split(".")[0] in _ALWAYS)
+    ]
     shown = [[name, *(c.removeprefix("'") for c in cells)] for name, *cells in columns[:solver]]
-    for name, *cells in columns[outcome:]:
-        if any(cells) and not (has_measures and name in _ALWAYS):
-            shown.append([name, *(cell and f"{float(cell):.7g}" for cell in cells)])
-    for name, *cells in columns[solver:outcome]:
-        if name in _HEADINGS:
-            cells = [cell and f"{float(cell):.3g}" for cell in cells]
-        if set(cells) - {"", "0"} and (name != "job_id" or study.status in ACTIVE):
-            shown.append([_HEADINGS.get(name, name), *cells])
-    print_table(zip(*shown, strict=True))
+    if names[-1] == "ensemble.size":
+        _print_means(study, shown[:-1], {name: cells for name, *cells in outcomes})
+    else:
+        for name, *cells in outcomes:
+            if any(cells):
+                shown.append([name, *(cell and f"{float(cell):.7g}" for cell in cells)])
+        for name, *cells in columns[solver:outcome]:
+            if name in _HEADINGS:
+                cells = [cell and f"{float(cell):.3g}" for cell in cells]
+            if set(cells) - {"", "0"} and (name != "job_id" or study.status in ACTIVE):
+                shown.append([_HEADINGS.get(name, name), *cells])
+        print_table(zip(*shown, strict=True))
     for n, member in enumerate(study.state["members"]):
         if member["error"]:
             complain(f"member {n} failed: {member['error']['message']}")

@@ -3,18 +3,37 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
 
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.model import Spec, read_spec
+from psiserve_numerics.spec.output import MOST_TIMES, USUAL_SAMPLES
 from psiserve_numerics.validation import Part, field_problems, printable
 
 _MOST_PROBLEMS = 20
+# A study that varies one of these is an ensemble.
+SEEDS = ("seed", "initial.seed")
+
+
+def _listed(given: Any) -> Any:
+    """A range stays one, so that a study is counted before anything is written out."""
+    if not isinstance(given, str):
+        return _LIST.validate_python(given)
+    ends = re.fullmatch(r"\s*(-?[0-9]{1,18})\s+to\s+(-?[0-9]{1,18})\s*", given)
+    if not ends or int(ends[1]) > int(ends[2]):
+        raise ValueError('expected a list of values, or rising whole numbers as in "1 to 100"')
+    return range(int(ends[1]), int(ends[2]) + 1)
+
+
+_List = Annotated[list[Any], Field(min_length=1)]
+_LIST = TypeAdapter(_List)
+_Values = Annotated[Sequence[Any], PlainValidator(_listed, json_schema_input_type=_List | str)]
 
 
 class StudySpec(Part):
@@ -22,8 +41,9 @@ class StudySpec(Part):
 
     spec: dict[str, Any]
     """The spec that the members share. It may leave out what `vary` sets."""
-    vary: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Field(min_length=1)]
-    """Lists of values by the dotted path of a field, such as {"equation.contact": [-1, -2]}."""
+    vary: Annotated[dict[str, _Values], Field(min_length=1)]
+    """Lists of values by the dotted path of a field, such as {"equation.contact": [-1, -2]}. Whole
+    numbers may be given as in {"seed": "1 to 100"}."""
 
     @cached_property
     def size(self) -> int:
@@ -57,7 +77,8 @@ def read_members(study: StudySpec, read: Callable[[Any], Spec] = read_spec) -> l
         chosen = dict(zip(study.vary, picks, strict=True))
         values = {path: study.vary[path][n] for path, n in chosen.items()}
         try:
-            members.append(Member(values, read(_with_values(study.spec, values))))
+            spec = read(_with_values(study.spec, values))
+            members.append(Member(values, _with_shared_samples(spec) if "seed" in values else spec))
         except SpecError as error:
             for problem in error.problems:
                 located = _locate(problem, chosen, values)
@@ -68,6 +89,16 @@ def read_members(study: StudySpec, read: Callable[[Any], Spec] = read_spec) -> l
     if problems:
         raise SpecError(list(problems.values()))
     return members
+
+
+def _with_shared_samples(spec: Spec) -> Spec:
+    """A mean needs all paths at the same times, which steps that adapt would not give."""
+    output, time = spec.output, spec.time
+    if output.samples is not None or not output.measure or getattr(spec.method, "step", None):
+        return spec
+    count = 1 + (USUAL_SAMPLES if output.diagnostics == "every_step" else output.diagnostics)
+    shared = output.model_copy(update={"samples": min(count, MOST_TIMES)})
+    return spec if any(shared.problems_over(time)) else spec.model_copy(update={"output": shared})
 
 
 def _with_values(spec: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:

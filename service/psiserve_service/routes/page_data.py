@@ -20,6 +20,7 @@ from starlette.concurrency import run_in_threadpool
 
 from psiserve_numerics.errors import SpecError
 from psiserve_numerics.present.maps import measures_with_axes
+from psiserve_numerics.present.plots import in_units
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.defaults import without_defaults
 from psiserve_numerics.spec.model import equation_of
@@ -34,7 +35,7 @@ from psiserve_service.routes.estimates import estimate
 from psiserve_service.routes.results import DRAWING
 from psiserve_service.submission import Submission
 from psiserve_service.sweeps.members import label_of
-from psiserve_service.sweeps.plots import outcome_plots, overlay
+from psiserve_service.sweeps.plots import outcome_plots, overlay, shared_units
 from psiserve_worker.shared.inputs import Inputs
 from psiserve_worker.shared.store.reader import NoResultError
 
@@ -174,7 +175,8 @@ async def overlaid(
 
 @router.get("/studies/{id}/outcomes")
 def outcomes(id: Id, backend: BackendOf) -> Response:
-    return _reply(outcome_plots(backend.studies.get(id).members))
+    study = backend.studies.get(id)
+    return _reply(in_units(outcome_plots(study.members), shared_units(backend.folders_of(study))))
 
 
 @router.get("/studies/{id}/steps")

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from psiserve_numerics.units.system import split
 from psiserve_numerics.validation import Number
 from psiserve_worker.shared.ledger.records import MemberRecord
 
@@ -42,6 +43,12 @@ class Varied:
     numbers: list[float] | None
     # Of each member's value.
     indices: list[int]
+    # The one that all the numbers end in.
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.key} ({self.unit})" if self.unit else self.key
 
 
 def varied_keys(members: Sequence[MemberRecord]) -> list[Varied]:
@@ -49,12 +56,15 @@ def varied_keys(members: Sequence[MemberRecord]) -> list[Varied]:
     for key in members[0].values if members else ():
         words = [describe(member.values[key]) for member in members]
         distinct = {word: member.values[key] for word, member in zip(words, members, strict=True)}
+        parts = (split(v) if isinstance(v, str) else (v, "") for v in distinct.values())
+        sizes, units = zip(*parts, strict=True)
         try:
-            numbers = _NUMBERS.validate_python(list(distinct.values()))
+            numbers = _NUMBERS.validate_python(sizes) if len(set(units)) == 1 else None
         except ValidationError:
             numbers = None
         places = {word: n for n, word in enumerate(distinct)}
-        found.append(Varied(key, list(distinct), numbers, [places[word] for word in words]))
+        indices = [places[word] for word in words]
+        found.append(Varied(key, list(distinct), numbers, indices, units[0] if numbers else ""))
     return found
 
 

@@ -1,7 +1,8 @@
 """The stores of a study's members as one Zarr store, whose chunks are made as they are asked for.
 
 Each array gains a dimension for each varied key. Where members differ in size, or one has no
-result, it is filled up with NaN. A coordinate that all members share stays as it is.
+result, it is filled up with NaN. A coordinate that all members share stays as it is. An ensemble
+also has the mean and the standard error over its seeds of all that is sampled.
 """
 
 import itertools
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
+from psiserve_service.sweeps.ensemble import Ensemble, Estimate, estimate
 from psiserve_service.sweeps.members import outcomes, varied_keys
 from psiserve_worker.shared.ledger.records import MemberRecord
 from psiserve_worker.shared.store.layout import (
@@ -27,7 +29,7 @@ from psiserve_worker.shared.store.layout import (
 )
 from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 
-_CHUNK = re.compile(r"c(\.[0-9]{1,12})+")
+_CHUNK = re.compile(r"c(\.[0-9]{1,12})*")
 _FIGURES = ("error_estimate", "grid_error_estimate")
 
 
@@ -57,8 +59,14 @@ class StudyStore:
         for name, variables in theirs.items():
             self._stack(name, variables)
         for dimension, each in zip(self._dimensions, keys, strict=True):
-            self._keep(dimension, (dimension,), np.array(each.numbers or each.words))
+            self._keep(dimension, (dimension,), np.array(each.numbers or each.words), each.unit)
         self._add_figures(members)
+        # Of each array that is an estimate: the members' array, and which part of the estimate.
+        self._estimated: dict[str, tuple[str, str]] = {}
+        self._groups: dict[tuple[int, ...], list[StoreReader]] = {}
+        if ensemble := Ensemble.of(members):
+            pairs = zip(self._dimensions, keys, strict=True)
+            self._add_ensemble(ensemble, tuple(d for d, each in pairs if each in ensemble.keys))
 
     def read(self, key: str) -> bytes:
         if key == METADATA:
@@ -66,8 +74,8 @@ class StudyStore:
         name, _, file = key.rpartition("/")
         if (variable := self._variables.get(name)) and file == METADATA:
             return json.dumps(variable.metadata()).encode()
-        index = list(map(int, file.split(".")[1:])) if _CHUNK.fullmatch(file) else []
-        if variable and len(index) == len(variable.shape):
+        if variable and _CHUNK.fullmatch(file) and file.count(".") == len(variable.shape):
+            index = map(int, file.split(".")[1:])
             cuts = [slice(n * c, n * c + c) for n, c in zip(index, variable.chunks, strict=True)]
             if all(variable.spans(cuts)):
                 return (
@@ -81,17 +89,18 @@ class StudyStore:
         shape = (*self._shape, *(self._sizes[each] for each in dimensions))
         if any(each.dimensions != dimensions for each in variables) or not math.prod(shape):
             return
+        units = variables[0].units if len({each.units for each in variables}) == 1 else ""
         if dimensions == (name,) or name == "sample_time":
             found = [s.series(name) for s in self._stores.values() if name in s.variables]
             longest = max(found, key=len)
             if all(np.array_equal(each, longest[: len(each)]) for each in found):
-                self._keep(name, dimensions, longest)
+                self._keep(name, dimensions, longest, units)
                 return
         if variables[0].is_text:
             return
         kind = min(each.data_type for each in variables)  # complex, if any is
         whole = (*self._dimensions, *dimensions)
-        self._variables[name] = Variable(name, whole, shape, field_chunks(shape), kind)
+        self._variables[name] = Variable(name, whole, shape, field_chunks(shape), kind, units)
 
     def _add_figures(self, members: Sequence[MemberRecord]) -> None:
         columns: dict[str, list[Any]] = {
@@ -105,22 +114,69 @@ class StudyStore:
                 is_text = isinstance(values[0], str)
                 array = np.full(self._shape, "" if is_text else np.nan, "U32" if is_text else float)
                 array[tuple(np.transpose(self._places))] = np.array(values, array.dtype)
-                self._keep(name, self._dimensions, array)
+                self._keep(name, self._dimensions, array, self._units_of(name))
 
-    def _keep(self, name: str, dimensions: tuple[str, ...], values: Array) -> None:
+    def _units_of(self, figure: str) -> str:
+        name = "energy" if figure == "chemical_potential" else figure.removeprefix("final_")
+        return self._variables[name].units if name in self._variables else ""
+
+    def _add_ensemble(self, ensemble: Ensemble, dimensions: tuple[str, ...]) -> None:
+        shape, count = tuple(len(each.words) for each in ensemble.keys), len(self._shape)
+        for place, group in ensemble.groups.items():
+            self._groups[place] = [
+                self._stores[self._places[n]] for n in group if self._places[n] in self._stores
+            ]
+        for name, variable in list(self._variables.items()):
+            if variable.dimensions[count:][:1] == ("sample",) and name != "sample_time":
+                whole, sizes = (
+                    (*dimensions, *variable.dimensions[count:]),
+                    (*shape, *variable.shape[count:]),
+                )
+                for part, kind in zip(
+                    Estimate._fields, (variable.data_type, "float64"), strict=True
+                ):
+                    if (own := f"{part}_{name}") not in self._variables:
+                        self._estimated[own] = name, part
+                        self._variables[own] = Variable(
+                            own, whole, sizes, field_chunks(sizes), kind, variable.units
+                        )
+        figures = {"ensemble_size": {place: len(group) for place, group in ensemble.groups.items()}}
+        for name, estimates in ensemble.outcomes().items():
+            figure = name if name == "chemical_potential" else f"final_{name}"
+            for part in Estimate._fields:
+                figures[f"{part}_{figure}"] = {at: getattr(e, part) for at, e in estimates.items()}
+        for name in figures.keys() - self._variables.keys():
+            array = np.full(shape, np.nan)
+            for place, value in figures[name].items():
+                array[place] = value
+            self._keep(name, dimensions, array, self._units_of(name.partition("_")[2]))
+
+    def _keep(self, name: str, dimensions: tuple[str, ...], values: Array, units: str) -> None:
         kind = "string" if values.dtype.kind == "U" else "float64"
-        self._variables[name] = Variable(name, dimensions, values.shape, values.shape, kind)
+        self._variables[name] = Variable(name, dimensions, values.shape, values.shape, kind, units)
         self._own[name] = values
 
     def _chunk(self, variable: Variable, cuts: list[slice]) -> bytes:
-        values, count = np.full(variable.chunks, np.nan, variable.dtype), len(self._shape)
+        values, name = np.full(variable.chunks, np.nan, variable.dtype), variable.name
+        count = len(next(iter(self._groups))) if name in self._estimated else len(self._shape)
         spans = variable.spans(cuts)[:count]
         for place in itertools.product(*spans):
-            if (store := self._stores.get(place)) and variable.name in store.variables:
-                part = store.part(variable.name, *cuts[count:])
+            if (part := self._part(name, place, cuts[count:])) is not None:
                 within = tuple(n - span.start for n, span in zip(place, spans, strict=True))
                 values[within][tuple(map(slice, part.shape))] = part
         return values.tobytes()
+
+    def _part(self, name: str, place: tuple[int, ...], cuts: list[slice]) -> Array | None:
+        """Of one member, or of one group of an ensemble, if that was sampled at shared times."""
+        if name not in self._estimated:
+            store = self._stores.get(place)
+            return store.part(name, *cuts) if store and name in store.variables else None
+        source, part = self._estimated[name]
+        stores = [store for store in self._groups[place] if source in store.variables]
+        times = (store.series("sample_time").tobytes() for store in stores)
+        if not stores or ("sample_time" not in self._own and len(set(times)) > 1):
+            return None
+        return np.asarray(getattr(estimate(store.part(source, *cuts) for store in stores), part))
 
 
 def _encoded(values: Array) -> bytes:

@@ -1,6 +1,9 @@
 """A study as a table: a row for each member, with its cost, its errors and its outcome."""
 
+import math
+
 from psiserve_service.exports import as_csv
+from psiserve_service.sweeps.ensemble import Ensemble, Estimate
 from psiserve_service.sweeps.members import describe, outcomes
 from psiserve_worker.shared.ledger.records import StudyRecord
 
@@ -17,10 +20,22 @@ _FIGURES = (
 _LATER_FIGURES = ("grid_error_estimate",)
 
 
+def _ensemble_columns(ensemble: Ensemble) -> dict[str, list[float | None]]:
+    """Each member shows those of its group."""
+    columns: dict[str, list[float | None]] = {}
+    for name, estimates in ensemble.outcomes().items():
+        for part in Estimate._fields:
+            values = (float(getattr(estimates[place], part)) for place in ensemble.places)
+            columns[f"{name}.{part}"] = [None if math.isnan(value) else value for value in values]
+    return columns | {"ensemble.size": [len(ensemble.groups[place]) for place in ensemble.places]}
+
+
 def study_csv(study: StudyRecord) -> str:
     varied = list(study.members[0].values) if study.members else []
     header = [*varied, "status", *_FIGURES, "notices", "job_id", *_LATER_FIGURES]
     results = outcomes(study.members)
+    if ensemble := Ensemble.of(study.members):
+        results |= _ensemble_columns(ensemble)
     rows = [
         [
             *(v if type(v) in (int, float) else describe(v) for v in member.values.values()),

@@ -12,8 +12,8 @@ export function estimatePanel(signal) {
   let [wanted, drawn] = [null, null];
 
   const preview = oneAtATime(async () => {
-    const { components, grid, equation, initial, parameters, time } = wanted ?? {};
-    const matters = JSON.stringify([components, grid, equation, initial, parameters, time?.start]);
+    const { name, tags, method, output, checks, time, ...start } = wanted ?? {};
+    const matters = JSON.stringify([start, time?.start]);
     if (!wanted || matters === drawn) return;
     notices.replaceChildren(h("p", { className: "faint" }, "Computing the preview…"));
     const reply = await post("page/preview", wanted, { signal });

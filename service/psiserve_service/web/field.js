@@ -7,6 +7,8 @@ import { drawPlots, plotGrid } from "./plots.js";
 import { drawViews } from "./view.js";
 import { number } from "./words.js";
 
+const moment = ({ t, units }) => `t = ${number(t, 6)} ${units.time ?? ""}`.trim();
+
 export function fieldSection(id, { points }, signal) {
   const [plots, links] = [plotGrid(signal), h("div", { className: "row" })];
 
@@ -21,7 +23,7 @@ export function fieldSection(id, { points }, signal) {
       "Download this snapshot:",
       ...[link("npy", "NumPy"), link("mat", "MATLAB"), link("png", "Picture")],
     ]);
-    return `t = ${number(views[0].t, 6)} (snapshot ${n})`;
+    return `${moment(views[0])} (snapshot ${n})`;
   }
 
   const { row, redraw, update } = player("Time", show, signal);
@@ -47,7 +49,7 @@ export function sampleSection(id, signal) {
     const sample = await get(`page/jobs/${id}/samples/${n}`, { signal });
     if (!sample) return;
     await drawPlots(plots, sample.plots);
-    return `t = ${number(sample.t, 6)} (sample ${n})`;
+    return `${moment(sample)} (sample ${n})`;
   }
 
   const { row, update } = player("Sample", show, signal);

@@ -13,10 +13,15 @@ const UPLOADS = { "equation.potential": (id) => ({ field: id }), "initial.id": (
 function layout(methods) {
   return {
     Job: { name: ["Name"], tags: ["Tags"], parameters: ["Parameters"] },
+    "Physical units": {
+      "units.length": ["Unit of distance"],
+      "units.time": ["Unit of duration"],
+      "units.particle": ["Particle"],
+    },
     Grid: {
       "grid.points": ["Points"],
       "grid.length": ["Length"],
-      "grid.boundary": ["Edges: open or periodic"],
+      "grid.boundary": ["Edges"],
     },
     Equation: {
       components: ["Components"],
@@ -42,6 +47,15 @@ function layout(methods) {
       "equation.dipolar.direction": ["Their direction"],
       "equation.dipolar.thickness": ["Layer thickness"],
     },
+    Surroundings: {
+      "equation.gain": ["Gain"],
+      "equation.drive": ["Drive"],
+      "equation.damping.rate": ["Damping"],
+      "equation.damping.chemical_potential": ["Its μ"],
+      "equation.noise.additive": ["Noise in the field"],
+      "equation.noise.potential": ["Noise in V"],
+      seed: ["Seed of the noise"],
+    },
     "Initial state": {
       "initial.kind": ["Kind", KINDS],
       "initial.psi": ["ψ"],
@@ -56,6 +70,7 @@ function layout(methods) {
       "initial.density": ["Mean density"],
       "initial.cutoff": ["Cutoff"],
       "initial.imprint": ["Imprint"],
+      "initial.noise": ["Quanta of noise"],
     },
     Run: {
       "time.start": ["Start time"],

@@ -38,7 +38,10 @@ export async function draw(grid, plots) {
   if (isRearranged) resize(grid, 0);
   resize(grid, plots.length);
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  for (const [n, { data, layout, label }] of plots.entries()) {
+  for (const [n, { data, layout, label, units }] of plots.entries()) {
+    for (const { title } of [layout, ...Object.values(layout)]) {
+      if (title && units) title.text = withUnit(title.text, units);
+    }
     grid.children[n].setAttribute("aria-label", label);
     grid.children[n].classList.toggle("to-scale", Boolean(layout.yaxis.scaleanchor));
     const whole = {
@@ -51,6 +54,15 @@ export async function draw(grid, plots) {
     const options = { responsive: true, displaylogo: false, modeBarButtons };
     await Plotly.react(grid.children[n], data, whole, options);
   }
+}
+
+/** It finds the quantity in a label as present/labels.py does. */
+function withUnit(label, units) {
+  const [, head, modulus, name, component, tail] = label.match(
+    /^((?:log₁₀ )?(?:\|(\w+)\||(.*?)))((?: of \w+)?)((?:, .*)?)$/s,
+  );
+  const quantity = modulus ?? name;
+  return Object.hasOwn(units, quantity) ? `${head}${component} (${units[quantity]})${tail}` : label;
 }
 
 export function numbers({ doubles }) {
@@ -105,19 +117,23 @@ export function plane(axes, values, label, { colorbar, ...style }, isToScale = t
   };
 }
 
-function chart({ label, curves, across, limits, is_log: isLog, has_marks: hasMarks, words }) {
+function chart(given) {
+  const { label, curves, across, limits, is_log: isLog, has_marks: hasMarks, words } = given;
   const scale = { ...(isLog && { type: "log" }) };
   if (limits) scale.range = isLog ? limits.map(log10) : limits;
   const mode = words.length ? "markers" : hasMarks ? "lines+markers" : "lines";
   const plot = lines(curves, across, label, scale, { mode });
   const ticks = { tickvals: [...words.keys()], ticktext: words.map(plain) };
   if (words.length) Object.assign(plot.layout.xaxis, ticks);
-  return plot;
+  for (const [n, errors] of Object.values(given.errors).entries()) {
+    plot.data[n].error_y = { array: numbers(errors), thickness: hasMarks ? 1.5 : 0.5, width: 0 };
+  }
+  return { ...plot, units: given.units };
 }
 
-function map({ label, axes, values, limits, is_to_scale: isToScale }) {
+function map({ label, axes, values, limits, is_to_scale: isToScale, units }) {
   const style = { colorscale: GLOW, ...(limits && { zmin: limits[0], zmax: limits[1] }) };
-  return plane(axes, numbers(values), label, style, isToScale);
+  return { ...plane(axes, numbers(values), label, style, isToScale), units };
 }
 
 export const drawPlots = (grid, plots) =>

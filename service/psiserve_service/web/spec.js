@@ -41,7 +41,9 @@ export function firstSpec(draft) {
   const spec = structuredClone(draft.spec ?? {});
   for (const path of Object.keys(draft.vary).sort()) {
     if (typeof spec.method === "string") spec.method = { name: spec.method };
-    put(spec, path.split("."), structuredClone(draft.vary[path]?.[0]));
+    const values = draft.vary[path];
+    const first = typeof values === "string" ? parseInt(values) : structuredClone(values?.[0]);
+    put(spec, path.split("."), first);
   }
   return spec;
 }

@@ -3,13 +3,21 @@
 import { h } from "./dom.js";
 import { fromText, isObject, toText } from "./spec.js";
 
-const USUAL = ["equation.contact", "equation.gravity.g", "initial.mass", "time.end", "method"];
-const RANGE = /^(\S+)\s+to\s+(\S+)\s+in\s+(\d{1,4})$/;
+const USUAL = [
+  "equation.contact",
+  "equation.gravity.g",
+  "initial.mass",
+  "time.end",
+  "method",
+  "seed",
+];
+const RANGE = /^(\S+)\s+to\s+(\S+)(?:\s+in\s+(\d{1,4}))?$/;
 
-/** A list, or evenly spaced values as in "0 to 5 in 11". */
+/** A list, or evenly spaced values as in "0 to 5 in 11", or whole numbers as in "1 to 9". */
 function valuesOf(text) {
-  const [low, high, count] = (RANGE.exec(text.trim()) ?? []).slice(1).map(Number);
-  if (Number.isFinite(low + high) && count > 1) {
+  const [low, high, given] = (RANGE.exec(text.trim()) ?? []).slice(1).map(Number);
+  const count = given || high - low + 1;
+  if (Number.isFinite(low + high) && Number.isInteger(count) && count > 1 && count <= 1e4) {
     const value = (n) => (low * (count - 1 - n) + high * n) / (count - 1);
     return Array.from({ length: count }, (_, n) => Number(value(n).toPrecision(14)));
   }
@@ -55,7 +63,8 @@ export function sweepForm(onChange) {
     const names = Object.keys(isObject(spec.parameters) ? spec.parameters : {});
     const paths = [...names.map((name) => `parameters.${name}`), ...USUAL];
     known.replaceChildren(...paths.map((value) => h("option", { value })));
-    const count = Object.values(vary ?? {}).reduce((n, values) => n * (values?.length ?? 0), 1);
+    const lists = Object.values(vary ?? {}).map((v) => (typeof v === "string" ? valuesOf(v) : v));
+    const count = lists.reduce((n, values) => n * (values?.length ?? 0), 1);
     note.textContent = vary
       ? `A study of ${count} jobs. The cost and the preview are its first.`
       : "Name a field and its values to run a job for each.";

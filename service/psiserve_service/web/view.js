@@ -119,5 +119,5 @@ function plotsOf(view, isLog) {
 export const drawViews = (grid, views, isLog) =>
   draw(
     grid,
-    views.flatMap((view) => plotsOf(view, isLog)),
+    views.flatMap((view) => plotsOf(view, isLog).map((plot) => ({ ...plot, units: view.units }))),
   );
