@@ -13,9 +13,11 @@ import pytest
 import xarray
 import yaml
 from matplotlib.image import imread
+from scipy import constants as si
 from scipy.io import loadmat
 
 from physics import exact_soliton, soliton
+from problems import gravity, problem
 from psiserve_numerics import simulate
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.method import METHODS
@@ -91,8 +93,45 @@ def test_the_page_on_measures(run):
     assert {"passed", "survival"} < set(simulate(spec).summary.final)
 
 
+def rescaled_condensate():
+    """With ħ = m = ωx = 1; then its units in µm and ms, and its number of particles."""
+    spread, w = si.hbar / (86.909 * si.atomic_mass) * 1e9, 2 * np.pi * 0.05
+    length, a = np.sqrt(spread / w), 100.4e6 * si.value("Bohr radius")
+    g = np.sqrt(8 * np.pi * 40) * 2000 * a / length
+    trapped = {"contact": g, "potential": "x**2/2 + 2*y**2"}
+    start = {"kind": "ground_state", "mass": 1, "equation": trapped}
+    twin = problem([160, 384], [60 / length, 110 / length], start, 8 * w, 11, contact=g)
+    return twin, length, 1 / w, 2000
+
+
+def rescaled_core():
+    """With ħ = m = 1 and lengths in kpc."""
+    kpc, myr, m = 1e3 * si.parsec, 1e6 * si.Julian_year, 1e-22 * si.eV / si.c**2
+    time, gm = m * kpc**2 / si.hbar, 2e8 * 1.3271244e20
+    kick = f"exp({1150 / kpc * time / 2}*i*(x**2 - y**2))"
+    terms = {
+        "gravity": gravity(4 * np.pi * gm * time**2 / kpc**3, "open"),
+        "absorber": {"width": 4},
+    }
+    start = {"kind": "ground_state", "mass": 1, "imprint": kick}
+    twin = problem([80] * 3, 30, start, 200 * myr / time, **terms) | {"method": {"tolerance": 1e-3}}
+    return twin, 1, time / myr, gm / si.G / m
+
+
+TWINS = {"condensate": rescaled_condensate, "core": rescaled_core}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "name"), [(0, "condensate"), (1, "beam"), (2, "core")])
+def test_the_ensemble_in_the_manual(run):
+    means, errors = re.findall(
+        r"\[(.*?)\]", run(*blocks("docs/surroundings.md", "python"), is_python=True)
+    )
+    means, errors = (np.array(each.split(), float) for each in (means, errors))
+    assert (abs(means - 1 + np.exp(-np.linspace(0, 2, 5))) <= 0.05 + 3 * errors).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "name"), [(0, "condensate"), (1, "core"), (2, "beam")])
 def test_each_worked_case_reaches_a_picture(run, tmp_path, n, name):
     (tmp_path / f"{name}.yaml").write_text(blocks("docs/units.md", "yaml")[n])
     run(blocks("docs/units.md", "sh")[n])
@@ -101,13 +140,20 @@ def test_each_worked_case_reaches_a_picture(run, tmp_path, n, name):
     assert data.attrs["warnings"] == []
     width, mu = data.width.values, data.attrs["summary"]["chemical_potential"]
     if name == "condensate":
-        assert (round(mu, 1), width[0].argmax(), width[-1].argmax()) == (12.0, 0, 1)
+        assert (round(mu, 2), width[0].argmax(), width[-1].argmax()) == (3.77, 0, 1)
     elif name == "beam":
         contact = -((2 * np.pi / 800e-9) ** 2) * 1.45 * 2.7e-20 * 2e6
         law = 0.25 + (1 + contact / (2 * np.pi)) * data.sample_time.values**2
         assert width[:, 0] ** 2 == pytest.approx(law, rel=1e-4)
     else:
-        assert mu == pytest.approx(-0.16277 * (4.301e-6 * 2e8 / 19.17**2) ** 2, rel=1e-3)
+        assert mu == pytest.approx(-0.16277 * (4.301e-6 * 2e8 / 19.17**2) ** 2 / 51.0, rel=1e-3)
+    if name in TWINS:
+        twin, length, time, count = TWINS[name]()
+        expected = simulate(twin)
+        psi = data.psi.values * np.sqrt(length ** len(twin["grid"]["points"]) / count)
+        tolerance = data.attrs["spec"]["method"]["tolerance"]
+        assert abs(psi - expected.psi).max() < tolerance * abs(psi).max()
+        assert mu * time == pytest.approx(expected.summary.chemical_potential, rel=1e-7)
 
 
 @pytest.mark.slow
@@ -156,6 +202,7 @@ SMALLER = {
             "guess": ["exp(-r**2/4 - 3*i*x)", "exp(-r**2/4 + 3*i*x)"],
         },
     },
+    "time-of-flight": {"grid": {"points": [40, 32, 32], "length": [20, 13, 13]}},
     "supercontinuum": {"time": {"end": 0.01}},
 }
 
