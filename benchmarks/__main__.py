@@ -14,6 +14,7 @@ PARTS = (
     "soak",
     "uploads",
     "measures",
+    "ensemble",
     "everyday",
     "peers",
     "work",

@@ -111,6 +111,35 @@ def _contact_in_space(u: Draw) -> Spec:
     return u.spec([512], 60, f"sech(x + 6)*exp({u(0.5, 2)}j*x)", u(4, 10), contact=contact)
 
 
+def _cavity(u: Draw) -> Spec:
+    """From an empty cavity, or from a bump."""
+    drive = f"{u(1, 2.2)}*(1 + {u(0.02, 0.3)}*cos(pi*x/10{u.pick('', ' - t')}))"
+    start = u.pick(0, f"{u(1, 2.5)}*exp(-2*x**2)")
+    return u.spec([256], 20, start, u(4, 12), contact=-1, loss=1, potential=u(0, 4), drive=drive)
+
+
+def _gain(u: Draw) -> Spec:
+    pump = f"{u(1.5, 3)}*exp(-x**2/{u(4, 16)})"
+    terms = u.pick(
+        {"gain": f"{pump}/(1 + density)", "loss": 1}, {"gain": pump, "loss": "1 + density"}
+    )
+    seed = f"{10 ** u(-4, -1)}*exp(-x**2/2 + x)"
+    return u.spec([256], 40, seed, u(5, 15), contact=u(0.2, 2), **terms)
+
+
+def _damping(u: Draw) -> Spec:
+    damping = {"rate": 10 ** u(-2, 0), "chemical_potential": u(1, 8)}
+    return _clouds(u, 1, contact=u(5, 40), damping=damping)
+
+
+def _walls(u: Draw) -> Spec:
+    packet = f"{u(1, 2)}*exp(-(x - {u(-1, 1)})**2 + {u(1, 4)}j*x)"
+    spec = u.spec(
+        [u.pick(128, 200)], 14, packet, u(3, 8), contact=u(-1.5, 3), potential=u.pick(0, "x/3")
+    )
+    return {**spec, "grid": {**spec["grid"], "boundary": u.pick("wall", "mirror")}}
+
+
 FURTHER_KINDS: dict[str, Callable[[Draw], Spec]] = {
     "mixture": _mixture,
     "Rabi": _rabi,
@@ -123,4 +152,8 @@ FURTHER_KINDS: dict[str, Callable[[Draw], Spec]] = {
     "dispersion": _dispersion,
     "steepening": _steepening,
     "contact in space": _contact_in_space,
+    "drive": _cavity,
+    "gain": _gain,
+    "damping": _damping,
+    "walls": _walls,
 }

@@ -35,10 +35,11 @@ def endless_run(
     equation: dict[str, Any],
     threads: int | None = None,
     components: int = 1,
+    boundary: str | None = None,
 ) -> Run:
     spec = {
         "components": list("abcdefgh"[:components]) if components > 1 else None,
-        "grid": {"points": points, "length": 20},
+        "grid": {"points": points, "length": 20, "boundary": boundary},
         "equation": equation,
         "initial": {"psi": "exp(-r**2/2) + 0.01"},
         "time": {"end": 1e4},
@@ -146,7 +147,36 @@ def further_terms(points: list[int]) -> Iterator[Figure]:
         yield Figure(label, times[name] / times[base], "×", limit, detail=f"over {base}")
 
 
+def open_terms() -> Iterator[Figure]:
+    """At 256², over a plain stage or evaluation of the same method."""
+    points, ifc = [256, 256], {"name": "ifc", "step": 1e-3}
+    ss2 = {"name": "ss2", "step": 1e-3}
+    pumped = {"gain": "exp(-r**2)/2", "loss": 0.5, "drive": "exp(-r**2/4 + i*x)"}
+    saturating = pumped | {"gain": "exp(-r**2)/(1 + density)"}
+    damped = {"contact": 1, "damping": {"rate": 0.1, "chemical_potential": 1}}
+    cases: dict[str, tuple[object, dict[str, Any], str | None, float | None]] = {
+        "`ss6` stage with gain, loss and a drive": (SS6, pumped, None, 2),
+        "`ss2` step with a gain that saturates, loss and a drive": (ss2, saturating, None, 2),
+        "`ifc` evaluation with the same": (ifc, saturating, None, 2),
+        "`ss6` stage between walls": (SS6, {}, "wall", 2),
+        "`ss6` stage between mirrors": (SS6, {}, "mirror", 2),
+        "`ss2` step with damping": (ss2, damped, None, None),
+        "`ss2` step with damping and noise": (
+            ss2,
+            {**damped, "noise": {"additive": 0.1}},
+            None,
+            None,
+        ),
+    }
+    for name, (method, terms, boundary, limit) in cases.items():
+        plain = endless_run(points, method, {"contact": -1})
+        run = endless_run(points, method, {"contact": -1, **terms}, boundary=boundary)
+        times = race({"plain": plain.advance, name: run.advance}, rounds=9)
+        yield Figure(f"{name}, 256²", times[name] / times["plain"], "×", limit)
+
+
 def measure() -> Iterator[Figure]:
+    yield from open_terms()
     for points in ([256] * 2, [64] * 3):
         yield from further_terms(points)
     for points in ([512], [2048], [128] * 2, [256] * 2, [1024] * 2, [64] * 3):

@@ -42,7 +42,8 @@ def _run(spec: Spec, method: dict[str, Any]) -> Result:
 
 def error_of(snapshots: Complex, answer: Complex) -> float:
     space = tuple(range(1, answer.ndim))
-    return float(np.max(abs(snapshots - answer).max(space) / abs(answer).max(space)))
+    peaks = abs(answer).max(space)
+    return float(np.max(abs(snapshots - answer).max(space) / np.where(peaks, peaks, 1)))
 
 
 def true_field(spec: Spec, tolerance: float = 1e-15) -> Complex:
