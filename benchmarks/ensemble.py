@@ -18,7 +18,7 @@ _SPEC = {
     },
     "initial": {"psi": 0},
     "time": {"end": 40},
-    "method": {"name": "ss2", "step": 0.01},
+    "method": {"name": "ss2", "step": 0.02},
     "output": {"snapshots": 2, "samples": 21, "measure": {"n": "mean(density)"}},
 }
 
@@ -33,5 +33,5 @@ def measure() -> Iterator[Figure]:
         # Each slot runs one path at a time.
         outside = 1 - solving / (wall * settings.slots)
         detail = f"{wall:.0f} s in all, {1e3 * solving / _PATHS:.0f} ms of steps for each"
-        label = f"Time outside the solver, of {_PATHS} noisy paths of 4000 steps on 256 points"
+        label = f"Time outside the solver, of {_PATHS} noisy paths of 2000 steps on 256 points"
         yield Figure(label, 100 * outside, "%", 25, detail=detail)

@@ -89,6 +89,7 @@ class Fourier:
         # Where a block is while it is real, or spectral.
         self.tile, self.tiles = tile.address, Stack(tile.address, pitch, components)
         self._plan(tile)
+        self._copies: dict[tuple[int, int], Routine] = {}
         ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
         # k²/2m along a line of a band, and then for each line.
         self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2))
@@ -266,7 +267,10 @@ class Fourier:
     # Whole fields.
 
     def copy(self, source: Mixed, target: Mixed) -> None:
-        self._run(self._copy, source.address, target.address)
+        """Small steps copy often. A routine knows only the addresses, and keeps no field alive."""
+        if (ends := (source.address.base, target.address.base)) not in self._copies:
+            self._copies[ends] = Routine([self._copy.on(*ends)])
+        self.team.run(self._copies[ends])
 
     def rescale(self, field: Mixed, factor: float) -> None:
         self._run(self._rescale, field.address, factor)

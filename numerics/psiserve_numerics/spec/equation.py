@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator
@@ -88,13 +88,9 @@ class EquationSpec(Part):
 
     def terms(self) -> list[Term[Any]]:
         """Those that are given, and do anything."""
-        return [
-            kind(name, getattr(self, name))
-            for name, field in type(self).model_fields.items()
-            for kind in field.metadata
-            if isinstance(kind, type) and issubclass(kind, Term)
-            if not kind.is_absent(getattr(self, name))
-        ]
+        given = vars(self)
+        pairs = _kinds_of_term(type(self))
+        return [kind(name, given[name]) for name, kind in pairs if not kind.is_absent(given[name])]
 
     def written(self) -> list[str]:
         """The equation on one line, and then any lines that explain it."""
@@ -231,3 +227,13 @@ class EquationSpec(Part):
                 yield (term.name, *location), message
             if grid.walls and (reason := term.problem_with_walls(scope, grid)):
                 yield (term.name,), f"{reason}; change it, or take the walls out of grid.boundary"
+
+
+@cache
+def _kinds_of_term(model: type[EquationSpec]) -> list[tuple[str, type[Term[Any]]]]:
+    return [
+        (name, kind)
+        for name, field in model.model_fields.items()
+        for kind in field.metadata
+        if isinstance(kind, type) and issubclass(kind, Term)
+    ]
