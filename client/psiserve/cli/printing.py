@@ -76,7 +76,7 @@ def print_warnings(warnings: Iterable[dict[str, str]]) -> None:
 
 def _print_means(study: Study, varied: list[list[str]], outcomes: dict[str, list[str]]) -> None:
     """A row for each group of an ensemble, and how often each warning came."""
-    shown = [column for column in varied if column[0] not in ("seed", "initial.seed")]
+    shown = [column for column in varied if column[0] != "seed"]
     shown.append(["paths", *outcomes["ensemble.size"]])
     for name in (name.removesuffix(".mean") for name in outcomes if name.endswith(".mean")):
         pairs = zip(outcomes[f"{name}.mean"], outcomes[f"{name}.stderr"], strict=True)

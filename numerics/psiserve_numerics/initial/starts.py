@@ -18,7 +18,7 @@ from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.terms.term import varying_axes
+from psiserve_numerics.terms.formulas import varying_axes
 
 # Given |ψ| of the best state so far. It may have nothing new to offer.
 Start = Callable[[Real], Array | None]

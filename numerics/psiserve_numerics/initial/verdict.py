@@ -17,7 +17,7 @@ from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.initial import GroundState, Masses
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
-from psiserve_numerics.terms.term import varying_axes
+from psiserve_numerics.terms.formulas import varying_axes
 
 # This share of the mass in the top third of the spectrum marks a state that the grid holds up.
 _SPIKE = 1e-3

@@ -11,7 +11,7 @@ from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.term import formula_uses
+from psiserve_numerics.terms.formulas import formula_uses
 from psiserve_numerics.validation import (
     FORMULA,
     Formulas,

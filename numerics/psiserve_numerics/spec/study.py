@@ -17,8 +17,6 @@ from psiserve_numerics.spec.output import MOST_TIMES, USUAL_SAMPLES
 from psiserve_numerics.validation import Part, field_problems, printable
 
 _MOST_PROBLEMS = 20
-# A study that varies one of these is an ensemble.
-SEEDS = ("seed", "initial.seed")
 
 
 def _listed(given: Any) -> Any:

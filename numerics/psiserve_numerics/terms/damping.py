@@ -12,7 +12,8 @@ from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms import actions
 from psiserve_numerics.terms.division import divided
-from psiserve_numerics.terms.term import NO_FLOW, GridNeeds, Memory, OrderLimit, Term, listed
+from psiserve_numerics.terms.formulas import listed
+from psiserve_numerics.terms.term import NO_FLOW, GridNeeds, Memory, OrderLimit, Term
 from psiserve_numerics.validation import Formula, Part
 
 

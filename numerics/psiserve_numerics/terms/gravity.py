@@ -10,7 +10,8 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms import green
 from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.term import GridNeeds, Memory, Term, signed
+from psiserve_numerics.terms.formulas import signed
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term
 from psiserve_numerics.validation import Formula, Part, Positive, one_of, one_or_each, refuse
 
 

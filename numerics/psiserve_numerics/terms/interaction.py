@@ -11,16 +11,9 @@ from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.program import Program, product_of, sum_of, variable
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms.actions import Cubic, DensityPotential, PairPotential
+from psiserve_numerics.terms.formulas import formula_memory, formula_uses, listed, signed
 from psiserve_numerics.terms.matrices import problems_with_shape, unlike_their_mirror
-from psiserve_numerics.terms.term import (
-    GridNeeds,
-    Memory,
-    Term,
-    formula_memory,
-    formula_uses,
-    listed,
-    signed,
-)
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term
 from psiserve_numerics.validation import Formulas, Rows
 
 

@@ -12,18 +12,8 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms.actions import Decay
-from psiserve_numerics.terms.term import (
-    Given,
-    GridNeeds,
-    Layer,
-    Memory,
-    OrderLimit,
-    Term,
-    by_component,
-    formula_memory,
-    formula_uses,
-    signed,
-)
+from psiserve_numerics.terms.formulas import by_component, formula_memory, formula_uses, signed
+from psiserve_numerics.terms.term import Given, GridNeeds, Layer, Memory, OrderLimit, Term
 from psiserve_numerics.validation import MASS, Formulas, Number, Part, Positive
 
 

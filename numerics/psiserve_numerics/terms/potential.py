@@ -10,15 +10,8 @@ from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms.actions import Each, ExternalPotential
-from psiserve_numerics.terms.term import (
-    GridNeeds,
-    Memory,
-    Term,
-    by_component,
-    formula_memory,
-    formula_uses,
-    signed,
-)
+from psiserve_numerics.terms.formulas import by_component, formula_memory, formula_uses, signed
+from psiserve_numerics.terms.term import GridNeeds, Memory, Term
 from psiserve_numerics.validation import Part, SourceId
 
 _IF_COMPLEX = (

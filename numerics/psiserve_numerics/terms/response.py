@@ -14,7 +14,8 @@ from psiserve_numerics.formula.program import constant
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms import dipoles, green
 from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.term import Given, GridNeeds, Memory, Term, listed
+from psiserve_numerics.terms.formulas import listed
+from psiserve_numerics.terms.term import Given, GridNeeds, Memory, Term
 from psiserve_numerics.validation import Formula, Number, Part, Positive
 
 _GUARD = "guard it, as in where(k > 0, 1/k**2, 0)"

@@ -11,18 +11,14 @@ from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms import actions
 from psiserve_numerics.terms.actions import Each
-from psiserve_numerics.terms.term import (
-    NO_FLOW,
-    GridNeeds,
-    Memory,
-    OrderLimit,
-    Term,
+from psiserve_numerics.terms.formulas import (
     as_real,
     by_component,
     formula_memory,
     formula_uses,
     listed,
 )
+from psiserve_numerics.terms.term import NO_FLOW, GridNeeds, Memory, OrderLimit, Term
 from psiserve_numerics.validation import Formula, Formulas, Part
 
 

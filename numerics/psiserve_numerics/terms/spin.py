@@ -11,13 +11,7 @@ from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms.actions import Entries, Matrix, SpinExchange
 from psiserve_numerics.terms.division import divided, has_waves, is_damped, mixes
-from psiserve_numerics.terms.matrices import problems_with_shape, unlike_their_mirror
-from psiserve_numerics.terms.term import (
-    NO_FLOW,
-    GridNeeds,
-    Memory,
-    OrderLimit,
-    Term,
+from psiserve_numerics.terms.formulas import (
     as_real,
     formula_memory,
     formula_uses,
@@ -25,6 +19,8 @@ from psiserve_numerics.terms.term import (
     odd_across_walls,
     signed,
 )
+from psiserve_numerics.terms.matrices import problems_with_shape, unlike_their_mirror
+from psiserve_numerics.terms.term import NO_FLOW, GridNeeds, Memory, OrderLimit, Term
 from psiserve_numerics.validation import Rows
 
 

@@ -12,18 +12,14 @@ from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.schemes.splittings import Splitting
 from psiserve_numerics.terms import actions
 from psiserve_numerics.terms.division import divided, has_waves
-from psiserve_numerics.terms.term import (
-    NO_FLOW,
-    GridNeeds,
-    Memory,
-    OrderLimit,
-    Term,
+from psiserve_numerics.terms.formulas import (
     formula_memory,
     formula_uses,
     listed,
     odd_across_walls,
     signed,
 )
+from psiserve_numerics.terms.term import NO_FLOW, GridNeeds, Memory, OrderLimit, Term
 from psiserve_numerics.validation import Formulas
 
 

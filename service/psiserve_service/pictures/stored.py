@@ -9,8 +9,10 @@ from psiserve_numerics.present.curves import charts_of, measure_charts
 from psiserve_numerics.present.labels import units_by_label
 from psiserve_numerics.present.plots import Plot, in_units
 from psiserve_numerics.present.view import View, snapshot_views
+from psiserve_service.sweeps.means import ensemble_plots
 from psiserve_service.sweeps.members import label_of
-from psiserve_service.sweeps.plots import ensemble_plots, outcome_plots, shared_units
+from psiserve_service.sweeps.overlay import shared_units
+from psiserve_service.sweeps.plots import outcome_plots
 from psiserve_worker.shared.ledger.records import MemberRecord
 from psiserve_worker.shared.store.reader import NoResultError, StoreReader
 

@@ -35,7 +35,8 @@ from psiserve_service.routes.estimates import estimate
 from psiserve_service.routes.results import DRAWING
 from psiserve_service.submission import Submission
 from psiserve_service.sweeps.members import label_of
-from psiserve_service.sweeps.plots import outcome_plots, overlay, shared_units
+from psiserve_service.sweeps.overlay import overlay, shared_units
+from psiserve_service.sweeps.plots import outcome_plots
 from psiserve_worker.shared.inputs import Inputs
 from psiserve_worker.shared.store.reader import NoResultError
 

@@ -1,4 +1,4 @@
-"""The means and standard errors of a study that varies a seed."""
+"""The means and standard errors of a study that varies the seed."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
-from psiserve_numerics.spec.study import SEEDS
 from psiserve_service.sweeps.members import Varied, outcomes, varied_keys
 from psiserve_worker.shared.ledger.records import MemberRecord
 
@@ -33,7 +32,7 @@ class Ensemble:
 
     def __init__(self, members: Sequence[MemberRecord], keys: list[Varied]) -> None:
         self._members = members
-        self.keys = [each for each in keys if each.key not in SEEDS]
+        self.keys = [each for each in keys if each.key != "seed"]
         # For each member, and then by that place: the indices of the other keys' values.
         self.places = [tuple(each.indices[n] for each in self.keys) for n in range(len(members))]
         self.groups: dict[tuple[int, ...], list[int]] = {place: [] for place in self.places}
@@ -43,7 +42,7 @@ class Ensemble:
     @classmethod
     def of(cls, members: Sequence[MemberRecord]) -> Self | None:
         keys = varied_keys(members)
-        has_seeds = any(each.key in SEEDS and len(each.words) > 1 for each in keys)
+        has_seeds = any(each.key == "seed" and len(each.words) > 1 for each in keys)
         return cls(members, keys) if has_seeds else None
 
     def outcomes(self) -> Mapping[str, Mapping[tuple[int, ...], Estimate]]:
