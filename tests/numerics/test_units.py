@@ -125,6 +125,7 @@ def test_a_label_gains_its_unit(label, shown):
         ({"equation": {"contact": "1 J*m**3"}}, r"equation.contact: .* like hbar\*um/ms"),
         ({"equation": {"potential": "x**2 eV"}}, "equation.potential: only a constant"),
         ({"initial": {"psi": 1, "mass": "2 kg"}}, "initial.mass: .*'kg'.* number of particles"),
+        ({"equation": {"loss": "a"}}, "equation.loss: the unit 'bohr' is of the wrong kind"),
         ({"parameters": {"T": "20 degC"}}, "parameters.T: .*use K"),
         ({"parameters": {"a": "2 m**9**9**9"}}, "parameters.a: unknown unit"),
         ({"parameters": {"a": "2 m/(s"}}, "parameters.a: unknown unit"),

@@ -28,7 +28,7 @@ def _time(unit: str) -> str:
 
 
 def _in_kilograms(particle: str) -> float:
-    formula, unit = split(particle)
+    formula, unit = ("1", particle) if particle.isidentifier() else split(particle)
     if not unit:
         raise ValueError('give a number and its unit, such as "86.909 amu" or "1e-22 eV"')
     program = parse(formula)

@@ -22,6 +22,7 @@ from psiserve_numerics.units.system import (
 _LONGEST = 200
 _REMEDIES = {
     PURE: "For a number of particles, divide a parameter that has the unit by m",
+    RATE: "For an energy E, make it a parameter and write E/hbar",
     ENERGY: "For a frequency w, make it a parameter and write hbar*w",
 }
 
@@ -69,6 +70,8 @@ class Conversion:
         self, given: Mapping[str, Any], system: System, constants: dict[str, float]
     ) -> None:
         self._system, self._kinds = system, _kinds(_axes(given.get("grid")))
+        parameters = given.get("parameters")
+        self._given: Mapping[str, Any] = parameters if isinstance(parameters, Mapping) else {}
         self._problems: list[tuple[Location, str]] = []
         # Those that stand before a unit, which must be constant.
         self._formulas: list[tuple[Location, str]] = []
@@ -101,7 +104,9 @@ class Conversion:
         has_kind = path in self._kinds or (len(at) == 2 and at[0] == "parameters")
         if not (has_kind and isinstance(value, str) and len(value) <= _LONGEST):
             return value
-        formula, unit = split(value)
+        # A field that is just a parameter has that parameter's unit, which must suit it too.
+        named = self._given.get(value.strip().removeprefix("-")) if path in self._kinds else None
+        formula, unit = split(named if isinstance(named, str) else value)
         is_wave_number = path == "initial.power" and at[3:] == (0,)
         kind = Kind(length=-1) if is_wave_number else self._kinds.get(path)
         try:
@@ -110,7 +115,7 @@ class Conversion:
             remedy = _REMEDIES.get(kind) if kind is not None and "kind" in str(error) else None
             self._problems.append((at, f"{error}. {remedy}" if remedy else str(error)))
             return value
-        return value if factor is None else self._scaled(formula, factor, at)
+        return value if factor is None or named else self._scaled(formula, factor, at)
 
     def _scaled(self, formula: str, factor: float, at: Location) -> float | str:
         try:
