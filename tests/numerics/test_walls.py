@@ -144,7 +144,7 @@ def test_only_the_open_axis_of_a_channel_is_absorbed_and_watched():
 @pytest.mark.parametrize(
     ("terms", "words"),
     [
-        ({"rotation": 0.5}, "equation.rotation: it does not keep"),
+        ({"rotation": 0.5}, "equation.rotation: a frame cannot rotate"),
         ({"steepening": 0.1}, "equation.steepening: its ∂/∂x"),
         ({"dispersion": "k**2/2 + kx**3"}, "equation.dispersion: .* even in kx"),
         ({"coupling": [[0, "kx"], ["kx", 0]]}, "equation.coupling: .* even in kx"),
@@ -156,3 +156,11 @@ def test_only_the_open_axis_of_a_channel_is_absorbed_and_watched():
 def test_a_term_that_cannot_have_walls_is_refused(terms, words):
     with pytest.raises(SpecError, match=f"{words}.*take the walls out of grid.boundary"):
         simulate(walled(["wall", "open"], mixture([16, 16], 9, 1, 1, **terms)))
+
+
+def test_a_steep_trap_at_a_mirror_that_the_field_hardly_reaches_is_no_fault():
+    """One octant of a cigar."""
+    trap = "1.48*((x + 3)**2 + (y + 3)**2) + 0.0148*(z + 25)**2"
+    start = {"kind": "ground_state", "mass": 62500}
+    spec = problem([24, 24, 96], [6, 6, 50], start, 0, contact=0.07, potential=trap)
+    assert codes(simulate(walled("mirror", spec, 1e-4))) == []

@@ -11,7 +11,6 @@ from psiserve_numerics.formula.program import Program, constant, product_of, sum
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe import remedies
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
-from psiserve_numerics.observe.aliasing import is_at_wall
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import GridWatch
 from psiserve_numerics.observe.lines import Lines
@@ -53,16 +52,18 @@ class Advice:
             )
         factors = [remedies.exponential_factor(size, wanted) for size in watch.in_field]
         if name == "field":
+            caveat = "; if that makes it worse, a splitting is resonating and needs a shorter step"
             return (
                 f"{effect}: at t = {fault.t:.6g}, the field had waves along {along} as short as "
-                f"the grid can show. Raise grid.points to {remedies.points_times(grid, factors)}; "
-                "if that makes it worse, a splitting is resonating and needs a shorter step."
+                f"the grid can show. Raise grid.points to {remedies.points_times(grid, factors)}"
+                f"{'' if fault.t == self._scope.start else caveat}."
             )
         measure, share = watch.on_finer_grid(name), wanted / min(fault.size, 2)
         line = Lines.through(grid, fault.axis, fault.place)
-        if name != "initial" and is_at_wall(line, fault.place[fault.axis]):
+        if name != "initial" and line.wall and fault.place[fault.axis] in (0, line.places.size - 1):
             power = 4 if line.wall == "wall" else 2
-            factors[fault.axis] = max(factors[fault.axis], share ** (-1 / power))
+            pairs = zip(factors, fault.by_axis, strict=True)
+            factors = [max(its, (min(size, 2) / wanted) ** (1 / power)) for its, size in pairs]
             return (
                 f"{effect}: {name} slopes where it meets the {line.wall} along {along}, so the "
                 f"error falls only as the spacing to the power {power}. Raise grid.points to "
@@ -147,7 +148,7 @@ class Advice:
         is_field, (last, first) = edge.field_gap >= size, edge.ends
         t = scope.start if is_field else edge.state.term_at
         if not is_field:
-            fault = f"{edge.state.term} is off by {edge.state.term_gap:.2g}"
+            fault = f"{edge.state.term} or its slope jumps"
         elif abs(last - first) > edge.field_gap * max(abs(last), abs(first)) / 2:
             fault = f"the initial field jumps from {_number(last)} to {_number(first)}"
         else:
@@ -169,8 +170,8 @@ class Advice:
             )
         return (
             f"The box {self._runs(edge.axis)}, and its edges meet, but {fault} across them. That "
-            f"causes a relative error of about {size:.1g}, and more points do not "
-            f"help. {remedy}"
+            f"causes a relative error of about {size:.1g}, which more points do "
+            f"little to cure. {remedy}"
         )
 
     def absorber_leaks(self, watch: LayerWatch, entered: Real) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from psiserve_numerics.field.arrays import Array, Integers, Real
+from psiserve_numerics.field.arrays import Integers, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.program import Program
 from psiserve_numerics.observe.lines import Lines
@@ -22,6 +22,8 @@ from psiserve_numerics.observe.moment import Moment
 _WIDTH, _REACH, _EVERY = 1.5, 10, 2
 _CUT_OFF_ERROR = 1e-8
 _MOST_SHIFTS = 16
+# Slopes are taken over this share of a cell.
+_NUDGE = 1e-3
 # A false phase below this is not worth following.
 _NEGLIGIBLE = 1e-8
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -34,27 +36,20 @@ class Flaws(NamedTuple):
     line: Integers
     point: Integers
     size: Real
+    # There it shifts the whole field's phase, by the density that it meets.
+    are_at_walls: bool = False
 
     def rate(self, moment: Moment, duration: float) -> tuple[float, tuple[int, ...]]:
         """How fast the error grows, and where it does most."""
         lines, axis = self.lines, self.lines.axis
-        felt = self.size * moment.height(lines.index(self.line, self.point))
-        if lines.wall == "wall":  # the field is 0 at that kink, so it feels it to second order
-            end = np.where(2 * self.point < lines.places.size, 0, -1)
-            share = moment.height(lines.index(self.line, end)) / moment.peak
-            felt *= np.where(is_at_wall(lines, self.point), share, 1)
+        height = moment.height(lines.index(self.line, self.point))
+        felt = self.size * height * (height / moment.peak if self.are_at_walls else 1)
         # The false phase is shared by as much of the field as passes by, or hears of it.
         passing = math.sqrt(2 * duration / moment.waves.heaviest) + moment.speed(axis, 1) * duration
         length = max(min(moment.extent(axis), passing), lines.cell)
         worst = felt.argmax()
         place = tuple(map(int, lines.index(self.line[worst], self.point[worst])))
         return float(np.bincount(self.line, felt).max()) / moment.peak / length, place
-
-
-def is_at_wall(lines: Lines, point: Integers | int) -> Array:
-    """Whether the blur spreads a kink at a wall to these points."""
-    from_end = np.minimum(point, lines.places.size - 1 - point)
-    return np.asarray((from_end < 3 * _WIDTH) & bool(lines.wall))
 
 
 def find_flaws(
@@ -74,7 +69,19 @@ def find_flaws(
         if line.size:
             size = error[line, point] * _EVERY * lines.cell
             found.append(Flaws(lines, line, _EVERY * point, size))
+        if lines.wall:
+            found.append(_kinks(profile, lines, t))
     return found
+
+
+def _kinks(profile: Program, lines: Lines, t: float) -> Flaws:
+    """A term that slopes at a wall has a kink against its image. A sum over cells misjudges that
+    by slope·cell²/24."""
+    inside = lines.grid.length[lines.axis] / 2 - _NUDGE * lines.cell * np.arange(3)
+    ends = lines.values(profile, t, np.append(-inside, inside)).reshape(-1, 2, 3)
+    sizes = np.nan_to_num(np.abs(ends @ [1.5, -2, 0.5]), posinf=1e100) * lines.cell / _NUDGE / 24
+    line, end = np.indices(sizes.shape).reshape(2, -1)
+    return Flaws(lines, line, end * (lines.places.size - 1), sizes.ravel(), are_at_walls=True)
 
 
 def flaw_on_finer_grid(
@@ -96,11 +103,7 @@ def _false_potential(
     padded = places[0] + cell * np.arange(-_REACH, places.size + _REACH)
 
     def blurred(shift: Real) -> Real:
-        at = padded + shift * cell
-        if lines.wall:  # the field feels the kink between a term and its image
-            half = lines.grid.length[lines.axis] / 2
-            at = 2 * np.clip(at, -half, half) - at
-        values = lines.values(profile, t, at, aside)
+        values = lines.values(profile, t, padded + shift * cell, aside)
         weights = np.exp(-(((taps + shift) / _WIDTH) ** 2) / 2) / (math.sqrt(2 * math.pi) * _WIDTH)
         windows = sliding_window_view(values, taps.size, axis=1)[:, ::_EVERY]
         return np.asarray(np.einsum("...ot,...t->...o", windows, weights))

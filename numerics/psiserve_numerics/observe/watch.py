@@ -37,8 +37,6 @@ _FREE = 0.05
 _CONFUSION = 3
 # Below this tolerance, the limit for the grid's error follows it down.
 _TIGHT = 1e-7
-# A driven field is watched once it is this many times the faintest that the steps follow.
-_DISTINCT = 1e3
 
 
 class Watch:
@@ -64,7 +62,7 @@ class Watch:
         self._t, self._evaluations, self._flight = scope.start, 0, _flight(first)
         self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
         self._mass, self._noise = first.mass, NoiseFloor(spec, scope)
-        self._faintest = max(_DISTINCT * equation.faintest(scope, grid), LEAST_DENSITY**0.5)
+        self._faintest = max(equation.faintest(scope, grid), LEAST_DENSITY**0.5)
         self._advice = Advice(equation, scope, start, moment)
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]

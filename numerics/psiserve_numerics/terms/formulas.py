@@ -39,7 +39,7 @@ def odd_across_walls(programs: Iterable[Program], scope: Scope, grid: Grid) -> s
     for program, (k, wall) in product(programs, zip(scope.wave_numbers, grid.walls, strict=True)):
         mirrored = program.evaluate({**points, k: -points[k]})
         if wall and probes.differ(program.evaluate(points), mirrored).any():
-            return f"a wall turns {k} into −{k}, so this must be even in {k}"
+            return f"a wall turns {k} into −{k}; make this even in {k}"
     return None
 
 

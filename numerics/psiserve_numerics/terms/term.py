@@ -124,10 +124,10 @@ class Term(ABC, Generic[Given]):
         yield from ()
 
     def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
-        """Why it cannot have those of the grid."""
+        """Why it cannot have those of the grid, and what to do with it."""
         if self.is_pointwise:
             return None
-        return "this acts at a distance, in a way that is defined only in periodic or open space"
+        return "this acts at a distance, which is defined only in periodic or open space; remove it"
 
     def dispersion(self, scope: Scope) -> Each | None:
         """If it replaces k²/2."""

@@ -22,6 +22,8 @@ from psiserve_numerics.terms.formulas import (
 from psiserve_numerics.terms.term import NO_FLOW, GridNeeds, Memory, OrderLimit, Term
 from psiserve_numerics.validation import Formulas
 
+_IF_COMPLEX = "give a decay as equation.loss; the only one that can depend on k is equation.damping"
+
 
 class Dispersion(Term[Formulas]):
     """D(k, t), in place of k²/2."""
@@ -40,7 +42,7 @@ class Dispersion(Term[Formulas]):
         return scope.parse_each(self.given, "waves")
 
     def formulas(self) -> Iterator[FormulaUse]:
-        return formula_uses(self.given, "waves", if_complex="give a decay as equation.loss")
+        return formula_uses(self.given, "waves", if_complex=_IF_COMPLEX)
 
     def written(self) -> tuple[str, ...]:
         return "", f"D(k) = {listed(self.given)}, for modes exp(ikx)"
@@ -91,7 +93,11 @@ class Rotation(Term[str | float]):
             yield (), 'this needs a grid in 2D or 3D; on a ring, use a dispersion "k**2/2 - w*kx"'
 
     def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
-        return "it does not keep the standing waves along x and y" if any(grid.walls[:2]) else None
+        return (
+            "a frame cannot rotate between walls along x or y; remove this"
+            if any(grid.walls[:2])
+            else None
+        )
 
     def longest_split_step(self, scope: Scope) -> float:
         """The drift is singular at a quarter turn."""
@@ -139,7 +145,7 @@ class Steepening(Term[str | float]):
         return "", f"What depends on |ψ|² acts through 1 {signed(self.given, '·i·∂/∂x')}"
 
     def problem_with_walls(self, scope: Scope, grid: Grid) -> str | None:
-        return "its ∂/∂x does not keep the standing waves along x" if grid.wall(0) else None
+        return "its ∂/∂x turns sines into cosines; remove it" if grid.wall(0) else None
 
     def lack_of_energy(self, terms: Sequence[Term[Any]], scope: Scope) -> str:
         return "equation.steepening"
