@@ -128,3 +128,23 @@ def test_rows_that_an_independent_solver_measured(case, name, step, reference_er
     assert 0.5 < summary.reference_error / reference_error < 2
     if energy_error:
         assert 0.5 < summary.energy_error / energy_error < 2
+
+
+@pytest.mark.parametrize(
+    ("terms", "start"),
+    [
+        ({"contact": 1, "potential": "x**2/2"}, {"kind": "ground_state", "mass": 20}),
+        ({"contact": -1}, {"kind": "solitons", "solitons": [{"mass": 1.6}]}),
+    ],
+)
+def test_refinement_shows_what_the_grid_did_to_a_bound_state(terms, start):
+    def on(points, **more):
+        grid = {"points": points, "length": 20}
+        return simulate(
+            {"grid": grid, "equation": terms, "initial": start, "time": {"end": 0}, **more}
+        )
+
+    coarse = on(24, checks=["refinement"])
+    error = abs(on(48).psi[0, ::2] - coarse.psi[0]).max()
+    assert coarse.summary.refinement_error == pytest.approx(error, rel=1e-5)
+    assert error > 1e-4

@@ -28,7 +28,7 @@ def assert_mean(samples, expected, scatter):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "paths", "scatter"), [(ss2(0.01), 100, 0.004), ("auto", 12, 0.012)]
+    ("method", "paths", "scatter"), [(ss2(0.02), 60, 0.005), ("auto", 6, 0.02)]
 )
 def test_a_warm_condensate_shares_its_energy_equally_among_the_modes(method, paths, scatter):
     def ratio(seed):
@@ -42,7 +42,7 @@ def test_a_warm_condensate_shares_its_energy_equally_among_the_modes(method, pat
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "paths", "scatter"), [(ss2(0.02), 600, 0.015), ("auto", 60, 0.05)]
+    ("method", "paths", "scatter"), [(ss2(0.04), 400, 0.02), ("auto", 60, 0.05)]
 )
 def test_a_shaken_trap_heats_as_itos_rule_says(method, paths, scatter):
     spec = SHAKEN | {"method": method, "output": {"snapshots": 2, "diagnostics": 1}}

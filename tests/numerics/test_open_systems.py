@@ -67,24 +67,31 @@ def test_strong_damping_on_a_fine_grid_and_a_rough_field_blows_nothing_up(method
     assert_allclose(abs(simulate(spec | {"method": method}).psi[-1]), 1, atol=5e-3)
 
 
-@pytest.mark.parametrize("method", ["auto", "ifc", "ssa", {"name": "rkn4", "step": 0.01}])
+@pytest.mark.parametrize("method", ["auto", "ifc", "ssa", {"name": "rkn6", "step": 0.01}])
 @pytest.mark.parametrize(
     ("envelope", "integral"),
     [
         ("1", lambda t: t),
+        ("t > 3.3", lambda t: np.maximum(t - 3.3, 0)),
         ("(t > 2)*(t - 2)**7", lambda t: np.maximum(t - 2, 0) ** 8 / 8),
         ("exp(-16*(t - 3)**2)", lambda t: np.sqrt(np.pi) / 8 * (1 + erf(4 * (t - 3)))),
     ],
-    ids=["steady", "smooth onset", "late pulse"],
+    ids=["steady", "switched on", "smooth onset", "late pulse"],
 )
 def test_a_drive_fills_an_empty_box(method, envelope, integral):
     spec = problem([32], 2 * np.pi, 0, 4, drive=f"({envelope})*exp(i*(2*x - 2*t))")
-    result = simulate(spec | {"method": method, "checks": ["reference"]})
+    result = simulate(spec | {"method": method})
     t, (x,) = result.time[:, None], mesh(result)
     expected = integral(t) * np.exp(2j * (x - t))
     assert_allclose(result.psi, expected, atol=2e-6 * abs(expected).max())
     assert np.isfinite(np.hstack([v.ravel() for v in result.diagnostics.values()])).all()
-    assert (codes(result), result.summary.reference_error < 1e-4) == ([], True)
+    assert codes(result) == []
+
+
+@pytest.mark.slow
+def test_the_reference_check_follows_a_drive_that_is_switched_on_in_an_empty_box():
+    result = run(problem([16], 2 * np.pi, 0, 4, drive="(t > 3.3)*cos(x)"), checks=["reference"])
+    assert result.summary.reference_error < 1e-8
 
 
 def test_what_a_drive_makes_is_watched_like_any_field():

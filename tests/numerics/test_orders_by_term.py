@@ -28,7 +28,9 @@ def in_plane(count, **terms):
 
 
 def between(walls, start, **terms):
-    spec = mixture([96], 8 * np.pi, [start], 2, snapshots=2, potential="2*sin(x/8)", **terms)
+    spec = mixture(
+        [96], 8 * np.pi, [start], 2, snapshots=2, potential="4*sin(x/8)*cos(9*t)", **terms
+    )
     return spec | {"grid": spec["grid"] | {"boundary": walls}}
 
 
@@ -70,14 +72,14 @@ EQUATIONS = {
     "exchange": (on_ring(3, contact=1, exchange=-0.7, coupling=np.diag([0.5, 0, 0.2]).tolist()), 4),
     "exchange, unequal": (on_ring(3, contact=1, exchange=-0.3, potential=[TRAP, 0, TRAP]), 0),
     "steepening": (on_ring(1, contact=0.5, steepening=0.1), 0),
-    "gain": (on_ring(1, contact=1, gain="sin(2*t)**2/2"), KEPT),
-    "gain in space": (on_ring(1, contact=1, gain="cos(x/8 - t)**2/2", loss=0.2), 4),
+    "gain": (on_ring(1, contact=1, gain="sin(2*t)**2/4"), KEPT),
+    "gain in space": (on_ring(1, contact=1, gain="2*cos(x/8 - t)**2", loss=1.3), 4),
     "drive": (on_ring(2, contact=1, loss=0.3, drive=["exp(i*(x/4 - 2*t))", 0.5]), 4),
     "saturation": (on_ring(2, contact=1, gain="1/(1 + density_a)", loss="density**2/20"), 2),
     "damping": (on_ring(2, contact=UNEQUAL, damping=DAMPING, drive=0.3), 2),
     "damping, Rabi": (on_ring(2, contact=1, damping=DAMPING, coupling=rabi(1)), 0),
     "walls": (between("wall", "cos(x/8)*exp(sin(x/8)*(1 + i/2))", contact=1), KEPT),
-    "mirrors": (between("mirror", "exp(sin(x/8)*(1 + i)/2)", contact=1), KEPT),
+    "mirrors": (between("mirror", "exp(sin(x/8) + 2*i*sin(x/8)**2)/2", contact=1), KEPT),
     "rotation": (in_plane(1, contact=0.03, rotation="0.6 + sin(3*t)/4"), KEPT),
     "rotation, Rabi": (in_plane(2, contact=0.03, rotation=0.6, coupling=rabi(1)), KEPT),
     "rotation, spin-orbit": (in_plane(2, rotation=0.6, coupling=rabi("kx")), 0),

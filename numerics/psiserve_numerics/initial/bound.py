@@ -30,7 +30,10 @@ class BoundStates:
     they are compared roughly, and a last relaxation finishes the winner.
     """
 
-    def __init__(self, spec: Spec, problem: Problem, saved: SearchState | None) -> None:
+    def __init__(
+        self, spec: Spec, problem: Problem, saved: SearchState | None, near: Complex | None = None
+    ) -> None:
+        """A ground state that is known to be `near` a field starts from that alone."""
         scope, grid, initial = problem.scope, problem.grid, spec.initial
         assert isinstance(initial, GroundState | Solitons)
         self._initial, self._scope, self._grid = initial, scope, grid
@@ -46,7 +49,8 @@ class BoundStates:
             hamiltonian, scope.start, starts.band, mirrored, starts.are_many
         )
         self._verdict = Verdict(spec, hamiltonian, equation, scope, rotation)
-        has_starts = isinstance(initial, GroundState) and self._guess is None
+        near = near if isinstance(initial, GroundState) else None
+        has_starts = isinstance(initial, GroundState) and self._guess is None and near is None
         self._count, self._are_many = (starts.count, starts.are_many) if has_starts else (1, False)
         self.field = np.zeros(hamiltonian.fourier.shape, complex)
         self._best = dict(saved.figures) if saved else {}
@@ -55,7 +59,8 @@ class BoundStates:
         if saved:
             self.field[...] = saved.field
             self._tried = bool(self._best) if saved.starts_done is None else saved.starts_done
-        self._relaxation = self._begin(saved.relaxation.psi.copy() if saved else self._first())
+            near = saved.relaxation.psi.copy()
+        self._relaxation = self._begin(self._first() if near is None else near)
         if saved:
             self._relaxation.restore(saved.relaxation)
 

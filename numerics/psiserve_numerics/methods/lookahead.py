@@ -37,7 +37,10 @@ class Lookahead:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         scope, grid = problem.scope, problem.grid
         self._start, self._span = scope.start, abs(scope.end - scope.start)
-        self._limit = max(1e-4 * tolerance, 1e-14)
+        # Beside the faint field that a drive makes at first, no part of its jump is negligible.
+        drives = problem.equation.sources(scope, is_random=False)
+        is_switched = any("t" in drive.variables for each in drives for drive in each)
+        self._limit = max(0 if is_switched else 1e-4 * tolerance, 1e-14)
         places = {name: each[:, None] for name, each in scattered(grid, _PLACES).items()}
         places |= {name: np.array(n) for name, n in scope.at_density(1.0).items()}
         self._signals = []

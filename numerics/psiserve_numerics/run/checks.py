@@ -2,12 +2,15 @@
 
 import sys
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.spectra import interpolate
+from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
 from psiserve_numerics.methods.integration import Integration, StartAgain
@@ -15,6 +18,7 @@ from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.observe.lines import interpolated
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.start import start
+from psiserve_numerics.spec.equation import onset_time
 from psiserve_numerics.spec.method import REFERENCE, Automatic
 from psiserve_numerics.spec.model import method_of
 from psiserve_numerics.state import CheckState
@@ -128,13 +132,24 @@ class Reversal(Check):
 class Refinement(Check):
     """The same method with twice the points on every axis.
 
-    They include the run's own, except between walls.
+    They include the run's own, except between walls. A bound state is searched for again there,
+    since the one that was found would hide what the grid did to it.
     """
 
     name = "refinement"
 
-    def _begin(self) -> Integration:
+    _search: BoundStates | None = None
+
+    def _begin(self) -> Integration | None:
         finer = self._problem.on(tuple(2 * n for n in self._problem.grid.points))
+        if (found := finer.found) is not None:
+            if self._search is None:
+                near = interpolate(found, (len(found), *finer.grid.shape), finer.grid.walls)
+                self._search = BoundStates(self._spec, finer, None, np.ascontiguousarray(near))
+            self._search.advance()
+            if not self._search.done:
+                return None
+            finer, self._search = replace(finer, found=self._search.field), None
         return start(method_of(self._spec), finer, lambda: initial_field(self._spec, finer))
 
     def _conclude(self, psi: Complex) -> None:
@@ -167,7 +182,12 @@ class Reference(Check):
             return None
         if self._shared and not self._shared.claim():
             return None
-        integration = NamedIntegration(REFERENCE, self._problem, self._initial())
+        method, psi, problem = REFERENCE, self._initial(), self._problem
+        if not psi.any() and (onset := onset_time(problem.scope, problem.grid)):
+            # When a drive is switched on is known no better than the clock's rounding.
+            method = method.model_copy(update={"tolerance": 4 * self._spec.time.rounding / onset})
+        integration = NamedIntegration(method, problem, psi)
+        del psi
         assert isinstance(integration.control, AdaptiveSteps)
         self._control = integration.control
         # The potential is known to a few units in its last place, however little it varies.

@@ -141,12 +141,15 @@ def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
     count = scope.count
     relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
     search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.is_even(scope))
+    searching = (
+        search * count + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0]
+    )
+    refining = max(run + 0.5 * count, searching * ("ground_state" in relative_costs(spec)))
     peaks = {
-        "ground_state": search * count
-        + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0],
+        "ground_state": searching,
         "solve": run + _measure_fields(measures, grid, scope),
         "reversal": run + 3.5 * count,
-        "refinement": count + (run + 0.5 * count) * 2 ** len(grid.points),
+        "refinement": count + refining * 2 ** len(grid.points),
         "reference": _run_fields(spec, REFERENCE, grid) + 2.5 * count,
     }
     sizes = {"initial.id": count}

@@ -35,8 +35,10 @@ from psiserve_numerics.validation import (
     one_or_each,
 )
 
-# As a share of all that a drive could add over the run.
-_FAINTEST = 1e-9
+
+def onset_time(scope: Scope, grid: Grid) -> float:
+    """So short a part of the run, and of the fastest wave's period, that a drive soon adds more."""
+    return min(1e-4 * abs(scope.end - scope.start), 0.1 * scope.mass / grid.fastest)
 
 
 def _formula_or_field(given: Any) -> Any:
@@ -128,11 +130,11 @@ class EquationSpec(Part):
     def faintest(self, scope: Scope, grid: Grid) -> float:
         """The amplitude below which errors count against this, and not against the field.
 
-        A drive that sets in smoothly gives a field that no step follows in proportion.
+        Where a drive sets in, no step follows the field that it makes in proportion.
         """
         drives = {f for each in self.sources(scope, is_random=False) for f in each}
         size = max((probes.strongest(f, scope, grid).size for f in drives), default=0.0)
-        return _FAINTEST * size * abs(scope.end - scope.start)
+        return size * onset_time(scope, grid)
 
     @property
     def conserves_mass(self) -> bool:
@@ -226,7 +228,7 @@ class EquationSpec(Part):
             for location, message in term.problems_with_values(scope, grid):
                 yield (term.name, *location), message
             if grid.walls and (reason := term.problem_with_walls(scope, grid)):
-                yield (term.name,), f"{reason}; change it, or take the walls out of grid.boundary"
+                yield (term.name,), f"{reason}, or take the walls out of grid.boundary"
 
 
 @cache

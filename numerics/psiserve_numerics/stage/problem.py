@@ -17,7 +17,7 @@ class Problem:
     equation: EquationSpec
     scope: Scope
     threads: int
-    # An initial field that was searched for: on the spec's grid, and before any imprint.
+    # An initial field that was searched for: on a grid of this box, and before any imprint.
     found: Complex | None = None
 
     def hamiltonian(self) -> Hamiltonian:
