@@ -19,6 +19,7 @@ from scipy.io import loadmat
 from physics import exact_soliton, soliton
 from problems import gravity, problem
 from psiserve_numerics import simulate
+from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.method import METHODS
 from psiserve_service.examples import example_specs
@@ -202,7 +203,7 @@ SMALLER = {
             "guess": ["exp(-r**2/4 - 3*i*x)", "exp(-r**2/4 + 3*i*x)"],
         },
     },
-    "time-of-flight": {"grid": {"points": [40, 32, 32], "length": [20, 13, 13]}},
+    "time-of-flight": {"grid": {"points": [40, 32, 32], "length": [20, 12, 12]}},
     "supercontinuum": {"time": {"end": 0.01}},
 }
 
@@ -211,8 +212,8 @@ SMALLER = {
 def test_each_example_runs_without_a_warning(client, name):
     spec = example_specs()[name] | SMALLER.get(name, {})
     if len(spec["grid"]["points"]) > 1:  # a tenth of the way
-        start = spec["time"].get("start", 0)
-        time = {"start": start, "end": 0.9 * start + 0.1 * spec["time"]["end"]}
+        span = read_spec(spec).time
+        time = {"start": span.start, "end": 0.9 * span.start + 0.1 * span.end}
         spec = {**spec, "time": time, "output": {"snapshots": 2}}
     assert client.submit(spec).wait(100).state["warnings"] == []
 
