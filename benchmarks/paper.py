@@ -29,7 +29,7 @@ def print_table(case: str, name: str, study: Study) -> None:
             cells += [f"{summary['solve_seconds']:.3g} ({seconds:g})", str(summary["evaluations"])]
             print(f"| `{summary['method']}` | {' | '.join(cells)} |", flush=True)
     if notices:
-        print(f"\nNotices: {', '.join(f'`{code}`' for code in sorted(notices))}.")
+        print(f"\nWarnings: {', '.join(f'`{code}`' for code in sorted(notices))}.")
 
 
 def main() -> None:
