@@ -7,7 +7,7 @@ from operator import mul
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.blocks import Address, Blocks
+from psiserve_numerics.field.blocks import Address, Blocks, cut
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import sums
@@ -99,14 +99,19 @@ class _AngularMomentum:
 
 def _add_currents(grid: Grid, psi: Complex, momentum: list[float], angular: list[float]) -> None:
     """Between walls, only the interference of standing waves carries anything."""
-    turns, mesh = len(momentum) > 1 and any(grid.walls[:2]), list(grid.mesh().values())
+    turns = len(momentum) > 1 and any(grid.walls[:2])
     for axis in (n for n in range(len(momentum)) if grid.wall(n) or (turns and n < 2)):
-        with np.errstate(all="ignore"):
-            current = (psi.conj() * slope(psi, 1 + axis, grid.spacing[axis], grid.wall(axis))).imag
-            momentum[axis] = float(current.sum()) * grid.cell_volume
-            if turns and axis < 2:
-                lever = mesh[0] if axis else -mesh[1]
-                angular.append(float((lever * current).sum()) * grid.cell_volume)
+        # By lines of the other of x and y, so that nothing is as large as the field.
+        other, by_line = int(axis == 0), []
+        for lines in cut(grid.shape[other], grid.size // grid.shape[other]):
+            part = psi[:, :, lines] if other else psi[:, lines]
+            with np.errstate(all="ignore"):
+                current = part.conj() * slope(part, 1 + axis, grid.spacing[axis], grid.wall(axis))
+                by_line.append(current.imag.sum(axis=(0, 2 - other, 3)) * grid.cell_volume)
+        currents = np.concatenate(by_line)
+        momentum[axis] = float(currents.sum())
+        if turns and axis < 2:
+            angular.append(float((currents * grid.coordinates(other)).sum()) * (1 if axis else -1))
 
 
 class Sampler:

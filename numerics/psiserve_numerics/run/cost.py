@@ -164,7 +164,8 @@ def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
     is_found = isinstance(spec.initial, GroundState | Solitons)
     stepper = float(_stepper_fields(spec, method, grid) + is_found)
     if len(grid.points) == 1:
-        start, stepper = start + 4, max(1.7 * stepper, _WATCHED_LINE_FIELDS)
+        watched = _WATCHED_LINE_FIELDS * (2 if grid.walls else 1)
+        start, stepper = start + 4, max(1.7 * stepper, watched)
     count = scope_of(spec).count
     # An explicit scheme applies rotation in a field of its own.
     is_explicit = isinstance(method, IntegratingFactor | Automatic)
