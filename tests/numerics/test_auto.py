@@ -99,6 +99,7 @@ def test_neither_sampling_nor_threads_change_the_steps():
     assert one.summary.choices == two.summary.choices
 
 
+@pytest.mark.slow
 def test_the_checks_work_through_a_restart():
     checks = ["reversal", "reference", "refinement"]
     summary = auto(PROBLEMS["rogue wave"], 1e-6, checks=checks).summary

@@ -144,6 +144,7 @@ def test_samples_are_met_exactly_and_as_accurately_as_snapshots(name, end):
         ]
 
 
+@pytest.mark.slow
 def test_dense_samples_give_a_frequency_in_cheap_steps():
     spec = problem([128], 20, "exp(-x**2)", 20, potential="1.3**2*x**2/2")
     result = simulate({**spec, "output": {"samples": 2000}})

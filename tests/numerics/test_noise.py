@@ -121,6 +121,7 @@ def test_the_reference_check_refines_the_same_path(method):
     assert (result.summary.error_estimate, result.summary.reference_tolerance) == (None, None)
 
 
+@pytest.mark.slow
 def test_auto_shortens_the_steps_of_the_noise_for_a_fast_nonlinear_rate():
     """The amplitude relaxes at 40, which neither the grid nor the span shows."""
     terms = {"gain": 20, "loss": "20*density", "dispersion": 0, "noise": {"additive": 3}}

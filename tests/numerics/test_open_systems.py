@@ -67,7 +67,14 @@ def test_strong_damping_on_a_fine_grid_and_a_rough_field_blows_nothing_up(method
     assert_allclose(abs(simulate(spec | {"method": method}).psi[-1]), 1, atol=5e-3)
 
 
-@pytest.mark.parametrize("method", ["auto", "ifc", "ssa", {"name": "rkn6", "step": 0.01}])
+@pytest.mark.parametrize(
+    "method",
+    [
+        "auto",
+        {"name": "rkn6", "step": 0.01},
+        *(pytest.param(m, marks=pytest.mark.slow) for m in ("ifc", "ssa")),
+    ],
+)
 @pytest.mark.parametrize(
     ("envelope", "integral"),
     [

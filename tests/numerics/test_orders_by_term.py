@@ -115,7 +115,8 @@ def test_a_method_has_the_stated_order_or_is_refused(equation, name):
     floor = 1e-11 if {"coupling", "rotation"} & spec["equation"].keys() else 3e-12
 
     def error_with(**accuracy):
-        result = simulate({**spec, "method": method | accuracy})
+        output = {"snapshots": 2, "diagnostics": 1}
+        result = simulate({**spec, "method": method | accuracy, "output": output})
         return abs(result.psi[-1] - answer).max()
 
     def error_after(steps):

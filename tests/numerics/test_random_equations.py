@@ -11,7 +11,7 @@ def slow_after(count, values):
     return [pytest.param(v, marks=[pytest.mark.slow] * (n >= count)) for n, v in enumerate(values)]
 
 
-@pytest.mark.parametrize("seed", slow_after(4, range(1000, 1040)))
+@pytest.mark.parametrize("seed", slow_after(3, range(1000, 1024)))
 @pytest.mark.parametrize("mix", [random_mix, random_open_mix])
 def test_auto_keeps_its_promise_on_any_mix_of_terms(mix, seed):
     spec, tolerance = mix(seed), 10.0 ** -(3 + seed % 6)

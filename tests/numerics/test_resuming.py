@@ -142,6 +142,7 @@ def test_stopping_changes_nothing(name):
     assert rest[:2] == [summary, warnings]
 
 
+@pytest.mark.slow
 # Without its memory, a run that has halved its steps goes on along another path of the noise.
 @pytest.mark.parametrize("name", [name for name in CASES if name != "noise in halved steps"])
 def test_an_upgrade_may_drop_all_memory(name):

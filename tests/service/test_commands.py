@@ -82,6 +82,7 @@ def test_run_reports_a_failed_job_and_keeps_what_it_stored(service, tmp_path):
     assert xarray.open_zarr(tmp_path / "kept").attrs["status"] == "failed"
 
 
+@pytest.mark.slow
 def test_work_is_submitted_followed_fetched_and_removed(service, tmp_path):
     def call(*arguments, code=0):
         result = psiserve(*arguments, cwd=tmp_path, url=service.url)

@@ -172,6 +172,7 @@ def test_the_pages_on_results_fields_and_clients(run, service, tmp_path):
     assert float(first.split()[1]) == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_spec_and_the_study_in_the_manual(client):
     job = client.submit(json.loads(blocks("docs/spec.md", "json")[0])).wait(100)
     assert job.state["warnings"] == []
@@ -208,7 +209,13 @@ SMALLER = {
 }
 
 
-@pytest.mark.parametrize("name", example_specs())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (len(spec["grid"]["points"]) > 1))
+        for name, spec in example_specs().items()
+    ],
+)
 def test_each_example_runs_without_a_warning(client, name):
     spec = example_specs()[name] | SMALLER.get(name, {})
     if len(spec["grid"]["points"]) > 1:  # a tenth of the way

@@ -113,6 +113,7 @@ def test_text_an_upload_and_a_study(page, service, tmp_path):
     expect(page.get_by_alt_text("Each member's time step")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_editing_changes_only_what_was_edited(page, service, tmp_path):
     first = service.finish(soliton(end=2))
     spec = soliton(end=3, initial={"kind": "job", "id": first["id"]})
@@ -179,6 +180,7 @@ def test_a_sweep_is_started_listed_and_overlaid(page, service):
     assert plotted(page, "density |ψ|² against x and time", "y")[-1] == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_jobs_are_found_by_name_and_date_and_overlaid(page, service):
     names = [f"Found {MARKUP}", "Found too"]
     ids = [service.finish(soliton(name=name))["id"] for name in names]
@@ -217,6 +219,7 @@ def test_a_ground_state_in_3d_has_full_digits_slices_and_a_film(page, service):
     assert plotted(page, "column", "z").max() == pytest.approx(1 / np.pi, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_openapi_browser(page, service):
     page.goto(f"{service.url}/docs")
     page.get_by_text("Create Job").click()

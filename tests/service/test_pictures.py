@@ -105,6 +105,7 @@ def test_long_diagnostics_are_thinned_and_keep_their_extremes(service, http):
     assert (values.size <= 2002, values.max(), values.min()) == pytest.approx((True, 7, 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [[32], [32, 12], [12, 10, 8]])
 def test_a_snapshot_as_mat_and_png(service, http, points):
     spec = {"name": "$\\frac{ 漢", "grid": {"points": points, "length": 9}, "time": {"end": 0.1}}
