@@ -181,6 +181,11 @@ def test_a_bad_value_is_named_with_its_place(terms, code, words):
     assert caught.value.code == code
 
 
+@pytest.mark.parametrize("method", ["auto", "ifc", "ssa"])
+def test_a_drive_that_never_comes_leaves_the_box_empty(method):
+    assert not simulate(problem([16], 9, 0, 1, drive="t > 5") | {"method": method}).psi.any()
+
+
 def test_gain_alone_cannot_fill_an_empty_box():
     with pytest.raises(SimulationError, match="Only a drive or noise"):
         simulate(problem([16], 9, 0, 1, gain=1))

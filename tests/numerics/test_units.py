@@ -8,10 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import constants
 
+from mixes import random_mix, random_open_mix
 from physics import codes, mesh
 from psiserve_numerics import SpecError, simulate
 from psiserve_numerics.present.labels import with_unit
 from psiserve_numerics.spec import read_spec
+from whole_equation import Equation
 
 RUBIDIUM = {"length": "um", "time": "ms", "particle": "86.909 amu"}
 # ħ/m, in µm²/ms.
@@ -155,3 +157,14 @@ def test_pint_is_loaded_only_for_units():
     spec = {"grid": {"points": 8, "length": 1}, "initial": {"psi": 1}, "time": {"end": 0}}
     code = f"import sys, psiserve_numerics as p; p.simulate({spec}); print('pint' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2000, 2008))
+def test_any_equation_in_units_is_that_with_the_particles_dispersion(seed):
+    spec = (random_open_mix if seed % 2 else random_mix)(seed)
+    spec["equation"].pop("dispersion", None)
+    found = simulate(spec | {"units": RUBIDIUM}).psi[-1]
+    spec["equation"]["dispersion"] = f"{SPREAD}*k**2/2"
+    answer = Equation(spec).solution(1e-9)
+    assert abs(found - answer).max() < 1e-6 * abs(answer).max()

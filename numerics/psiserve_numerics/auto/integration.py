@@ -189,7 +189,6 @@ class AutoIntegration:
         requested, psi = self.fourier, self._initial()
         problem = self._problem
         peak = max(float(np.abs(psi).max()), problem.equation.faintest(problem.scope, problem.grid))
-        peak = peak or 1.0  # an empty box, in a run of no length
         unit = psi / peak
         del psi
         requested.real_to_mixed(unit * (unit.real**2 + unit.imag**2), requested.scratch)

@@ -267,7 +267,7 @@ class LawsonStepper:
         return [abs(h) * math.sqrt(sum(row) / scale) for row in workings.squares[1:].tolist()]
 
     def _defect(self, mass: float, h: float) -> float:
-        """The part of the change in mass that gives a blow-up away."""
+        """The part of the change in mass that gives a blow-up away. Under loss, that is a rise."""
         hamiltonian = self._hamiltonian
         if hamiltonian.is_fed:
             return 0.0 if mass < math.inf else math.inf

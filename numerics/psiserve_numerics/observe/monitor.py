@@ -7,13 +7,12 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.observe.foresight import written_in_time
 from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
+from psiserve_numerics.spec.equation import LEAST_DENSITY
 from psiserve_numerics.spec.method import METHODS, Automatic, IntegratingFactor
 from psiserve_numerics.spec.model import Spec, scope_of
 from psiserve_numerics.state import MonitorState
 
 ENERGY_LIMIT = 1e-4
-# A field with no more than this anywhere is gone.
-LEAST_DENSITY = 1e-250
 
 
 class Monitor:

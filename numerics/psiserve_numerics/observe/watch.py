@@ -15,7 +15,6 @@ from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
 from psiserve_numerics.observe.moment import Moment, Start
-from psiserve_numerics.observe.monitor import LEAST_DENSITY
 from psiserve_numerics.observe.noise_floor import NoiseFloor
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
@@ -62,7 +61,7 @@ class Watch:
         self._t, self._evaluations, self._flight = scope.start, 0, _flight(first)
         self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
         self._mass, self._noise = first.mass, NoiseFloor(spec, scope)
-        self._faintest = max(equation.faintest(scope, grid), LEAST_DENSITY**0.5)
+        self._faintest = equation.faintest(scope, grid)
         self._advice = Advice(equation, scope, start, moment)
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]

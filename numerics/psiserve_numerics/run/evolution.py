@@ -14,7 +14,7 @@ from psiserve_numerics.methods.control import NoStepError
 from psiserve_numerics.methods.integration import StartAgain
 from psiserve_numerics.observe.growth import growth_advice, require_bounded
 from psiserve_numerics.observe.moment import Moment
-from psiserve_numerics.observe.monitor import LEAST_DENSITY, Monitor
+from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.observe.watch import Watch
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
@@ -22,6 +22,7 @@ from psiserve_numerics.run.pace import Forecast, Pace
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.schedule import Schedule
 from psiserve_numerics.run.start import start
+from psiserve_numerics.spec.equation import LEAST_DENSITY
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import dimensions_of, measures_of, method_of
 from psiserve_numerics.state import EvolutionState

@@ -35,6 +35,9 @@ from psiserve_numerics.validation import (
     one_or_each,
 )
 
+# A field with no more than this anywhere is gone.
+LEAST_DENSITY = 1e-250
+
 
 def onset_time(scope: Scope, grid: Grid) -> float:
     """So short a part of the run, and of the fastest wave's period, that a drive soon adds more."""
@@ -134,7 +137,7 @@ class EquationSpec(Part):
         """
         drives = {f for each in self.sources(scope, is_random=False) for f in each}
         size = max((probes.strongest(f, scope, grid).size for f in drives), default=0.0)
-        return size * onset_time(scope, grid)
+        return max(size * onset_time(scope, grid), LEAST_DENSITY**0.5)
 
     @property
     def conserves_mass(self) -> bool:

@@ -1,6 +1,5 @@
 """The moves of which every method builds its steps: a kick, a drift, and V applied to a field."""
 
-import sys
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -41,7 +40,7 @@ class Hamiltonian:
         # Whether a good step may raise the mass by any factor.
         self.is_fed = any(term.is_open and term.may_gain_mass for term in equation.terms())
         # What an error is relative to, while the field has less.
-        self.least_density = max(equation.faintest(scope, fourier.grid) ** 2, sys.float_info.min)
+        self.least_density = equation.faintest(scope, fourier.grid) ** 2
         # Of the potential. Whoever runs a routine counts them.
         self.evaluations = 0
         self._potentials = Potentials(equation.terms(), scope, fourier)
