@@ -36,7 +36,6 @@ def assert_failed_cleanly(service, path):
     assert service.http.delete(path).status_code == 204
 
 
-@pytest.mark.slow
 def test_a_job_that_fills_the_disk(cramped):
     spec = soliton(8192, 400, output={"snapshots": 1000}, method={"name": "ss4", "step": 1e-3})
     assert_failed_cleanly(cramped, cramped.submit(spec))
