@@ -1,6 +1,7 @@
 """A full disk, and cancels and deletes that race with the end of a job."""
 
 import random
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -48,7 +49,8 @@ def test_a_disk_that_another_program_fills(cramped):
     path = cramped.submit(endless())
     cramped.wait_for_snapshots(path, 20)
     with suppress(OSError), (seen / "filler").open("wb", buffering=0) as filler:
-        filler.write(bytes(30_000_000))
+        # Only what is free now: a longer write could take the ballast's space once that is dropped.
+        filler.write(bytes(shutil.disk_usage(seen).free))
     assert_failed_cleanly(cramped, path)
     (seen / "filler").unlink()
     assert cramped.finish(soliton())["status"] == "succeeded"
