@@ -56,7 +56,8 @@ EQUATIONS = {
     "dispersion in time": (on_ring(1, contact=1, dispersion="(kx - sin(2*t))**2/(2 + t)"), KEPT),
     "cubic dispersion": (on_ring(1, contact=1, dispersion="k**2/2 + kx**3/20"), 4),
     "relativistic dispersion": (on_ring(1, contact=1, dispersion="2*sqrt(4 + (kx - t)**2)"), 4),
-    "Rabi": (on_ring(2, contact="1 + sin(4*t)/2", coupling=rabi(2)), KEPT),
+    # Shaken fast, or the leading error of rkn6 would show only below the answer's own.
+    "Rabi": (on_ring(2, contact="1 + sin(8*t)/2", coupling=rabi(2)), KEPT),
     "spin-orbit": (on_ring(2, contact=1, coupling=[["kx", 1], [1, "-kx"]]), KEPT),
     "spin-orbit of three": (
         on_ring(3, contact=1, coupling=[["kx", 1, 0], [1, 0, 1], [0, 1, "-kx"]]),
