@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex, aligned_zeros
-from psiserve_numerics.field.fourier import Fourier, Phases
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import products
 from psiserve_numerics.field.passes import Pass, Routine, slot
+from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.field.spectra import slope, smoother_wall
 
 # What it returns is valid until it is called again.

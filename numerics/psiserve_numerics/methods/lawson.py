@@ -18,9 +18,10 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
 from psiserve_numerics.field.blocks import Mixed
-from psiserve_numerics.field.fourier import Phases, Stack, add_scaling, doubles
+from psiserve_numerics.field.fourier import Stack, add_scaling, doubles
 from psiserve_numerics.field.kernels import products, sums
 from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.schemes.tableaux import Tableau
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState

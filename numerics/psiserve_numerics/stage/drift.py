@@ -6,9 +6,10 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.fourier import Phases, Stack, doubles
+from psiserve_numerics.field.fourier import Stack, doubles
 from psiserve_numerics.field.kernels import flows, products
 from psiserve_numerics.field.passes import Argument, Pass, address_of
+from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.program import Program, constant, each_once, product_of, sum_of
 from psiserve_numerics.stage.evaluator import Evaluator

@@ -7,9 +7,10 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address, Mixed
-from psiserve_numerics.field.fourier import Fourier, Phases
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock, products, sums
 from psiserve_numerics.field.passes import Pass, Routine, Use, address_of
+from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.program import Program, constant, product_of, sum_of, variable
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.schemes.splittings import Move
