@@ -29,8 +29,9 @@ lint: $(DEVELOPING)
 bench: $(DEVELOPING)
 	$(BIN)/python -m benchmarks $(ONLY)
 
+# `make paper ONLY=nls-1d` runs one case.
 paper: $(INSTALLED)
-	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.paper $(ONLY)
 
 constraints: $(DEVELOPING)
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

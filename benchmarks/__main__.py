@@ -26,7 +26,9 @@ PARTS = (
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all")
-    parts = parser.parse_args().parts or PARTS
+    parser.add_argument("--report-only", action="store_true", help="let a missed target pass")
+    arguments = parser.parse_args()
+    parts = arguments.parts or PARTS
     if unknown := set(parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
     print("| Measurement | Result | Target | Detail |\n|---|---|---|---|")
@@ -35,7 +37,7 @@ def main() -> None:
         for figure in importlib.import_module(f"benchmarks.{part}").measure():
             print(figure, flush=True)
             missed |= figure.missed
-    sys.exit(missed)
+    sys.exit(missed and not arguments.report_only)
 
 
 if __name__ == "__main__":
