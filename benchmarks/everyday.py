@@ -8,6 +8,7 @@ import math
 import shutil
 import statistics
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -144,7 +145,7 @@ def _compare(client: Client, name: str, case: Everyday, folder: Path) -> Iterato
         ours["tuned `rkn6`"] = case.spec({"name": "rkn6", "step": case.step}), 2
     # The first job lets FFTW measure its plans. Then all take turns, since the machine drifts.
     jobs = {label: timed_job(client, spec)[1] for label, (spec, _) in ours.items()}
-    times: dict[str | float, list[float]] = {key: [] for key in (*ours, *rivals)}
+    times: dict[str | float, list[float]] = defaultdict(list)
     for _ in range(_ROUNDS):
         for label, (spec, _) in ours.items():
             times[label].append(timed_job(client, spec)[0])

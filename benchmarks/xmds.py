@@ -140,6 +140,8 @@ def _script(spec: Spec, algorithm: str, tolerance: float) -> str:
     unknown = {term.name for term in equation.terms()} - _KNOWN_TERMS
     if unknown or (equation.gravity and equation.gravity.solver):
         raise ValueError(f"the script lacks {unknown or 'open gravity'}")
+    if spec.initial.kind != "expression":
+        raise ValueError("the script starts only from a formula")
     fields = [f"psi_{name}" for name in scope.components] or ["psi"]
     threads = 1 if len(grid.axes) == 1 else available_cores()
     axes, modes = " ".join(grid.axes), " ".join(f"k{name}" for name in grid.axes)

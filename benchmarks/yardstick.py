@@ -22,7 +22,8 @@ from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 
-_Given, _Found = TypeVar("_Given"), TypeVar("_Found")
+_Given = TypeVar("_Given")
+_Found = TypeVar("_Found")
 
 _FIXED = [
     *(({"name": n}, SPLITTINGS[n].stages) for n in ("rkn6", "rkn4", "rkn8", "ss2", "ss6")),
