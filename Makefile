@@ -3,7 +3,9 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVELOPING := .venv/developing
-PYTEST := $(BIN)/pytest --numprocesses=2 --dist=loadfile
+# The tests start hundreds of Pythons, which should not each compile our source. And with tests on
+# both cores, the idle threads of BLAS would only spin in the way.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
 
 .PHONY: demo serve test test-slow lint bench paper constraints
 
