@@ -1,7 +1,7 @@
 """The benchmarks and the scripts still fit the code that they use.
 
 CI runs the smallest part of `make bench` and of `make paper`, and mypy looks up every name. These
-tests cover what it cannot see: names in strings, and attributes that are reached by other means.
+tests import the rest, and run on small cases the pieces that reach deepest into the numerics.
 """
 
 import importlib
