@@ -14,8 +14,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.machine import available_cores
-from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, NEGATE
-from psiserve_numerics.formula.program import Call, Program
+from psiserve_numerics.formula.expression import Expr, fold
 from psiserve_numerics.spec.model import Spec, dimensions_of, read_spec, scope_of
 
 _SCRIPT = """<?xml version="1.0"?>
@@ -84,42 +83,35 @@ _ROTATION = """<operator kind="ex" basis="x ky" constant="yes">
         </operator>"""
 
 _PATTERNS = {
-    NEGATE: "(-{})",
-    **{operation: f"({{}} {sign} {{}})" for sign, operation in ARITHMETIC.items()},
-    **{FUNCTIONS[name]: f"{name}({{}})" for name in ("sqrt", "exp", "sin", "cos", "tanh")},
-    ARITHMETIC["**"]: "pow({}, {})",
-    FUNCTIONS["sech"]: "(1.0/cosh({}))",
+    "negative": "(-{})",
+    **{sign: f"({{}} {sign} {{}})" for sign in "+-*/"},
+    **{name: f"{name}({{}})" for name in ("sqrt", "exp", "sin", "cos", "tanh")},
+    "**": "pow({}, {})",
+    "sech": "(1.0/cosh({}))",
 }
 
 
-def _as_cpp(program: Program, steady: list[str] | None = None) -> str:
+def _as_cpp(formula: Expr, steady: list[str] | None = None) -> str:
     """The largest parts that depend on the place alone go to `steady`, and V0, V1… stand in."""
+    in_space = formula.parts_in("xyz")
 
-    def kept(text: str, variables: set[str]) -> str:
-        if steady is None or not variables or variables - set("xyz") or text.count("(") < 2:
+    def written(node: Expr, *operands: str) -> str:
+        if isinstance(node.value, complex):
+            return f"complex({node.value.real!r}, {node.value.imag!r})"
+        text = _PATTERNS[node.head].format(*operands) if operands else str(node.value)
+        if steady is None or node not in in_space or text.count("(") < 2:
             return text
         steady.append(text)
         return f"V{len(steady) - 1}"
 
-    stack: list[tuple[str, set[str]]] = []
-    for step in program.code:
-        if isinstance(step, Call):
-            operands = stack[-step.operation.arity :]
-            del stack[-step.operation.arity :]
-            variables = set().union(*(used for _, used in operands))
-            texts = [kept(*each) if variables - set("xyz") else each[0] for each in operands]
-            stack.append((_PATTERNS[step.operation].format(*texts), variables))
-        elif isinstance(step, complex):
-            stack.append((f"complex({step.real!r}, {step.imag!r})", set()))
-        else:
-            stack.append((step, {step}) if isinstance(step, str) else (repr(step), set()))
-    return kept(*stack[0])
+    return fold([formula], written)[0]
 
 
 def _slopes(spec: Spec, fields: list[str], potentials: list[str]) -> str:
     """The `potentials` are those that all components feel alike."""
     equation, scope = spec.equation, scope_of(spec)
-    pairs = list(zip(scope.densities, fields, strict=True))
+    densities = [each.value for each in scope.densities]
+    pairs = list(zip(densities, fields, strict=True))
     lines = [f"const real {density} = mod2({psi});" for density, psi in pairs]
 
     def products(row: Any, names: Sequence[str]) -> list[str]:
@@ -127,7 +119,7 @@ def _slopes(spec: Spec, fields: list[str], potentials: list[str]) -> str:
         return [f"{_as_cpp(factor)}*{name}" for factor, name in factors if not factor.is_zero]
 
     for j, psi in enumerate(fields):
-        contact = products(scope.each(equation.contact)[j], scope.densities)
+        contact = products(scope.each(equation.contact)[j], densities)
         parts = [f"({' + '.join(contact + potentials) or 0})*{psi}"]
         parts += products(scope.each(equation.coupling)[j], fields)
         parts += [f"{equation.rotation}*(Ly[{psi}] - Lx[{psi}])"] * bool(equation.rotation)
@@ -137,7 +129,7 @@ def _slopes(spec: Spec, fields: list[str], potentials: list[str]) -> str:
 
 def _script(spec: Spec, algorithm: str, tolerance: float) -> str:
     grid, scope, equation = spec.grid.build(), scope_of(spec), spec.equation
-    unknown = {term.name for term in equation.terms()} - _KNOWN_TERMS
+    unknown = {name for name, given in equation if given is not None} - _KNOWN_TERMS
     if unknown or (equation.gravity and equation.gravity.solver):
         raise ValueError(f"the script lacks {unknown or 'open gravity'}")
     if spec.initial.kind != "expression":

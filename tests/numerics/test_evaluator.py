@@ -1,4 +1,4 @@
-"""Compiled formulas against NumPy's evaluation of the same program."""
+"""Compiled formulas against NumPy's evaluation of the same formula."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from psiserve_numerics.field.blocks import Blocks
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.threads import Team
+from psiserve_numerics.formula.expression import TIME
 from psiserve_numerics.formula.operations import COMPARISONS, FUNCTIONS, LOGIC
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.tokens import FormulaError
@@ -21,14 +22,14 @@ def both_ways(text, shape):
     """At two times, since the calls are written once and must serve for any."""
     lines = [np.linspace(-1.1, 2.3 - n / 3, size) for n, size in enumerate(shape)]
     mesh = dict(zip("xyz", np.meshgrid(*lines, indexing="ij", sparse=True), strict=True))
-    program = parse(text, ("x", "y", "z", "r", "t")).bind(mesh)
+    formula = parse(text, ("x", "y", "z", "r", "t"))
     blocks, team, t, out = Blocks(shape[0], 2), Team(2), np.zeros(1), np.empty(shape)
-    registers, once, work = Registers(shape, blocks, team.size), Pass(), Pass(len(blocks))
-    values = Evaluator(registers, once, work).block(program, {"t": Value.number(t)})
+    registers, once, work = Registers(shape, blocks, team.size, mesh), Pass(), Pass(len(blocks))
+    values = Evaluator(registers, once, work, {TIME: Value.number(t)}).block(formula)
     work.apply(np.positive, registers.size, values, blocks.of(out))
     for t[0] in (0.3, -1.7):
         team.run(Routine([once.on(), work.on()]))
-        yield out, np.broadcast_to(program.evaluate({"t": t[0]}), shape)
+        yield out, np.broadcast_to(formula.evaluate({**mesh, "t": t[0]}), shape)
 
 
 def assert_agree(text, shape):
@@ -44,9 +45,7 @@ def test_each_operation_on_each_kind_of_operand(name, operand):
         degree = [] if operation.degree is None else ["5"]
         arguments = [*degree, operand, "y + t", "2*x*t"][: operation.arity]
         text = f"{name}({', '.join(arguments)})"
-    is_refused = (FUNCTIONS | COMPARISONS | LOGIC).get(
-        name, FUNCTIONS["exp"]
-    ).on_complex == "refused"
+    is_refused = (FUNCTIONS | COMPARISONS | LOGIC).get(name, FUNCTIONS["exp"]).result == "real only"
     if is_refused and "i" in operand:
         text = text.replace(operand, f"imag({operand})")
     for shape in SHAPES:
@@ -94,9 +93,9 @@ def test_any_formula(text, shape):
 def test_a_long_sum_needs_no_more_registers_than_a_short_one():
     def registers_for(count):
         text = " + ".join(f"exp(-(x - {n}*t)**2)" for n in range(count))
-        program = parse(text, ("x", "t")).bind({"x": np.ones((64, 1, 1))})
-        registers = Registers((64, 1, 1), Blocks(64, 64), 1)
-        Evaluator(registers, Pass(), Pass()).block(program, {"t": Value.number(0.0)})
+        registers = Registers((64, 1, 1), Blocks(64, 64), 1, {"x": np.ones((64, 1, 1))})
+        evaluator = Evaluator(registers, Pass(), Pass(), {TIME: Value.number(0.0)})
+        evaluator.block(parse(text, ("x", "t")))
         return len(registers._made["d"])
 
     assert registers_for(500) == registers_for(3) <= 4

@@ -61,6 +61,7 @@ def value(text):
         ("((x > 0) & (x < 1)) + 2*(x > 0 && y > 0) + 4*(x < 0 | y < 0)", 5),
         ("(1 | 0 & 0) + 2*(0 & 0 | 1) + 4*(0 | 0 | 3)", 7),
         ("-x² + 2*y⁻¹ + 2¹⁰", -(X**2) + 2 / Y + 1024),
+        ("(0<" * 40 + "x" + "<2)" * 40, 1),
         ("+".join(["x"] * 3000), 3000 * X),
     ],
     ids=lambda item: str(item)[:30],
@@ -99,7 +100,6 @@ def test_values(text, expected):
         ("(" * 500 + "x" + ")" * 500, "nested"),
         ("-" * 5000 + "x", "nested"),
         ("x" + " " * 60000, "the limit is"),
-        ("(0<" * 40 + "x" + "<1)" * 40, "nested comparisons"),
     ],
     ids=lambda item: item[:20],
 )

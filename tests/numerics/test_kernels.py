@@ -29,6 +29,12 @@ def psi(rng):
     return rng.normal(size=SHAPE) + 1j * rng.normal(size=SHAPE)
 
 
+@pytest.mark.parametrize("wrong", [0, 0j, np.zeros(1, np.int64)])
+def test_an_argument_of_the_wrong_type_is_refused_before_it_can_crash(psi, wrong):
+    with pytest.raises(TypeError, match=r"argument 3 of kick is \S+, not float64\*"):
+        call(flows.kick, psi, np.zeros(SIZE), SIZE, wrong, 1.0, 1.0)
+
+
 @pytest.mark.parametrize("largest", [1e-3, 0.149, 0.3, 10, 1e4, 1e6])
 def test_kicks_turn_by_any_angle_to_rounding(rng, largest):
     angle, ones = np.sort(rng.uniform(0, largest, SIZE)), np.ones(SIZE)
@@ -151,7 +157,7 @@ def test_the_density_and_its_sums(psi):
     call(flows.fill_density, density, psi, SIZE)
     assert_allclose(density, abs(psi) ** 2, rtol=1e-15)
     call(sums.add_up, found, density, SIZE)
-    call(sums.add_squares, found[1:], psi, 2 * SIZE)
+    call(sums.add_squares, found[1:], psi.view(float), 2 * SIZE)
     call(sums.largest_density, found[2:], psi, SIZE)
     assert_allclose(found, [density.sum(), density.sum(), density.max()], rtol=1e-13)
     psi[3, 2, 1] = -np.nan
@@ -181,14 +187,11 @@ def test_the_clock_carries_a_pending_move_into_the_next_step_and_stays_within_th
 
 
 def test_products_with_complex_numbers(rng, psi):
-    real, (u, v), out = rng.normal(size=SHAPE), rng.normal(size=(2, 35 * 37)), np.empty_like(psi)
+    real, out = rng.normal(size=SHAPE), np.empty_like(psi)
     call(products.real_times_complex, out, real, psi, SIZE)
     assert_array_equal(out, real * psi)
     call(products.multiply_by_complex, out, psi, SIZE, 0.5)
     assert_allclose(out, real * psi**2 / 2, rtol=1e-14)
-    expected = out + 3 * u[:7, None, None] * v[:185].reshape(5, 37) * psi
-    call(products.add_weighted, out, psi, 7, 185, u, v, 3.0)
-    assert_allclose(out, expected, rtol=1e-13)
     expected = out * 2j * np.exp(-0.7j * real)
     call(flows.turn, out, real, SIZE, 0.7, 2j)
     assert_allclose(out, expected, rtol=1e-14)

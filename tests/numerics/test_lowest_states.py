@@ -147,8 +147,8 @@ def test_a_dipolar_condensate():
     ("initial", "terms", "path", "words"),
     [
         (lowest([1, 1]), {"coupling": [[0, 1], [1, 0]]}, "initial.mass", "one number"),
-        (lowest(), {"steepening": 0.1}, "initial.kind", "give initial.equation"),
-        (lowest(), {"kernel": "i*kx"}, "initial.kind", "a complex equation.kernel"),
+        (lowest(), {"steepening": 0.1, "contact": 1}, "initial.kind", "give initial.equation"),
+        (lowest(), {"kernel": "i*kx"}, "initial.kind", "equation.kernel, for which no energy"),
         (lowest(), {"local": ["density_b", 0]}, "initial.kind", "one energy density"),
     ],
 )

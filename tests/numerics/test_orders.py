@@ -12,7 +12,7 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
 from psiserve_numerics.schemes.tableaux import TABLEAUX
-from psiserve_numerics.spec.model import scope_of
+from psiserve_numerics.spec.model import equation_of
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 
 # The RKN schemes owe their order to a commutator that vanishes only on a grid that resolves ψ.
@@ -78,7 +78,7 @@ def test_order(name, equation):
 def loaded(equation, make, start=0.3):
     parsed = Spec(**spec(equation))
     fourier = Fourier(parsed.grid.build(), 1)
-    stepper = make(Hamiltonian(parsed.equation, scope_of(parsed), fourier))
+    stepper = make(Hamiltonian(equation_of(parsed), fourier))
     fourier.real_to_mixed(PSI.reshape(1, -1, 1, 1), fourier.scratch)
     stepper.load(fourier.scratch, start)
     return stepper

@@ -9,7 +9,9 @@ from numpy.testing import assert_array_equal
 from physics import FIXED_METHODS, measured_order
 from problems import mixture
 from psiserve_numerics import SimulationError, SpecError, simulate
-from psiserve_numerics.spec.model import read_spec, scope_of
+from psiserve_numerics.equation.order import order_limit
+from psiserve_numerics.schemes.splittings import SPLITTINGS
+from psiserve_numerics.spec.model import equation_of, read_spec
 from whole_equation import Equation
 
 STARTS = ["exp(0.5*cos(x/4) + i*sin(x/4))", "0.7 + 0.3*sin(x/4 + 1)", "0.5*exp(i*x/4 + cos(x/4))"]
@@ -141,8 +143,7 @@ def test_a_method_has_the_stated_order_or_is_refused(equation, name):
     elif name == "ssa":
         assert error_with(tolerance=1e-9) < 1e-7
     elif nystrom_order and name in ("rkn6", "rkn8"):
-        parsed = read_spec(spec)
-        assert parsed.equation.order_limit(name, scope_of(parsed)).order == 4
+        assert order_limit(equation_of(read_spec(spec)), SPLITTINGS[name]).order == 4
         assert 3.7 < measured_order(error_after, floor=floor) < order - 0.3
     else:
         assert order - 0.5 < measured_order(error_after, floor=floor) < order + 1.5

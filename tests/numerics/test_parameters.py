@@ -69,7 +69,8 @@ def test_parameters_that_double_each_other_do_not_hang():
     doubling = {f"p{n}": f"p{n - 1} + p{n - 1}" for n in range(1, 40)}
     spec = read_spec(soliton(parameters={"p0": 1, **doubling}, end="p39"))
     assert spec.time.end == 2**39
-    with pytest.raises(SpecError, match="too many nested"):
-        read_spec(soliton(parameters={"p0": "x", **doubling}))
+    shifted = {**soliton(parameters={"p0": "x", **doubling}), "initial": {"psi": "1 + p39/2**39"}}
+    result = simulate({**shifted, "equation": {"potential": "p39*t/2**39"}, "time": {"end": 0}})
+    assert (result.psi[0] == 1 + result.coordinates["x"]).all()
     chain = {f"p{n}": f"p{n + 1} + 1" for n in range(3000)}
     assert read_spec(soliton(parameters=chain | {"p3000": 1}, end="p0")).time.end == 3001

@@ -9,25 +9,28 @@ from numpy.testing import assert_allclose
 from physics import ACCURATE_METHODS, integrate
 from problems import problem
 from psiserve_numerics import SimulationError, Spec, simulate
+from psiserve_numerics.equation.order import order_limit
+from psiserve_numerics.formula.operators import PeriodicKernel, convolution
+from psiserve_numerics.formula.scope import DENSITY, formula_uses
 from psiserve_numerics.run.cost import cost_of
+from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.spec.model import scope_of
-from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.term import Memory, Term
+from psiserve_numerics.spec.model import equation_of
+from psiserve_numerics.terms.term import Term
 
 
 class Screened(Term):
-    """V = strength·|ψ|²/(1 − ∇²), in 1D."""
+    """V = strength·|ψ|²/(1 − ∇²)."""
 
-    energy_name = "screened_energy"
-    density_dependence = "linear"
+    energy = "screened_energy"
 
-    def action(self, scope, grid):
-        k = grid.wavenumbers(0)[: grid.size // 2 + 1]
-        return NonlocalPotential(scope.parse(self.given, "time"), grid.points, 1 / (1 + k**2))
+    def formulas(self):
+        return formula_uses(self.given, "time")
 
-    def memory(self, scope, grid):
-        return Memory(kept=0.75)
+    def contributions(self, scope):
+        kernel = PeriodicKernel(scope.parse("1/(1 + k**2)", "modes"), self.name)
+        potential = scope.parse(self.given, "time") * convolution(kernel, DENSITY)
+        yield self._adds(scope, (potential * psi for psi in scope.psi))
 
 
 class WiderEquation(EquationSpec):
@@ -66,7 +69,7 @@ def test_the_cost_and_the_orders_know_of_a_new_term():
     assert cost_of(wider).memory_bytes > cost_of(plain).memory_bytes
     lossy = {"equation": {"screened": 1, "absorber": {"width": 3}}}
     spec = WiderSpec(**BASE | lossy)
-    assert spec.equation.order_limit("rkn6", scope_of(spec)).order == 4
+    assert order_limit(equation_of(spec), SPLITTINGS["rkn6"]).order == 4
 
 
 @pytest.mark.parametrize(

@@ -144,8 +144,8 @@ def test_only_the_open_axis_of_a_channel_is_absorbed_and_watched():
 @pytest.mark.parametrize(
     ("terms", "words"),
     [
-        ({"rotation": 0.5}, "equation.rotation: a frame cannot rotate"),
-        ({"steepening": 0.1}, "equation.steepening: its ∂/∂x"),
+        ({"rotation": 0.5}, "equation.rotation: .* even in kx"),
+        ({"steepening": 0.1, "contact": 1}, "equation.steepening: an odd derivative along x"),
         ({"dispersion": "k**2/2 + kx**3"}, "equation.dispersion: .* even in kx"),
         ({"coupling": [[0, "kx"], ["kx", 0]]}, "equation.coupling: .* even in kx"),
         ({"kernel": "1/(1 + k**2)"}, "equation.kernel: this acts at a distance"),

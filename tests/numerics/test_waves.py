@@ -187,7 +187,7 @@ def test_an_absorber_is_judged_by_the_speed_of_the_waves():
             "equation.dipolar.direction",
             "three",
         ),
-        ([32], {"steepening": 1}, "method.name", "use auto or ifc"),
+        ([32], {"steepening": 1, "contact": 1}, "method.name", "use auto or ifc"),
         ([8, 8], {"rotation": 4}, "method.step", "0.25 or less"),
     ],
 )

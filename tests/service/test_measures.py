@@ -23,7 +23,7 @@ from psiserve_numerics.present.netcdf import netcdf_bytes
 from psiserve_numerics.present.stored import Arrays
 from psiserve_numerics.present.view import snapshot_views
 from psiserve_numerics.result import stored
-from psiserve_numerics.spec.model import equation_of, read_spec
+from psiserve_numerics.spec.model import read_spec, written_equation
 from serving import Service, psiserve
 
 MEASURE = {
@@ -170,7 +170,7 @@ def test_the_equation_is_written_out():
         "loss": 0.5,
         "gravity": {"g": 2, "boundary": "open"},
     }
-    assert equation_of(
+    assert written_equation(
         read_spec(soliton(equation=equation, parameters={"w": 3}, method="auto"))
     ) == [
         "i ∂ψ/∂t = −½ ∇²ψ + [−|ψ|² + Φ + (w*x) − i·0.5] ψ",

@@ -15,9 +15,9 @@ from psiserve_numerics.auto.steering import ROUNDING_PER_EVALUATION, Steering
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fourier import Fourier
+from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import count_steps, require_progress
 from psiserve_numerics.methods.integration import StartAgain
-from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Choices, Effort, Sample
 from psiserve_numerics.stage.problem import Problem
@@ -67,10 +67,10 @@ class AutoIntegration:
     def __init__(self, tolerance: float, problem: Problem, initial: Callable[[], Complex]) -> None:
         self._tolerance, self._problem, self._initial = tolerance, problem, initial
         self._span = abs(problem.scope.end - problem.scope.start)
-        schemes = schemes_for(problem.equation, problem.scope, problem.grid.size, tolerance)
+        schemes = schemes_for(problem.equation, problem.grid.size, tolerance)
         self._schemes = {scheme.name: scheme for scheme in schemes}
         self._resolution = Resolution(problem, tolerance)
-        self._lookahead = Lookahead(problem, tolerance)
+        self._timeline = Timeline(problem.equation.applied, problem.scope, tolerance)
         self.fourier = problem.fourier()
         self._sampler = Sampler(self.fourier, problem.scope)
         self._evaluations = self._rejected = 0
@@ -125,7 +125,10 @@ class AutoIntegration:
             return
         # The saved shadow may be of another kind, so it is moved to the distance that was spent.
         distance = state.errors.estimate - state.errors.on_grid
-        step, reviewed = abs(self._h) or self._steering.step, (self._share(self.t), distance)
+        step, reviewed = (
+            abs(self._h) or self._steering.step,
+            (self._timeline.progress(self.t), distance),
+        )
         self._steering = Steering(self._tolerance, state.errors, step, distance, reviewed)
         pair.accept()
         found = pair.distance(self._schemes[self._plan.scheme], Leg(0, step, 1))
@@ -164,12 +167,14 @@ class AutoIntegration:
             return False
         self._steps[scheme.name] += steps
         self.t, self._h = leg.end, (leg.end - leg.start) / steps
-        spent, now = steering.spent, self._share(self.t)
+        spent, now = steering.spent, self._timeline.progress(self.t)
         if self.t == target and spent.estimate > self._tolerance and spent.exceeded_at is None:
             spent.exceeded_at = self.t
         if stricter := steering.stricter(now, self._rounding):
             self._rejected += self._steps.total()
-            self._begin_pass(stricter, now * self._span / self._steps.total(), plan.scheme)
+            self._begin_pass(
+                stricter, abs(self.t - self._problem.scope.start) / self._steps.total(), plan.scheme
+            )
             raise StartAgain
         return True
 
@@ -178,17 +183,13 @@ class AutoIntegration:
         drift = 1 if self._problem.equation.conserves_mass else _UNCHECKED_DRIFT
         return drift * ROUNDING_PER_EVALUATION * self._plan.work
 
-    def _share(self, t: float) -> float:
-        return abs(t - self._problem.scope.start) / self._span if self._span else 0.0
-
     def _begin_pass(self, spent: ErrorsSpent, step: float, scheme: str) -> None:
         self.t, self._h, self._steps = self._problem.scope.start, 0.0, Counter()
         self._plan = _Plan(scheme, (self.t, self.t), [])
         self._steering = Steering(self._tolerance, spent, step)
         self._drop_pair()
         requested, psi = self.fourier, self._initial()
-        problem = self._problem
-        peak = max(float(np.abs(psi).max()), problem.equation.faintest(problem.scope, problem.grid))
+        peak = max(float(np.abs(psi).max()), self._problem.equation.amplitude_floor)
         unit = psi / peak
         del psi
         requested.real_to_mixed(unit * (unit.real**2 + unit.imag**2), requested.scratch)
@@ -240,7 +241,7 @@ class AutoIntegration:
             if left <= steps + 1
             else Leg(self.t, self.t + steps * h, steps)
         )
-        clear = self._lookahead.clear_until(self.t, leg.end)
+        clear = self._timeline.clear_until(self.t, leg.end)
         if clear != leg.end:
             whole = int((clear - self.t) / h / 2) * 2
             leg = (
@@ -248,11 +249,11 @@ class AutoIntegration:
                 if whole
                 else Leg(self.t, clear, count_steps(clear - self.t, abs(h)))
             )
-        return leg
+        return leg._replace(between=self._timeline.between_switches(leg.start, leg.end))
 
     def _look_at_terms(self, leg: Leg) -> None:
         since = self._plan.looked_at
-        if since is not None and self._lookahead.is_surely_smooth(since, leg.end):
+        if since is not None and self._timeline.clear_until(since, leg.end) == leg.end:
             return
         self._plan.looked_at, t = leg.start, leg.start + _LOOK_AT * (leg.end - leg.start)
         shadow, self._plan.seams = self._resolution.showing_terms(self._points[1], t)
@@ -260,7 +261,12 @@ class AutoIntegration:
             self._regrid(shadow, *self._pair.modes())
 
     def _try_leg(self, scheme: Scheme, leg: Leg) -> bool:
-        pair, steering, plan, now = self._pair, self._steering, self._plan, self._share(leg.end)
+        pair, steering, plan, now = (
+            self._pair,
+            self._steering,
+            self._plan,
+            self._timeline.progress(leg.end),
+        )
         pair.try_leg(scheme, leg)
         peak = pair.fine.peak(pair.next_result)
         distance = pair.distance(scheme, leg) / peak if peak < math.inf else math.inf
@@ -276,7 +282,9 @@ class AutoIntegration:
             if steering.rejects(now, distance, own, leg.step, scheme.order):
                 is_good, shadow = False, self._points[1]
             elif is_good:
-                steering.review(self._share(leg.start), now, distance, own, leg.step, scheme.order)
+                steering.review(
+                    self._timeline.progress(leg.start), now, distance, own, leg.step, scheme.order
+                )
         if is_good:
             plan.work += evaluations
             pair.accept()
@@ -288,13 +296,13 @@ class AutoIntegration:
         return is_good
 
     def _hold_contest(self, target: float) -> None:
-        plan, steering, done = self._plan, self._steering, self._share(self.t)
+        plan, steering, done = self._plan, self._steering, self._timeline.progress(self.t)
         is_due = plan.work >= plan.next_contest and len(self._schemes) > 1
         if steering.legs or steering.patience == 1 or not is_due:
             return
         present = self._schemes[plan.scheme]
         leg = self._next_leg(present, target)
-        end = self._share(leg.end)
+        end = self._timeline.progress(leg.end)
         contest = Contest(self._schemes.values(), present, leg, (1 - done) / (end - done))
         if not contest.is_affordable:
             return

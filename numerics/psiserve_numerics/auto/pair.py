@@ -10,8 +10,8 @@ from psiserve_numerics.auto.schemes import DISCOUNT, Scheme, bare_tableau
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Mixed
-from psiserve_numerics.field.fourier import Fourier
-from psiserve_numerics.field.passes import Routine
+from psiserve_numerics.field.fourier import Fourier, add_scaling, doubles
+from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.spectra import resize_spectrum
 from psiserve_numerics.field.threads import share
 from psiserve_numerics.methods.lawson import LawsonStepper
@@ -20,7 +20,6 @@ from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.terms.division import fastest_turn
 
 # A mode that turns by more than this angle in a stage is too fast for the scheme. Shorter steps
 # then gain nothing for it, so its part of the distance is not discounted.
@@ -36,6 +35,8 @@ class Leg(NamedTuple):
     start: float
     end: float
     steps: int
+    # The switches of the equation before and after it, which no stage may pass.
+    between: tuple[float, float] = -math.inf, math.inf
 
     @property
     def step(self) -> float:
@@ -46,17 +47,19 @@ class Solver:
     """Any scheme, on one grid."""
 
     def __init__(self, problem: Problem, fourier: Fourier) -> None:
-        self.hamiltonian = Hamiltonian(problem.equation, problem.scope, fourier)
+        self.hamiltonian = Hamiltonian(problem.equation, fourier)
         self.fourier, self._problem = fourier, problem
         self._propagators: dict[str, Propagator] = {}
         self._lawson: LawsonStepper | None = None
 
     def evolve(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg) -> None:
         """An unstable leg ends in NaN."""
-        fourier, h = self.fourier, (leg.end - leg.start) / leg.steps
-        if scheme.name not in SPLITTINGS:
-            self._integrate(scheme, source, target, leg, h)
-            return
+        take = self._split if scheme.name in SPLITTINGS else self._integrate
+        with self.hamiltonian.between(*leg.between):
+            take(scheme, source, target, leg, (leg.end - leg.start) / leg.steps)
+
+    def _split(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg, h: float) -> None:
+        fourier = self.fourier
         if scheme.name not in self._propagators:
             self._propagators[scheme.name] = Propagator(self.hamiltonian, SPLITTINGS[scheme.name])
         propagator = self._propagators[scheme.name]
@@ -64,7 +67,7 @@ class Solver:
         propagator.close(target, leg.end, propagator.step(target, leg.start, h, 0, leg.steps))
         # Rounding makes a splitting's mass drift, which over a long run becomes a phase error.
         if (
-            self.hamiltonian.conserves_mass
+            self._problem.equation.conserves_mass
             and 0 < (mass := fourier.mean_density(target)) < math.inf
         ):
             fourier.rescale(target, math.sqrt(fourier.mean_density(source) / mass))
@@ -104,19 +107,21 @@ class Solver:
         self.hamiltonian.offset[0] = 0.0
         self.hamiltonian.run(self._apply, t)
         self.hamiltonian.evaluations += 1
-        return self.fourier.modes(self.fourier.scratch)
+        return self.fourier.spectral_scratch
 
     @cached_property
     def _weigh(self) -> Filter:
-        return Filter(
-            self.fourier,
-            _WEIGHTS,
-            fastest_turn(self._problem.equation.terms(), self._problem.scope),
-        )
+        return Filter(self.fourier, _WEIGHTS, self._problem.equation.plan.fastest_turn)
 
     @cached_property
     def _apply(self) -> Routine:
-        return Routine(self.hamiltonian.apply(self.fourier.scratch, 0.0))
+        fourier, once, work = self.fourier, Pass(), Pass(len(self.fourier.bands))
+        self.hamiltonian.collect(once, work)
+        for pair in zip(
+            fourier.tiles.each, fourier.spectral_bands(fourier.spectral_scratch).each, strict=True
+        ):
+            add_scaling(work, doubles(fourier.band_size), pair[0], fourier.band_scale, pair[1])
+        return Routine([*self.hamiltonian.apply(0.0), once.on(), work.on()])
 
 
 class Pair:

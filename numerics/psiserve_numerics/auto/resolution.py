@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
+from psiserve_numerics.equation.profiles import needs_every_point, profiles
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.stage.problem import Problem
@@ -50,11 +51,9 @@ class Resolution:
         self._grid, self._span = problem.grid, abs(problem.scope.end - problem.scope.start)
         # Enough for a spectrum that falls only exponentially, as a ladder of harmonics does.
         self._lead = math.log(tolerance / _MARGIN**2) / math.log(tolerance / _MARGIN)
-        needs = [term.grid_needs(problem.scope) for term in problem.equation.terms()]
         is_kept = not self._span or bool(problem.grid.walls)
-        self._needs_all_points = is_kept or any(each.all_points for each in needs)
-        self._profiles = partial(problem.equation.profiles, problem.scope)
-        self._has_profiles = any(each.profiles for each in needs)
+        self._needs_all_points = is_kept or needs_every_point(problem.equation)
+        self._profiles = lru_cache(2)(partial(profiles, problem.equation))
 
     def for_result(self, shadow: Points) -> Points:
         pairs = zip(shadow, self._grid.points, strict=True)
@@ -105,7 +104,7 @@ class Resolution:
         edges meet. That seam matters only if the field reaches it, so it is just reported: for each
         axis, as the phase that it could add over the run.
         """
-        if shadow == self._grid.points or not self._has_profiles:
+        if shadow == self._grid.points or not self._profiles(self._grid):
             return shadow, [0.0] * len(shadow)
         theirs = self._roughness(self._grid.points, t)
         while True:
@@ -120,10 +119,10 @@ class Resolution:
     def _roughness(self, points: Points, t: float) -> Real:
         """Beyond rounding: inside the box and across its edges, for each term and axis."""
         grid = Grid(points, self._grid.length)
-        profiles = self._profiles(grid)
-        found = np.zeros((2, len(profiles), len(points)))
-        for term, profile in enumerate(profiles.values()):
-            values = profile.bind(grid.mesh()).evaluate({"t": t})
+        shown = self._profiles(grid)
+        found = np.zeros((2, len(shown), len(points)))
+        for term, profile in enumerate(shown.values()):
+            values = profile.evaluate({**grid.mesh(), "t": t})
             with np.errstate(all="ignore"):
                 rounding = _ROUNDING * np.abs(values).max()
                 for axis in (a for a, n in enumerate(values.shape) if n > _DIFFERENCES):

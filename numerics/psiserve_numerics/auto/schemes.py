@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.order import order_limit
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX, Tableau
-from psiserve_numerics.spec.equation import EquationSpec
 
 # The result's steps are so much shorter that it errs this many times less than the shadow, even if
 # its scheme shows no order above 4, as long steps and sharp features often make it.
@@ -43,30 +43,32 @@ class Scheme:
         return math.ceil(shadow_steps * math.pow(_GAIN, 1 / min(self.order, _TRUSTED_ORDER)))
 
 
-def schemes_for(
-    equation: EquationSpec, scope: Scope, points: int, tolerance: float
-) -> list[Scheme]:
+def schemes_for(equation: Equation, points: int, tolerance: float) -> list[Scheme]:
     """The one to begin with comes first."""
     # Stages that go back in time would amplify what is damped.
-    is_simple = points * scope.count > _LARGE_GRID or equation.damping_rate(scope)
+    is_simple = points * equation.scope.count > _LARGE_GRID or equation.is_dissipative
     lawson = "dp54" if is_simple else "dop853"
+    splittings = {name: _splitting(name, equation) for name in (*_BEST_FROM, "ss6")}
     names = [*_BEST_FROM, lawson]
     first = next(name for name, loosest in _BEST_FROM.items() if tolerance <= loosest)
-    if equation.order_limit("ss2", scope):
+    if splittings["ss2"].order < 2:
         names = [lawson]
-    elif equation.order_limit("rkn4", scope):
+    elif splittings["rkn4"].order < 4:
         names, first = ["ss2", lawson], first if first == "ss2" else lawson
-    elif equation.order_limit("rkn6", scope):
+    elif splittings["rkn6"].order < 6:
         names[0], first = "ss6", "ss6" if first == "rkn8" else first
-    return [_named(name, equation, scope) for name in sorted(names, key=lambda name: name != first)]
+    tableau = TABLEAUX[lawson]
+    explicit = replace(splittings["ss2"], name=lawson, order=tableau.order, stages=len(tableau.b))
+    return [
+        splittings.get(name, explicit) for name in sorted(names, key=lambda name: name != first)
+    ]
 
 
-def _named(name: str, equation: EquationSpec, scope: Scope) -> Scheme:
-    has_floor = any(term.needs_fading for term in equation.terms())
-    if name in TABLEAUX:
-        return Scheme(name, TABLEAUX[name].order, len(TABLEAUX[name].b), has_floor)
-    limit = equation.order_limit(name, scope) or SPLITTINGS[name]
-    return Scheme(name, limit.order, SPLITTINGS[name].stages, has_floor)
+def _splitting(name: str, equation: Equation) -> Scheme:
+    """A rotating drift is exact only for a resolved field that fades out in the box."""
+    scheme = SPLITTINGS[name]
+    order = (order_limit(equation, scheme) or scheme).order
+    return Scheme(name, order, scheme.stages, has_floor=bool(equation.plan.rotation))
 
 
 def bare_tableau(name: str) -> Tableau:

@@ -15,6 +15,8 @@ Array = NDArray[Any]
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _CACHE_LINE = 64
 MOST_COMPONENTS = 8
+# Added to the density that formulas see, so that density*log(density) is finite in a vacuum.
+DENSITY_FLOOR = 1e-300
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]:

@@ -86,10 +86,10 @@ class Convolution:
         if my > 1:
             self._y.add_to(work, spectrum, spectrum)
 
-    def solve(self, scale: Argument) -> Pass:
+    def solve(self) -> Pass:
         nx, mx, bands = self._shape[0], self._padded[0], self._bands
         work, columns = Pass(len(bands)), bands.of(self._spectrum, axis=1)
-        multiplier = bands.of(self._multiplier), bands.size(mx), scale
+        multiplier = bands.of(self._multiplier), bands.size(mx), 1.0
         is_complex = np.iscomplexobj(self._multiplier)
         multiply = products.multiply_by_complex if is_complex else products.multiply
         if mx == 1:
@@ -107,7 +107,7 @@ class Convolution:
         return work
 
     def result(self, work: Pass) -> Address:
-        """Where `scale` times the convolution on the slab will be."""
+        """Where the convolution on the slab will be."""
         (_, ny, nz), (_, my, mz) = self._shape, self._padded
         spectrum, wide, result = (
             self._slabs.of(self._spectrum),

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
+from psiserve_numerics.field.arrays import DENSITY_FLOOR, Complex, Real, aligned_zeros
 from psiserve_numerics.field.blocks import (
     BLOCK_POINTS,
     Address,
@@ -34,7 +34,7 @@ from psiserve_numerics.field.blocks import (
 )
 from psiserve_numerics.field.fftw import Transform
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.kernels import flows, products, sums
+from psiserve_numerics.field.kernels import products, sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine, address_of, slot
 from psiserve_numerics.field.spectra import resize_spectrum
 from psiserve_numerics.field.threads import Team
@@ -128,11 +128,6 @@ class Fourier:
         return Tile(self.team.size, size, dtype)
 
     @cached_property
-    def spare(self) -> Mixed:
-        """A second scratch field."""
-        return self.mixed_field()
-
-    @cached_property
     def spare_tiles(self) -> Stack:
         tile = self.new_tile(self.components * self.tiles.pitch, np.complex128)
         return self.tiles._replace(first=tile.address)
@@ -219,22 +214,6 @@ class Fourier:
         counts = self.slabs.size(), lines, 2 * size
         work.call(products.copy_lines, target.start, source.start, *counts, steps)
 
-    def add_multiple(self, work: Pass, field: Address, other: Address, factor: Argument) -> None:
-        """On a slab of two mixed fields."""
-        size = self.slabs.size(self._plane)
-        work.call(products.add_multiple, self._slab(field), self._slab(other), size, factor)
-
-    def copy_slab(self, work: Pass, source: Address, target: Address) -> None:
-        size = self.slabs.size(2 * self._plane)
-        work.apply(np.positive, size, self._slab(source), self._slab(target))
-
-    def add_cross_product(
-        self, work: Pass, field: Address, other: Address, x: Real, y: Real, factor: Argument
-    ) -> None:
-        """field += factor·x·y·other, with x and y as in `add_cross_moment`."""
-        slabs = self._slab(field), self._slab(other), self.slabs.size(), self._plane
-        work.call(products.add_weighted, *slabs, self.slabs.of(x), self._across_plane(y), factor)
-
     def _across_plane(self, y: Real) -> Real:
         weights = np.zeros(self._plane)
         weights[: y.size * self._row] = np.repeat(y, self._row)
@@ -285,7 +264,7 @@ class Fourier:
     def peak(self, field: Mixed) -> float:
         """max |ψ|, but at least 1e-150, and infinite if it is not a number. `field` is lost."""
         self._run(self._peak, field.address)
-        peak = float(self._by_slab.max() + flows.DENSITY_FLOOR) ** 0.5
+        peak = float(self._by_slab.max() + DENSITY_FLOOR) ** 0.5
         return peak if peak < np.inf else np.inf
 
     def real_to_mixed(self, psi: Complex, field: Mixed) -> None:
@@ -305,19 +284,19 @@ class Fourier:
 
     def modes(self, field: Mixed) -> Complex:
         """The spectral form of `field`, in the memory of the real scratch field."""
-        self.mixed_to_spectral(field, self._spectral_scratch)
-        return self._spectral_scratch
+        self.mixed_to_spectral(field, self.spectral_scratch)
+        return self.spectral_scratch
 
     def set_modes(self, field: Mixed, modes: Complex) -> None:
         """Fill `field` from the modes on any grid of the same box. Uses the real scratch field."""
-        scratch = self._spectral_scratch
+        scratch = self.spectral_scratch
         self.spectral_to_mixed(resize_spectrum(modes, scratch.shape, scratch), field)
 
     def _run(self, work: Pass, *arguments: Argument) -> None:
         self.team.run(Routine([work.on(*arguments)]))
 
     @cached_property
-    def _spectral_scratch(self) -> Complex:
+    def spectral_scratch(self) -> Complex:
         return self.real_scratch.reshape(self.spectral_shape)
 
     @cached_property

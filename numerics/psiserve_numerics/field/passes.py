@@ -13,7 +13,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Integers
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.kernels import driver
+from psiserve_numerics.field.kernels import driver, sums
 from psiserve_numerics.field.kernels.compiler import Kernel
 from psiserve_numerics.field.kernels.intrinsics import MOST_ARGUMENTS
 from psiserve_numerics.field.ufuncs import inner_loop
@@ -51,7 +51,10 @@ class Pass:
         self._owners: list[object] = []
 
     def call(self, function: Kernel | int, *arguments: Argument) -> None:
+        """A kernel's arguments are checked, since a number in place of an address would crash."""
         assert len(arguments) <= MOST_ARGUMENTS and "_frozen" not in vars(self)
+        if isinstance(function, Kernel):
+            function.check(arguments)
         self._words += function if isinstance(function, int) else function.address, len(arguments)
         for *words, owner in map(address_of, arguments):
             self._words += words
@@ -74,6 +77,14 @@ class Pass:
         # The loop takes four arguments, two of which point at the further ones.
         count, pointers = (Address(8 * n, slot=driver.OWN_ARGUMENTS) for n in (4, 5))
         self.call(function, pointers, count, strides, data, size, *operands)
+
+    def add_up(self, total: Address, values: Address, size: Argument, kind: str = "d") -> None:
+        """Of doubles, or with the `kind` "D", of complex numbers."""
+        if kind == "d":
+            self.call(sums.add_up, total, values, size)
+        else:
+            self.apply(np.positive, 2, 0.0, total, steps=(0, 8))
+            self.apply(np.add, size, total, values, total, types="DD->D", steps=(0, 16, 0))
 
     def on(self, *arguments: Argument) -> Use:
         """From now on, the pass takes no more calls."""

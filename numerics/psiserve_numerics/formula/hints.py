@@ -35,13 +35,15 @@ def about_name(name: str, known: list[str]) -> str:
     each = [other for other in known if other.startswith(f"{name}_")]
     if each and name in ("psi", "psi0", "phase"):
         return f"unknown name {name!r}; name a component, as in {each[0]}"
+    if name in ("k", "kx", "ky", "kz") and "psi" in known and "k" not in known:
+        return f"here {name} can stand only in a multiplier, as in multiplier({name}**2, psi)"
     if name in _THE_FIELD and "density" in known:
         return f"unknown name {name!r}; here |ψ|² is written density"
     if name in _THE_FIELD and "t" in known:
         return (
             f"unknown name {name!r}; this formula cannot use the field. For a term g·|ψ|², set "
             "equation.contact to g. For any other function of |ψ|², write it in equation.local, "
-            "as in density**2"
+            "as in density**2. Any other term goes in equation.extra"
         )
     return (
         f"unknown name {name!r}{_guess(name, known)}; here you can use {', '.join(known[:30])}, "

@@ -10,15 +10,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from psiserve_numerics.field.domains import Domain
-from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.expression import Expr, call, variable
 from psiserve_numerics.formula.operations import FUNCTIONS
-from psiserve_numerics.formula.parser import FormulaLimits, Parser, Part, parse
-from psiserve_numerics.formula.program import Call, Program
+from psiserve_numerics.formula.parser import FormulaLimits, Parser, parse
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.tokens import FormulaError, Token
 
-# What each component has, and whether that is complex.
-_FIELDS = {"psi": True, "psi0": True, "density": False, "potential": False, "phase": False}
+# What each component has.
+_FIELDS = "psi", "psi0", "density", "potential", "phase"
 _USES = {
     "integral": "integral(f), or with axes, as in integral(f, x)",
     "mean": "mean(f), or with axes, as in mean(f, x)",
@@ -37,7 +36,7 @@ def field_names(kind: str, scope: Scope) -> list[str]:
 
 
 class Quantity(NamedTuple):
-    program: Program
+    formula: Expr
     domain: Domain
 
 
@@ -50,7 +49,7 @@ class Step:
     result: Domain
     is_complex: bool
     # For `at`: a real number.
-    place: Program | None = None
+    place: Expr | None = None
 
 
 class Measures(NamedTuple):
@@ -60,7 +59,7 @@ class Measures(NamedTuple):
 
     def uses(self, variable: str) -> bool:
         arguments = (step.argument for step in self.steps.values())
-        return any(variable in q.program.variables for q in (*arguments, *self.results.values()))
+        return any(variable in q.formula.variables for q in (*arguments, *self.results.values()))
 
 
 class _MisuseError(ValueError):
@@ -68,49 +67,47 @@ class _MisuseError(ValueError):
 
 
 class MeasureReader:
-    def __init__(self, scope: Scope, grid: Grid) -> None:
-        self._scope, self._grid = scope, grid
+    def __init__(self, scope: Scope) -> None:
+        self._scope, self._grid = scope, (grid := scope.grid)
         self._axes = tuple(range(len(grid.points)))
         self._coordinates = {
             Domain(grid, is_spectral=is_k).name(axis): Domain(grid, (axis,), is_k)
             for is_k in (False, True)
             for axis in self._axes
         }
-        # Whether each is complex. Of a mixture, `density` is the total and `potential` the lowest.
-        self.fields = {n: each for kind, each in _FIELDS.items() for n in field_names(kind, scope)}
-        self.fields |= {"density": False, "potential": False}
-        self._variables = (*self.fields, *self._coordinates, "r", "k", "t")
+        # Of a mixture, `density` is the total and `potential` the lowest.
+        each = (name for kind in _FIELDS for name in field_names(kind, scope))
+        self._fields = dict.fromkeys((*each, "density", "potential"))
+        self.variables = (*self._fields, *self._coordinates, "r", "k", "t")
         self.steps: dict[str, Step] = {}
         self._names: dict[object, str] = {}
 
     def read(self, formula: str | float) -> Quantity:
         """Raises `FormulaError`."""
-        program = self._parse(formula)
+        parsed = self._parse(formula)
         try:
-            return Quantity(program, self._domain(program.variables))
+            return Quantity(parsed, self._domain(parsed.variables))
         except _MisuseError as error:
             raise FormulaError(str(error)) from None
 
     def problem_with_parameter(self, name: str) -> str | None:
+        vocabulary = *self.variables, *FUNCTIONS, *_USES
         try:
-            self._scope.parameters.prepare([name], self._variables, self._parse)
-            program = self._scope.parameters.program(name, self._variables)
+            formula = self._scope.parameters.expression(name, vocabulary, self._parse)
         except FormulaError as error:
             return str(error)
-        is_finite = program.variables or math.isfinite(abs(program.evaluate({})))
+        is_finite = formula.variables or math.isfinite(abs(formula.evaluate({})))
         return None if is_finite else "this is not finite; check it and the parameters that it uses"
 
-    def _parse(self, formula: str | float) -> Program:
+    def _parse(self, formula: str | float) -> Expr:
         if not isinstance(formula, str):
             return parse(formula)
         scope = self._scope
-        parser = _Parser(
-            formula, self._variables, scope.parameters, scope.limits or FormulaLimits()
-        )
+        parser = _Parser(formula, self.variables, scope.parameters, scope.limits or FormulaLimits())
         parser.reader = self
         return parser.read()
 
-    def call(self, function: str, argument: Program, *others: Program) -> Part:
+    def call(self, function: str, argument: Expr, *others: Expr) -> Expr:
         count = {"at": 2, "derivative": 1, "fourier": 0, "shells": 0}.get(function, len(others))
         if len(others) != count:
             raise _MisuseError(f"write {_USES[function]}")
@@ -134,19 +131,19 @@ class MeasureReader:
         is_complex = argument.is_complex or function == "fourier"
         result = _result(function, domain, axes)
         step = Step(function, Quantity(argument, domain), axes, result, is_complex, place)
-        key = function, argument.code, domain, axes, place and place.code
+        key = function, argument, domain, axes, place
         if (name := self._names.setdefault(key, f"#{len(self._names)}")) not in self.steps:
             if len(self.steps) >= _MOST_STEPS:
                 raise _MisuseError(f"the measures make over {_MOST_STEPS} such calls; use fewer")
             self.steps[name] = step
-        return Part([name], is_complex)
+        return variable(name, is_complex=is_complex)
 
-    def _axis_name(self, function: str, given: Program) -> str:
-        if len(given.code) == 1 and (name := given.code[0]) in self._coordinates:
-            return str(name)
+    def _axis_name(self, function: str, given: Expr) -> str:
+        if given.value in self._coordinates:
+            return str(given.value)
         raise _MisuseError(f"write {_USES[function]}; the axes are {', '.join(self._coordinates)}")
 
-    def _require_place(self, place: Program, domain: Domain, axis: int) -> None:
+    def _require_place(self, place: Expr, domain: Domain, axis: int) -> None:
         if place.is_complex or self._domain(place.variables).axes:
             raise _MisuseError("the last argument of at must be one real number")
         half = domain.grid.length[axis] / 2
@@ -154,7 +151,7 @@ class MeasureReader:
             raise _MisuseError(f"{domain.name(axis)} runs from {-half:.6g} to {half:.6g} only")
 
     def _domains(self, variables: Iterable[str]) -> list[Domain]:
-        known = {**self._coordinates, **dict.fromkeys(self.fields, Domain(self._grid, self._axes))}
+        known = {**self._coordinates, **dict.fromkeys(self._fields, Domain(self._grid, self._axes))}
         found = (self.steps[v].result if v in self.steps else known.get(v) for v in variables)
         return [domain for domain in found if domain and domain.axes]
 
@@ -191,21 +188,18 @@ def _result(function: str, domain: Domain, axes: tuple[int, ...]) -> Domain:
 
 
 class _Parser(Parser):
-    _functions = (*FUNCTIONS, *_USES)
+    functions = (*FUNCTIONS, *_USES)
     reader: MeasureReader
 
-    def _variable(self, name: str) -> Part:
+    def _variable(self, name: str) -> Expr:
         if name.startswith("phase"):
-            return Part(
-                [name.replace("phase", "psi", 1), Call(FUNCTIONS["angle"], is_complex=False)]
-            )
-        fields = self.reader.fields
-        return Part([name], fields[name]) if name in fields else super()._variable(name)
+            return call("angle", super()._variable(name.replace("phase", "psi", 1)))
+        return super()._variable(name)
 
-    def _function(self, token: Token, name: str, operands: list[Part]) -> Part:
+    def _function(self, token: Token, name: str, operands: list[Expr]) -> Expr:
         if name not in _USES:
             return super()._function(token, name, operands)
         try:
-            return self.reader.call(name, *(operand.program for operand in operands))
+            return self.reader.call(name, *operands)
         except _MisuseError as error:
             raise self._error(token, str(error)) from None

@@ -3,7 +3,7 @@
 import importlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,37 +11,48 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Operation:
-    """`function` is a ufunc, or the name of one in scipy.special; the engine calls its loops.
+    """`function` is a ufunc, or the name of one in scipy.special; the passes call its loops.
 
-    Any other function must be known to `stage.evaluator`. `on_complex` says what a complex argument
-    gives.
+    Any other function must be known to `stage.evaluator`. A nonlocal operation has none.
     """
 
     function: Callable[..., Any] | str
     arity: int = 1
-    on_complex: Literal["complex", "real", "refused"] = "complex"
+    # Whether it is complex just if an operand is, or never, or always. An operation that is
+    # "real only" takes no complex operand either.
+    result: Literal["same", "real", "real only", "complex"] = "same"
     # The place of an argument that may be left out, and its value then.
     optional: tuple[int, float] | None = None
     # Of a polynomial. It is written as the first argument, which the parser moves here.
     degree: int | None = None
+    # Which of a function's results is meant, if it has several.
+    output: int = 0
+    name: str = ""
+
+    @property
+    def is_nonlocal(self) -> bool:
+        return not self.function
 
     @property
     def ufunc(self) -> Any:
-        if isinstance(self.function, str):
-            return getattr(
-                importlib.import_module("scipy.special"), self.function
-            )  # slow to import
-        return self.function
+        if not isinstance(self.function, str):
+            return self.function
+        return getattr(importlib.import_module("scipy.special"), self.function)  # slow to import
 
     def apply(self, *arguments: Any) -> Any:
         result = self.ufunc(*(arguments if self.degree is None else (self.degree, *arguments)))
-        if isinstance(result, tuple):  # the first is the one that the name stands for
-            result = result[0]
+        if isinstance(result, tuple):
+            result = result[self.output]
         return result * 1.0 if np.asarray(result).dtype == bool else result
 
 
-def _comparison(compare: np.ufunc) -> Operation:
-    return Operation(compare, 2, "refused")
+def _named(operations: dict[str, Operation]) -> dict[str, Operation]:
+    """One that has a name already stands here under another."""
+    return {name: replace(each, name=each.name or name) for name, each in operations.items()}
+
+
+def _comparisons(ufuncs: dict[str, np.ufunc]) -> dict[str, Operation]:
+    return _named({sign: Operation(ufunc, 2, "real only") for sign, ufunc in ufuncs.items()})
 
 
 def _sech(value: Any) -> Any:
@@ -64,9 +75,9 @@ def _power(base: Any, exponent: Any) -> Any:
 
 CONSTANTS: dict[str, float | complex] = {"pi": math.pi, "e": math.e, "i": 1j}
 
-_POWER = Operation(_power, 2)
+_POWER = Operation(_power, 2, name="**")
 
-FUNCTIONS = {
+_FUNCTIONS = {
     "sqrt": Operation(np.sqrt),
     "exp": Operation(np.exp),
     "log": Operation(np.log),
@@ -81,14 +92,14 @@ FUNCTIONS = {
     "sign": Operation(np.sign),
     "erf": Operation("erf"),
     "atan": Operation(np.arctan),
-    "atan2": Operation(np.arctan2, 2, "refused"),
+    "atan2": Operation(np.arctan2, 2, "real only"),
     "real": Operation(np.real, 1, "real"),
     "imag": Operation(np.imag, 1, "real"),
     "conj": Operation(np.conj),
-    "min": Operation(np.minimum, 2, "refused"),
-    "max": Operation(np.maximum, 2, "refused"),
+    "min": Operation(np.minimum, 2, "real only"),
+    "max": Operation(np.maximum, 2, "real only"),
     "where": Operation(np.where, 3),
-    "ln": Operation(np.log),
+    "ln": Operation(np.log, name="log"),
     "log10": Operation(np.log10),
     "log2": Operation(np.log2),
     "asin": Operation(np.arcsin),
@@ -99,40 +110,38 @@ FUNCTIONS = {
     "erfc": Operation("erfc"),
     "erfcx": Operation("erfcx"),
     "sinc": Operation(_sinc),
-    "floor": Operation(np.floor, 1, "refused"),
-    "ceil": Operation(np.ceil, 1, "refused"),
-    "round": Operation(np.rint, 1, "refused"),
-    "mod": Operation(np.remainder, 2, "refused"),
-    "heaviside": Operation(np.heaviside, 2, "refused", optional=(1, 0.5)),
+    "floor": Operation(np.floor, 1, "real only"),
+    "ceil": Operation(np.ceil, 1, "real only"),
+    "round": Operation(np.rint, 1, "real only"),
+    "mod": Operation(np.remainder, 2, "real only"),
+    "heaviside": Operation(np.heaviside, 2, "real only", optional=(1, 0.5)),
     "angle": Operation(np.angle, 1, "real"),
     "power": _POWER,
-    "hypot": Operation(np.hypot, 2, "refused"),
-    "besselj": Operation("jv", 2, "refused"),
+    "hypot": Operation(np.hypot, 2, "real only"),
+    "besselj": Operation("jv", 2, "real only"),
     "airy": Operation("airy"),
-    "laguerre": Operation("eval_genlaguerre", 3, "refused", optional=(1, 0.0), degree=0),
-    "hermite": Operation("eval_hermite", 2, "refused", degree=0),
+    "laguerre": Operation("eval_genlaguerre", 3, "real only", optional=(1, 0.0), degree=0),
+    "hermite": Operation("eval_hermite", 2, "real only", degree=0),
 }
-
-NEGATE = Operation(np.negative)
-
-ARITHMETIC = {
+FUNCTIONS = _named(_FUNCTIONS)
+COMPARISONS = _comparisons(
+    {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+) | _comparisons({"==": np.equal, "!=": np.not_equal})
+LOGIC = _comparisons({"&": np.logical_and, "|": np.logical_or})
+_OTHERS = {
     "+": Operation(np.add, 2),
     "-": Operation(np.subtract, 2),
     "*": Operation(np.multiply, 2),
     "/": Operation(np.divide, 2),
     "**": _POWER,
+    "negative": Operation(np.negative),
+    "airy'": Operation("airy", output=1),
+    # See `formula.operators`.
+    "multiplier": Operation("", 2, "complex"),
+    "convolution": Operation("", 2, "real"),
+    "integral": Operation(""),
 }
-
-COMPARISONS = {
-    "<": _comparison(np.less),
-    "<=": _comparison(np.less_equal),
-    ">": _comparison(np.greater),
-    ">=": _comparison(np.greater_equal),
-    "==": _comparison(np.equal),
-    "!=": _comparison(np.not_equal),
-}
-
-LOGIC = {"&": _comparison(np.logical_and), "|": _comparison(np.logical_or)}
+OPERATIONS = FUNCTIONS | COMPARISONS | LOGIC | _named(_OTHERS)
 
 # Parameters may not take these names. The list is closed: a name added to the vocabulary later
 # must stay out of it, so that a parameter of that name keeps its meaning.

@@ -1,4 +1,4 @@
-"""Reads a formula into a program, by recursive descent with Python's precedence."""
+"""Reads a formula into an expression, by recursive descent with Python's precedence."""
 
 import copy
 import math
@@ -6,17 +6,15 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from psiserve_numerics.formula import hints
+from psiserve_numerics.formula.expression import Expr, call, constant, total, variable
 from psiserve_numerics.formula.operations import (
-    ARITHMETIC,
     COMPARISONS,
     CONSTANTS,
     FUNCTIONS,
     LOGIC,
-    NEGATE,
-    Operation,
+    OPERATIONS,
 )
 from psiserve_numerics.formula.parameters import Parameters
-from psiserve_numerics.formula.program import Call, Instruction, Program
 from psiserve_numerics.formula.tokens import FormulaError, Token, tokenize
 
 
@@ -28,7 +26,6 @@ class FormulaLimits:
     depth: int = 80
 
 
-_MOST_INSTRUCTIONS = 100_000
 _MOST_DEGREE = 200
 
 _SYNONYMS = {
@@ -43,29 +40,19 @@ def parse(
     variables: Collection[str] = (),
     parameters: Parameters | None = None,
     limits: FormulaLimits | None = None,
-) -> Program:
+) -> Expr:
     """Parse `formula`, in which `variables` stay open and `parameters` are substituted.
 
     The variable `r` stands for the distance from the origin over those of x, y and z present,
     and `k` likewise if `kx` is present.
     """
     if not isinstance(formula, str):
-        return Program((float(formula),), is_complex=False)
+        return constant(formula)
     return Parser(formula, variables, parameters or Parameters(), limits or FormulaLimits()).read()
 
 
-@dataclass
-class Part:
-    code: list[Instruction]
-    is_complex: bool = False
-
-    @property
-    def program(self) -> Program:
-        return Program(tuple(self.code), self.is_complex)
-
-
 class Parser:
-    _functions: Collection[str] = FUNCTIONS
+    functions: Collection[str] = FUNCTIONS
 
     def __init__(
         self,
@@ -84,15 +71,11 @@ class Parser:
         self._tokens = tokenize(text)[::-1]
         self._depth, self._limits = 0, limits
 
-    def read(self) -> Program:
-        parameters = self._parameters
-        parameters.prepare(
-            parameters.named_in(self._tokens[::-1]), self._variables, self._read_other
-        )
+    def read(self) -> Expr:
         part = self._logic()
         if self._next.kind != "end":
             raise self._unexpected("this bracket closes nothing")
-        return part.program
+        return part
 
     @property
     def _next(self) -> Token:
@@ -113,58 +96,49 @@ class Parser:
             return self._error(token, hints.about_missing_operator(token.text))
         return self._error(token, otherwise)
 
-    def _call(self, token: Token, operation: Operation, *operands: Part) -> Part:
-        takes_complex = any(operand.is_complex for operand in operands)
-        if takes_complex and operation.on_complex == "refused":
+    def _call(self, token: Token, name: str, *operands: Expr, degree: int | None = None) -> Expr:
+        operation = OPERATIONS[name]
+        if operation.result == "real only" and any(each.is_complex for each in operands):
             raise self._error(token, f"{token.text} needs real values; use real() or abs() first")
-        is_complex = takes_complex and operation.on_complex == "complex"
-        # The first operand's code is taken over, or a long sum would take quadratic time.
-        code = operands[0].code
-        for operand in operands[1:]:
-            code += operand.code
-        code.append(Call(operation, is_complex))
-        # A chained comparison repeats its middle, so nested chains double at each level.
-        if len(code) > _MOST_INSTRUCTIONS:
-            raise self._error(token, "too many nested comparisons or parameters; simplify it")
-        return Part(code, is_complex)
+        return call(operation if degree is None else replace(operation, degree=degree), *operands)
 
-    def _logic(self) -> Part:
+    def _logic(self) -> Expr:
         """& binds tighter than |, and a comparison tighter than both."""
         either, both = None, self._comparison()
         while token := self._take(*LOGIC):
             if token.text == "&":
-                both = self._call(token, LOGIC["&"], both, self._comparison())
+                both = self._call(token, "&", both, self._comparison())
             else:
                 either, both = (token, self._or(either, both)), self._comparison()
         return self._or(either, both)
 
-    def _or(self, left: tuple[Token, Part] | None, right: Part) -> Part:
-        return self._call(left[0], LOGIC["|"], left[1], right) if left else right
+    def _or(self, left: tuple[Token, Expr] | None, right: Expr) -> Expr:
+        return self._call(left[0], "|", left[1], right) if left else right
 
-    def _comparison(self) -> Part:
+    def _comparison(self) -> Expr:
         """a < b < c means (a < b) * (b < c)."""
         left = self._sum()
         result = None
         while token := self._take(*COMPARISONS):
             right = self._sum()
-            link = self._call(token, COMPARISONS[token.text], left, right)
-            result = link if result is None else self._call(token, ARITHMETIC["*"], result, link)
+            link = self._call(token, token.text, left, right)
+            result = link if result is None else self._call(token, "*", result, link)
             left = right
         return result or left
 
-    def _sum(self) -> Part:
+    def _sum(self) -> Expr:
         return self._series(self._product, "+", "-")
 
-    def _product(self) -> Part:
+    def _product(self) -> Expr:
         return self._series(self._signed, "*", "/")
 
-    def _series(self, operand: Callable[[], Part], *signs: str) -> Part:
+    def _series(self, operand: Callable[[], Expr], *signs: str) -> Expr:
         part = operand()
         while token := self._take(*signs):
-            part = self._call(token, ARITHMETIC[token.text], part, operand())
+            part = self._call(token, token.text, part, operand())
         return part
 
-    def _signed(self) -> Part:
+    def _signed(self) -> Expr:
         self._depth += 1
         if self._depth > self._limits.depth:
             message = f"nested {self._depth} deep and the limit is {self._limits.depth}; flatten it"
@@ -172,15 +146,15 @@ class Parser:
         if token := self._take("-", "+"):
             part = self._signed()
             if token.text == "-":
-                part = self._call(token, NEGATE, part)
+                part = self._call(token, "negative", part)
         else:
             part = self._atom()
             if token := self._take("**"):
-                part = self._call(token, ARITHMETIC["**"], part, self._signed())
+                part = self._call(token, "**", part, self._signed())
         self._depth -= 1
         return part
 
-    def _atom(self) -> Part:
+    def _atom(self) -> Expr:
         if self._take("("):
             part = self._logic()
             self._close()
@@ -196,50 +170,49 @@ class Parser:
         if not self._take(")"):
             raise self._unexpected("a closing bracket is missing")
 
-    def _number(self, token: Token) -> Part:
+    def _number(self, token: Token) -> Expr:
         value = float(token.text.rstrip("ij"))
         if math.isinf(value):
             raise self._error(token, "this number is too large; the limit is about 1e308")
-        return Part([value * 1j], True) if token.text[-1] in "ij" else Part([value])
+        return constant(value * 1j if token.text[-1] in "ij" else value)
 
-    def _name(self, token: Token) -> Part:
+    def _name(self, token: Token) -> Expr:
         name = _SYNONYMS.get(token.text, token.text)
         if token.text in self._parameters.given:
             if self._next.text != "(":
                 return self._parameter(token)
-            if name not in self._functions:
+            if name not in self.functions:
                 raise self._error(self._next, hints.about_missing_operator("("))
         if name in self._variables:
             return self._variable(name)
         if name in CONSTANTS:
-            return Part([CONSTANTS[name]], isinstance(CONSTANTS[name], complex))
-        if name in self._functions:
+            return constant(CONSTANTS[name])
+        if name in self.functions:
             if not self._take("("):
                 raise self._error(token, f"{token.text} is a function; write {token.text}(…)")
-            operands = [self._logic()]
+            operands = [self._argument(name, 0)]
             while self._take(","):
-                operands.append(self._logic())
+                operands.append(self._argument(name, len(operands)))
             self._close()
             return self._function(token, name, operands)
         if self._next.text == "(":
-            raise self._error(token, hints.about_function(name, self._functions))
+            raise self._error(token, hints.about_function(name, self.functions))
         known = [*self._variables, *CONSTANTS, *self._parameters.given]
         raise self._error(token, hints.about_name(name, known))
 
-    def _variable(self, name: str) -> Part:
-        if name == "r":
-            return self._length(*(axis for axis in "xyz" if axis in self._variables))
-        if name == "k" and "kx" in self._variables:
-            return self._length(*(k for k in ("kx", "ky", "kz") if k in self._variables))
-        return Part([name])
+    def _argument(self, function: str, place: int) -> Expr:
+        return self._logic()
 
-    def _length(self, *components: str) -> Part:
-        program = parse(f"sqrt({'+'.join(f'{name}**2' for name in components)})", components)
-        return Part(list(program.code))
+    def _variable(self, name: str) -> Expr:
+        parts = {"r": ("x", "y", "z"), "k": ("kx", "ky", "kz")}.get(name, ())
+        if squares := total(variable(each) ** 2 for each in parts if each in self._variables):
+            return call("sqrt", squares)
+        return variable(name, is_complex=name.startswith("psi"))
 
-    def _parameter(self, token: Token) -> Part:
+    def _parameter(self, token: Token) -> Expr:
+        vocabulary = *self._variables, *self.functions
         try:
-            program = self._parameters.program(token.text, self._variables)
+            return self._parameters.expression(token.text, vocabulary, self._read_other)
         except FormulaError as error:
             # Of a chain of parameters, only the last is at fault.
             cause = str(error)
@@ -247,32 +220,28 @@ class Parser:
                 "" if cause.startswith("in the parameter") else f"in the parameter {token.text}, "
             )
             raise FormulaError(blame + cause) from None
-        return Part(list(program.code), program.is_complex)
 
-    def _read_other(self, text: str) -> Program:
+    def _read_other(self, text: str) -> Expr:
         inner = copy.copy(self)
         Parser.__init__(inner, text, self._variables, self._parameters, self._limits)
         return inner.read()
 
-    def _function(self, token: Token, name: str, operands: list[Part]) -> Part:
+    def _function(self, token: Token, name: str, operands: list[Expr]) -> Expr:
         operation = FUNCTIONS[name]
         if operation.optional and len(operands) == operation.arity - 1:
             place, value = operation.optional
-            operands.insert(place, Part([value]))
+            operands.insert(place, constant(value))
         if len(operands) != operation.arity:
             hint = f"; {_COMMA_HINT}" if len(operands) > operation.arity else ""
             raise self._error(
                 token,
                 f"{token.text} takes {operation.arity} argument(s), not {len(operands)}{hint}",
             )
-        if operation.degree is not None:
-            degree = self._degree(token, operands.pop(0))
-            operation = replace(operation, arity=len(operands), degree=degree)
-        return self._call(token, operation, *operands)
+        degree = None if operation.degree is None else self._degree(token, operands.pop(0))
+        return self._call(token, name, *operands, degree=degree)
 
-    def _degree(self, token: Token, part: Part) -> int:
-        program = part.program
-        value = math.nan if program.variables or part.is_complex else float(program.evaluate({}))
+    def _degree(self, token: Token, part: Expr) -> int:
+        value = math.nan if part.variables or part.is_complex else part.value
         if not (0 <= value <= _MOST_DEGREE and value.is_integer()):
             message = (
                 f"{token.text} takes its degree first: a whole number from 0 to {_MOST_DEGREE}"

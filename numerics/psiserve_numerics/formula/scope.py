@@ -1,39 +1,82 @@
 """What each formula of a spec may contain, and the checks that need no grid."""
 
-from collections.abc import Mapping
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from functools import cached_property
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from psiserve_numerics.errors import Location
-from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.field.arrays import DENSITY_FLOOR, Array, Real
+from psiserve_numerics.field.grid import Grid, with_three_axes
+from psiserve_numerics.field.spectra import interpolate
+from psiserve_numerics.formula.bounds import Interval
+from psiserve_numerics.formula.expression import (
+    ONE,
+    WAVE_NUMBERS,
+    Expr,
+    Vector,
+    call,
+    conj,
+    fold,
+    total,
+    variable,
+)
+from psiserve_numerics.formula.operators import WITH_INTEGRALS, WITH_OPERATORS, TermParser
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import FormulaLimits, parse
-from psiserve_numerics.formula.program import Program
 from psiserve_numerics.formula.tokens import FormulaError
 
 Domain = Literal[
-    "time", "space", "strength", "wavenumber", "modes", "waves", "either", "density", "rate"
+    "time",
+    "space",
+    "strength",
+    "wavenumber",
+    "modes",
+    "waves",
+    "either",
+    "density",
+    "rate",
+    "field",
 ]
 _Each = TypeVar("_Each")
+# The total, of all components.
+DENSITY = variable("density")
+# An uploaded array is a variable, whose name is this and then its id.
+UPLOAD = "upload "
+# Multiples of irrational numbers spread evenly.
+_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17])
 
 
 @dataclass(frozen=True)
 class FormulaUse:
     location: Location
-    formula: str | float | None
+    formula: str | float
     domain: Domain
     may_be_complex: bool = False
     # What to do instead, if it is complex and may not be.
     if_complex: str = "remove the i"
 
 
+def formula_uses(
+    given: object, domain: Domain, at: Location = (), **more: Any
+) -> Iterator[FormulaUse]:
+    """Of a formula, or of those in a list or a matrix."""
+    if isinstance(given, tuple):
+        for n, each in enumerate(given):
+            yield from formula_uses(each, domain, (*at, n), **more)
+    elif isinstance(given, str | float):
+        yield FormulaUse(at, given, domain, **more)
+
+
 @dataclass(frozen=True)
 class Scope:
-    """The names that a spec's formulas can use, and the times they must cover."""
+    """The names that a spec's formulas can use, and the box and the times they must cover."""
 
-    axes: tuple[str, ...]
+    grid: Grid
     parameters: Parameters
     start: float
     end: float
@@ -53,22 +96,78 @@ class Scope:
         return len(self.components) or 1
 
     @property
+    def axes(self) -> tuple[str, ...]:
+        return self.grid.axes
+
+    @property
     def wave_numbers(self) -> tuple[str, ...]:
         return tuple(f"k{axis}" for axis in self.axes)
 
-    @property
-    def densities(self) -> tuple[str, ...]:
-        """The variable that stands for each component's."""
-        return tuple(f"density_{name}" for name in self.components) or ("density",)
+    @cached_property
+    def k_squared(self) -> Expr:
+        return total(variable(name) ** 2 for name in self.wave_numbers)
 
-    def at_density(self, total: float) -> dict[str, float]:
-        """The densities' values, if the components share it equally."""
-        return dict.fromkeys(self.densities, total / self.count) | {"density": total}
+    @cached_property
+    def psi(self) -> Vector:
+        return tuple(variable(name, is_complex=True) for name in self._names("psi") or ["psi"])
 
-    def parse(self, formula: str | float, domain: Domain) -> Program:
+    @cached_property
+    def densities(self) -> Vector:
+        """Of each component. That of a single field is the total, whatever it is called."""
+        return tuple(map(variable, self._names("density"))) if self.count > 1 else (DENSITY,)
+
+    @cached_property
+    def field_names(self) -> frozenset[str]:
+        """Of ψ and of the densities."""
+        return frozenset(each.value for each in (*self.psi, *self.densities, DENSITY))
+
+    def _names(self, kind: str) -> list[str]:
+        return [f"{kind}_{name}" for name in self.components]
+
+    def of_densities(self, densities: Any) -> dict[str, Any]:
+        """The values of their variables, given one for each component."""
+        pairs = zip(self.densities, densities, strict=True)
+        return {each.value: value for each, value in pairs} | {"density": sum(densities)}
+
+    def of_field(self, psi: Array) -> dict[str, Any]:
+        """Likewise of ψ and its densities."""
+        with np.errstate(all="ignore"):
+            densities = self.of_densities(psi.real**2 + psi.imag**2 + DENSITY_FLOOR)
+        return densities | {each.value: value for each, value in zip(self.psi, psi, strict=True)}
+
+    def uploads(self, formulas: Vector, grid: Grid) -> dict[str, Real]:
+        """The values of those that the formulas use, on any grid of the box."""
+        found = {}
+        for name in {n for each in formulas for n in each.variables if n.startswith(UPLOAD)}:
+            values = with_three_axes(self.fields[name.removeprefix(UPLOAD)])
+            if values.shape != grid.shape:
+                values = interpolate(values, grid.shape, [wall and "mirror" for wall in grid.walls])
+            found[name] = np.ascontiguousarray(values.real)
+        return found
+
+    @cached_property
+    def box(self) -> dict[str, Interval]:
+        """The ranges of the coordinates and of the grid's wave numbers."""
+        halves = [side / 2 for side in self.grid.length] + [math.pi / h for h in self.grid.spacing]
+        names = *self.axes, *self.wave_numbers
+        return {name: (-half, half) for name, half in zip(names, halves, strict=True)}
+
+    def scattered(self, count: int, *, with_time: bool = False) -> dict[str, Real]:
+        """Points of the `box`, and perhaps times of the run. The first is its centre and start."""
+        shares = np.outer(_STRIDES, np.arange(count))
+        found = {
+            name: ((shares[3 * (name[0] == "k") + "xyz".index(name[-1])] + 0.5) % 1 - 0.5)
+            * 2
+            * half
+            for name, (_, half) in self.box.items()
+        }
+        times = self.start + shares[-1] % 1 * (self.end - self.start)
+        return found | ({"t": times} if with_time else {})
+
+    def variables(self, domain: Domain) -> tuple[str, ...]:
         space, modes = (*self.axes, "r", "t"), (*self.wave_numbers, "k")
-        densities = tuple(dict.fromkeys(("density", *self.densities)))
-        variables = {
+        densities = "density", *self._names("density")
+        return {
             "time": ("t",),
             "space": space,
             # A coupling, which must stay finite in time.
@@ -78,21 +177,53 @@ class Scope:
             "waves": (*modes, "t"),
             "either": (*space, *modes),
             "density": densities,
-            "rate": (*space, *densities),
-        }
-        return parse(formula, variables[domain], self.parameters, self.limits)
+            "rate": (*space, *densities, *modes),
+            "field": (*space, *densities, "psi", *self._names("psi")),
+        }[domain]
+
+    def parse(self, formula: str | float, domain: Domain, component: int = 0) -> Expr:
+        """`psi` is the field of that `component`."""
+        if domain not in ("density", "rate", "field") or not isinstance(formula, str):
+            return parse(formula, self.variables(domain), self.parameters, self.limits)
+        limits = self.limits or FormulaLimits()
+        parser = TermParser(formula, self.variables(domain), self.parameters, limits)
+        parser.grid, parser.functions = (
+            self.grid,
+            WITH_OPERATORS if domain == "field" else WITH_INTEGRALS,
+        )
+        parser.of_field, parser.of_factor = self.variables("field"), self.variables("waves")
+        names = dict(zip(map(variable, self._names("density")), self.densities, strict=False))
+        names[variable("psi", is_complex=True)] = self.psi[component]
+        return self._with_densities(parser.read().substitute(names))
+
+    def _with_densities(self, formula: Expr) -> Expr:
+        """|ψ|, |ψ|² and ψ·conj(ψ) become densities, which a kick is known to leave alone."""
+        densities = dict(zip(self.psi, self.densities, strict=True))
+        roots = {call("sqrt", n): n for n in self.densities}
+
+        def rewritten(node: Expr, *operands: Expr) -> Expr:
+            if not (node.operation and operands):
+                return node
+            first, last = operands[0], operands[-1]
+            if node.head == "abs" and first in densities:
+                return call("sqrt", densities[first])
+            if node.head == "**" and first in roots and last.is_number:
+                return roots[first] if last.value == 2 else roots[first] ** (last / 2)
+            if node.head in ("real", "conj") and not first.is_complex:
+                return first
+            node = call(node.operation, *operands)
+            return _paired(node, densities) if node.head == "*" else node
+
+        names = {each.value for each in self.psi}
+        return fold([formula], rewritten, lambda node: names.isdisjoint(node.variables))[0]
 
     def each(self, given: _Each | tuple[_Each, ...]) -> tuple[_Each, ...]:
         """One for each component."""
         return given if isinstance(given, tuple) else (given,) * self.count
 
-    def parse_each(
-        self, given: str | float | tuple[str | float, ...], domain: Domain
-    ) -> tuple[Program, ...]:
-        """Components with the same formula share one program."""
+    def parse_each(self, given: str | float | tuple[str | float, ...], domain: Domain) -> Vector:
         formulas: tuple[str | float, ...] = self.each(given)
-        programs = {formula: self.parse(formula, domain) for formula in set(formulas)}
-        return tuple(programs[formula] for formula in formulas)
+        return tuple(self.parse(formula, domain, j) for j, formula in enumerate(formulas))
 
     def problem_with_list(self, given: object) -> str | None:
         """Of what is one value for all components, or a list."""
@@ -106,31 +237,29 @@ class Scope:
         )
 
     def problem_with(self, use: FormulaUse) -> str | None:
-        if use.formula is None:
-            return None
         try:
-            program = self.parse(use.formula, use.domain)
+            formula = self.parse(use.formula, use.domain)
         except FormulaError as error:
             return str(error)
-        if program.is_complex and not use.may_be_complex:
+        if formula.is_complex and not use.may_be_complex:
             return f"this formula must be real; {use.if_complex}"
-        if use.domain in ("waves", "either") and program.variables > {"t"}:
-            program = program.bind(dict.fromkeys(self.wave_numbers, 1.0))
+        if use.domain in ("waves", "either") and formula.variables > {"t"}:
+            formula = formula.bind(dict.fromkeys(WAVE_NUMBERS, 1.0))
         is_strength = use.domain in ("time", "strength", "waves", "either")
-        is_checked = is_strength and program.variables <= {"t"}
-        if is_checked and (t := self._singular_time(program)) is not None:
+        is_checked = is_strength and formula.variables <= {"t"}
+        if is_checked and (t := self._singular_time(formula)) is not None:
             return (
                 f"this is not finite at t = {t:.6g}; change the formula, or choose time.start "
                 "and time.end so that the run stays clear of that time"
             )
         return None
 
-    def _singular_time(self, program: Program) -> float | None:
+    def _singular_time(self, formula: Expr) -> float | None:
         """Zoom in on the sharpest bend: a pole between samples goes on growing at every scale."""
         times = np.linspace(self.start, self.end, 4097)
         sizes = []
         for _ in range(8):
-            values = np.broadcast_to(program.evaluate({"t": times}), times.shape)
+            values = np.broadcast_to(formula.evaluate({"t": times}), times.shape)
             if not np.isfinite(values).all():
                 return float(times[np.argmin(np.isfinite(values))])
             sizes.append(np.abs(values).max())
@@ -141,3 +270,22 @@ class Scope:
             times = np.linspace(low, high, 129)
         still_growing = len(sizes) > 3 and sizes[-1] / 3 > sizes[-3] and sizes[-1] / 100 > sizes[0]
         return float(times[times.size // 2]) if still_growing else None
+
+
+def _paired(product: Expr, densities: Mapping[Expr, Expr]) -> Expr:
+    """With a density for each ψ among its first few factors that has a conjugate there."""
+    factors: Counter[Expr] = Counter()
+    waiting = [(product, 1)]
+    while waiting:
+        node, power = waiting.pop()
+        if node.head == "*" and node.is_complex and len(factors) + len(waiting) < 16:
+            waiting += ((each, power) for each in node.operands)
+        elif node.head == "**" and node.is_complex and node.operands[1].value in (2, 3, 4):
+            waiting.append((node.operands[0], power * int(node.operands[1].value.real)))
+        else:
+            factors[node] += power
+    pairs = {psi: n for psi in densities if (n := min(factors[psi], factors[conj(psi)]))}
+    for psi, n in pairs.items():
+        factors.update({psi: -n, conj(psi): -n, densities[psi]: n})
+    powers = (node if n == 1 else node**n for node, n in (+factors).items())
+    return math.prod(powers, start=ONE) if pairs else product

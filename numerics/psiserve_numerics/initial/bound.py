@@ -46,7 +46,7 @@ class BoundStates:
         self._starts = starts = Starts(problem, equation, rotation)
         mirrored = starts.mirrored if self._guess is None else []
         self._landscape = Landscape(
-            hamiltonian, scope.start, starts.band, mirrored, starts.are_many
+            hamiltonian, hamiltonian.forces(scope.start), starts.band, mirrored, starts.are_many
         )
         self._verdict = Verdict(spec, hamiltonian, equation, scope, rotation)
         near = near if isinstance(initial, GroundState) else None
@@ -151,14 +151,14 @@ class BoundStates:
             field = self._starts.field(0, None)
             assert field is not None
         else:
-            programs = scope.parse_each(self._guess, "space")
-            field = formula_field("initial.guess", programs, self._grid, scope.start)
+            formulas = scope.parse_each(self._guess, "space")
+            field = formula_field("initial.guess", formulas, self._grid, scope.start)
         # This says where a term is not finite.
         self._landscape.hamiltonian.energies.from_field(field, scope.start)
         return field
 
     def _begin(self, guess: Complex) -> Relaxation:
-        masses = FixedMasses.of(self._masses[self._found], self._equation, self._scope)
+        masses = FixedMasses.of(self._masses[self._found], self._equation)
         for name in (self._scope.components[j] for j in masses.lacking(guess)):
             message = f"initial.guess leaves the component {name} empty, but it must have mass."
             raise SimulationError("invalid_initial", f"{message} Give it a guess that is not 0.")

@@ -4,9 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.initial import Masses
 
 _MOST_ITERATIONS = 200
@@ -20,12 +19,12 @@ class FixedMasses:
         self.total = float(given.sum())
 
     @classmethod
-    def of(cls, mass: Masses, equation: EquationSpec, scope: Scope) -> Self:
+    def of(cls, mass: Masses, equation: Equation) -> Self:
         """A number fixes the total. A list fixes each, or else what the equation keeps of them."""
+        count = equation.scope.count
         if not isinstance(mass, tuple):
-            return cls(np.ones((1, scope.count)), np.full(scope.count, mass / scope.count))
-        rows = next(iter(equation.kept_masses(scope)), None) or np.eye(scope.count)
-        return cls(np.array(rows, float), np.array(mass))
+            return cls(np.ones((1, count)), np.full(count, mass / count))
+        return cls(np.array(equation.kept_masses), np.array(mass))
 
     def lacking(self, psi: Complex) -> list[int]:
         """The empty components, if no scaling of the others would give the fixed masses."""

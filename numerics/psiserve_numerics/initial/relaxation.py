@@ -14,10 +14,11 @@ import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex, Real, dot, dots
-from psiserve_numerics.formula.program import constant
+from psiserve_numerics.formula.expression import constant
 from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.initial.symmetries import free_motions
 from psiserve_numerics.stage.filters import Filter
+from psiserve_numerics.stage.forces import Forces
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import RelaxationState
 
@@ -37,7 +38,7 @@ class Landscape(NamedTuple):
     """What all the searches in one equation share."""
 
     hamiltonian: Hamiltonian
-    t: float
+    forces: Forces
     # The lowest frequency of each mode, indexed [ky, kz, kx], unless that is k²/2.
     band: Real | None
     # The axes along which the state stays even.
@@ -64,11 +65,11 @@ class Relaxation:
         self, landscape: Landscape, guess: Complex, masses: FixedMasses, *, is_rough: bool = False
     ) -> None:
         """`guess` becomes `psi`."""
-        self._hamiltonian, self._t, band, self._mirrored, may_move = landscape
-        self._fourier = fourier = self._hamiltonian.fourier
+        hamiltonian, self._terms, band, self._mirrored, may_move = landscape
+        self._fourier = fourier = hamiltonian.fourier
         self._masses, self._is_rough, grid = masses, is_rough, fourier.grid
         self._norm = masses.total / grid.cell_volume
-        weights = np.array(self._hamiltonian.energies.coefficients(self._t).weights)
+        weights = np.array(hamiltonian.equation.weights)
         self._weights = _each(weights / weights.max()) if np.ptp(weights) else None
         self._floor = 0.0 if band is None else float(band.min())
         self._fastest = (
@@ -227,19 +228,13 @@ class Relaxation:
         return self._forces_in(psi).on(psi) + self._kinetic(psi)
 
     def _forces_in(self, psi: Complex) -> _Forces:
-        energies = self._hamiltonian.energies
-        potential = energies.potential(psi, self._t)
-        if coupling := sum(energies.coefficients(self._t).cubic.values()):
-            potential += coupling * (psi.real**2 + psi.imag**2)
-        mixing = self._weighted(energies.mixing(psi, self._t)) if energies.has_mixing else None
-        return _Forces(self._weighted(potential), mixing)
+        mixing = self._terms.conversion(psi)
+        potential = self._weighted(self._terms.potential(psi))
+        return _Forces(potential, None if mixing is None else self._weighted(mixing))
 
     def _kinetic(self, psi: Complex) -> Complex:
         """All the terms that `_forces_in` leaves out, applied to ψ."""
-        fourier = self._fourier
-        fourier.real_to_mixed(psi, fourier.scratch)
-        applied = self._hamiltonian.apply_linear(fourier.scratch, self._t)
-        return self._weighted(fourier.mixed_to_real(applied).copy())
+        return self._weighted(self._terms.linear(psi).copy())
 
     def _weighted(self, values: Array) -> Array:
         return values if self._weights is None else values * self._weights

@@ -10,15 +10,15 @@ from functools import partial
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.profiles import profiles, varying_axes
 from psiserve_numerics.field.arrays import Array, Complex, Real, amplitude
 from psiserve_numerics.field.grid import along
 from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.initial.random import white_noise
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.terms.formulas import varying_axes
 
 # Given |ψ| of the best state so far. It may have nothing new to offer.
 Start = Callable[[Real], Array | None]
@@ -33,14 +33,14 @@ _SEED = 0.05
 
 
 class Starts:
-    def __init__(self, problem: Problem, equation: EquationSpec, rotation: float) -> None:
+    def __init__(self, problem: Problem, equation: Equation, rotation: float) -> None:
         self._grid, self._scope = grid, scope = problem.grid, problem.scope
-        terms, self._rotation = equation.terms(), rotation
-        self._trap = equation.trap(scope, grid)
-        profiles = equation.profiles(scope, grid).values()
-        self._held = set().union(*(varying_axes(each, grid) for each in profiles))
-        self._waves = FreeWaves(equation, scope, grid)
-        is_even = equation.is_even(scope)
+        self._rotation = rotation
+        self._trap = equation.trap(grid)
+        shown = profiles(equation, grid).values()
+        self._held = set().union(*(varying_axes(each, grid) for each in shown))
+        self._waves = FreeWaves(equation, grid)
+        is_even = equation.is_even
         # With nothing to hold it, a state would creep along an axis for ever.
         self.mirrored = [
             n for n, name in enumerate(grid.axes) if is_even and name not in self._held
@@ -54,7 +54,7 @@ class Starts:
             self._further += [partial(self._lowest_waves, signs) for signs in ([1], [1, -1])]
         if rotation:
             self._further += [partial(self._vortices, share) for share in (0, *_VORTEX_SHARES)]
-        if any(not (term.is_pointwise or term.is_even) for term in terms):
+        if not all(kernel.is_monotonic for kernel in equation.kernels):
             self._further += [self._narrow, self._rippled]
         # Whether there are so many that it pays to compare them roughly first.
         self.are_many = bool(self._further)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.field.blocks import cut
@@ -14,13 +15,12 @@ from psiserve_numerics.field.grid import Grid, with_components
 from psiserve_numerics.field.keys import key_of
 from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula import probes
-from psiserve_numerics.formula.program import Program, product_of
+from psiserve_numerics.formula.expression import ONE, Expr
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.initial.random import random_field, white_noise
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.observe.moment import Factors, Start
 from psiserve_numerics.report import Coefficients, Sample
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.initial import (
     Continuation,
     Expression,
@@ -53,14 +53,14 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
         psi = interpolate(psi, (len(psi), *grid.shape), grid.walls)
     if len(psi) < scope.count:
         psi = np.repeat(psi, scope.count, axis=0)
-    for field, programs in _factors(spec).items():
-        for component, program in zip(psi, programs, strict=True):
-            _multiply(component, field, program, grid, scope.start)
+    for field, formulas in _factors(spec).items():
+        for component, formula in zip(psi, formulas, strict=True):
+            _multiply(component, field, formula, grid, scope.start)
     if isinstance(initial, Expression | GivenField) and initial.mass is not None:
         _scale(psi, initial.mass, scope, grid)
     if initial.noise:
         _add_noise(psi, initial.noise, scope, grid)
-    if psi.any() or not problem.equation.sources(scope):
+    if psi.any() or not problem.equation.sources:
         _mass(psi, grid)
     return psi
 
@@ -90,15 +90,15 @@ def _given(spec: Spec, problem: Problem) -> Array | None:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def formula_field(field: str, programs: Sequence[Program], grid: Grid, t: float) -> Complex:
-    psi = np.ones((len(programs), *grid.shape), complex)
-    for component, program in zip(psi, programs, strict=True):
-        _multiply(component, field, program, grid, t)
+def formula_field(field: str, formulas: Sequence[Expr], grid: Grid, t: float) -> Complex:
+    psi = np.ones((len(formulas), *grid.shape), complex)
+    for component, formula in zip(psi, formulas, strict=True):
+        _multiply(component, field, formula, grid, t)
     _mass(psi, grid)
     return psi
 
 
-def _factors(spec: Spec) -> dict[str, tuple[Program, ...]]:
+def _factors(spec: Spec) -> dict[str, tuple[Expr, ...]]:
     """For each component, the formulas whose product it is multiplied by."""
     given = {name: getattr(spec.initial, name, None) for name in ("psi", "imprint")}
     return {
@@ -108,11 +108,11 @@ def _factors(spec: Spec) -> dict[str, tuple[Program, ...]]:
     }
 
 
-def _multiply(psi: Complex, field: str, program: Program, grid: Grid, t: float) -> None:
+def _multiply(psi: Complex, field: str, formula: Expr, grid: Grid, t: float) -> None:
     """Slab by slab, so that no intermediate result is as large as the field."""
     mesh = grid.mesh()
     for rows in cut(grid.shape[0], grid.size // grid.shape[0]):
-        values = program.evaluate({**mesh, "x": mesh["x"][rows], "t": t})
+        values = formula.evaluate({**mesh, "x": mesh["x"][rows], "t": t})
         if not np.isfinite(values).all():
             i, j, k = np.argwhere(~np.isfinite(np.broadcast_to(values, psi[rows].shape)))[0]
             raise SimulationError(
@@ -153,7 +153,7 @@ def start_of(spec: Spec, problem: Problem) -> Start:
     factors = [
         Factors(
             None if array is None else array[j % len(array)],
-            product_of(each[j] for each in formulas) if formulas else None,
+            math.prod((each[j] for each in formulas), start=ONE) if formulas else None,
         )
         for j in range(problem.scope.count)
     ]
@@ -165,9 +165,9 @@ def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample
     """For an empty start: a field in the shape of what will fill the box, and its sample."""
     scope, grid = problem.scope, problem.grid
     psi = np.zeros(fourier.shape, complex)
-    for formulas in problem.equation.sources(scope):
+    for formulas in problem.equation.sources:
         for component, formula in zip(psi, formulas, strict=True):
-            size, t = probes.strongest(formula, scope, grid)
+            size, t, _ = probes.strongest(formula, scope)
             component += np.nan_to_num(formula.evaluate({**grid.mesh(), "t": t})) / (size or 1)
     fourier.real_to_mixed(psi if psi.any() else psi + 1, fourier.scratch)
     plain = Coefficients({}, {}, scope.each(1.0))
@@ -176,12 +176,12 @@ def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample
     return start, fourier.real_scratch, sample
 
 
-def relaxing_equation(initial: Initial, problem: Problem) -> EquationSpec:
+def relaxing_equation(initial: Initial, problem: Problem) -> Equation:
     """The equation in which a ground state or a soliton is searched for."""
     if isinstance(initial, GroundState):
-        equation = initial.equation or problem.equation
+        equation = initial.equation.build(problem.scope) if initial.equation else problem.equation
     else:
         equation = problem.equation.without(
-            lambda term: bool(term.traps(problem.scope, problem.grid) or term.needs_fading)
+            lambda e: e.role == "trap" or bool(e.structure.rotation)
         )
     return equation.closed()

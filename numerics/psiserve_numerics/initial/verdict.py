@@ -5,6 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.profiles import varying_axes
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex, amplitude
 from psiserve_numerics.formula.scope import Scope
@@ -13,11 +15,9 @@ from psiserve_numerics.observe.edges import confines
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.stiffness import UNITS
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.initial import GroundState, Masses
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
-from psiserve_numerics.terms.formulas import varying_axes
 
 # This share of the mass in the top third of the spectrum marks a state that the grid holds up.
 _SPIKE = 1e-3
@@ -32,16 +32,16 @@ class Verdict:
         self,
         spec: Spec,
         hamiltonian: Hamiltonian,
-        equation: EquationSpec,
+        equation: Equation,
         scope: Scope,
         rotation: float,
     ) -> None:
         self._hamiltonian, self._scope, self._t = hamiltonian, scope, scope.start
         self._grid = hamiltonian.fourier.grid
-        self._trap, self._rotation = equation.trap(scope, self._grid), rotation
+        self._trap, self._rotation = equation.trap(self._grid), rotation
         self._trap_axes = varying_axes(self._trap, self._grid)
         self._empty_axes = equation.empty_axes
-        self._heaviest = FreeWaves(equation, scope, self._grid).heaviest
+        self._heaviest = FreeWaves(equation, self._grid).heaviest
         self._is_guessed = isinstance(spec.initial, GroundState) and spec.initial.guess is not None
         self._may_fill = [word != "open" for word in spec.grid.boundary or ["open"] * 3]
 

@@ -17,8 +17,8 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.kernels import flows
 from psiserve_numerics.field.passes import Pass, Routine, address_of
+from psiserve_numerics.formula.expression import Expr, total, variable
 from psiserve_numerics.formula.measures import Measures, Quantity, Step, field_names
-from psiserve_numerics.formula.program import Program, sum_of, variable
 from psiserve_numerics.measure import reductions, transforms
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
 from psiserve_numerics.stage.problem import Problem
@@ -47,13 +47,13 @@ class Meter:
             if measures.uses(name) or measures.uses("density"):
                 self._add_density(name, psi)
         # Variables that are replaced by a formula.
-        self._formulas = (
-            {"density": sum_of(map(variable, names("density")))} if problem.scope.components else {}
-        )
+        self._formulas: dict[str, Expr] = {}
+        if problem.scope.components:
+            self._formulas["density"] = total(map(variable, names("density")))
         if any(map(measures.uses, ["potential", *names("potential")])):
-            self._formulas["potential"] = problem.equation.trap(problem.scope, grid)
+            self._formulas["potential"] = problem.equation.trap(grid)
             self._formulas.update(
-                zip(names("potential"), problem.equation.traps(problem.scope, grid), strict=True)
+                zip(names("potential"), problem.equation.traps(grid), strict=True)
             )
         for name, step in measures.steps.items():
             self._add_step(name, step)
@@ -69,7 +69,7 @@ class Meter:
                 work()
             return {
                 name: values()
-                .astype(_type(quantity.program.is_complex))
+                .astype(_type(quantity.formula.is_complex))
                 .reshape(quantity.domain.shape)
                 for name, (values, quantity) in self._results.items()
             }
@@ -115,11 +115,11 @@ class Meter:
 
     def _total(self, step: Step) -> Callable[[], Array]:
         """Of each block by itself, and then in order, so that the threads make no difference."""
-        once, work, value = self._compile(step.argument.program)
+        once, work, value = self._compile(step.argument.formula)
         ufunc, empty = (np.maximum, -math.inf) if step.function == "largest" else (np.add, 0.0)
         by_block = np.zeros(len(self._blocks), value.kind)
-        total, types = self._blocks.each(by_block), f"{value.kind * 2}->{value.kind}"
-        operands, steps = (total, value.address, total), (0, value.itemsize, 0)
+        result, types = self._blocks.each(by_block), f"{value.kind * 2}->{value.kind}"
+        operands, steps = (result, value.address, result), (0, value.itemsize, 0)
         work.apply(ufunc, self._registers.size, *operands, types=types, steps=steps)
         routine = Routine([once.on(), work.on()])
 
@@ -132,11 +132,11 @@ class Meter:
 
     def _values(self, quantity: Quantity) -> Callable[[], Array]:
         """What the function gives is valid until another such function is called."""
-        program, shape = quantity.program, _shape(quantity.domain)
-        is_at_hand = len(program.code) == 1 and not program.variables & self._formulas.keys()
+        formula, shape = quantity.formula, _shape(quantity.domain)
+        is_at_hand = not formula.operands and not formula.variables & self._formulas.keys()
         if is_at_hand or not _is_whole(quantity.domain):
-            return lambda: np.broadcast_to(program.evaluate(self._arrays), shape)
-        once, work, value = self._compile(program)
+            return lambda: np.broadcast_to(formula.evaluate(self._arrays), shape)
+        once, work, value = self._compile(formula)
         values = self._scratch.view(value.kind)[: self._grid.size].reshape(shape)
         types, steps = f"{value.kind}->{value.kind}", [value.itemsize] * 2
         operands: tuple[Address, ...] = value.address, self._blocks.of(values)
@@ -157,19 +157,17 @@ class Meter:
     def _scratch(self) -> Complex:
         return np.empty(self._grid.size, complex)
 
-    def _compile(self, program: Program) -> tuple[Pass, Pass, Value]:
-        for name in program.variables & self._formulas.keys():
-            program = program.substitute(name, self._formulas[name])
-        variables = {
-            name: Value(address_of(array), array.shape, array.dtype.char)
+    def _compile(self, formula: Expr) -> tuple[Pass, Pass, Value]:
+        formula = formula.substitute({variable(n): each for n, each in self._formulas.items()})
+        known = {
+            variable(name, is_complex=array.dtype == complex): Value(
+                address_of(array), array.shape, array.dtype.char
+            )
             for name, array in self._arrays.items()
         }
-        once, work = Pass(), Pass(len(self._blocks))
-        return (
-            once,
-            work,
-            Evaluator(self._registers, once, work).spread(program.bind({}), variables),
-        )
+        evaluator = Evaluator(self._registers, Pass(), Pass(len(self._blocks)), known)
+        value = Value(evaluator.block(formula), None, "D" if formula.is_complex else "d")
+        return evaluator.once, evaluator.work, value
 
 
 def _as(step: Step, result: Complex) -> Array:

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.methods.lookahead import Lookahead
+from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.stepper import EmbeddedStepper, Holder, Stepper
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import IntegrationState
 
 _SAFETY = 0.9
@@ -99,23 +100,32 @@ class AdaptiveSteps(Control):
         start: float,
         tolerance: float,
         first: float,
-        lookahead: Lookahead,
+        timeline: Timeline,
+        hamiltonian: Hamiltonian,
     ) -> None:
         super().__init__(stepper, start)
         self._embedded = stepper
         self._tolerance = tolerance
-        self._lookahead = lookahead
+        self._timeline, self._hamiltonian = timeline, hamiltonian
         self.proposal = first
         # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
         self.noise_rate = 0.0
         self.loosest_tolerance = tolerance
 
     def advance(self, target: float) -> bool:
-        proposal = self.proposal
-        count = count_steps(target - self.t, proposal)
+        count = count_steps(target - self.t, self.proposal)
         arrival = target if count == 1 else self.t + (target - self.t) / count
-        arrival = self._lookahead.clear_until(self.t, arrival)
-        h = arrival - self.t
+        arrival = self._timeline.clear_until(self.t, arrival)
+        with self._hamiltonian.between(*self._timeline.between_switches(self.t, arrival)):
+            if self._timeline.is_switch(
+                self.t
+            ):  # the slope that it holds is that of the other side
+                self._embedded.read(field := self._hamiltonian.fourier.scratch, self.t)
+                self._embedded.load(field, self.t)
+            return self._try_step(arrival, target)
+
+    def _try_step(self, arrival: float, target: float) -> bool:
+        proposal, h = self.proposal, arrival - self.t
         error = self._embedded.attempt(self.t, h)
         tolerance = max(self._tolerance, self.noise_rate * abs(h))
         self.proposal = abs(h) * step_factor(error, tolerance, self._embedded.error_power)

@@ -80,7 +80,7 @@ class _Routines:
     @cached_property
     def solve(self) -> Routine:
         """Every stage but the last; then the new solution, into the trial field."""
-        workings, fourier, scratch = self._workings, self._fourier, self._fourier.scratch
+        workings, fourier = self._workings, self._fourier
         uses = []
         for stage in range(1, self._last + 1):
             once, work, row = Pass(), self._bands(), workings.rows[stage - 1]
@@ -95,7 +95,7 @@ class _Routines:
                 uses += [once.on(), work.on()]
             else:
                 self._to_scratch(work, self._drift(once, work, stage, out))
-                applied = workings.hamiltonian.apply(scratch, workings.nodes[stage])
+                applied = workings.hamiltonian.apply(workings.nodes[stage])
                 uses += [once.on(), work.on(), *applied]
         return Routine(uses)
 
@@ -115,10 +115,12 @@ class _Routines:
         for n, row in enumerate(workings.tableau.error_weights, 1):
             weights = np.array([weight for weight in row if weight])
             self._combine(finish, fourier.tiles, self._rows_with_weight(row), weights)
-            if workings.hamiltonian.is_damped:  # what counts is the error left at the step's end
+            if any(
+                workings.hamiltonian.equation.plan.decay
+            ):  # what counts is the error left at the step's end
                 self._drift_in_place(once, finish, fourier.tiles)
             self._add_squares(finish, fourier.tiles, n)
-        applied = workings.hamiltonian.apply(fourier.scratch, 1.0)
+        applied = workings.hamiltonian.apply(1.0)
         return Routine([project.on(), *applied, once.on(), finish.on()])
 
     @cached_property
@@ -127,7 +129,7 @@ class _Routines:
         once, work, fourier = Pass(), self._bands(), self._fourier
         self._add_squares(work, fourier.spectral_bands(self.trial), 0)
         self._store_slope(once, work, self._last)
-        applied = self._workings.hamiltonian.apply(fourier.scratch, 0.0)
+        applied = self._workings.hamiltonian.apply(0.0)
         return Routine([*applied, once.on(), work.on()])
 
     @cached_property
@@ -146,9 +148,7 @@ class _Routines:
     def _drift(self, once: Pass, work: Pass, stage: int, psi: Stack) -> Stack:
         workings, node = self._workings, self._workings.nodes[stage]
         over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
-        return workings.hamiltonian.drift.forth(
-            once, work, over, table, psi, workings.forth[stage:]
-        )
+        return workings.hamiltonian.drift.forth(work, over, table, psi, workings.forth[stage:])
 
     def _drift_in_place(self, once: Pass, work: Pass, psi: Stack) -> None:
         """Over the whole step."""
@@ -166,12 +166,10 @@ class _Routines:
 
     def _store_slope(self, once: Pass, work: Pass, stage: int) -> None:
         fourier, workings, node = self._fourier, self._workings, self._workings.nodes[stage]
-        fields = fourier.components_of(fourier.scratch.address)
-        for pair in zip(fields, fourier.tiles.each, strict=True):
-            fourier.to_spectral(work, *pair)
+        workings.hamiltonian.collect(once, work)
         over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
         slope = fourier.spectral_bands(self.slopes[stage])
-        workings.hamiltonian.drift.back(once, work, over, table, slope, workings.back[stage:])
+        workings.hamiltonian.drift.back(work, over, table, slope, workings.back[stage:])
 
     def _combine(self, work: Pass, out: Stack, rows: list[int], weights: Real) -> None:
         fourier, stack = self._fourier, self._workings.stack
@@ -190,7 +188,11 @@ class LawsonStepper:
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau, *, gauge: bool) -> None:
         self._hamiltonian, self._fourier = hamiltonian, hamiltonian.fourier
-        self._uses_gauge = gauge and not hamiltonian.fixes_phase
+        self._equation = equation = hamiltonian.equation
+        # Under these a steady state stands still, and no other frame would suit it better.
+        self._uses_gauge = gauge and not (equation.plan.is_damped or any(equation.plan.source))
+        # Whether a good step may raise the mass by any factor.
+        self._is_fed = any(each.is_fed or each.amplifies for each in equation.contributions)
         self._least_mass = hamiltonian.least_density
         self.error_power = tableau.error_power
         self._workings = _Workings(hamiltonian, tableau)
@@ -256,7 +258,7 @@ class LawsonStepper:
         hamiltonian.evaluations += len(workings.rows) - 1
         mass = sum(workings.squares[0].tolist())
         self._mass_defect = self._defect(mass, h)
-        self._trial_mass = self._mass if hamiltonian.conserves_mass else mass
+        self._trial_mass = self._mass if self._equation.conserves_mass else mass
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
             return [math.inf] * (len(workings.squares) - 1)
         # Projecting before the last stage makes that stage exact for the next step.
@@ -264,16 +266,15 @@ class LawsonStepper:
         hamiltonian.run(self._now.close, t, h)
         hamiltonian.evaluations += 1
         self._note_potential()
-        scale = max(self._mass, mass * hamiltonian.is_fed, self._least_mass)
+        scale = max(self._mass, mass * self._is_fed, self._least_mass)
         return [abs(h) * math.sqrt(sum(row) / scale) for row in workings.squares[1:].tolist()]
 
     def _defect(self, mass: float, h: float) -> float:
         """The part of the change in mass that gives a blow-up away. Under loss, that is a rise."""
-        hamiltonian = self._hamiltonian
-        if hamiltonian.is_fed:
+        if self._is_fed:
             return 0.0 if mass < math.inf else math.inf
         change = mass / max(self._mass, self._least_mass) - 1
-        if hamiltonian.conserves_mass or hamiltonian.may_gain_mass or not 0 < mass < math.inf:
+        if self._equation.conserves_mass or self._equation.may_gain_mass or not 0 < mass < math.inf:
             return abs(change)
         return change * math.copysign(1.0, h)
 

@@ -3,9 +3,9 @@
 from functools import partial
 
 from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.lawson import LawsonStepper
-from psiserve_numerics.methods.lookahead import Lookahead
 from psiserve_numerics.methods.noisy import NoisySteps, longest_noisy_step
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepper
 from psiserve_numerics.methods.stepper import EmbeddedStepper
@@ -90,5 +90,8 @@ class NamedIntegration:
 
     def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
         span = abs(self._scope.end - self._scope.start)
-        lookahead = Lookahead(self._problem, tolerance)
-        return AdaptiveSteps(stepper, self._scope.start, tolerance, _FIRST_STEP * span, lookahead)
+        timeline = Timeline(self._problem.equation.applied, self._scope, tolerance)
+        first = _FIRST_STEP * span
+        return AdaptiveSteps(
+            stepper, self._scope.start, tolerance, first, timeline, self._hamiltonian
+        )

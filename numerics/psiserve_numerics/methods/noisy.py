@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.formula import probes
+from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import (
     MOST_GROWTH,
     AdaptiveSteps,
@@ -22,13 +24,20 @@ from psiserve_numerics.state import FieldState, IntegrationState
 # that is damped by d in a step is too large by d²/3.
 _MOST_TURN, _MOST_DAMPING = 2.0, 0.1
 _FEWEST_STEPS = 200
+# The strength of the noise is taken at the middle of each half step. Where it changes, a step is
+# at most this share of a cell of its timeline.
+_SHARE_OF_CELL = 1 / 16
 
 
 def longest_noisy_step(problem: Problem) -> float:
     """For a method that chooses its steps."""
     scope, equation = problem.scope, problem.equation
-    rate = max(1 / _MOST_TURN, equation.damping_rate(scope) / _MOST_DAMPING)
-    longest = 1 / (rate * FreeWaves(equation, scope, problem.grid).fastest)
+    waves, damping = (
+        FreeWaves(equation, problem.grid),
+        probes.over_time(equation.plan.damping, scope),
+    )
+    decay = float(damping.max()) * waves.fastest + waves.fastest_decay
+    longest = 1 / max(waves.fastest / _MOST_TURN, decay / _MOST_DAMPING)
     return min(longest, abs(scope.end - scope.start) / _FEWEST_STEPS or math.inf)
 
 
@@ -65,6 +74,9 @@ class NoisySteps(Control):
         super().__init__(self._holder, inner.t)
         self._noise, self._inner = hamiltonian.noise, inner
         self._longest, self._least = longest, halvings
+        plan, is_adaptive = hamiltonian.equation.plan, isinstance(inner, AdaptiveSteps)
+        strengths = [*plan.white_noise, plan.shared_noise] * is_adaptive
+        self._timeline = Timeline(strengths, hamiltonian.equation.scope, 1e-2)
         # The whole steps that are left of the interval, their length, and the next piece of one.
         self._remaining, self._whole, self._halvings, self._piece = 0, 0.0, halvings, 0
 
@@ -72,8 +84,11 @@ class NoisySteps(Control):
         if self._remaining == 0:
             self._remaining = count_steps(target - self.t, self._longest)
             self._whole = (target - self.t) / self._remaining
+        arrival = self._arrival(target)
+        while self._passes_over_pulse(arrival) and self._halvings < MOST_HALVINGS:
+            self._halvings, self._piece = self._halvings + 1, 2 * self._piece
+            arrival = self._arrival(target)
         inner, field, pieces = self._inner, self._holder.field, 2**self._halvings
-        arrival = target - (self._remaining - (self._piece + 1) / pieces) * self._whole
         require_progress(arrival - self.t, self.t, target)
         self._noise.add(field, self._half(target, 0))
         inner.stepper.load(field, self.t)
@@ -89,6 +104,15 @@ class NoisySteps(Control):
         if isinstance(inner, AdaptiveSteps):
             self._follow(inner.proposal / self.last_step)
         return True
+
+    def _arrival(self, target: float) -> float:
+        return (
+            target - (self._remaining - math.ldexp(self._piece + 1, -self._halvings)) * self._whole
+        )
+
+    def _passes_over_pulse(self, arrival: float) -> bool:
+        cell = self._timeline.shortest_cell(self.t, arrival)
+        return len(self._timeline.cuts) > 2 and arrival - self.t > _SHARE_OF_CELL * cell
 
     def _half(self, target: float, which: int) -> Stretch:
         half, number = divmod(2 * self._piece + which, 2**self._halvings)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from psiserve_numerics.equation.contribution import Layer
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment
-from psiserve_numerics.terms.term import Layer
 
 # Wave numbers times the layer's width, in ranges of which there are four to an octave.
 _PER_OCTAVE = 4

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.formula.program import Program, constant, product_of, sum_of
+from psiserve_numerics.formula.expression import ZERO, Expr
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe import remedies
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
@@ -15,7 +17,6 @@ from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import GridWatch
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment, Start
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.state import GridFault
 
 # A remedy aims this many times below the limit of its warning.
@@ -27,7 +28,7 @@ _FADING = 0.1
 
 
 class Advice:
-    def __init__(self, equation: EquationSpec, scope: Scope, start: Start, first: Moment) -> None:
+    def __init__(self, equation: Equation, scope: Scope, start: Start, first: Moment) -> None:
         self._grid, self._equation, self._scope, self._start = first.grid, equation, scope, start
         self._factors = [factors for factors, _ in first.starts(start)]
         self._is_plain = first.waves.is_plain
@@ -119,7 +120,7 @@ class Advice:
             line, left = edge.lines[:1], abs(scope.end - since)
             half = self._room_for_start(edge, wanted)
             # A trap is known to hold back only the particles of k²/2m.
-            trap = self._trap(self._equation, 1 / scope.mass) if self._is_plain else sum_of([])
+            trap = self._trap(self._equation, 1 / scope.mass) if self._is_plain else ZERO
             half = remedies.distance_reached(line, trap, since, half, edge.state.speed, left)
             if self._equation.may_gain_mass and self._equation.loses_mass:
                 # A steady outflow dies away with the distance, however long the run.
@@ -144,7 +145,7 @@ class Advice:
     def not_periodic(self, edge: EdgeWatch, size: float) -> str:
         grid, scope, name = self._grid, self._scope, self._grid.axes[edge.axis]
         formulas = [*filter(None, (each.formula for each in self._factors))]
-        formulas += self._equation.profiles(scope, grid).values()
+        formulas += profiles(self._equation, grid).values()
         is_field, (last, first) = edge.field_gap >= size, edge.ends
         t = scope.start if is_field else edge.state.term_at
         if not is_field:
@@ -207,10 +208,10 @@ class Advice:
             needed = min(2 * needed, faded)
         return max(needed, 1.2 * half)
 
-    def _trap(self, equation: EquationSpec, factor: float) -> Program:
+    def _trap(self, equation: Equation, factor: float) -> Expr:
         """A multiple of it outside the box, where nothing is known of an array."""
-        trap = equation.trap(self._scope, self._grid)
-        return product_of([trap, constant(factor)]) if trap.array is None else sum_of([])
+        trap = equation.trap(self._grid)
+        return factor * trap if trap.array is None else ZERO
 
     def _runs(self, axis: int) -> str:
         half = self._grid.length[axis] / 2

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from psiserve_numerics.field.arrays import Integers, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment
 
@@ -53,7 +53,7 @@ class Flaws(NamedTuple):
 
 
 def find_flaws(
-    profile: Program, grid: Grid, t: float, duration: float, budget: int, turn: int
+    profile: Expr, grid: Grid, t: float, duration: float, budget: int, turn: int
 ) -> list[Flaws]:
     """With about `budget` values of the formula for each axis. Each `turn` takes other lines."""
     found = []
@@ -74,7 +74,7 @@ def find_flaws(
     return found
 
 
-def _kinks(profile: Program, lines: Lines, t: float) -> Flaws:
+def _kinks(profile: Expr, lines: Lines, t: float) -> Flaws:
     """A term that slopes at a wall has a kink against its image. A sum over cells misjudges that
     by slope·cell²/24."""
     inside = lines.grid.length[lines.axis] / 2 - _NUDGE * lines.cell * np.arange(3)
@@ -85,7 +85,7 @@ def _kinks(profile: Program, lines: Lines, t: float) -> Flaws:
 
 
 def flaw_on_finer_grid(
-    profile: Program, lines: Lines, t: float, centre: float, factor: float
+    profile: Expr, lines: Lines, t: float, centre: float, factor: float
 ) -> float:
     """∫|δV| near `centre`, with `factor` times the points: at worst, of several layouts."""
     cell, half = lines.cell / factor, round(2 * _REACH * factor)
@@ -96,7 +96,7 @@ def flaw_on_finer_grid(
 
 
 def _false_potential(
-    profile: Program, lines: Lines, t: float, places: Real, shifts: int, aside: float
+    profile: Expr, lines: Lines, t: float, places: Real, shifts: int, aside: float
 ) -> Real:
     """|δV| at every other one of the evenly spaced `places`."""
     cell, taps = places[1] - places[0], np.arange(-_REACH, _REACH + 1)

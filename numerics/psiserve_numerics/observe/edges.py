@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.arrays import Real, amplitude
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines, gap_of
 from psiserve_numerics.observe.moment import Factors, Moment, Start
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.state import EdgeState
 
 # An edge with less than this share of the peak's amplitude looks empty, and with more, full.
@@ -29,7 +30,7 @@ class EdgeWatch:
         self,
         axis: int,
         meant: str | None,
-        equation: EquationSpec,
+        equation: Equation,
         scope: Scope,
         start: Start,
         first: Moment,
@@ -39,7 +40,7 @@ class EdgeWatch:
         # Nothing crosses a wall, so nothing has to join up there.
         has_join = not self.lines.wall
         self._profiles = (
-            equation.profiles(scope, first.grid, first.sample.max_density) if has_join else {}
+            profiles(equation, first.grid, first.sample.max_density) if has_join else {}
         )
         self._first_peak = first.peak
         psi = self.lines.of(first.psi)
@@ -59,7 +60,7 @@ class EdgeWatch:
         self.field_gap = float(gaps.max())
         self.ends = psi[*worst, -1], psi[*worst, 0]
         if start.relaxed_in:
-            trap = start.relaxed_in.trap(scope, first.grid)
+            trap = start.relaxed_in.trap(first.grid)
             fades = _is_held_inside(self.lines, trap, scope.start, self.at_start)
         else:
             fades = _fades(heights.max(axis=0) / first.peak, self.field_gap)
@@ -107,13 +108,13 @@ def on_edge(moment: Moment, axis: int) -> float:
     return float(moment.height(planes).max()) / moment.peak
 
 
-def confines(lines: Lines, trap: Program, t: float) -> bool:
+def confines(lines: Lines, trap: Expr, t: float) -> bool:
     """Whether it rises to the edge and breaks off there, as a bowl does and no lattice."""
     values = lines.on_points(trap, t)[0]
     return bool(lines.gap(trap, t)[0] > 0 and max(values[0], values[-1]) == values.max())
 
 
-def _is_held_inside(lines: Lines, trap: Program, t: float, on_the_edge: float) -> bool:
+def _is_held_inside(lines: Lines, trap: Expr, t: float, on_the_edge: float) -> bool:
     """Whether a bound state would fade out in a larger box. It always joins up in its own."""
     values = lines.on_points(trap, t)[0]
     quarter = max(values.size // 4, 2)

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.grid import along
+from psiserve_numerics.formula.measures import MeasureReader
+from psiserve_numerics.formula.scope import UPLOAD, Scope
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec.initial import Expression
-from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.spec.model import Spec, equation_of, scope_of
 
 _MOST_POINTS = 4096
 # A term is suspect if it turns the phase by this much over the run, and is this many times the
@@ -19,20 +22,46 @@ _MANY_RADIANS, _TOWERING = 1e6, 100
 
 
 def foreseen(spec: Spec) -> Iterator[Notice]:
-    yield from written_in_time(spec)
+    yield from misread(spec)
     if not getattr(spec.method, "step", None) and (message := _stiffness(spec)):
         yield Notice(code="stiff", message=message)
 
 
-def written_in_time(spec: Spec) -> Iterator[Notice]:
-    uses = (use for use in spec.initial.formulas() if use.formula is not None)
-    used = (scope_of(spec).parse(use.formula or 0.0, use.domain).variables for use in uses)
+def misread(spec: Spec) -> Iterator[Notice]:
+    """Of formulas that mean something else than they seem to."""
+    scope = scope_of(spec)
+    if message := _shadowing(spec, scope):
+        yield Notice(code="name_shadowed", message=message)
+    used = (scope.parse(use.formula, use.domain).variables for use in spec.initial.formulas())
     if isinstance(spec.initial, Expression) and set().union(*used) == {"t"}:
         message = (
             "At the start: initial.psi uses t and no coordinate, so the field is the same "
             "everywhere. There t is just the start time; write the shape of a pulse in x."
         )
         yield Notice(code="uniform_initial", message=message)
+
+
+def _shadowing(spec: Spec, scope: Scope) -> str | None:
+    parts = {"equation": spec.equation, "initial": spec.initial}
+    if own := getattr(spec.initial, "equation", None):
+        parts["initial.equation"] = own
+    uses = [
+        (".".join(map(str, (name, *use.location))), use.formula, scope.variables(use.domain))
+        for name, part in parts.items()
+        for use in part.formulas()
+    ]
+    in_measures = MeasureReader(scope).variables
+    uses += [
+        (f"output.measure.{n}", formula, in_measures) for n, formula in spec.output.measure.items()
+    ]
+    for field, formula, names in uses if spec.parameters.keys() & {"psi", *in_measures} else ():
+        if hidden := sorted(scope.parameters.reached_from(formula).intersection(names)):
+            return (
+                f"In {field}, {hidden[0]} is the parameter of that name, and not the variable that "
+                f"it would otherwise be. If you meant the variable, rename the parameter, as to "
+                f"{hidden[0]}0."
+            )
+    return None
 
 
 def _stiffness(spec: Spec) -> str | None:
@@ -44,9 +73,9 @@ def _stiffness(spec: Spec) -> str | None:
         name: along(axis, (indices[axis] - grid.origin(axis)) * grid.spacing[axis])
         for axis, name in enumerate(grid.axes)
     }
-    fastest = FreeWaves(spec.equation, scope, grid).fastest
-    formulas = spec.equation.without(lambda term: any(term.arrays()))
-    for name, profile in formulas.profiles(scope, grid).items():
+    fastest = FreeWaves(equation := equation_of(spec), grid).fastest
+    formulas = equation.without(lambda each: any(n.startswith(UPLOAD) for n in each.variables))
+    for name, profile in profiles(formulas, grid).items():
         values = profile.evaluate({**mesh, "t": (scope.start + scope.end) / 2})
         if not (values.ndim and np.isfinite(values).all()):
             continue

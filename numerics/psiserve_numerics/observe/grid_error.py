@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.profiles import pointwise_rates, profiles
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.spectra import reflected
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
 from psiserve_numerics.observe.lines import Lines, interpolated
 from psiserve_numerics.observe.moment import Factors, Moment, Start
-from psiserve_numerics.observe.pointwise import pointwise_formulas, values_on
-from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.state import GridFault, GridWatchState
 
 # The terms that depend on time are looked at so often, and what all make beyond the grid's modes
@@ -31,20 +31,20 @@ _SHIFTS = GOLDEN - 1, GOLDEN**3
 class GridWatch:
     """Errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, equation: EquationSpec, scope: Scope, start: Start, first: Moment) -> None:
+    def __init__(self, equation: Equation, scope: Scope, start: Start, first: Moment) -> None:
         self._scope, self._start, self._grid = scope, start, first.grid
-        self._formulas = pointwise_formulas(equation, scope, self._grid)
-        self._profiles = _profiles(equation, scope, first, "")
+        self._formulas = pointwise_rates(equation, self._grid)
+        self._profiles = _profiles(equation, first, "")
         self._written = [
             (factors, share) for factors, share in first.starts(start) if factors.formula
         ]
-        self._relaxed_profiles: dict[str, Program] = {}
+        self._relaxed_profiles: dict[str, Expr] = {}
         self._duration = abs(scope.end - scope.start)
         self._flaws: dict[str, list[Flaws]] = {}
         self.state = GridWatchState(looked_at=scope.start)
         if start.relaxed_in:
             prefix = "initial." * start.is_quenched
-            self._relaxed_profiles = _profiles(start.relaxed_in, scope, first, prefix)
+            self._relaxed_profiles = _profiles(start.relaxed_in, first, prefix)
 
     @property
     def estimate(self) -> float:
@@ -114,12 +114,12 @@ class GridWatch:
         t, budget = self._strongest(profile, state.looked_at), self._budget // LOOKS
         return find_flaws(profile, self._grid, t, self._duration, budget, state.looks)
 
-    def _strongest(self, profile: Program, t: float) -> float:
+    def _strongest(self, profile: Expr, t: float) -> float:
         """When, before the next look, the formula's functions of time alone are largest."""
         scope = self._scope
         until = t + min(scope.end - t, (scope.end - scope.start) / LOOKS, key=abs)
         times, score = np.linspace(t, until, 1024), np.zeros(1024)
-        for part in profile.parts_in("t"):
+        for part in profile.parts_in({"t"}):
             size = np.nan_to_num(np.abs(part.evaluate({"t": times})))
             score += size / (size.max() or 1)
         return float(times[score.argmax()])
@@ -197,9 +197,8 @@ class GridWatch:
         density, scope = psi.real**2 + psi.imag**2, self._scope
         potential, own = np.zeros((2, *density.shape))
         for formulas in self._formulas.values():
-            potential += (
-                values := np.nan_to_num(values_on(lines, formulas, scope, moment.t, density))
-            )
+            values = lines.on_finer(formulas, scope.of_densities(density), moment.t, 2 * n)
+            potential += (values := np.nan_to_num(values))
             if any(name.startswith("density") for each in formulas for name in each.variables):
                 own += values
         # A wave answers a steady force by its frequency, or if that is low, by the time it has.
@@ -218,12 +217,10 @@ class GridWatch:
         return 2 * float(np.abs(missing).max()) / moment.peak
 
 
-def _profiles(
-    equation: EquationSpec, scope: Scope, first: Moment, prefix: str
-) -> dict[str, Program]:
+def _profiles(equation: Equation, first: Moment, prefix: str) -> dict[str, Expr]:
     """Of the terms that are formulas in space, by the field of the spec."""
     return {
         prefix + name: profile
-        for name, profile in equation.profiles(scope, first.grid, first.sample.max_density).items()
+        for name, profile in profiles(equation, first.grid, first.sample.max_density).items()
         if profile.variables - {"t"}
     }

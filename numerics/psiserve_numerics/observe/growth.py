@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.formula.expression import NONLOCAL
 from psiserve_numerics.observe.moment import Moment
-from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.actions import Decay
 
 # The square of a density above this is close to overflowing.
 _MOST_DENSITY = 1e140
@@ -18,9 +17,9 @@ _MOST_RADIANS = 1e9
 _AHEAD = np.geomspace(1, 1e12, 25)[:, None]
 
 
-def growth_advice(equation: EquationSpec) -> str | None:
+def growth_advice(equation: Equation) -> str | None:
     """If the equation can amplify a field."""
-    names = [f"equation.{term.name}" for term in equation.terms() if term.amplifies]
+    names = [each.term for each in equation.contributions if each.amplifies]
     if not names:
         return None
     return (
@@ -30,9 +29,9 @@ def growth_advice(equation: EquationSpec) -> str | None:
     )
 
 
-def require_bounded(equation: EquationSpec, scope: Scope, moment: Moment) -> None:
+def require_bounded(equation: Equation, moment: Moment) -> None:
     sample = moment.sample
-    if sample.max_density > _MOST_DENSITY or _is_running_away(equation, scope, moment):
+    if sample.max_density > _MOST_DENSITY or _is_running_away(equation, moment):
         raise SimulationError(
             "diverged",
             f"The field grows without bound: by t = {moment.t:.6g} its peak density was "
@@ -40,26 +39,30 @@ def require_bounded(equation: EquationSpec, scope: Scope, moment: Moment) -> Non
         )
 
 
-def _is_running_away(equation: EquationSpec, scope: Scope, moment: Moment) -> bool:
+def _is_running_away(equation: Equation, moment: Moment) -> bool:
     """Once the interaction exceeds any wave's energy, no flow can carry the surplus off."""
-    sample, terms = moment.sample, equation.terms()
-    names = {term.energy_name for term in terms if term.density_dependence != "none"}
+    sample, scope, plan = moment.sample, equation.scope, equation.plan
+    densities = {each.value for each in scope.densities} | {"density"}
+    names = {each.energy for each in equation.primary if each.variables & densities}
     interaction = sum(abs(sample.energies.get(name or "", 0)) for name in names) / sample.mass
-    if interaction < moment.waves.fastest or equation.damping_rate(scope):
+    # The rate at the peak must tell all that could hold it back.
+    is_plain = not any((*plan.decay, *plan.remainder)) and all(
+        NONLOCAL not in r.variables for r in plan.loss
+    )
+    if interaction < moment.waves.fastest or plan.is_damped or not is_plain:
         return False
-    rate = 2 * _least_growth(equation, scope, moment)
+    rate = 2 * _least_growth(equation, moment)
     exponent = rate * abs(scope.end - moment.t)
     return exponent > 1 and exponent + math.log(interaction / rate) > math.log(_MOST_RADIANS)
 
 
-def _least_growth(equation: EquationSpec, scope: Scope, moment: Moment) -> float:
+def _least_growth(equation: Equation, moment: Moment) -> float:
     """Of the amplitude at the field's peak, over the times and the densities that lie ahead."""
-    grid = moment.grid
+    grid, scope = moment.grid, equation.scope
     j, *place = map(int, np.unravel_index(np.abs(moment.psi).argmax(), moment.psi.shape))
     densities = [np.abs(each[tuple(place)]) ** 2 * _AHEAD for each in moment.psi]
     values = {name: grid.coordinates(n)[place[n]] for n, name in enumerate(grid.axes)}
-    values |= {**dict(zip(scope.densities, densities, strict=True)), "density": sum(densities)}
+    values |= scope.of_densities(densities)
     values["t"] = np.linspace(moment.t, scope.end, 257)
-    actions = (term.action(scope, grid) for term in equation.terms() if term.is_open)
-    rates = (each.signed[j].evaluate(values) for each in actions if isinstance(each, Decay))
-    return float(np.min(-sum(rates, np.zeros(1)) * math.copysign(1, scope.end - scope.start)))
+    growth = -equation.plan.loss[j].evaluate(values)
+    return float(np.min(growth * math.copysign(1, scope.end - scope.start)))

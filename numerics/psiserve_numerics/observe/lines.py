@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from psiserve_numerics.field.arrays import Array, Complex, Integers, Real, amplitude
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.spectra import reflected
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.expression import Expr, Vector
 
 _STRONGEST = 16
 # Slopes at the edges are taken over this share of a cell.
@@ -91,7 +91,7 @@ class Lines:
         """An axis for the components stays in front."""
         return np.asarray(np.moveaxis(field, self.axis - 3, -1)[..., self.first, self.second, :])
 
-    def values(self, formula: Program, t: float, places: Real, aside: float = 0.0) -> Array:
+    def values(self, formula: Expr, t: float, places: Real, aside: float = 0.0) -> Array:
         """At `places` along the lines, which are moved `aside` by that share of a cell."""
         grid, others = self.grid, (n for n in range(3) if n != self.axis)
         at = {
@@ -102,12 +102,24 @@ class Lines:
         found = formula.evaluate({**at, grid.axes[self.axis]: places, "t": t})
         return np.broadcast_to(found, (len(self), places.shape[-1]))
 
-    def on_points(self, profile: Program, t: float) -> Array:
-        """Of a formula, or of a program that is just an array."""
+    def on_points(self, profile: Expr, t: float) -> Array:
+        """Of a formula, or of a formula that is just an array."""
         array = profile.array
         return self.values(profile, t, self.places) if array is None else self.of(array)
 
-    def gap(self, profile: Program, t: float) -> Real:
+    def on_finer(self, formulas: Vector, named: Mapping[str, Real], t: float, count: int) -> Array:
+        """Of each formula or array at the places of `spread`, given the densities there."""
+        wall = self.wall and "mirror"
+        return np.array(
+            [
+                self.values(each.bind(named), t, self.spread(count))
+                if each.array is None
+                else interpolated(self.of(each.array), count, wall=wall).real
+                for each in formulas
+            ]
+        )
+
+    def gap(self, profile: Expr, t: float) -> Real:
         """For each line, by how much it fails to join up across the box's edges.
 
         That is its jump, and what the break in its slope amounts to over a cell.

@@ -7,27 +7,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Array, Complex, Real, amplitude
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
-from psiserve_numerics.spec.equation import EquationSpec
 
 
 class Factors(NamedTuple):
     """A component starts as an array times a formula, up to its scale. Either may be missing."""
 
     array: Array | None
-    formula: Program | None
+    formula: Expr | None
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
     factors: list[Factors]
     # The equation in which the arrays were searched for, if they were.
-    relaxed_in: EquationSpec | None
+    relaxed_in: Equation | None
     # Whether the spec gives that equation apart from the job's own.
     is_quenched: bool
     # The share of an earlier job's mass that was in modes which this grid lacks.

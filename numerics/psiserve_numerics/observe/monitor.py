@@ -3,13 +3,14 @@
 import math
 from typing import Self
 
+from psiserve_numerics.equation.energy import lack_of_energy
+from psiserve_numerics.equation.equation import LEAST_DENSITY, Equation
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.observe.foresight import written_in_time
+from psiserve_numerics.observe.foresight import misread
 from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
-from psiserve_numerics.spec.equation import LEAST_DENSITY
 from psiserve_numerics.spec.method import METHODS, Automatic, IntegratingFactor
-from psiserve_numerics.spec.model import Spec, scope_of
+from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.state import MonitorState
 
 ENERGY_LIMIT = 1e-4
@@ -18,12 +19,11 @@ ENERGY_LIMIT = 1e-4
 class Monitor:
     """Keeps the errors in the invariants, and one warning of each kind."""
 
-    def __init__(self, spec: Spec, first: Sample) -> None:
-        equation, scope = spec.equation, scope_of(spec)
-        driven, keeps_mass = equation.depends_on_time(scope), equation.conserves_mass
-        has_energy = not (equation.is_open or driven or equation.lack_of_energy(scope))
-        self._least_density = 0 if equation.sources(scope) else LEAST_DENSITY
-        self._mass = scope.mass
+    def __init__(self, spec: Spec, equation: Equation, first: Sample) -> None:
+        driven, keeps_mass = equation.depends_on_time, equation.conserves_mass
+        has_energy = not (equation.is_open or driven or lack_of_energy(equation))
+        self._least_density = 0 if equation.sources else LEAST_DENSITY
+        self._mass = equation.scope.mass
         self._may_gain_mass = equation.may_gain_mass
         self._first, self._method = first, spec.method
         self._energy_scale = energy_scale(list(first.energies.values()))
@@ -31,7 +31,7 @@ class Monitor:
         self.energy_error = 0.0 if has_energy else None
         self._warnings: dict[str, Notice] = {}
         self.inspect(first)
-        for notice in written_in_time(spec):
+        for notice in misread(spec):
             self.warn(notice.code, notice.message)
         method = spec.method
         tableau = (
@@ -53,8 +53,8 @@ class Monitor:
         )
 
     @classmethod
-    def restored(cls, spec: Spec, state: MonitorState) -> Self:
-        monitor = cls(spec, Sample.from_columns(state.first))
+    def restored(cls, spec: Spec, equation: Equation, state: MonitorState) -> Self:
+        monitor = cls(spec, equation, Sample.from_columns(state.first))
         monitor.mass_error, monitor.energy_error = state.mass_error, state.energy_error
         monitor._warnings = dict(state.warnings)
         return monitor

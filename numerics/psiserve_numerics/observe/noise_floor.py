@@ -2,8 +2,8 @@
 
 import math
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.formula import probes
-from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.moment import Moment
 from psiserve_numerics.spec.model import Spec
 
@@ -14,12 +14,12 @@ _SPREADS = 5
 class NoiseFloor:
     """`largest` is the most so far, relative to the field's peak: in the modes, and at a point."""
 
-    def __init__(self, spec: Spec, scope: Scope) -> None:
-        grid, self._start = spec.grid.build(), scope.start
-        sigmas = (f for each in spec.equation.sources(scope, is_random=True) for f in each)
+    def __init__(self, spec: Spec, equation: Equation) -> None:
+        scope, sigmas = equation.scope, filter(None, equation.plan.white_noise)
+        self._start = scope.start
         # Quanta in each mode, of all components: at the start, and what each unit of time adds.
         self._quanta = (spec.initial.noise or 0.0) * scope.count
-        self._heating = sum(probes.strongest(sigma, scope, grid).size ** 2 for sigma in sigmas)
+        self._heating = sum(probes.strongest(sigma, scope).size ** 2 for sigma in sigmas)
         self.is_present = spec.has_white_noise
         self.largest = 0.0, 0.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.spectra import fast_even_size
-from psiserve_numerics.formula.program import Program
+from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.lines import Lines
 
 _FACTORS = 1.5, 2, 3, 4, 6, 8, 12, 16, 32, 64
@@ -49,14 +49,14 @@ def finer_factor(
     return math.pow(share, -1 / order), False
 
 
-def distance_faded(line: Lines, formula: Program, t: float, wanted: float) -> float:
+def distance_faded(line: Lines, formula: Expr, t: float, wanted: float) -> float:
     """From where on, outside the box, a formula stays under the share `wanted` of its peak."""
     places = _outwards(line.grid.length[line.axis] / 2)
     height = np.maximum(*(np.abs(line.values(formula, t, side * places)[0]) for side in (1, -1)))
     return float(places[height > wanted * np.abs(line.on_points(formula, t)).max()].max(initial=0))
 
 
-def distance_tunnelled(line: Lines, trap: Program, t: float, energy: float, wanted: float) -> float:
+def distance_tunnelled(line: Lines, trap: Expr, t: float, energy: float, wanted: float) -> float:
     """From where on, outside the box, a state of this energy has under `wanted` of its peak."""
     places = _outwards(line.grid.length[line.axis] / 2)
     furthest = 0.0
@@ -68,7 +68,7 @@ def distance_tunnelled(line: Lines, trap: Program, t: float, energy: float, want
 
 
 def distance_reached(
-    line: Lines, trap: Program, t: float, start: float, speed: float, duration: float
+    line: Lines, trap: Expr, t: float, start: float, speed: float, duration: float
 ) -> float:
     """How far from the centre a particle gets, which leaves either edge at `start` with `speed`."""
     places = _outwards(start)
@@ -81,7 +81,7 @@ def distance_reached(
     return float(furthest)
 
 
-def joining_length(line: Lines, formulas: list[Program], t: float) -> float | None:
+def joining_length(line: Lines, formulas: list[Expr], t: float) -> float | None:
     """The nearest length, within a factor of 2, at which all the formulas would join up."""
     length = line.grid.length[line.axis]
     if not formulas or any(formula.array is not None for formula in formulas):

@@ -1,20 +1,20 @@
 """Finds the term that forces short steps, and whether it will go on doing so."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from psiserve_numerics.equation.contribution import Contribution
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.profiles import pointwise_rates
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula.expression import NONLOCAL, Vector
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.moment import Moment
-from psiserve_numerics.observe.pointwise import pointwise_formulas, values_on
 from psiserve_numerics.observe.remedies import rounded_up
-from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.actions import Each
-from psiserve_numerics.terms.term import Term
 
 UNITS = "If the spec is in physical units, it needs the field units (see docs/units.md)."
 # No clock in double precision can follow a wave through more radians than this.
@@ -39,26 +39,23 @@ class Extreme(NamedTuple):
         return abs(self.value - self.mean)
 
 
-def extremes(
-    equation: EquationSpec, scope: Scope, moment: Moment, is_explicit: bool
-) -> list[Extreme]:
+def extremes(equation: Equation, moment: Moment, is_explicit: bool) -> list[Extreme]:
     """An explicit scheme must follow a term everywhere, and a splitting only where the field is."""
     least = 0 if is_explicit else _ABSENT * moment.sample.max_density
     with np.errstate(all="ignore"):
-        formulas = pointwise_formulas(equation, scope, moment.grid)
+        formulas, scope = pointwise_rates(equation, moment.grid), equation.scope
         found = [
             _extreme(term, formulas[term.location], scope, moment, least)
-            for term in equation.terms()
+            for term in equation.primary
             if term.location in formulas
         ]
     # Of a convolution, only its mean is at hand. It is deepest where the field is densest.
     place = tuple(map(int, np.unravel_index(moment.height(()).argmax(), moment.grid.shape)))
-    for term in (term for term in equation.terms() if not term.is_pointwise):
-        value = 2 * moment.sample.energies.get(term.energy_name or "", 0) / moment.sample.mass
-        times = _times(scope, moment.t)
-        in_time = (
-            scope.parse(u.formula or 0.0, "time") for u in term.formulas() if u.domain == "time"
-        )
+    for term in equation.primary:
+        if NONLOCAL not in (potential := term.structure.potential[0]).variables:
+            continue
+        value = 2 * moment.sample.energies.get(term.energy or "", 0) / moment.sample.mass
+        times, in_time = _times(scope, moment.t), potential.parts_in({"t"})
         lasting = min((_lasting(times, f.evaluate({"t": times})) for f in in_time), default=1)
         found.append(Extreme(term.location, value, 0.0, place, lasting))
     return found
@@ -76,7 +73,7 @@ def describe(extreme: Extreme, grid: Grid, fastest: float) -> str:
 
 
 def _extreme(
-    term: Term[Any], formulas: Each, scope: Scope, moment: Moment, least: float
+    term: Contribution, formulas: Vector, scope: Scope, moment: Moment, least: float
 ) -> Extreme:
     grid = moment.grid
     n, mean = grid.points[0], 0.0
@@ -84,7 +81,7 @@ def _extreme(
     every, found, count = Lines(grid, 0, first, second), [], max(_BLOCK // n, 1)
     for lines in (every[j : j + count] for j in range(0, len(every), count)):
         density = np.abs(lines.of(moment.psi)) ** 2
-        values = np.nan_to_num(values_on(lines, formulas, scope, moment.t, density))
+        values = np.nan_to_num(lines.on_finer(formulas, scope.of_densities(density), moment.t, n))
         mean += float((values * density).sum()) * grid.cell_volume / moment.sample.mass
         present = np.nonzero(density >= least)
         # Of equal values, the one with the most field comes first.

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.spectra import reflected, transform_once
-from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
@@ -21,7 +21,6 @@ from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import Automatic
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.state import WatchState
-from psiserve_numerics.terms.term import Layer
 
 # However few samples are asked for, the field is seen up to so many times, if that is cheap or it
 # is moving fast.
@@ -41,14 +40,15 @@ _TIGHT = 1e-7
 class Watch:
     CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
 
-    def __init__(self, spec: Spec, scope: Scope, start: Start, psi: Complex, first: Sample) -> None:
+    def __init__(
+        self, spec: Spec, equation: Equation, start: Start, psi: Complex, first: Sample
+    ) -> None:
         """If the `start` is empty, `psi` stands in for it, with the shape of what will fill it."""
-        self._grid = grid = spec.grid.build()
+        self._grid = grid = (scope := equation.scope).grid
         self._scope, self._span = scope, abs(scope.end - scope.start)
-        self._waves, equation = FreeWaves(spec.equation, scope, grid), spec.equation
+        self._waves = FreeWaves(equation, grid)
         moment = Moment(grid, self._waves, scope.start, psi, first)
-        says = [term.edges for term in equation.terms()]
-        layer = next((each for each in says if isinstance(each, Layer)), None)
+        says, layer = [kernel.edges for kernel in equation.kernels], equation.layer
         self._keeps_mass = equation.conserves_mass
         self._empty = equation.empty_axes
         axes = range(len(grid.points))
@@ -60,8 +60,8 @@ class Watch:
             self._limit = max(tolerance, MATTERS * min(tolerance / _TIGHT, 1))
         self._t, self._evaluations, self._flight = scope.start, 0, _flight(first)
         self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
-        self._mass, self._noise = first.mass, NoiseFloor(spec, scope)
-        self._faintest = equation.faintest(scope, grid)
+        self._mass, self._noise = first.mass, NoiseFloor(spec, equation)
+        self._floor = equation.amplitude_floor
         self._advice = Advice(equation, scope, start, moment)
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]
@@ -119,7 +119,7 @@ class Watch:
         return is_cheap or abs(t - self._t) >= min(self._stride, self._span / LOOKS)
 
     def see(self, sample: Sample, psi: Complex, evaluations: int) -> None:
-        if sample.max_density < self._faintest**2:
+        if sample.max_density < self._floor**2:
             self.skip_to(sample.sample_time, evaluations)
             return
         kept = min(sample.mass / self._mass, 1) if self._loses else 1.0

@@ -6,33 +6,32 @@ from functools import cached_property
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.structure import added, has_waves, mixes
 from psiserve_numerics.field.arrays import Array, Complex, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula import probes
-from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.division import (
-    added,
-    diagonal,
-    dispersion_of,
-    free_dispersion,
-    has_waves,
-    mixes,
-)
+from psiserve_numerics.formula.algebra import inverse_mass, parts
+from psiserve_numerics.formula.expression import NONLOCAL
 
 # Speeds are tabulated at this many wave numbers on each axis, and frequencies at so many times.
 _WAVES, _TIMES = 257, 17
 
 
 class FreeWaves:
-    def __init__(self, equation: EquationSpec, scope: Scope, grid: Grid) -> None:
-        self._scope, self._grid, terms = scope, grid, equation.terms()
-        own, entries = dispersion_of(terms, scope), added(*(t.entries(scope) for t in terms))
-        entries = {at: e for at, e in entries.items() if not e.variables & set(scope.axes)}
+    def __init__(self, equation: Equation, grid: Grid) -> None:
+        self._scope, self._grid = equation.scope, grid
+        own, *others = (each.structure.modes for each in equation.primary)
+        known = (
+            {at: e for at, e in each.items() if NONLOCAL not in e.variables} for each in others
+        )
+        entries = added(*known)
+        self._rates = [parts(e).imag for (j, n), e in entries.items() if j == n and has_waves(e)]
+        entries = {(j, n): e if j < n else parts(e).real for (j, n), e in entries.items() if j <= n}
         # Whether all go as k²/2m, but for a constant.
-        self.is_plain = not (own or any(map(has_waves, entries.values())))
-        self._dispersion = own or free_dispersion(scope)
-        self._entries = added(diagonal(self._dispersion), entries)
+        self.is_plain = equation.plan.has_usual_dispersion and not any(
+            map(has_waves, entries.values())
+        )
+        self._dispersion, self._entries = set(own.values()), added(own, entries)
         self._moves = any("t" in each.variables for each in self._entries.values())
         self._speeds: dict[int, tuple[float, Real]] = {}
 
@@ -81,11 +80,17 @@ class FreeWaves:
         """The range of the frequencies on the grid, at the time when it is widest."""
         if self.is_plain:
             return self._grid.fastest / self._scope.mass
-        points, scope = probes.scattered(self._grid, _WAVES), self._scope
+        points, scope = self._scope.scattered(_WAVES), self._scope
         pairs = zip(scope.wave_numbers, self._grid.spacing, strict=True)
         waves = {name: np.append(points[name], [-math.pi / h, math.pi / h]) for name, h in pairs}
         times = np.linspace(scope.start, scope.end, _TIMES if self._moves else 1)
         return max(float(np.ptp(self.bands(waves, t))) for t in times) or self._grid.fastest
+
+    @property
+    def fastest_decay(self) -> float:
+        """The range of the rates that a gain or a loss in k has on the grid."""
+        points = self._scope.scattered(_WAVES, with_time=True)
+        return sum(float(np.ptp(rate.evaluate(points))) for rate in self._rates)
 
     @cached_property
     def heaviest(self) -> float:
@@ -93,6 +98,6 @@ class FreeWaves:
         if self.is_plain:
             return self._scope.mass
         return max(
-            1 / abs(probes.inverse_mass(each, self._scope) or 1 / self._scope.mass)
+            1 / abs(inverse_mass(each, self._scope.k_squared) or 1 / self._scope.mass)
             for each in self._dispersion
         )

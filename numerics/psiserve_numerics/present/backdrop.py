@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.formula.algebra import linear_form
+from psiserve_numerics.formula.expression import NONLOCAL, ONE, ZERO, Expr, total
 from psiserve_numerics.formula.parameters import Parameters
-from psiserve_numerics.formula.program import Program, sum_of
-from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.formula.scope import UPLOAD, Scope
 from psiserve_numerics.present.stored import Stored
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.units import UnitsSpec
-from psiserve_numerics.terms.actions import Decay
 
 
 class Backdrop:
@@ -21,20 +21,22 @@ class Backdrop:
         time = spec["time"]
         constants = UnitsSpec(**spec["units"]).constants if spec.get("units") else {}
         parameters, names = Parameters(constants | spec["parameters"]), tuple(stored.components)
-        scope = Scope(grid.axes, parameters, time["start"], time["end"], components=names)
-        equation = EquationSpec.model_validate(spec["equation"])
-        formulas = equation.without(lambda term: any(term.arrays()))
-        self._potential = formulas.traps(scope, grid)[stored.number]
-        actions = (term.action(scope, grid) for term in formulas.terms() if term.is_open)
-        losses = (each for each in actions if isinstance(each, Decay) and not each.is_gain)
-        self._loss = sum_of(each.rates[stored.number] for each in losses).bind(scope.at_density(0))
+        scope = Scope(grid, parameters, time["start"], time["end"], components=names)
+        whole = EquationSpec.model_validate(spec["equation"]).build(scope)
+        equation = whole.without(lambda each: any(n.startswith(UPLOAD) for n in each.variables))
+        self._potential = equation.traps(grid)[stored.number]
+        rates = (
+            each.structure.loss[stored.number] for each in equation.primary if each.role == "loss"
+        )
+        at_a_point = linear_form(total(rates), {NONLOCAL}).get(ONE, ZERO)
+        self._loss = at_a_point.bind(scope.of_densities([0.0] * scope.count))
 
     def on(self, axes: Mapping[str, Real], cut: Mapping[str, float], t: float) -> dict[str, Real]:
         """Those of the two that are not the same everywhere."""
         mesh = dict(zip(axes, np.ix_(*axes.values()), strict=True))
         shape = [places.size for places in axes.values()]
 
-        def values(formula: Program) -> Real:
+        def values(formula: Expr) -> Real:
             return np.broadcast_to(formula.evaluate({**mesh, **cut, "t": t}), shape)
 
         found = {"potential": values(self._potential), "loss": values(self._loss)}

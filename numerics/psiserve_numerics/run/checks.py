@@ -18,7 +18,6 @@ from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.observe.lines import interpolated
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.start import start
-from psiserve_numerics.spec.equation import onset_time
 from psiserve_numerics.spec.method import REFERENCE, Automatic
 from psiserve_numerics.spec.model import method_of
 from psiserve_numerics.state import CheckState
@@ -183,7 +182,7 @@ class Reference(Check):
         if self._shared and not self._shared.claim():
             return None
         method, psi, problem = REFERENCE, self._initial(), self._problem
-        if not psi.any() and (onset := onset_time(problem.scope, problem.grid)):
+        if not psi.any() and (onset := problem.equation.onset_time):
             # When a drive is switched on is known no better than the clock's rounding.
             method = method.model_copy(update={"tolerance": 4 * self._spec.time.rounding / onset})
         integration = NamedIntegration(method, problem, psi)

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psiserve_numerics.auto.schemes import bare_tableau, schemes_for
+from psiserve_numerics.equation.cost import memory_of, stage_cost
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.measures import Measures, field_names
@@ -25,7 +27,7 @@ from psiserve_numerics.spec.method import (
     FixedSplitting,
     IntegratingFactor,
 )
-from psiserve_numerics.spec.model import Spec, measures_of, method_of, scope_of
+from psiserve_numerics.spec.model import Spec, equation_of, measures_of, method_of, scope_of
 from psiserve_numerics.spec.output import USUAL_SAMPLES
 from psiserve_numerics.spec.sources import sources_of
 
@@ -63,10 +65,10 @@ def cost_of(spec: Spec) -> Cost:
         each = np.ceil(np.abs(gaps) / step * (1 - 1e-9))
         steps = int(each.sum()) * (snapshots - 1 if is_even else 1)
     measures, samples = measures_of(spec), _samples(spec, steps)
-    measured = sum(_bytes(q.domain, q.program.is_complex) for q in measures.results.values())
-    arrays = [at for term in spec.equation.terms() for at, _ in term.arrays()]
+    measured = sum(_bytes(q.domain, q.formula.is_complex) for q in measures.results.values())
+    arrays = [at for at, _ in spec.equation.uploads()]
     count = scope_of(spec).count
-    potentials = count if any(len(at) > 1 for at in arrays) else len(arrays)
+    potentials = count if any(len(at) > 2 for at in arrays) else len(arrays)
     return Cost(
         memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid, measures)),
         disk_bytes=16 * grid.size * count * snapshots
@@ -98,11 +100,11 @@ def _measure_fields(measures: Measures, grid: Grid, scope: Scope) -> float:
     """What `Meter` holds."""
     kept = sum(_bytes(step.result, step.is_complex) for step in measures.steps.values())
     # A result is held twice: by the last sample, and by the next.
-    kept += sum(2 * _bytes(q.domain, q.program.is_complex) for q in measures.results.values())
+    kept += sum(2 * _bytes(q.domain, q.formula.is_complex) for q in measures.results.values())
     steps = [s for s in measures.steps.values() if s.argument.domain.is_whole]
     made = [s.argument for s in steps if s.result.axes or s.place] + [*measures.results.values()]
     scratch = max(
-        (_bytes(q.domain, q.program.is_complex) for q in made if len(q.program.code) > 1), default=0
+        (_bytes(q.domain, q.formula.is_complex) for q in made if q.formula.operands), default=0
     )
     further = sum(_FURTHER_FIELDS.get(step.function, 0) for step in steps)
     inputs: float = scope.count * any(map(measures.uses, field_names("psi0", scope)))
@@ -120,7 +122,7 @@ def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
         evaluations = 1.3 * len(TABLEAUX[method.tableau].b)
     else:
         evaluations = SPLITTINGS[method.name].stages
-    evaluations *= scope_of(spec).count + sum(term.stage_cost for term in spec.equation.terms())
+    evaluations *= stage_cost(equation_of(spec))
     each = _SECONDS_PER_POINT * grid.size * math.log2(grid.size) + _SECONDS_PER_CALL
     runs = sum(relative_costs(spec).values())
     return steps * evaluations * each * runs
@@ -137,51 +139,47 @@ def relative_costs(spec: Spec) -> dict[str, float]:
 
 def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
     """A check keeps the final field, and ends by comparing two."""
-    run, scope = _run_fields(spec, method_of(spec), grid), scope_of(spec)
-    count = scope.count
-    relaxed_in = getattr(spec.initial, "equation", None) or spec.equation
-    search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.is_even(scope))
-    searching = (
-        search * count + _term_fields(spec.model_copy(update={"equation": relaxed_in}), grid)[0]
-    )
+    equation = equation_of(spec)
+    run, scope = _run_fields(spec, equation, method_of(spec)), equation.scope
+    count, own = scope.count, getattr(spec.initial, "equation", None)
+    relaxed_in = own.build(scope) if own else equation
+    search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.closed().is_even)
+    searching = search * count + _term_fields(relaxed_in, is_explicit=True)[0]
     refining = max(run + 0.5 * count, searching * ("ground_state" in relative_costs(spec)))
     peaks = {
         "ground_state": searching,
         "solve": run + _measure_fields(measures, grid, scope),
         "reversal": run + 3.5 * count,
         "refinement": count + refining * 2 ** len(grid.points),
-        "reference": _run_fields(spec, REFERENCE, grid) + 2.5 * count,
+        "reference": _run_fields(spec, equation, REFERENCE) + 2.5 * count,
     }
     sizes = {"initial.id": count}
     given = sum(sizes.get(s.path, 1.0 if s.is_psi else 0.5) for s in sources_of(spec))
     return float(given + max(peaks[name] for name in relative_costs(spec)))
 
 
-def _run_fields(spec: Spec, method: AnyMethod, grid: Grid) -> float:
+def _run_fields(spec: Spec, equation: Equation, method: AnyMethod) -> float:
     """The most that one integration holds: as it makes its start, its terms or its steps."""
     start = 5.0 if isinstance(spec.initial, RandomField) else 1.5
-    kept, passing = _term_fields(spec, grid)
+    grid, count = equation.scope.grid, equation.scope.count
+    is_explicit = isinstance(method, IntegratingFactor | Automatic)
+    kept, passing = _term_fields(equation, is_explicit=is_explicit)
     is_found = isinstance(spec.initial, GroundState | Solitons)
-    stepper = float(_stepper_fields(spec, method, grid) + is_found)
+    stepper = float(_stepper_fields(equation, method) + is_found)
     if len(grid.points) == 1:
         watched = _WATCHED_LINE_FIELDS * (2 if grid.walls else 1)
         start, stepper = start + 4, max(1.7 * stepper, watched)
-    count = scope_of(spec).count
-    # An explicit scheme applies rotation in a field of its own.
-    is_explicit = isinstance(method, IntegratingFactor | Automatic)
-    stepper += is_explicit and any(term.needs_fading for term in spec.equation.terms())
     return max(start + count - 1, count + kept + passing, count * (2 + stepper) + kept)
 
 
-def _term_fields(spec: Spec, grid: Grid) -> tuple[float, float]:
+def _term_fields(equation: Equation, *, is_explicit: bool) -> tuple[float, float]:
     """What the terms keep, and what more they need while they are being made."""
-    memories = [term.memory(scope_of(spec), grid) for term in spec.equation.terms()]
-    kept, passing = sum(m.kept for m in memories), sum(m.passing for m in memories)
+    scope, (kept, passing) = equation.scope, memory_of(equation, is_explicit=is_explicit)
     # A line is one block, so its tiles, tables and plans are all as large as it is.
-    return (2 * kept + 3.5 + scope_of(spec).count if len(grid.points) == 1 else kept), passing
+    return (2 * kept + 3.5 + scope.count if len(scope.axes) == 1 else kept), passing
 
 
-def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:
+def _stepper_fields(equation: Equation, method: AnyMethod) -> int:
     match method:
         case FixedSplitting():
             return 1
@@ -190,5 +188,5 @@ def _stepper_fields(spec: Spec, method: AnyMethod, grid: Grid) -> int:
         case IntegratingFactor():
             return TABLEAUX[method.tableau].fields
         case Automatic():
-            schemes = schemes_for(spec.equation, scope_of(spec), grid.size, method.tolerance)
+            schemes = schemes_for(equation, equation.scope.grid.size, method.tolerance)
             return 4 + max(bare_tableau(s.name).fields for s in schemes if s.name in TABLEAUX)

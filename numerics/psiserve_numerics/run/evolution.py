@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
+from psiserve_numerics.equation.equation import LEAST_DENSITY
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import initial_field, stand_in, start_of
@@ -22,7 +23,6 @@ from psiserve_numerics.run.pace import Forecast, Pace
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.run.schedule import Schedule
 from psiserve_numerics.run.start import start
-from psiserve_numerics.spec.equation import LEAST_DENSITY
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import dimensions_of, measures_of, method_of
 from psiserve_numerics.state import EvolutionState
@@ -55,7 +55,7 @@ class Evolution(Phase):
         self._schedule = Schedule(spec.output, spec.time)
         self._solve_seconds, self._has_alerted = 0.0, False
         self._growth = growth_advice(problem.equation)
-        self._waves = FreeWaves(problem.equation, problem.scope, problem.grid)
+        self._waves = FreeWaves(problem.equation, problem.grid)
         self._samples_taken = 0
         self._last: Sample | None = None
         # The first field is made once; only a restart makes it again.
@@ -136,7 +136,7 @@ class Evolution(Phase):
         problem, psi = self._problem, self._integration.sampled_field()
         if LEAST_DENSITY < sample.max_density < math.inf:
             moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
-            require_bounded(problem.equation, problem.scope, moment)
+            require_bounded(problem.equation, moment)
 
     def _try_step(self) -> None:
         """And record what falls due."""
@@ -232,7 +232,7 @@ class Evolution(Phase):
 
     def _sample_start(self) -> None:
         first = self._integration.sample()
-        self._findings.monitor = Monitor(self._spec, first)
+        self._findings.monitor = Monitor(self._spec, self._problem.equation, first)
         self._begin_watch(first)
         self._warn_of_grid_and_box(0)
         self._begin_pace()
@@ -245,9 +245,11 @@ class Evolution(Phase):
     def _begin_watch(self, first: Sample) -> None:
         spec, problem, psi = self._spec, self._problem, self._integration.sampled_field()
         if first.mass:
-            self._watch = Watch(spec, problem.scope, start_of(spec, problem), psi, first)
+            self._watch = Watch(spec, problem.equation, start_of(spec, problem), psi, first)
         else:
-            self._watch = Watch(spec, problem.scope, *stand_in(problem, self._integration.fourier))
+            self._watch = Watch(
+                spec, problem.equation, *stand_in(problem, self._integration.fourier)
+            )
             self._integration.sample()  # for the measures, which read the field that it leaves
         self._worded = {}
         self._warned_at = 0.0

@@ -5,12 +5,12 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+from psiserve_numerics.equation.equation import LEAST_DENSITY
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.integration import Integration
 from psiserve_numerics.observe.moment import Moment
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe, extremes
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.spec.equation import LEAST_DENSITY
 from psiserve_numerics.stage.problem import Problem
 
 # A run that is heading for this many steps is told of a term that forces them; for this many, of
@@ -48,7 +48,7 @@ class Pace:
     def __init__(self, problem: Problem, integration: Integration, is_explicit: bool) -> None:
         self._is_explicit = is_explicit
         self._problem, self._integration = problem, integration
-        self._waves = FreeWaves(problem.equation, problem.scope, problem.grid)
+        self._waves = FreeWaves(problem.equation, problem.grid)
         self._calls, self._marks = 0, [self._now()]
         self._extremes: list[Extreme] | None = None
         self._kinetic = 0.0
@@ -136,7 +136,7 @@ class Pace:
             if sample.max_density < LEAST_DENSITY:
                 return []
             moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
-            self._extremes = extremes(problem.equation, problem.scope, moment, self._is_explicit)
+            self._extremes = extremes(problem.equation, moment, self._is_explicit)
             self._kinetic = abs(sample.energies["kinetic_energy"]) / sample.mass
         return self._extremes
 

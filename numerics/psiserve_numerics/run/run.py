@@ -59,11 +59,13 @@ class Run:
         self._to_do = list(self._costs)
         scope = replace(scope_of(spec), fields=fields or {})
         found = saved.found if saved else None
-        problem = Problem(spec.grid.build(), spec.equation, scope, threads, found)
+        problem = Problem(scope.grid, spec.equation.build(scope), scope, threads, found)
         self._findings = Findings(spec, problem)
         if saved:
             del self._to_do[: [*self._to_do, None].index(saved.phase)]
-            monitor = Monitor.restored(spec, saved.monitor) if saved.monitor else None
+            monitor = (
+                Monitor.restored(spec, problem.equation, saved.monitor) if saved.monitor else None
+            )
             self._findings = Findings(spec, problem, saved.figures, monitor, saved.final)
         self._begin_phase(saved.within if saved else None)
         self._clock = TimeLeft(self.seconds, self._fraction)

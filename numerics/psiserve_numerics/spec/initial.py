@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
+from psiserve_numerics.equation.energy import lack_of_energy
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.formula.scope import FormulaUse, Scope, formula_uses
 from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.terms.formulas import formula_uses
 from psiserve_numerics.validation import (
     FORMULA,
     Formulas,
@@ -59,13 +59,13 @@ class _State(Part):
                 getattr(self, name, None), "space", (name,), may_be_complex=True
             )
 
-    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+    def problems(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        for use in self.formulas():
+            yield use.location, scope.problem_with(use)
         for name in ("psi", "guess", "imprint", "mass", "id"):
             yield (name,), scope.problem_with_list(getattr(self, name, None))
 
-    def problems_with_values(
-        self, grid: Grid, scope: Scope, equation: EquationSpec
-    ) -> Iterator[tuple[Location, str]]:
+    def problems_in(self, equation: Equation) -> Iterator[tuple[Location, str]]:
         """Asked only once the rest of the spec is sound. `equation` is the job's."""
         yield from ()
 
@@ -114,9 +114,9 @@ class RandomField(_State):
             yield FormulaUse(("power",), self.power, "wavenumber")
         yield from super().formulas()
 
-    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
-        yield from super().problems_on(grid, scope)
-        if grid.walls:
+    def problems(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        yield from super().problems(scope)
+        if scope.grid.walls:
             yield ("kind",), "a random field is periodic, and fits no walls; use initial.noise"
 
 
@@ -131,37 +131,27 @@ class GroundState(_State):
     equation: EquationSpec | None = None
     """For a quench, the equation to relax in; by default, the job's own at the start time."""
 
-    def formulas(self) -> Iterator[FormulaUse]:
-        for use in self.equation.formulas() if self.equation else ():
-            yield replace(use, location=("equation", *use.location))
-        yield from super().formulas()
-
-    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
-        yield from super().problems_on(grid, scope)
-        for location, message in self.equation.problems_on(grid, scope) if self.equation else ():
+    def problems(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        yield from super().problems(scope)
+        for location, message in self.equation.problems(scope) if self.equation else ():
             yield ("equation", *location), message
 
-    def problems_with_values(
-        self, grid: Grid, scope: Scope, equation: EquationSpec
-    ) -> Iterator[tuple[Location, str]]:
-        for at, message in self.equation.problems_with_values(grid, scope) if self.equation else ():
-            yield ("equation", *at), message
-        relaxing = self.equation or equation
-        if reason := relaxing.lack_of_energy(scope):
+    def problems_in(self, equation: Equation) -> Iterator[tuple[Location, str]]:
+        relaxing = self.equation.build(equation.scope) if self.equation else equation
+        if reason := lack_of_energy(relaxing):
             remedy = "give initial.equation without that, to relax in"
             yield ("kind",), f"with {reason}, there is no energy to make least; {remedy}"
-        yield from _problems_with_masses(("mass",), self.mass, relaxing, scope)
+        yield from _problems_with_masses(("mass",), self.mass, relaxing)
 
 
 def _problems_with_masses(
-    at: Location, mass: Masses, equation: EquationSpec, scope: Scope
+    at: Location, mass: Masses, equation: Equation
 ) -> Iterator[tuple[Location, str]]:
-    kept = equation.kept_masses(scope)
-    if isinstance(mass, tuple) and kept and (len(kept) > 1 or len(kept[0]) == 1):
+    if isinstance(mass, tuple) and len(mass) > len(equation.closed().kept_masses) == 1:
         yield (
             at,
             (
-                "the coupling converts the components, so only their total is kept; give that as "
+                "the equation converts the components, so only their total is kept; give that as "
                 "one number. To switch the coupling on at the start, leave it out of "
                 "initial.equation"
             ),
@@ -212,21 +202,19 @@ class Solitons(_State):
     solitons: Annotated[tuple[Soliton, ...], Field(min_length=1, max_length=1000)]
     """A list such as [{"mass": 1, "position": [-5], "velocity": [0.5], "phase": 0}]."""
 
-    def problems_on(self, grid: Grid, scope: Scope) -> Iterator[tuple[Location, str | None]]:
-        yield from super().problems_on(grid, scope)
+    def problems(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
+        yield from super().problems(scope)
         for n, soliton in enumerate(self.solitons):
             yield ("solitons", n, "mass"), scope.problem_with_list(soliton.mass)
-            for name, message in soliton.problems_on(grid, scope.mass):
+            for name, message in soliton.problems_on(scope.grid, scope.mass):
                 yield ("solitons", n, name), message
 
-    def problems_with_values(
-        self, grid: Grid, scope: Scope, equation: EquationSpec
-    ) -> Iterator[tuple[Location, str]]:
-        if reason := equation.lack_of_energy(scope):
+    def problems_in(self, equation: Equation) -> Iterator[tuple[Location, str]]:
+        if reason := lack_of_energy(equation):
             remedy = "give their formula, as an expression"
             yield ("kind",), f"with {reason}, there is no energy that solitons make least; {remedy}"
         for n, soliton in enumerate(self.solitons):
-            yield from _problems_with_masses(("solitons", n, "mass"), soliton.mass, equation, scope)
+            yield from _problems_with_masses(("solitons", n, "mass"), soliton.mass, equation)
 
 
 class GivenField(_State):

@@ -17,15 +17,15 @@ from pydantic import (
     model_validator,
 )
 
+from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import Location, SpecError
 from psiserve_numerics.field.arrays import MOST_COMPONENTS, Array
 from psiserve_numerics.field.domains import Domain
-from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.measures import MeasureReader, Measures
 from psiserve_numerics.formula.operations import RESERVED
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import FormulaLimits
-from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.report import diagnostic_names, stored_names
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.grid import GridSpec
@@ -93,7 +93,7 @@ class Spec(Part):
     @property
     def has_white_noise(self) -> bool:
         """In space, which makes the grid a part of the problem."""
-        return bool(self.initial.noise or self.equation.sources(scope_of(self), is_random=True))
+        return bool(self.initial.noise or (self.equation.noise and self.equation.noise.additive))
 
     @field_validator("initial")
     @classmethod
@@ -114,40 +114,48 @@ class Spec(Part):
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
         limits = info.context if isinstance(info.context, FormulaLimits) else None
-        scope, grid = replace(scope_of(self), limits=limits), self.grid.build()
-        if faulty := list(_problems_with_parameters(scope, grid)):
+        scope = replace(scope_of(self), limits=limits)
+        if faulty := list(_problems_with_parameters(scope)):
             refuse(*faulty)
         problems: list[tuple[Location, str | None]] = []
         for field, part in (("equation", self.equation), ("initial", self.initial)):
-            problems += [((field, *u.location), scope.problem_with(u)) for u in part.formulas()]
-            problems += [((field, *at), why) for at, why in part.problems_on(grid, scope)]
+            problems += [((field, *at), why) for at, why in part.problems(scope)]
         problems += [(("output", *at), why) for at, why in self.output.problems_over(self.time)]
-        reader = MeasureReader(scope, grid)
-        taken = stored_names(term.energy_name for term in self.equation.terms())
+        reader = MeasureReader(scope)
+        taken = stored_names(term.energy for term in self.equation.terms())
         problems += [(("output", *at), why) for at, why in self.output.problems_in(reader, taken)]
         step = getattr(self.method, "step", None)
         if step is not None and step < self.time.rounding:
             problems.append((("method", "step"), "too short to move the clock; use a longer step"))
         if found := [(location, message) for location, message in problems if message]:
             refuse(*found)
-        equation, initial = self.equation, self.initial
-        found = [(("equation", *at), why) for at, why in equation.problems_with_values(grid, scope)]
-        in_start = initial.problems_with_values(grid, scope, equation)
-        found += [(("initial", *at), why) for at, why in in_start]
-        if found := found or list(self._problems_with_run(scope)):
+        equation = self.equation.build(scope)
+        found = [(("initial", *at), why) for at, why in self.initial.problems_in(equation)]
+        found = found or [
+            *problems_with_method(self.method, equation),
+            *problems_with_checks(self.checks, equation, self.has_white_noise),
+        ]
+        if found:
             refuse(*found)
         return self
 
-    def _problems_with_run(self, scope: Scope) -> Iterator[tuple[Location, str]]:
-        yield from problems_with_method(self.method, self.equation, scope)
-        yield from problems_with_checks(self.checks, self.equation, scope, self.has_white_noise)
 
-
-def _problems_with_parameters(scope: Scope, grid: Grid) -> Iterator[tuple[Location, str]]:
+def _problems_with_parameters(scope: Scope) -> Iterator[tuple[Location, str]]:
     """Each may use whatever any formula may. Whether that suits its place shows there."""
-    reader = MeasureReader(scope, grid)
+    reader = MeasureReader(scope)
     for name in scope.parameters.given:
-        if problem := _problem_with_name(name) or reader.problem_with_parameter(name):
+        if not (problem := _problem_with_name(name)) and (
+            problem := reader.problem_with_parameter(name)
+        ):
+            # What is no measure may still be a part of a term.
+            uses = [
+                FormulaUse((), name, domain, may_be_complex=True) for domain in ("field", "rate")
+            ]
+            is_term = any(
+                not scope.problem_with(u) and scope.parse(name, u.domain).variables for u in uses
+            )
+            problem = None if is_term else problem
+        if problem:
             yield ("parameters", name), problem
 
 
@@ -162,12 +170,11 @@ def _problem_with_name(name: str) -> str | None:
 def scope_of(spec: Spec) -> Scope:
     constants = spec.units.constants if spec.units else {}
     parameters = Parameters(constants | spec.parameters)
-    axes, time = spec.grid.build().axes, spec.time
     return Scope(
-        axes,
+        spec.grid.build(),
         parameters,
-        time.start,
-        time.end,
+        spec.time.start,
+        spec.time.end,
         components=spec.components or (),
         seed=spec.seed,
         mass=constants.get("m", 1.0),
@@ -181,7 +188,11 @@ def method_of(spec: Spec) -> AnyMethod:
     return spec.method
 
 
-def equation_of(spec: Spec) -> list[str]:
+def equation_of(spec: Spec) -> Equation:
+    return spec.equation.build(scope_of(spec))
+
+
+def written_equation(spec: Spec) -> list[str]:
     """As lines of text, with the parameters."""
     values = (
         f"{name} = {value if isinstance(value, str) else format(value, '.12g')}"
@@ -197,7 +208,7 @@ def equation_of(spec: Spec) -> list[str]:
 
 
 def measures_of(spec: Spec) -> Measures:
-    reader = MeasureReader(scope_of(spec), spec.grid.build())
+    reader = MeasureReader(scope_of(spec))
     results = {name: reader.read(formula) for name, formula in spec.output.measure.items()}
     return Measures(reader.steps, results)
 
@@ -219,7 +230,7 @@ def dimensions_of(spec: Spec) -> dict[str, int]:
 
 
 def diagnostics_of(spec: Spec) -> list[str]:
-    energies = (term.energy_name for term in spec.equation.terms())
+    energies = (term.energy for term in spec.equation.terms())
     return diagnostic_names(energies, len(spec.grid.points), bool(spec.components))
 
 

@@ -2,20 +2,28 @@
 
 from collections.abc import Mapping
 
+from psiserve_numerics.formula.expression import Expr, fold
 from psiserve_numerics.formula.measures import Measures, Step
-from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, NEGATE
-from psiserve_numerics.formula.program import Call, Program
 from psiserve_numerics.formula.tokens import tokenize
 from psiserve_numerics.spec.model import Spec, coordinates_of, diagnostics_of, measures_of, scope_of
 from psiserve_numerics.units.system import ENERGY, LENGTH, PURE, TIME, Kind
 
 _WAVE_NUMBER = Kind(length=-1)
 # These give the kind of their operands. Any other function gives a pure number.
-_KEEPING = {
-    NEGATE,
-    *(ARITHMETIC[sign] for sign in "+-"),
-    *(FUNCTIONS[name] for name in ("abs", "real", "imag", "conj", "min", "max", "mod", "hypot")),
-}
+_KEEPING = (
+    "negative",
+    "+",
+    "-",
+    "abs",
+    "real",
+    "imag",
+    "conj",
+    "min",
+    "max",
+    "mod",
+    "hypot",
+    "where",
+)
 
 
 def units_of(spec: Spec) -> dict[str, str]:
@@ -39,7 +47,7 @@ def units_of(spec: Spec) -> dict[str, str]:
     for name, formula in spec.output.measure.items():
         uses_parameters = any(token.text in names for token in tokenize(str(formula)))
         analysis = _Analysis(measures, density, None if uses_parameters else PURE)
-        kinds[name] = analysis.kind(measures.results[name].program)
+        kinds[name] = analysis.kind(measures.results[name].formula)
     unknown = f"in terms of {system.length}, {system.time} and hbar"
     return {name: unknown if kind is None else system.label(kind) for name, kind in kinds.items()}
 
@@ -53,24 +61,13 @@ class _Analysis:
         psi = PURE.times(density, 0.5)
         self._fields = {"psi": psi, "psi0": psi, "density": density, "potential": ENERGY, "t": TIME}
 
-    def kind(self, program: Program) -> Kind | None:
-        # Each kind, and the value if it is just a number.
-        stack: list[tuple[Kind | None, object]] = []
-        for step in program.code:
-            if isinstance(step, Call):
-                operands = stack[-step.operation.arity :]
-                is_number = all(value is not None for _, value in operands)
-                value = (
-                    step.operation.apply(*(value for _, value in operands)) if is_number else None
-                )
-                stack[-step.operation.arity :] = [(_of_call(step, operands), value)]
-            else:
-                stack.append(
-                    (self._of_name(step), None)
-                    if isinstance(step, str)
-                    else (self._of_numbers, step)
-                )
-        return stack[0][0]
+    def kind(self, formula: Expr) -> Kind | None:
+        def of(node: Expr, *operands: Kind | None) -> Kind | None:
+            if operands:
+                return _of_call(node, operands)
+            return self._of_name(node.value) if node.variables else self._of_numbers
+
+        return fold([formula], of)[0]
 
     def _of_name(self, name: str) -> Kind | None:
         if not (step := self._steps.get(name)):
@@ -78,25 +75,25 @@ class _Analysis:
                 name.partition("_")[0], _WAVE_NUMBER if name[0] == "k" else LENGTH
             )
         kind, along = (
-            self.kind(step.argument.program),
+            self.kind(step.argument.formula),
             _WAVE_NUMBER if step.argument.domain.is_spectral else LENGTH,
         )
         powers = {"integral": len(step.axes), "fourier": len(step.axes), "derivative": -1}
         return None if kind is None else kind.times(along, powers.get(step.function, 0))
 
 
-def _of_call(call: Call, operands: list[tuple[Kind | None, object]]) -> Kind | None:
-    operation, (first, _), (last, exponent) = call.operation, operands[0], operands[-1]
-    if operation in _KEEPING or operation is FUNCTIONS["where"]:
+def _of_call(call: Expr, operands: tuple[Kind | None, ...]) -> Kind | None:
+    first, last = operands[0], operands[-1]
+    if call.head in _KEEPING:
         # A bare number takes the unit of what stands beside it.
-        pairs = operands[operation is FUNCTIONS["where"] :]
-        kinds = {kind for kind, value in pairs if value is None} or {last}
+        pairs = list(zip(operands, call.operands, strict=True))[call.head == "where" :]
+        kinds = {kind for kind, operand in pairs if operand.variables} or {last}
         return kinds.pop() if len(kinds) == 1 else None
-    if operation in (ARITHMETIC["*"], ARITHMETIC["/"]):
-        sign = 1 if operation is ARITHMETIC["*"] else -1
+    if call.head in ("*", "/"):
+        sign = 1 if call.head == "*" else -1
         return None if first is None or last is None else first.times(last, sign)
-    if operation in (ARITHMETIC["**"], FUNCTIONS["power"], FUNCTIONS["sqrt"]):
-        power = 0.5 if operation is FUNCTIONS["sqrt"] else exponent
+    if call.head in ("**", "sqrt"):
+        power = 0.5 if call.head == "sqrt" else call.operands[1].value
         if first is None or not isinstance(power, float):
             return first if first == PURE else None
         return PURE.times(first, power)

@@ -63,16 +63,15 @@ def sources_of(spec: Spec) -> Iterator[Source]:
     if isinstance(spec.initial, GroundState) and spec.initial.equation:
         equations["initial.equation"] = spec.initial.equation
     for path, equation in equations.items():
-        for term in equation.terms():
-            for location, upload in term.arrays():
-                yield Source(".".join(map(str, (path, term.name, *location))), upload)
+        for location, upload in equation.uploads():
+            yield Source(".".join(map(str, (path, *location))), upload)
     if isinstance(spec.initial, GivenField | Continuation):
         yield from _initial_sources(spec.initial)
 
 
 def given_potential(spec: Spec, fields: Mapping[str, Array]) -> Real | None:
     """If it is an array, which the result then keeps. A list gives one for each component."""
-    ids = {at[0]: upload for term in spec.equation.terms() for at, upload in term.arrays()}
+    ids = {at[1]: upload for at, upload in spec.equation.uploads()}
     arrays = {place: np.asarray(fields[upload].real) for place, upload in ids.items()}
     if not arrays or "field" in arrays:
         return arrays.get("field")

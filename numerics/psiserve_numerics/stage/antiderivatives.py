@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import products
-from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.formula.program import Program, constant, product_of, sum_of, variable
-from psiserve_numerics.stage.evaluator import Value
-from psiserve_numerics.stage.visit import Visit
+from psiserve_numerics.formula.expression import Expr, total, variable
+from psiserve_numerics.formula.scope import DENSITY, Scope
+from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel
 
 # Between two rungs of this ladder of densities, Gauss's rule is exact to rounding.
 _FIRST_RUNG, _END_RUNG = (
@@ -20,50 +17,34 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 
-class Ladder:
+def from_table(f: Expr) -> Expr:
     """∫f from 0 to a single density: a table up to the rung below, and Gauss's rule from there."""
+    gaps = {"rung": _RUNGS[:-1], "gap": np.diff(_RUNGS)}
+    with np.errstate(all="ignore"):
+        table = np.append(0.0, np.cumsum(_gauss(f, *map(variable, gaps)).evaluate(gaps)))
 
-    def __init__(self, f: Program) -> None:
-        self._last_piece = _gauss(f)
-        pieces = self._last_piece.evaluate({"rung": _RUNGS[:-1], "gap": np.diff(_RUNGS)})
-        with np.errstate(all="ignore"):
-            self._up_to_rung = np.append(0.0, np.cumsum(pieces))
+    def look_up(evaluator: Evaluator, density: Value) -> list[Value]:
+        blocks, ladder = (evaluator.register(), evaluator.register()), (_FIRST_RUNG, _RUNGS.size)
+        evaluator.work.call(
+            products.look_up_rung, *blocks, density.address, evaluator.size, table, *ladder
+        )
+        return list(map(Value, blocks))
 
-    def on_slab(self, visit: Visit, size: Address) -> Address:
-        density = visit.block(variable("density"))
-        rung, below = visit.evaluator.register(), visit.evaluator.register()
-        table = self._up_to_rung, _FIRST_RUNG, _RUNGS.size
-        visit.work.call(products.look_up_rung, rung, below, density, size, *table)
-        visit.variables |= {"rung": Value(rung), "below": Value(below)}
-        visit.variables["gap"] = visit.value(parse("density - rung", visit.variables))
-        return visit.block(sum_of([variable("below"), self._last_piece]))
-
-    def at(self, densities: dict[str, Real]) -> Real:
-        density = densities["density"]
-        n = np.maximum(np.searchsorted(_RUNGS, density, "right") - 1, 0)
-        rest = {"rung": _RUNGS[n], "gap": density - _RUNGS[n]}
-        return np.asarray(self._up_to_rung[n] + self._last_piece.evaluate(rest))
+    rung, below = by_kernel(look_up, DENSITY, results=2)
+    return below + _gauss(f, rung, DENSITY - rung)
 
 
-def along_ray(f: Program) -> Program:
+def along_ray(f: Expr, scope: Scope) -> Expr:
     """The mean of f as all the densities grow from 0 in proportion. F is Σ density_j·mean_j."""
-    means = []
-    for root, weight in zip(((1 + _ROOTS) / 2).tolist(), _ROOT_WEIGHTS.tolist(), strict=True):
-        scaled = f
-        for name in f.variables:
-            scaled = scaled.substitute(name, product_of([variable(name), constant(root**4)]))
-        means.append(product_of([scaled, constant(2 * weight * root**3)]))
-    return sum_of(means)
-
-
-def _gauss(f: Program) -> Program:
-    """The integral of f over the density, from `rung` to `rung + gap`."""
-    names = [f"f{n}" for n in range(_NODES.size)]
-    terms = (
-        f"{weight / 2!r}*{name}" for weight, name in zip(_WEIGHTS.tolist(), names, strict=True)
+    return total(
+        2 * weight * root**3 * f.substitute({n: root**4 * n for n in (*scope.densities, DENSITY)})
+        for root, weight in zip((1 + _ROOTS) / 2, _ROOT_WEIGHTS, strict=True)
     )
-    rule = parse(f"gap*({' + '.join(terms)})", ("gap", *names))
-    for name, node in zip(names, _NODES.tolist(), strict=True):
-        density = parse(f"rung + {(1 + node) / 2!r}*gap", ("rung", "gap"))
-        rule = rule.substitute(name, f.substitute("density", density))
-    return rule
+
+
+def _gauss(f: Expr, start: Expr, gap: Expr) -> Expr:
+    """The integral of f over the density, from `start` to `start + gap`."""
+    return gap * total(
+        weight / 2 * f.substitute({DENSITY: start + (1 + node) / 2 * gap})
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+    )

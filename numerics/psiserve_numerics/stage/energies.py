@@ -1,4 +1,4 @@
-"""The energy of each term in a given field, and the potential that the terms make."""
+"""The energy of each term in a given field."""
 
 import math
 from collections import defaultdict
@@ -8,200 +8,170 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Array, Complex, Real
-from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.fourier import doubles
-from psiserve_numerics.field.kernels import sums
-from psiserve_numerics.field.passes import Pass, Routine, slot
-from psiserve_numerics.formula.program import called, constant, product_of, variable
+from psiserve_numerics.equation.contribution import Contribution
+from psiserve_numerics.equation.energy import degree_in_psi
+from psiserve_numerics.equation.structure import added, has_waves, spin_exchange, times
+from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.formula.algebra import linear_form, summed
+from psiserve_numerics.formula.expression import NONLOCAL, TIME, ZERO, Expr, call, conj, real, total
+from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.report import Coefficients
-from psiserve_numerics.stage import antiderivatives
-from psiserve_numerics.stage.derivatives import linear_passes
-from psiserve_numerics.stage.faults import Explain, Faults
-from psiserve_numerics.stage.potentials import FIELD, Part, Potentials
-from psiserve_numerics.stage.visit import Visit, field_variable, times_field
-from psiserve_numerics.terms.actions import Each, Entries
-from psiserve_numerics.terms.division import diagonal, has_waves
+from psiserve_numerics.stage import antiderivatives, faults
+from psiserve_numerics.stage.discretisation import FIELD, Discretisation
+from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
+from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
 _AT_START = np.zeros(4)
-_OUT = slot(2)
 
 
 class _Sum(NamedTuple):
-    """A sum over the grid, what it counts towards, and what to do if it is not finite."""
+    """A term's energy, or else a sum that is 0 while the term's values are sound."""
 
-    name: str | None
+    of: Contribution
+    is_energy: bool
+    by_block: Real
     weight: float
-    by_slab: Real
-    explain: Explain | None
 
 
 class Energies:
-    """`psi` is a whole field in real space. Each component's part has one of the `weights`."""
+    """`psi` is a whole field in real space."""
 
-    def __init__(self, potentials: Potentials, weights: tuple[float, ...]) -> None:
-        self._potentials, self._fourier, self._weights = potentials, potentials.fourier, weights
-        others = potentials.external, potentials.of_density, potentials.convolutions
-        mixing = potentials.pairwise, potentials.matrices, potentials.exchange
-        # If not, `from_field` has no use for the field.
-        self.needs_field = any((*others, *mixing, potentials.decaying, potentials.source))
-        # If not, `mixing` gives nothing.
-        self.has_mixing = bool(potentials.exchange or any(j != n for j, n in potentials.in_kick))
+    def __init__(self, on: Discretisation) -> None:
+        self._on, self._fourier, self._scope = on, on.fourier, on.scope
+        self._weights = on.equation.weights
+        # Every sample takes the sums that give the usual kinetic energy.
+        is_usual = on.plan.has_usual_dispersion
+        self._terms = [each for each in on.equation.primary[is_usual:] if not each.is_random]
+        self._now = np.zeros(1)
 
     def coefficients(self, t: float) -> Coefficients:
         """Of the energies that are multiples of sums which every sample takes anyway."""
+        cubic: dict[str, float] = defaultdict(float)
+        rotation: dict[str, float] = defaultdict(float)
+        for name, coupling, turning in self._coefficients:
+            cubic[name] += float(coupling.evaluate({"t": t}))
+            if turning:
+                rotation[name] -= float(turning.evaluate({"t": t}).real)
+        return Coefficients(cubic, rotation, self._weights)
 
-        def by_name(parts: list[Part]) -> dict[str, float]:
-            found: dict[str, float] = defaultdict(float)
-            for term, program in parts:
-                found[term.energy_name or ""] += float(program.evaluate({"t": t}))
-            return found
+    @cached_property
+    def _coefficients(self) -> list[tuple[str, Expr, Expr]]:
+        return [
+            (
+                each.energy,
+                without_cubic(each.structure.potential, self._scope)[1],
+                each.structure.rotation,
+            )
+            for each in self._terms
+            if each.energy and each.role != "dispersion"
+        ]
 
-        rotation = list(filter(None, [self._potentials.rotation]))
-        return Coefficients(by_name(self._potentials.cubic), by_name(rotation), self._weights)
+    @property
+    def needs_field(self) -> bool:
+        return bool(self._summing[1])
 
     def from_field(self, psi: Complex, t: float) -> dict[str, float]:
         """The other energies. Fails, and says where, if a term has a value that it must not.
 
         The scratch field is lost.
         """
+        on, (passes, sums) = self._on, self._summing
         energies: dict[str, float] = defaultdict(float)
-        if not self.needs_field:
+        if not sums:
             return energies
-        passes, parts = self._summing
-        self._run(passes, psi, t)
-        for name, weight, by_slab, explain in parts:
-            total = sum(by_slab.tolist())
-            if explain and not (math.isfinite(total) if name else total == 0):
-                explain(psi, t)
-            if name:
-                energies[name] += weight * total * self._fourier.grid.cell_volume
-        for name, energy in self._in_modes(psi, t):
-            energies[name] += energy
+        psi, self._now[0] = np.ascontiguousarray(psi, complex), t
+        if self._in_modes:
+            self._fourier.real_to_mixed(psi, self._fourier.scratch)
+        on.run(Routine(work.on(psi, _AT_START) for work in passes), t)
+        for each, is_energy, by_block, weight in sums:
+            value = weight * sum(by_block.tolist())
+            if not (math.isfinite(value) if is_energy else value == 0):
+                faults.explain(on, each, psi, t)
+            if is_energy and each.energy:
+                energies[each.energy] += value
+        for each in self._terms:
+            if any(r.variables & {"t", NONLOCAL} for r in each.never_negative if has_waves(r)):
+                faults.require_sound_modes(on, each, t, psi)
         return energies
-
-    def potential(self, psi: Complex, t: float) -> Real:
-        """Each component's V without its cubic part, in a new array."""
-        whole = np.empty(self._fourier.shape)
-        self._run(self._copying, psi, t, whole)
-        return whole
-
-    def mixing(self, psi: Complex, t: float) -> Complex:
-        """What the terms that act at a point and convert components make of ψ."""
-        whole = np.zeros(self._fourier.shape, complex)
-        self._run(self._copying_mixed, psi, t, whole)
-        return whole
-
-    def _run(self, passes: list[Pass], psi: Complex, t: float, *more: Array) -> None:
-        assert psi.shape == self._fourier.shape
-        arguments = np.ascontiguousarray(psi, complex), _AT_START, *more
-        self._potentials.run(Routine(work.on(*arguments) for work in passes), t)
-
-    def _visit(self) -> Visit:
-        slabs = self._fourier.real_slabs(FIELD)
-        return Visit(self._potentials, lambda _work, j, _room: slabs[j])
-
-    @cached_property
-    def _copying(self) -> list[Pass]:
-        visit, fourier = self._visit(), self._fourier
-        for pair in zip(visit.potentials(), fourier.real_slabs(_OUT, itemsize=8), strict=True):
-            visit.work.apply(np.positive, fourier.slab_size, *pair)
-        return visit.passes
-
-    @cached_property
-    def _copying_mixed(self) -> list[Pass]:
-        visit, fourier = self._visit(), self._fourier
-        for each, out in zip(
-            visit.mixed_in(visit.exchanged()), fourier.real_slabs(_OUT), strict=True
-        ):
-            if not each.is_zero:
-                visit.work.apply(np.positive, doubles(fourier.slab_size), visit.block(each), out)
-        return visit.passes
 
     @cached_property
     def _summing(self) -> tuple[list[Pass], list[_Sum]]:
-        visit, potentials, fourier = self._visit(), self._potentials, self._fourier
-        faults, parts, scope = Faults(potentials), [], potentials.scope
-        densities = list(map(variable, scope.densities))
+        on, fourier, sums = self._on, self._fourier, []
+        formulas = {(each, False): self._flaws(each) for each in self._terms}
+        formulas |= {(each, True): self._in_space(each) for each in self._terms if each.energy}
+        formulas = {key: formula for key, formula in formulas.items() if formula}
+        given = fourier.real_slabs(FIELD)
+        slabs = SlabPasses(on, lambda _work, j, _room: given[j], list(formulas.values()))
+        for key, block in zip(formulas, slabs.blocks(*formulas.values()), strict=True):
+            sums.append(
+                _Sum(*key, by_slab := np.zeros(len(fourier.slabs)), fourier.grid.cell_volume)
+            )
+            slabs.work.add_up(fourier.slabs.each(by_slab), block, fourier.slab_size)
+        if not self._in_modes:
+            return slabs.passes, sums
+        once, bands = Pass(), Pass(len(fourier.bands))
+        for pair in zip(
+            fourier.components_of(fourier.scratch.address), fourier.tiles.each, strict=True
+        ):
+            fourier.to_spectral(bands, *pair)
+        evaluator = Evaluator(on.band_registers, once, bands, {TIME: Value.number(self._now)})
+        for each, block in zip(
+            self._in_modes, evaluator.blocks(*self._in_modes.values()), strict=True
+        ):
+            weight = fourier.grid.volume * fourier.band_scale**2
+            sums.append(_Sum(each, True, by_band := np.zeros(len(fourier.bands)), weight))
+            bands.add_up(fourier.bands.each(by_band), block, fourier.band_size)
+        return [*slabs.passes, once, bands], sums
 
-        def add(name: str | None, weight: float, values: Address, explain: Explain | None) -> None:
-            parts.append(_Sum(name, weight, by_slab := np.zeros(len(fourier.slabs)), explain))
-            visit.work.call(sums.add_up, fourier.slabs.each(by_slab), values, fourier.slab_size)
+    def _flaws(self, each: Contribution) -> Expr:
+        """It is 0 where the parts that have no energy are sound. A product with 0 shows a NaN."""
+        found, zero = each.structure, placed(Value.constant(0.0))
+        rates = [rate for rate in dict.fromkeys(each.never_negative) if not has_waves(rate)]
+        others = (*found.source, *found.rest, *(() if each.never_negative else found.loss))
+        # With a factor that is not steady, neither sum is kept as a whole array.
+        return total(call("abs", rate + zero) - (rate + zero) for rate in rates) + total(
+            call("abs", zero * part) for part in dict.fromkeys(others) if part
+        )
 
-        def add_each(
-            name: str | None, share: float, each: Each, location: str | None = None
-        ) -> None:
-            """Of formulas for energy densities."""
-            for weight, program in zip(self._weights, each, strict=True):
-                explain = faults.in_space(location, program) if location else None
-                add(name, share * weight, visit.block(program), explain)
+    def _in_space(self, each: Contribution) -> Expr:
+        """Its energy density, without the parts that `coefficients` has."""
+        scope, found, energy = self._scope, each.structure, ZERO
+        uniform = {at: entry for at, entry in found.modes.items() if not has_waves(entry)}
+        mixed = times(added(uniform, found.mixing), scope.psi)
+        spin = spin_exchange(scope) if found.exchange else scope.each(ZERO)
+        potentials = (
+            without_cubic(found.potential, scope)[0] if scope.count == 1 else found.potential
+        )
+        for j, (psi, density) in enumerate(zip(scope.psi, scope.densities, strict=True)):
+            applied = (
+                mixed[j] + 0.5 * found.exchange * spin[j] + self._by_degree(found.rest[j], 1)[0]
+            )
+            potential, general = self._by_degree(potentials[j], 2)
+            if scope.count == 1 and general.variables == {DENSITY.value}:
+                energy += self._weights[j] * antiderivatives.from_table(general)
+            elif general:
+                potential += antiderivatives.along_ray(general, scope)
+            energy += self._weights[j] * (potential * density + real(conj(psi) * applied))
+        return energy
 
-        def felt(values: Each) -> Each:
-            return tuple(map(product_of, zip(values, densities, strict=True)))
-
-        def expected(applied: Each) -> Each:
-            fields = (called("conj", field_variable(j)) for j in range(scope.count))
-            return tuple(called("real", product_of(p)) for p in zip(fields, applied, strict=True))
-
-        for term, rates, _ in potentials.decaying:
-            for rate in set(rates):
-                negative = visit.block(called("-", called("abs", rate), rate))
-                add(None, 1, negative, faults.in_rate(term.location, rate))
-        for drive in set(potentials.source.programs) if potentials.source else ():
-            assert potentials.source is not None
-            flawed = visit.block(product_of([called("abs", drive), constant(0.0)]))
-            add(None, 1, flawed, faults.in_space(potentials.source.term.location, drive))
-        for share, terms in ((1, potentials.external), (0.5, potentials.pairwise)):
-            for term, values, _ in terms:
-                add_each(term.energy_name, share, felt(values), term.location)
-        for term, values, _ in visit.convolved:
-            add_each(term.energy_name, 0.5, felt(values))
-        for term, values, _ in potentials.of_density:
-            if scope.count == 1:
-                ladder = antiderivatives.Ladder(values[0])
-                explain = faults.in_density(term.location, ladder.at)
-                add(
-                    term.energy_name,
-                    self._weights[0],
-                    ladder.on_slab(visit, fourier.slab_size),
-                    explain,
-                )
-                continue
-            means = felt(tuple(map(antiderivatives.along_ray, values)))
-            for weight, mean in zip(self._weights, means, strict=True):
-                add(
-                    term.energy_name,
-                    weight,
-                    visit.block(mean),
-                    faults.in_density(term.location, mean.evaluate),
-                )
-        for term in potentials.matrices:
-            if entries := {at: e for at, e in term.entries(scope).items() if not has_waves(e)}:
-                applied = times_field(potentials.bound(entries), scope.count)
-                add_each(term.energy_name, 1, expected(applied), term.location)
-        if potentials.exchange:
-            add_each(potentials.exchange.term.energy_name, 0.5, expected(visit.exchanged()))
-        return visit.passes, parts
-
-    def _in_modes(self, psi: Complex, t: float) -> Iterator[tuple[str, float]]:
-        fourier, field = self._fourier, self._fourier.scratch
-        if self._applying:
-            fourier.real_to_mixed(psi, field)
-        for name, entries, passes in self._applying:
-            self._potentials.run(Routine(work.on(field.address, _AT_START) for work in passes), t)
-            pair = (each.array.view(float) for each in (field, fourier.spare))
-            means = np.einsum("jxyz,jxyz->j", *pair) / fourier.grid.shape[0]
-            for entry in entries.values() if not np.isfinite(means).all() else ():
-                self._potentials.on_modes(entry, t)
-            yield name, float((means * self._weights).sum()) * fourier.grid.volume
+    def _by_degree(self, formula: Expr, more: int) -> tuple[Expr, Expr]:
+        """Its polynomial summands, each over half the degree that it has with `more` factors ψ; and
+        the others."""
+        form = linear_form(formula, self._scope.field_names)
+        degrees = {part: degree_in_psi(part, self._scope) for part in form}
+        shares = {p: 2 / (n + more) * form.pop(p) for p, n in degrees.items() if n is not None}
+        return summed(shares), summed(form)
 
     @cached_property
-    def _applying(self) -> list[tuple[str, Entries, list[Pass]]]:
-        """For each term that depends on k."""
-        found, scope = [], self._potentials.scope
-        for term in self._potentials.matrices:
-            entries = {at: each for at, each in term.entries(scope).items() if has_waves(each)}
-            if entries := entries | diagonal(term.dispersion(scope) or ()):
-                passes = linear_passes(self._potentials, entries, None)
-                found.append((term.energy_name or "", entries, passes))
-        return found
+    def _in_modes(self) -> dict[Contribution, Expr]:
+        """For each term that depends on k, its energy in a mode of the tiles."""
+        modes = [placed(Value(tile, None, "D")) for tile in self._fourier.tiles.each]
+
+        def summands(each: Contribution) -> Iterator[Expr]:
+            for (j, other), entry in each.structure.modes.items():
+                if has_waves(entry) and NONLOCAL not in entry.variables:
+                    yield self._weights[j] * real(conj(modes[j]) * (entry * modes[other]))
+
+        found = {each: total(summands(each)) for each in self._terms if each.energy}
+        return {each: energy for each, energy in found.items() if energy}

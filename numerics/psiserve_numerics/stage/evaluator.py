@@ -4,8 +4,10 @@ What depends on the place alone is computed beforehand. What else is much smalle
 such as a function of x and t, is computed once a stage; only the rest, block by block.
 """
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +17,8 @@ from psiserve_numerics.field.blocks import Address, Blocks, Tile
 from psiserve_numerics.field.kernels import flows, products
 from psiserve_numerics.field.kernels.compiler import Kernel
 from psiserve_numerics.field.passes import Argument, Pass, address_of
-from psiserve_numerics.formula.operations import ARITHMETIC, FUNCTIONS, Operation
-from psiserve_numerics.formula.program import Call, Program
+from psiserve_numerics.formula.expression import Expr, Vector, call, fold, variable
+from psiserve_numerics.formula.operations import Operation
 
 Shape = tuple[int, ...]
 
@@ -53,13 +55,54 @@ class Value(NamedTuple):
         return np.dtype(self.kind).itemsize
 
 
-class Registers:
-    """Scratch for one block of a field of `shape`, which all passes over such blocks share."""
+class _Place(str):
+    """The name of a variable that says where its value is."""
 
-    def __init__(self, shape: Shape, blocks: Blocks, threads: int) -> None:
-        self.shape, self.blocks, self._threads = shape, blocks, threads
+    __slots__ = ("value",)
+    value: Value
+
+
+_places = itertools.count()
+
+
+def placed(value: Value) -> Expr:
+    """Stands in a formula for whatever is there when the pass runs."""
+    name = _Place(f"place {next(_places)}")
+    name.value = value
+    return variable(name, is_complex=value.kind == "D")
+
+
+def by_kernel(
+    write: Callable[..., Sequence[Value]],
+    *operands: Expr,
+    results: int = 1,
+    is_complex: bool = False,
+) -> Vector:
+    """The blocks that `write(evaluator, *the operands' values)` adds calls for, and keeps."""
+    made = call(Operation(write, name="kernel"), *operands)
+    result = Operation(write, 1, "complex" if is_complex else "real", name="result")
+    return tuple(call(replace(result, output=n), made) for n in range(results))
+
+
+class Registers:
+    """What all passes over the blocks of a field of `shape` share: scratch, and steady values."""
+
+    def __init__(
+        self, shape: Shape, blocks: Blocks, threads: int, mesh: Mapping[str, Array] | None = None
+    ) -> None:
+        self.shape, self.blocks, self._threads, self.mesh = shape, blocks, threads, mesh or {}
         self.size = blocks.size(math.prod(shape[1:]))
         self._made: dict[str, list[Address]] = {"d": [], "D": [], "?": []}
+        self._steady: dict[Expr, Array] = {}
+
+    def is_steady(self, formula: Expr) -> bool:
+        return self.mesh.keys() >= formula.variables
+
+    def steady(self, formula: Expr) -> Array:
+        """The values of a formula in the `mesh` alone."""
+        if formula not in self._steady:
+            self._steady[formula] = np.require(formula.evaluate(self.mesh), requirements="C")
+        return self._steady[formula]
 
     def other_than(self, taken: set[int], kind: str) -> Address:
         made = self._made[kind]
@@ -71,9 +114,18 @@ class Registers:
 class Evaluator:
     """Adds calls to two passes: `once`, which must run first, and `work`, over the blocks."""
 
-    def __init__(self, registers: Registers, once: Pass, work: Pass) -> None:
-        self._registers, self._once, self._work = registers, once, work
+    def __init__(
+        self,
+        registers: Registers,
+        once: Pass,
+        work: Pass,
+        known: Mapping[Expr, Value] | None = None,
+    ) -> None:
+        self._registers, self.once, self.work, self.size = registers, once, work, registers.size
         self._room = max(math.prod(registers.shape), _LEAST_ROOM)
+        # The values of variables, and of whatever else is still at hand.
+        self.known = dict(known or {})
+        self._results: dict[Expr, Sequence[Value]] = {}
         self._held: set[int] = set()
         self._taken: set[int] = set()
 
@@ -81,62 +133,83 @@ class Evaluator:
         """A block of doubles, for the caller to fill and keep."""
         return self._hold(self._new(None, "d")).address
 
-    def evaluate(self, program: Program, variables: Mapping[str, Value]) -> Value:
-        """The value stays as it is for the rest of the pass."""
-        stack: list[Value] = []
-        exponent = None
-        for step in program.code:
-            if isinstance(step, Call):
-                operands = stack[-step.operation.arity :]
-                stack[-step.operation.arity :] = [self._operate(step.operation, operands, exponent)]
-                self._taken = self._held | {value.address.base for value in stack}
-            else:
-                stack.append(variables[step] if isinstance(step, str) else Value.constant(step))
-            exponent = step if isinstance(step, float) else None
-        return self._hold(stack[0])
+    def values(self, *formulas: Expr) -> list[Value]:
+        """They stay as they are for the rest of the pass. A part that recurs is computed once."""
+        live: dict[Expr, Value] = {}
 
-    def block(self, program: Program, variables: Mapping[str, Value]) -> Address:
-        """A real formula's value at every point of the block."""
-        return self.spread(program, variables).address
+        def value(node: Expr, *operands: Value) -> Value:
+            if not operands:
+                return self._at_hand(node)
+            self._taken = self._held | {each.address.base for each in live.values()}
+            found = self._operate(node, operands)
+            if found.shape or node.head in ("kernel", "result"):
+                self.known[node] = found
+            return found
 
-    def spread(self, program: Program, variables: Mapping[str, Value]) -> Value:
-        """Any formula's value at every point of the block."""
-        return self._hold(self._spread(self.evaluate(program, variables), None))
+        found = fold(
+            formulas, value, lambda n: n in self.known or self._registers.is_steady(n), live
+        )
+        self._held |= {each.address.base for each in found}
+        self._taken = set(self._held)
+        self.known.update(zip(formulas, found, strict=True))
+        return found
+
+    def number(self, formula: Expr) -> Address:
+        return self.values(formula)[0].address
+
+    def blocks(self, *formulas: Expr) -> list[Address]:
+        """The value of each at every point of the block."""
+        values = dict(zip(formulas, self.values(*formulas), strict=True))
+        spread = {formula: self.spread(value) for formula, value in values.items()}
+        return [spread[formula] for formula in formulas]
+
+    def block(self, formula: Expr) -> Address:
+        return self.blocks(formula)[0]
+
+    def spread(self, value: Value) -> Address:
+        return self._hold(self._spread(value, None)).address
+
+    def _at_hand(self, node: Expr) -> Value:
+        if isinstance(node.value, _Place):
+            return node.value.value
+        return self.known.get(node) or Value.constant(self._registers.steady(node))
 
     def _hold(self, value: Value) -> Value:
         self._held.add(value.address.base)
-        self._taken = set(self._held)
         return value
 
-    def _operate(self, operation: Operation, operands: list[Value], last: float | None) -> Value:
-        """`last` is the last operand, if that is a constant."""
-        first = operands[0]
-        if operation is ARITHMETIC["**"]:
-            is_quick = first.kind == "d" and last in _QUICK_POWERS
-            return (
-                self._power(first, last) if last and is_quick else self._apply(np.power, *operands)
-            )
-        if operation is FUNCTIONS["sech"]:
-            return self._apply(np.divide, Value.constant(1.0), self._apply(np.cosh, first))
-        if operation is FUNCTIONS["real"] or operation is FUNCTIONS["imag"]:
-            return self._parts(first)[operation is FUNCTIONS["imag"]]
-        if operation is FUNCTIONS["where"]:
-            return self._select(
-                self._apply(np.not_equal, first, Value.constant(0.0)), *operands[1:]
-            )
-        if operation is FUNCTIONS["sinc"]:
-            ratio = self._apply(np.divide, self._apply(np.sin, first), first)
-            is_away = self._apply(np.not_equal, first, Value.constant(0.0))
-            return self._select(is_away, ratio, Value.constant(1.0))
-        if operation is FUNCTIONS["angle"]:
-            return self._apply(np.arctan2, *self._parts(first)[::-1])
+    def _operate(self, node: Expr, operands: Sequence[Value]) -> Value:
+        operation, first, zero = node.operation, operands[0], Value.constant(0.0)
+        assert operation is not None
+        match node.head:
+            case "kernel":
+                self._results[node] = operation.ufunc(self, *operands)
+                return self._results[node][0]
+            case "result":
+                return self._results[node.operands[0]][operation.output]
+            case "**":
+                exponent = node.operands[1].value
+                if isinstance(exponent, float) and exponent in _QUICK_POWERS:
+                    return self._power(first, exponent)
+                return self._apply(np.power, *operands)
+            case "sech":
+                return self._apply(np.divide, Value.constant(1.0), self._apply(np.cosh, first))
+            case "real" | "imag":
+                return self._part(first, node.head == "imag")
+            case "where":
+                return self._select(self._apply(np.not_equal, first, zero), *operands[1:])
+            case "sinc":
+                ratio = self._apply(np.divide, self._apply(np.sin, first), first)
+                return self._select(
+                    self._apply(np.not_equal, first, zero), ratio, Value.constant(1.0)
+                )
+            case "angle":
+                return self._apply(np.arctan2, *self._parts(first)[::-1])
         if operation.degree is not None:
             degree = np.array(operation.degree)
             operands = [Value(address_of(degree), _NUMBER, degree.dtype.char), *operands]
-        result = self._apply(operation.ufunc, *operands)
-        if result.kind == "?":
-            return self._select(result, Value.constant(1.0), Value.constant(0.0))
-        return result
+        result = self._apply(operation.ufunc, *operands, output=operation.output)
+        return self._select(result, Value.constant(1.0), zero) if result.kind == "?" else result
 
     def _power(self, base: Value, exponent: float) -> Value:
         """Products and a root take a fraction of the time of `pow`."""
@@ -147,7 +220,7 @@ class Evaluator:
             return self._apply(np.multiply, *factors)
         return self._apply(np.square, self._power(base, exponent / 2))
 
-    def _apply(self, ufunc: np.ufunc, *operands: Value) -> Value:
+    def _apply(self, ufunc: np.ufunc, *operands: Value, output: int = 0) -> Value:
         if ufunc is np.multiply and {each.kind for each in operands} == {"d", "D"}:
             real, z = sorted(operands, key=lambda each: each.kind == "D")
             if z.shape is None:
@@ -160,12 +233,12 @@ class Evaluator:
         given = "".join(operand.kind for operand in operands)
         types = next(types for types in ufunc.types if types.startswith(f"{given}->"))
         shape = self._shape_for(operands)
-        out, *unused = (self._new(shape, kind) for kind in types.partition("->")[2])
+        outs = [self._new(shape, kind) for kind in types.partition("->")[2]]
         if given == "d" and ufunc in _OWN_LOOPS:
-            self._call(_OWN_LOOPS[ufunc], out, *operands)
+            self._call(_OWN_LOOPS[ufunc], outs[0], *operands)
         else:
-            self._loop(ufunc, types, [*operands, out, *unused])
-        return out
+            self._loop(ufunc, types, [*operands, *outs])
+        return outs[output]
 
     def _select(self, mask: Value, chosen: Value, otherwise: Value) -> Value:
         if "D" in (chosen.kind, otherwise.kind):
@@ -177,12 +250,14 @@ class Evaluator:
         return out
 
     def _parts(self, z: Value) -> tuple[Value, Value]:
+        return self._part(z, False), self._part(z, True)
+
+    def _part(self, z: Value, is_imaginary: bool) -> Value:
         if z.kind == "d":
-            return z, Value.constant(0.0)
-        real, imag = (self._new(self._shape_for([z]), "d") for _ in range(2))
-        for offset, part in ((0, real), (8, imag)):
-            self._loop(np.positive, "d->d", [z._replace(address=z.address.shifted(offset)), part])
-        return real, imag
+            return Value.constant(0.0) if is_imaginary else z
+        part, start = self._new(self._shape_for([z]), "d"), z.address.shifted(8 * is_imaginary)
+        self._loop(np.positive, "d->d", [z._replace(address=start), part])
+        return part
 
     def _joined(self, real: Value, imag: Value, shape: Shape | None = ()) -> Value:
         z = self._new(self._shape_for((real, imag)) if shape == () else shape, "D")
@@ -208,7 +283,7 @@ class Evaluator:
 
     def _where(self, shape: Shape | None) -> tuple[Pass, Argument]:
         """The pass that computes a value of this shape, and its number of elements there."""
-        return (self._once, math.prod(shape)) if shape else (self._work, self._registers.size)
+        return (self.once, math.prod(shape)) if shape else (self.work, self._registers.size)
 
     def _loop(self, ufunc: np.ufunc, types: str, operands: list[Value]) -> None:
         """The last operand takes the result."""

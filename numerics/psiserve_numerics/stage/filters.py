@@ -6,32 +6,37 @@ from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import products
 from psiserve_numerics.field.passes import Pass, Routine, slot
+from psiserve_numerics.formula.expression import TIME, Expr, variable
 from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.formula.program import Program
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
+from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
 
 
 class Filter:
-    def __init__(self, fourier: Fourier, formula: str, kinetic: Program | None = None) -> None:
+    def __init__(self, fourier: Fourier, formula: str, kinetic: Expr | None = None) -> None:
         """In `formula`, `number` is given with each call.
 
         `kinetic` is k²/2, unless it is given as a formula in the wave numbers and t.
         """
         (nx, ny, nz), self._team = fourier.grid.shape, fourier.team
         self._numbers = np.zeros(2)
-        variables = {
-            "along": Value.constant(fourier.kinetic[:nx].reshape(1, 1, nx)),
-            "across": Value.constant(fourier.kinetic[nx:].reshape(ny, nz, 1)),
-            "number": Value.number(self._numbers),
-            "t": Value.number(self._numbers[1:]),
-        }
-        kinetic = (
-            kinetic.bind(fourier.wave_mesh()) if kinetic else parse("along + across", variables)
+        along, across = (
+            fourier.kinetic[:nx].reshape(1, 1, nx),
+            fourier.kinetic[nx:].reshape(ny, nz, 1),
         )
-        program = parse(formula, ("kinetic", "number")).substitute("kinetic", kinetic)
+        # As a sum of two small arrays, it is never made whole.
+        kinetic = (
+            placed(Value.constant(along)) + placed(Value.constant(across))
+            if kinetic is None
+            else kinetic
+        )
+        parsed = parse(formula, ("kinetic", "number")).substitute({variable("kinetic"): kinetic})
+        known = {
+            variable("number"): Value.number(self._numbers),
+            TIME: Value.number(self._numbers[1:]),
+        }
         self._passes = once, work = Pass(), Pass(len(fourier.bands))
-        registers = Registers((ny, nz, nx), fourier.bands, fourier.team.size)
-        multiplier = Evaluator(registers, once, work).block(program, variables)
+        registers = Registers((ny, nz, nx), fourier.bands, fourier.team.size, fourier.wave_mesh())
+        multiplier = Evaluator(registers, once, work, known).block(parsed)
         for field in fourier.components_of(slot(0)):
             fourier.to_spectral(work, field, fourier.tile)
             work.call(

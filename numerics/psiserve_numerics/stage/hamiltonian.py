@@ -5,28 +5,27 @@ from functools import cached_property
 
 import numpy as np
 
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.structure import vector_sum
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address, Mixed
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock, products, sums
 from psiserve_numerics.field.passes import Pass, Routine, Use, address_of
 from psiserve_numerics.field.phases import Phases
-from psiserve_numerics.formula.program import Program, constant, product_of, sum_of, variable
-from psiserve_numerics.formula.scope import Scope
+from psiserve_numerics.formula.expression import as_complex, call, constant
 from psiserve_numerics.schemes.splittings import Move
-from psiserve_numerics.spec.equation import EquationSpec
-from psiserve_numerics.stage.derivatives import linear_passes, times_kx
+from psiserve_numerics.stage import faults
+from psiserve_numerics.stage.discretisation import FIELD, MOVE, TABLE, Discretisation
 from psiserve_numerics.stage.drift import Drift
 from psiserve_numerics.stage.energies import Energies
-from psiserve_numerics.stage.filters import Filter
+from psiserve_numerics.stage.forces import Forces
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
+from psiserve_numerics.stage.multipliers import Multipliers
 from psiserve_numerics.stage.noise import NoiseFlow
-from psiserve_numerics.stage.potentials import FIELD, MOVE, TABLE, Potentials
 from psiserve_numerics.stage.rotation import RotatingFrame
-from psiserve_numerics.stage.visit import Visit, field_variable
-from psiserve_numerics.terms.actions import Each
-from psiserve_numerics.terms.division import added, diagonal
+from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
 # A splitting returns to the same few drifts. Their phases are kept, up to this many numbers.
 _KEPT_PHASES = 2**18
@@ -35,23 +34,19 @@ _KEPT_PHASES = 2**18
 class Hamiltonian:
     """An equation on one grid. A method strings its moves into a routine, and `run`s that."""
 
-    def __init__(self, equation: EquationSpec, scope: Scope, fourier: Fourier) -> None:
-        self.fourier = fourier
-        self.conserves_mass, self.may_gain_mass = equation.conserves_mass, equation.may_gain_mass
-        # Whether a good step may raise the mass by any factor.
-        self.is_fed = any(term.is_open and term.may_gain_mass for term in equation.terms())
+    def __init__(self, equation: Equation, fourier: Fourier) -> None:
+        self.equation, self.fourier, self._on = equation, fourier, Discretisation(equation, fourier)
+        self.run, self.between = self._on.run, self._on.between
+        for each in equation.primary[equation.plan.has_usual_dispersion :]:
+            faults.require_sound_modes(self._on, each, equation.scope.start, None)
         # What an error is relative to, while the field has less.
-        self.least_density = equation.faintest(scope, fourier.grid) ** 2
+        self.least_density = equation.amplitude_floor**2
         # Of the potential. Whoever runs a routine counts them.
         self.evaluations = 0
-        self._potentials = Potentials(equation.terms(), scope, fourier)
-        self.run, self.is_damped = self._potentials.run, bool(self._potentials.damping)
-        # If so, a steady state stands still, and no other frame would suit it better.
-        self.fixes_phase = self.is_damped or bool(self._potentials.source)
-        self.energies = Energies(self._potentials, equation.energy_weights(scope))
+        self.energies = Energies(self._on)
         # What `apply` adds to V, and its sums of (V + offset)|ψ|² over each slab.
         self.offset: Real = np.zeros(1)
-        self._applied: Real = np.zeros((scope.count, len(fourier.slabs)))
+        self._applied: Real = np.zeros((fourier.components, len(fourier.slabs)))
         self._phases: list[Phases] = []
 
     def splitting(self, field: Mixed, moves: Sequence[Move], leaves: float = 0.0) -> Routine:
@@ -63,7 +58,7 @@ class Hamiltonian:
         numbers = np.array([[move.clock, move.weight, 0, 0] for move in moves], float)
         numbers[-1, [clock.ENDS_STEP, clock.LEAVES_PENDING]] = 1, leaves
         start = address_of(numbers)
-        if self._potentials.rotation:
+        if self._on.plan.rotation:
             return Routine(self._frame.uses(field.address, moves, start))
         # Phases for the first move, whose length differs, and then for each weight.
         tables: dict[float, int] = {}
@@ -77,10 +72,16 @@ class Hamiltonian:
                 uses += [work.on(*arguments, self._table(number).table) for work in self._drifting]
         return Routine(uses)
 
-    def apply(self, field: Mixed, at: float) -> list[Use]:
-        """ψ ← (all that `drift` leaves out + offset)·ψ, after the share `at` of the step."""
+    def apply(self, at: float) -> list[Use]:
+        """Applies all that `drift` leaves out, and the offset, to the scratch field, after the
+        share `at` of the step. `collect` must follow."""
         move = address_of(np.array([at, 0, 0, 0], float))
-        return [work.on(field.address, move) for work in self._apply]
+        return [work.on(self.fourier.scratch.address, move) for work in self._apply]
+
+    def collect(self, once: Pass, work: Pass) -> None:
+        """Brings a band of what `apply` made into the tiles, without the factor `band_scale`."""
+        assert self._apply
+        self._multipliers.add(once, work, self.fourier.scratch.address)
 
     @property
     def mean_applied(self) -> float:
@@ -89,42 +90,23 @@ class Hamiltonian:
 
     def since_start(self, once: Pass, share: float) -> Integrals:
         """Over that share of the step, for `drift`."""
-        once.call(clock.set_clock, self._potentials.clock, np.array([0, share, 0, 0], float))
-        return Integrals(once, self._potentials.clock, share)
+        once.call(clock.set_clock, self._on.clock, np.array([0, share, 0, 0], float))
+        return Integrals(once, self._on.clock, share)
 
     @cached_property
     def noise(self) -> NoiseFlow:
-        return NoiseFlow(self._potentials)
+        return NoiseFlow(self._on)
 
     @cached_property
     def drift(self) -> Drift:
-        return Drift(self._potentials)
+        return Drift(self._on)
 
-    def apply_linear(self, field: Mixed, t: float) -> Mixed:
-        """What neither `Energies.potential` nor `Energies.mixing` has, times ψ. `field` is lost."""
-        if not (self._potentials.matrices or self._potentials.rotation):
-            self._kinetic(field)
-            return field
-        self.run(Routine(work.on(field.address, np.zeros(4)) for work in self._linear), t)
-        return self.fourier.spare
-
-    @cached_property
-    def _kinetic(self) -> Filter:
-        return Filter(self.fourier, "kinetic")
-
-    @cached_property
-    def _linear(self) -> list[Pass]:
-        potentials, division = self._potentials, self._potentials.division
-        entries = added(diagonal(potentials.dispersion), division.in_drift, division.left_over)
-        return linear_passes(potentials, entries, self._rotation_rate)
-
-    @property
-    def _rotation_rate(self) -> Program | None:
-        return self._potentials.rotation.program if self._potentials.rotation else None
+    def forces(self, t: float) -> Forces:
+        return Forces(self._on, t)
 
     @cached_property
     def _frame(self) -> RotatingFrame:
-        return RotatingFrame(self._potentials, self.drift)
+        return RotatingFrame(self._on, self.drift)
 
     def _table(self, number: int) -> Phases:
         number %= max(_KEPT_PHASES // self.fourier.kinetic.size, 1)
@@ -137,66 +119,47 @@ class Hamiltonian:
 
     @cached_property
     def _kick(self) -> list[Pass]:
-        return kicked(self._potentials, self._arrive)
+        return kicked(self._on, self._arrive)
 
     @cached_property
     def _drifting(self) -> list[Pass]:
-        fourier, potentials = self.fourier, self._potentials
+        fourier, on = self.fourier, self._on
         once, work, fields = Pass(), Pass(len(fourier.bands)), fourier.components_of(FIELD)
-        once.call(clock.set_clock, potentials.clock, MOVE)
-        over = Integrals(once, potentials.clock)
-        factor = uniform_decay(potentials, once, over, fourier.band_scale)
+        once.call(clock.set_clock, on.clock, MOVE)
+        over = Integrals(once, on.clock)
+        factor = uniform_decay(on, over, fourier.band_scale)
         for field, tile in zip(fields, fourier.tiles.each, strict=True):
             fourier.to_spectral(work, field, tile)
-        drifted = self.drift.forth(once, work, over, TABLE, fourier.tiles, factor)
+        drifted = self.drift.forth(work, over, TABLE, fourier.tiles, factor)
         for field, block in zip(fields, drifted.each, strict=True):
             fourier.from_spectral(work, block, field)
         return [once, work]
 
     @cached_property
+    def _multipliers(self) -> Multipliers:
+        plan = self._on.plan
+        return Multipliers(self._on, vector_sum(plan.conversion, plan.waves, plan.turning))
+
+    @cached_property
     def _apply(self) -> list[Pass]:
-        fourier, potentials = self.fourier, self._potentials
-        left_over, rate = potentials.division.left_over, self._rotation_rate
-        before = linear_passes(potentials, left_over, rate) if left_over or rate else []
-        visit, fields = Visit(potentials, self._arrive), fourier.components_of(FIELD)
-        work, size, scale = visit.work, fourier.slab_size, fourier.slab_scale
-        values = visit.potentials()
-        rates, exchanged = visit.rates(values), visit.exchanged()
-        others = [each.is_zero or visit.block(each) for each in visit.mixed_in(exchanged)]
-        after = self._steepen(visit, exchanged) if potentials.shock else []
-        numbers = size, visit.cubic_coupling(), self.offset, scale
-        for j, psi in enumerate(visit.psi):
+        fourier, plan, multipliers = self.fourier, self._on.plan, self._multipliers
+        potentials, cubic = without_cubic(plan.potential, self._on.scope)
+        # Each needs a block of its own, since the components change one after another.
+        others = (
+            call("*", f, 1.0) if f in self._on.scope.psi else f for f in multipliers.pointwise
+        )
+        formulas = *potentials, *plan.loss, *map(as_complex, others)
+        slabs = SlabPasses(self._on, self._arrive, (*formulas, *multipliers.needs))
+        work, size, scale = slabs.work, fourier.slab_size, fourier.slab_scale
+        blocks = slabs.blocks(*formulas, *multipliers.fields)[: len(formulas)]
+        multipliers.gather(slabs)
+        numbers = size, slabs.value(cubic).address, self.offset, scale
+        for j, (psi, field) in enumerate(zip(slabs.psi, fourier.components_of(FIELD), strict=True)):
+            potential, rate, other = blocks[j :: fourier.components]
             total = fourier.slabs.each(self._applied[j])
-            work.call(sums.apply_potential, total, psi, values[j], rates[j], *numbers)
-            if isinstance(other := others[j], Address):
-                work.call(products.add_multiple, psi, other, size, self._damped(visit, scale))
-            visit.feed(j, constant(1j * scale))
-            fourier.from_real(work, psi, fields[j])
-        if before:
-            self._add(work, fourier.spare, self._damped(visit, 1))
-        return [*before, *visit.passes, *after]
-
-    def _steepen(self, visit: Visit, exchanged: Each) -> list[Pass]:
-        """i·s·∂ₓ is −s·kx."""
-        fourier, potentials, steep = self.fourier, self._potentials, self.fourier.mixed_field()
-        assert potentials.shock is not None
-        factor = product_of([potentials.shock.program, constant(fourier.slab_scale + 0j)])
-        cubic = [product_of([part.program, variable("density")]) for part in potentials.cubic]
-        for j, field in enumerate(fourier.components_of(steep.address)):
-            own = product_of([sum_of([visit.from_density[j], *cubic]), field_variable(j)])
-            values = visit.block(product_of([sum_of([own, exchanged[j]]), factor]))
-            fourier.from_block(visit.work, values, field)
-        self._add(adding := Pass(len(fourier.slabs)), steep, self._damped(visit, -1))
-        return [times_kx(potentials, visit.once, steep.address), adding]
-
-    def _damped(self, visit: Visit, factor: float) -> Address:
-        """factor·(1 − iγ)."""
-        rate = self._potentials.damping.rate if self._potentials.damping else constant(0.0)
-        number = sum_of([constant(factor + 0j), product_of([rate, constant(-1j * factor)])])
-        return visit.evaluator.evaluate(number.bind({}), visit.variables).address
-
-    def _add(self, work: Pass, other: Mixed, factor: Address) -> None:
-        fourier = self.fourier
-        fields, others = map(fourier.components_of, (FIELD, other.address))
-        for field, addend in zip(fields, others, strict=True):
-            fourier.add_multiple(work, field, addend, factor)
+            work.call(sums.apply_potential, total, psi, potential, rate, *numbers)
+            if multipliers.pointwise[j]:
+                work.call(products.add_multiple, psi, other, size, complex(scale))
+            slabs.feed(j, constant(scale))
+            fourier.from_real(work, psi, field)
+        return slabs.passes

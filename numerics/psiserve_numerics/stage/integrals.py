@@ -8,20 +8,12 @@ from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address, Blocks
 from psiserve_numerics.field.kernels import clock, sums
 from psiserve_numerics.field.passes import Pass
-from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.formula.program import Program, product_of, sum_of, variable
-from psiserve_numerics.formula.separation import separated
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
+from psiserve_numerics.formula.algebra import separated
+from psiserve_numerics.formula.expression import ONE, TIME, Expr, call, constant, total
+from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _COUNT = 2 * _NODES.size
-_TIMES = {
-    "begins": clock.BEGINS,
-    "own": clock.OWN,
-    "earlier": clock.EARLIER,
-    "earliest": clock.EARLIEST,
-    "latest": clock.LATEST,
-}
 
 
 class Integrals:
@@ -32,59 +24,56 @@ class Integrals:
 
     def __init__(self, once: Pass, times: Real, share: float = 1.0) -> None:
         """The move is that `share` of a step."""
-        self._once, self._times, self.share = once, times, share
-        self._evaluator = Evaluator(
-            Registers((_COUNT, 1, 1), Blocks(_COUNT, _COUNT), 1), once, once
-        )
+        self.once, self._times, self.share = once, times, share
         self.duration: Real = np.zeros(1)
         once.apply(np.positive, 1, times[clock.DURATION :], self.duration)
-        # Those of the formulas that `of` gives.
-        self.variables = {"duration": Value.number(self.duration)}
+        self._duration = placed(Value.number(self.duration))
 
-    def of(self, program: Program) -> Program:
-        """Of a formula in t and other variables, as a formula in those and our `variables`."""
-        if "t" not in program.variables:
-            return product_of([program, variable("duration")])
-        if products := separated(program):
-            return sum_of(product_of([steady, self._of_time(f)]) for f, steady in products)
-        at, weights = (self._numbers(self._rule[name]) for name in ("t", "weight"))
-        pairs = zip(at, weights, strict=True)
-        return sum_of(product_of([program.substitute("t", t), weight]) for t, weight in pairs)
+    def of(self, formula: Expr) -> Expr:
+        """Of a real formula in t and other variables, as a formula in those others."""
+        if "t" not in formula.variables:
+            return formula * self._duration
+        if products := separated(formula):
+            return total(steady * self._of_time(f) for f, steady in products.items())
+        pairs = zip(*map(self._at_nodes, self._rule), strict=True)
+        return total(formula.substitute({TIME: t}) * weight for t, weight in pairs)
 
-    def number(self, program: Program) -> Address:
-        """The value of a formula in our `variables`."""
-        return self._evaluator.evaluate(program.bind({}), self.variables).address
+    def number(self, formula: Expr) -> Address:
+        """The value of a formula in what `of` gave."""
+        return self._evaluator.number(formula)
 
-    def _of_time(self, program: Program) -> Program:
-        pieces = product_of([program, variable("weight")]).bind({})
-        total = np.zeros(1)
-        self._once.call(sums.add_up, total, self._evaluator.block(pieces, self._rule), _COUNT)
-        return self._named(total)
+    def _of_time(self, formula: Expr) -> Expr:
+        if formula is ONE:
+            return self._duration
+        (t, weight), result = self._rule, np.zeros(1)
+        pieces = self._evaluator.block(formula.substitute({TIME: t}) * weight)
+        self.once.call(sums.add_up, result, pieces, _COUNT)
+        return placed(Value.number(result))
 
-    def _numbers(self, at_nodes: Value) -> list[Program]:
-        kept = np.zeros(_COUNT)
-        self._once.apply(np.positive, _COUNT, at_nodes.address, kept)
-        return [self._named(kept[n:]) for n in range(_COUNT)]
-
-    def _named(self, number: Real) -> Program:
-        self.variables[name := f"#{len(self.variables)}"] = Value.number(number)
-        return variable(name)
+    def _at_nodes(self, formula: Expr) -> list[Expr]:
+        self.once.apply(
+            np.positive, _COUNT, self._evaluator.block(formula), kept := np.zeros(_COUNT)
+        )
+        return [placed(Value.number(kept[n:])) for n in range(_COUNT)]
 
     @cached_property
-    def _rule(self) -> dict[str, Value]:
-        nothing, nodes = np.zeros(_NODES.size), (1 + _NODES) / 2
-        columns = {
-            "before": (nodes - 1, nothing),
-            "after": (nothing, nodes),
-            "weight_before": (_WEIGHTS / 2, nothing),
-            "weight_after": (nothing, _WEIGHTS / 2),
-        }
-        given = {
-            name: Value.constant(np.concatenate(halves).reshape(-1, 1, 1))
-            for name, halves in columns.items()
-        } | {name: Value.number(self._times[n:]) for name, n in _TIMES.items()}
-        formulas = {
-            "t": "min(max(begins + before*earlier + after*own, earliest), latest)",
-            "weight": "weight_before*earlier + weight_after*own",
-        }
-        return {n: self._evaluator.spread(parse(f, given), given) for n, f in formulas.items()}
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(Registers((_COUNT, 1, 1), Blocks(_COUNT, _COUNT), 1), self.once, self.once)
+
+    @cached_property
+    def _rule(self) -> tuple[Expr, Expr]:
+        """The times, and their weights."""
+        numbers = clock.BEGINS, clock.EARLIER, clock.OWN, clock.EARLIEST, clock.LATEST
+        begins, earlier, own, earliest, latest = (
+            placed(Value.number(self._times[n:])) for n in numbers
+        )
+
+        def over_both(before: Real, after: Real) -> Expr:
+            halves = np.append(before, 0 * after), np.append(0 * before, after)
+            first, second = (constant(each.reshape(-1, 1, 1)) for each in halves)
+            return first * earlier + second * own
+
+        t = begins + over_both((_NODES - 1) / 2, (_NODES + 1) / 2)
+        rule = call("min", call("max", t, earliest), latest), over_both(_WEIGHTS / 2, _WEIGHTS / 2)
+        self._evaluator.values(*rule)
+        return rule

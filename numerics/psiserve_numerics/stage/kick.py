@@ -1,6 +1,7 @@
 """The exact flow of the terms that act at each point by itself."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,63 +9,89 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.passes import Pass
-from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.formula.program import as_complex, constant, product_of
-from psiserve_numerics.stage.evaluator import Value
+from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call, total
+from psiserve_numerics.formula.scope import DENSITY
+from psiserve_numerics.stage.discretisation import FIELD, TABLE, Discretisation
+from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel, placed
 from psiserve_numerics.stage.integrals import Integrals
-from psiserve_numerics.stage.potentials import FIELD, Potentials
-from psiserve_numerics.stage.visit import AFTER, Arrive, Visit
+from psiserve_numerics.stage.slabs import Arrive, SlabPasses, without_cubic
 
 
 def kicked(
-    potentials: Potentials,
+    on: Discretisation,
     arrive: Arrive,
-    more: Callable[[Visit, int, Address], Address] | None = None,
+    more: Callable[[Evaluator, int, Address], Address] | None = None,
 ) -> list[Pass]:
     """ψ ← exp(−i·time·V)·ψ, which ends in the mixed form.
 
     Components are mixed only where that leaves V as it is, and so commutes with the rest. `more`
     may add to the V of each.
     """
-    fourier, visit = potentials.fourier, Visit(potentials, arrive, is_kick=True)
-    work, size, duration = visit.work, fourier.slab_size, potentials.time(clock.DURATION)
-    densities = visit.densities if visit.decays else []
-    values = visit.potentials()
-    if (0, 1) in potentials.in_kick:
-        values = _mix_pair(potentials, visit, values)
-    if potentials.exchange:
-        work.call(flows.spin_kick, *visit.psi, size, visit.number(potentials.exchange), duration)
-    numbers = size, visit.cubic_coupling(), duration, fourier.slab_scale
-    for j, (psi, field) in enumerate(zip(visit.psi, fourier.components_of(FIELD), strict=True)):
-        if more:
-            values[j] = more(visit, j, values[j])
-        if visit.decays:
-            work.call(
-                flows.general_kick, psi, values[j], *numbers, densities[j], visit.amplitudes[j]
-            )
+    plan, fourier, count = on.plan, on.fourier, on.scope.count
+    potentials, cubic = without_cubic(plan.potential, on.scope)
+    decay: Vector = ()
+    if plan.uniform_loss is None:
+        seen, decay = _decay(on)
+        potentials = tuple(each.substitute(seen) for each in potentials)
+    pair: Vector = ()
+    if plan.mixing:  # it takes the difference of the two potentials along, and leaves their mean
+        (a, b), mixing = potentials, as_complex(plan.mixing[0, 1])
+        potentials, pair = (
+            ((a, a), (ZERO, mixing)) if a is b else ((0.5 * (a + b),) * 2, (0.5 * (a - b), mixing))
+        )
+    # The times for which a source acts before the rest of the kick, and after it.
+    before = placed(Value.number(TABLE)) * on.reading(clock.STEP) + on.reading(clock.EARLIER)
+    after = on.reading(clock.DURATION) - before
+
+    def feed(slabs: SlabPasses) -> None:
+        for j in range(count):
+            slabs.feed(j, -1j * before)
+
+    slabs = SlabPasses(on, arrive, (*potentials, *decay), feed)
+    work, size, duration = slabs.work, fourier.slab_size, on.time(clock.DURATION)
+    blocks = slabs.blocks(*potentials, *decay, *pair)
+    if pair:
+        work.call(flows.pair_kick, *slabs.psi, *blocks[-2:], size, duration)
+    if plan.exchange:
+        work.call(flows.spin_kick, *slabs.psi, size, slabs.value(plan.exchange).address, duration)
+    numbers = size, slabs.value(cubic).address, duration, fourier.slab_scale
+    for j, (psi, field) in enumerate(zip(slabs.psi, fourier.components_of(FIELD), strict=True)):
+        potential = more(slabs.evaluator, j, blocks[j]) if more else blocks[j]
+        if decay:
+            work.call(flows.general_kick, psi, potential, *numbers, *blocks[count + j :: count])
         else:
-            work.call(flows.kick, psi, values[j], *numbers)
-        visit.feed(j, product_of([AFTER, constant(fourier.slab_scale)]))
+            work.call(flows.kick, psi, potential, *numbers)
+        slabs.feed(j, -1j * fourier.slab_scale * after)
         fourier.from_real(work, psi, field)
-    return visit.passes
+    return slabs.passes
 
 
-def _mix_pair(potentials: Potentials, visit: Visit, values: list[Address]) -> list[Address]:
-    """Takes the difference of the two potentials along, and returns what is left: their mean."""
-    visit.variables |= {"a": Value(values[0]), "b": Value(values[1])}
-    mean, detuning = (visit.block(parse(f"0.5*(a {sign} b)", "ab")) for sign in "+-")
-    mixing = visit.block(as_complex(potentials.in_kick[0, 1]).bind({}))
-    size, duration = potentials.fourier.slab_size, potentials.time(clock.DURATION)
-    visit.work.call(flows.pair_kick, *visit.psi, detuning, mixing, size, duration)
-    return [mean, mean]
+def _decay(on: Discretisation) -> tuple[dict[Expr, Expr], Vector]:
+    """While ψ decays, the terms see its mean density over the move. Those that are linear in that
+    then turn the phase exactly. A rate that depends on it is taken once more, by the midpoint rule.
+
+    Returns the means by the densities that they stand for; and those, then what is left of each ψ.
+    """
+    write, scope = partial(_write_decay, on.time(clock.DURATION)), on.scope
+    pairs = list(zip(scope.psi, on.plan.loss, strict=True))
+    means = [by_kernel(write, psi, rate)[0] for psi, rate in pairs]
+    seen = dict(zip(scope.densities, means, strict=True)) | {DENSITY: total(means)}
+    left = (by_kernel(write, psi, rate.substitute(seen), results=2)[1] for psi, rate in pairs)
+    return seen, (*means, *left)
 
 
-def uniform_decay(potentials: Potentials, once: Pass, over: Integrals, scale: float) -> Complex:
+def _write_decay(duration: Address, evaluator: Evaluator, psi: Value, rate: Value) -> list[Value]:
+    blocks = evaluator.register(), evaluator.register()
+    evaluator.work.call(
+        flows.decay, *blocks, psi.address, evaluator.spread(rate), evaluator.size, duration
+    )
+    return list(map(Value, blocks))
+
+
+def uniform_decay(on: Discretisation, over: Integrals, scale: float) -> Complex:
     """scale·exp(−∫rate dt), of a loss that the kick leaves out since it commutes with the drift."""
     factor = np.array([scale + 0j])
-    if potentials.decaying and potentials.has_uniform_rate:
-        left = parse("exp(min(-lost, 700))", ["lost"]).substitute(
-            "lost", over.of(potentials.rates[0])
-        )
-        once.apply(np.multiply, 1, over.number(left), scale, factor)
+    if rate := on.plan.uniform_loss:
+        left = call("exp", call("min", -over.of(rate), 700))
+        over.once.apply(np.multiply, 1, over.number(left), scale, factor)
     return factor

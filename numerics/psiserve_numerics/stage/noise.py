@@ -14,10 +14,10 @@ from psiserve_numerics.field.blocks import Address, Mixed
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.keys import key_of
 from psiserve_numerics.field.passes import Pass, Routine
-from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.formula.program import product_of, variable
-from psiserve_numerics.stage.evaluator import Evaluator, Value
-from psiserve_numerics.stage.potentials import FIELD, Potentials
+from psiserve_numerics.formula.algebra import parts
+from psiserve_numerics.formula.expression import TIME, call
+from psiserve_numerics.stage.discretisation import FIELD, Discretisation
+from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
 
 MOST_HALVINGS = 60
 
@@ -53,9 +53,8 @@ class Stretch(NamedTuple):
 
 
 class NoiseFlow:
-    def __init__(self, potentials: Potentials) -> None:
-        assert potentials.noise is not None
-        self._potentials, self._noise = potentials, potentials.noise
+    def __init__(self, on: Discretisation) -> None:
+        self._on, self._plan = on, on.plan
         # How many draws there are, and then the key of each.
         self._keys = np.zeros(MOST_HALVINGS + 2, np.int64)
         self._weights, self._wiener = np.zeros(MOST_HALVINGS + 1), np.zeros(1)
@@ -63,35 +62,33 @@ class NoiseFlow:
         self._routines: dict[Mixed, Routine] = {}
 
     def add(self, field: Mixed, stretch: Stretch) -> None:
-        seed, wiener = self._potentials.scope.seed, 0.0
-        root_of_cell = math.sqrt(self._potentials.fourier.grid.cell_volume)
+        seed, wiener = self._on.scope.seed, 0.0
+        root_of_cell = math.sqrt(self._on.fourier.grid.cell_volume)
         self._keys[0] = stretch.halvings + 1
         for n, (name, weight) in enumerate(stretch.draws()):
-            if self._noise.additive:
+            if any(self._plan.white_noise):
                 self._keys[1 + n] = key_of(seed, b"additive" + name)
                 self._weights[n] = weight / root_of_cell
-            if not self._noise.potential.is_zero:
+            if self._plan.shared_noise:
                 wiener += weight * _normal(key_of(seed, b"potential" + name))
         self._wiener[0] = wiener
         if field not in self._routines:
             self._routines[field] = Routine(work.on(field.address) for work in self._passes)
-        self._potentials.run(self._routines[field], stretch.middle)
+        self._on.run(self._routines[field], stretch.middle)
 
     def _build(self) -> tuple[Pass, Pass]:
-        potentials, fourier, noise = self._potentials, self._potentials.fourier, self._noise
+        on, fourier = self._on, self._on.fourier
         once, work, size = Pass(), Pass(len(fourier.slabs)), fourier.slab_size
-        once.call(clock.set_clock, potentials.clock, np.zeros(clock.MOVE_SIZE))
-        evaluator = Evaluator(potentials.registers, once, work)
-        variables = {"t": Value.number(potentials.time(clock.NOW)), "w": Value.number(self._wiener)}
-        shaking, left = evaluator.block(noise.potential, variables), None
-        if potentials.damping and not noise.potential.is_zero:
-            lost = product_of([potentials.damping.rate, variable("w"), noise.potential])
-            left = evaluator.block(parse("exp(-a)", "a").substitute("a", lost), variables)
+        once.call(clock.set_clock, on.clock, np.zeros(clock.MOVE_SIZE))
+        evaluator = Evaluator(on.registers, once, work, {TIME: Value.number(on.time(clock.NOW))})
+        potential, growth = parts(self._plan.shared_noise)
+        shaking, wiener = evaluator.block(potential), placed(Value.number(self._wiener))
+        left = evaluator.block(call("exp", growth * wiener)) if growth else None
         for j, field in enumerate(fourier.components_of(FIELD)):
             psi = fourier.to_real(work, field, fourier.tile)
-            if noise.additive and not noise.additive[j].is_zero:
+            if strength := parts(self._plan.white_noise[j]).imag:
                 first = Address(j * fourier.grid.size, per_block=size.base)
-                sigma, scratch = evaluator.block(noise.additive[j], variables), evaluator.register()
+                sigma, scratch = evaluator.block(strength), evaluator.register()
                 draws = self._keys, self._weights
                 work.call(flows.add_noise, psi, sigma, size, first, *draws, scratch)
             if left:

@@ -18,13 +18,12 @@ from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.fourier import Slab
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.passes import Argument, Pass, Use
-from psiserve_numerics.formula import probes
 from psiserve_numerics.schemes.splittings import Move
+from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
 from psiserve_numerics.stage.drift import Drift
+from psiserve_numerics.stage.evaluator import Evaluator
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
-from psiserve_numerics.stage.potentials import FIELD, MOVE, Potentials
-from psiserve_numerics.stage.visit import Visit
 
 # The rows of `flows.rotation_phases`.
 _OPENING, _X_KY, _KX_KY, _KX_Y, _CLOSING, _BETWEEN = range(6)
@@ -33,10 +32,9 @@ _NEXT = 8 * clock.MOVE_SIZE
 
 
 class RotatingFrame:
-    def __init__(self, potentials: Potentials, drift: Drift) -> None:
-        self._potentials, self._drift, self._fourier = potentials, drift, potentials.fourier
-        grid, scope = self._fourier.grid, potentials.scope
-        self._inverse_masses = [probes.inverse_mass(each, scope) for each in potentials.dispersion]
+    def __init__(self, on: Discretisation, drift: Drift) -> None:
+        self._on, self._drift, self._fourier = on, drift, on.fourier
+        grid, scope = self._fourier.grid, on.scope
         self._forms: Real = np.zeros((scope.count, 6, 4))
         x, y, kx, ky = (f(axis) for f in (grid.coordinates, grid.wavenumbers) for axis in (0, 1))
         self._axes = {_X_KY: (x, ky), _KX_KY: (kx, ky), _KX_Y: (kx, y)}
@@ -73,15 +71,15 @@ class RotatingFrame:
             fourier.move_slab(work, fourier.held_slab(fields[j]), fourier.plain_slab(room))
             return room
 
-        def with_phase(visit: Visit, j: int, values: Address) -> Address:
-            (x, y), total, slabs = self._axes[form], visit.evaluator.register(), fourier.slabs
-            phase = slabs.of(x), y, self._forms[j, form], self._potentials.time(clock.DURATION)
+        def with_phase(evaluator: Evaluator, j: int, values: Address) -> Address:
+            (x, y), total, slabs = self._axes[form], evaluator.register(), fourier.slabs
+            phase = slabs.of(x), y, self._forms[j, form], self._on.time(clock.DURATION)
             sizes = slabs.size(), *fourier.grid.shape[1:]
-            visit.work.call(products.add_quadratic, total, values, *sizes, *phase)
+            evaluator.work.call(products.add_quadratic, total, values, *sizes, *phase)
             return total
 
         if kicks:
-            passes = kicked(self._potentials, arrive, with_phase if closes or opens else None)
+            passes = kicked(self._on, arrive, with_phase if closes or opens else None)
         else:
             passes = [Pass(), work := Pass(len(fourier.slabs))]
             for j, field in enumerate(fields):
@@ -97,23 +95,22 @@ class RotatingFrame:
 
     def _look_ahead(self, once: Pass) -> None:
         """Finds the next move's phases on a copy of the clock, which the kick still needs."""
-        potentials, ahead = self._potentials, np.zeros(clock.CLOCK_SIZE)
-        assert potentials.rotation is not None
-        once.apply(np.positive, ahead.size, potentials.clock, ahead)
+        on, ahead = self._on, np.zeros(clock.CLOCK_SIZE)
+        once.apply(np.positive, ahead.size, on.clock, ahead)
         once.call(clock.set_clock, ahead, MOVE.shifted(_NEXT))
         over = Integrals(once, ahead)
-        angle = over.number(over.of(potentials.rotation.program))
-        for forms, inverse_mass in zip(self._forms, self._inverse_masses, strict=True):
+        angle = over.number(over.of(-on.plan.rotation))
+        for forms, inverse_mass in zip(self._forms, on.plan.inverse_masses, strict=True):
             assert inverse_mass is not None
             once.call(flows.rotation_phases, forms, over.duration, angle, inverse_mass)
 
     @cached_property
     def _round_the_modes(self) -> list[Pass]:
         """From [x, ky] to real space."""
-        potentials, fourier = self._potentials, self._fourier
+        on, fourier = self._on, self._fourier
         once, slabs = Pass(), Pass(len(fourier.slabs))
         forth, back = Pass(len(fourier.bands)), Pass(len(fourier.bands))
-        once.call(clock.set_clock, potentials.clock, MOVE)
+        once.call(clock.set_clock, on.clock, MOVE)
         fields, psi, kz = fourier.components_of(FIELD), fourier.tiles, fourier.grid.wavenumbers(2)
         for j, (field, tile) in enumerate(zip(fields, psi.each, strict=True)):
             along_z, made_for = self._ones.copy(), np.array([np.nan])
@@ -125,10 +122,10 @@ class RotatingFrame:
             self._turn(slabs, slab, j, _KX_KY, fourier.band_scale, along_z)
             fourier.to_real(slabs, field, tile)
             fourier.transform_columns(back, field, inverse=True)
-        if potentials.division.in_drift or potentials.decaying:
-            over = Integrals(once, potentials.clock)
-            factor = uniform_decay(potentials, once, over, 1.0)
-            psi = self._drift.without_dispersion(once, slabs, over, fourier.slab_size, factor)
+        if on.plan.matrix or on.plan.uniform_loss:
+            over = Integrals(once, on.clock)
+            factor = uniform_decay(on, over, 1.0)
+            psi = self._drift.without_dispersion(slabs, over, fourier.slab_size, factor)
         for j, (field, block) in enumerate(zip(fields, psi.each, strict=True)):
             self._turn(slabs, fourier.plain_slab(block), j, _KX_Y)
             fourier.move_slab(slabs, fourier.plain_slab(block), fourier.held_slab(field))

@@ -1,17 +1,19 @@
 """Self-gravity."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import model_validator
 
-from psiserve_numerics.errors import Location
+from psiserve_numerics.equation.contribution import Contribution
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.formula.operators import Kernel, convolution
+from psiserve_numerics.formula.scope import DENSITY, FormulaUse, Scope, formula_uses
 from psiserve_numerics.terms import green
-from psiserve_numerics.terms.actions import NonlocalPotential
-from psiserve_numerics.terms.formulas import signed
-from psiserve_numerics.terms.term import GridNeeds, Memory, Term
+from psiserve_numerics.terms.term import Problems, Term, times_psi
+from psiserve_numerics.terms.writing import signed
 from psiserve_numerics.validation import Formula, Part, Positive, one_of, one_or_each, refuse
 
 
@@ -38,75 +40,58 @@ class GravitySpec(Part):
         return data
 
 
-class Gravity(Term[GravitySpec]):
-    """V = Φ, with ∇²Φ = g|ψ|², less the mean if periodic."""
-
-    energy_name = "gravity_energy"
-    density_dependence = "linear"
-    is_pointwise = False
+@dataclass(frozen=True)
+class _InverseLaplacian(Kernel):
+    # None if it is periodic.
+    solver: str | None
+    is_monotonic = True
 
     @property
-    def _is_open(self) -> bool:
-        return self.given.boundary == "open"
+    def edges(self) -> Literal["empty", "periodic"]:
+        return "empty" if self.solver else "periodic"
 
-    def action(self, scope: Scope, grid: Grid) -> NonlocalPotential:
-        g, masses = scope.parse(self.given.g, "time"), self._masses(scope)
-        if not self._is_open:
-            return NonlocalPotential(g, grid.points, green.periodic(grid), masses)
-        kernel = green.hockney if self.given.solver == "hockney" else green.truncated
-        return NonlocalPotential(g, green.padded_points(grid), kernel(grid), masses)
+    @property
+    def is_exact(self) -> bool:
+        return self.solver != "hockney"
 
-    def _masses(self, scope: Scope) -> tuple[float, ...] | None:
-        return None if self.given.masses is None else scope.each(self.given.masses)
+    def sampled(self, grid: Grid) -> tuple[tuple[int, ...], Array]:
+        if not self.solver:
+            return grid.points, green.periodic(grid)
+        return green.padded_points(grid), (green.truncated if self.is_exact else green.hockney)(
+            grid
+        )
+
+    def memory(self, grid: Grid) -> tuple[float, float]:
+        if not self.solver:
+            return 0.75, 0.5
+        return 4.0 if len(grid.points) == 3 else 2.0, 1 + green.sampling_fields(
+            grid
+        ) * self.is_exact
+
+
+class Gravity(Term[GravitySpec]):
+    energy = "gravity_energy"
+
+    def contributions(self, scope: Scope) -> Iterator[Contribution]:
+        """With masses, |ψ|² is a density of mass, and the equation is that of one particle."""
+        g, masses = scope.parse(self.given.g, "time"), scope.each(self.given.masses or 1.0)
+        potential = g * convolution(_InverseLaplacian(self.given.solver), DENSITY)
+        felt = times_psi((mass * potential for mass in masses), scope)
+        yield self._adds(scope, felt, weights=tuple(1 / mass for mass in masses))
 
     def formulas(self) -> Iterator[FormulaUse]:
-        yield FormulaUse(("g",), self.given.g, "time")
+        return formula_uses(self.given.g, "time", ("g",))
 
     def written(self) -> tuple[str, ...]:
-        source = "·|ψ|², in open space" if self._is_open else "·(|ψ|² − its mean)"
+        source = "·|ψ|², in open space" if self.given.solver else "·(|ψ|² − its mean)"
         felt = signed(self.given.masses or 1.0, "·Φ")
         return felt, f"∇²Φ = {signed(self.given.g, source).removeprefix('+ ')}"
 
-    def problems_on(self, grid: Grid) -> Iterator[tuple[Location, str]]:
-        is_square = max(grid.spacing) <= min(grid.spacing) * (1 + 1e-12)
-        if self.given.solver == "hockney" and not is_square:
+    def problems(self, scope: Scope) -> Problems:
+        yield ("masses",), scope.problem_with_list(self.given.masses)
+        cells = scope.grid.spacing
+        if self.given.solver == "hockney" and max(cells) > min(cells) * (1 + 1e-12):
             yield (
                 ("solver",),
                 'Hockney\'s method needs cells with equal sides; use "spectral" instead',
             )
-
-    def problems_with_lists(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
-        yield ("masses",), scope.problem_with_list(self.given.masses)
-
-    def is_shared(self, scope: Scope) -> bool:
-        return len(set(self._masses(scope) or [1])) == 1
-
-    def links_components(self, scope: Scope) -> bool:
-        return self.is_shared(scope)
-
-    def energy_weights(self, scope: Scope) -> tuple[float, ...] | None:
-        """|ψ|² is then a density of mass, and the equation is that of one particle."""
-        masses = self._masses(scope)
-        return masses and tuple(1 / mass for mass in masses)
-
-    def lack_of_energy(self, terms: Sequence[Term[Any]], scope: Scope) -> str | None:
-        links = [term.location for term in terms if term.links_components(scope)]
-        is_lacking = links and not self.is_shared(scope)
-        return f"unequal gravity.masses and components linked by {links[0]}" if is_lacking else None
-
-    def grid_needs(self, scope: Scope) -> GridNeeds:
-        return GridNeeds(all_points=self.given.solver == "hockney")
-
-    def memory(self, scope: Scope, grid: Grid) -> Memory:
-        if not self._is_open:
-            return Memory(0.75, 0.5)
-        sampling = green.sampling_fields(grid) * (self.given.solver == "spectral")
-        return Memory(4.0 if len(grid.points) == 3 else 2.0, 1 + sampling)
-
-    @property
-    def stage_cost(self) -> float:
-        return 2.0 if self._is_open else 0.5
-
-    @property
-    def edges(self) -> Literal["empty", "periodic"]:
-        return "empty" if self._is_open else "periodic"

@@ -56,6 +56,7 @@ def _kinds(axes: int) -> dict[str, Kind]:
         "dipolar.strength": ENERGY.times(LENGTH, 3),
         "damping.chemical_potential": ENERGY,
         "drive": psi.times(RATE),
+        "extra": psi.times(ENERGY),
         "noise.additive": Kind(time=-0.5),
         "noise.potential": ENERGY.times(TIME, 0.5),
     }

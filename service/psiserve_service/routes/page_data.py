@@ -23,7 +23,7 @@ from psiserve_numerics.present.maps import measures_with_axes
 from psiserve_numerics.present.plots import in_units
 from psiserve_numerics.spec import read_spec
 from psiserve_numerics.spec.defaults import without_defaults
-from psiserve_numerics.spec.model import equation_of
+from psiserve_numerics.spec.model import written_equation
 from psiserve_service.access import has_token
 from psiserve_service.backend import Backend, BackendOf, Id
 from psiserve_service.bodies import Body, Document
@@ -83,7 +83,7 @@ def read_text(body: Body) -> Response:
 @router.post("/check")
 def check(document: Document, backend: BackendOf) -> Response:
     try:
-        lines = equation_of(Submission(backend).read(document))
+        lines = written_equation(Submission(backend).read(document))
         return _reply({"estimate": estimate(document, backend), "equation": lines})
     except SpecError as error:
         return _reply({"errors": error.problems})
@@ -113,7 +113,7 @@ def spec_to_edit(id: Id, backend: BackendOf) -> dict[str, Any]:
 
 @router.get("/jobs/{id}/equation")
 def equation(id: Id, backend: BackendOf) -> list[str]:
-    return equation_of(read_spec(backend.jobs.get(id).spec))
+    return written_equation(read_spec(backend.jobs.get(id).spec))
 
 
 @router.get("/jobs/{id}/outline")

@@ -4,12 +4,13 @@ The cache notices changes to a kernel's own file alone, so its inlined parts liv
 """
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 
 from psiserve_numerics.field.arrays import Complex, Integers, Mask, Real
@@ -34,6 +35,17 @@ class Kernel:
         self._loop, self._fastmath = loop, fastmath
         self._types = [_TYPES[t] for name, t in loop.__annotations__.items() if name != "return"]
         KERNELS.append(self)
+
+    def check(self, arguments: Sequence[object]) -> None:
+        """Raises `TypeError` unless they fit. A tuple is an address or a size, and fits any."""
+        for place, (given, wanted) in enumerate(zip(arguments, self._types, strict=True)):
+            if isinstance(given, tuple):
+                continue
+            kind = "int64" if isinstance(given, int) else f"{np.asarray(given).dtype}*"
+            if kind.replace("bool", "uint8") != str(wanted):
+                raise TypeError(
+                    f"argument {place} of {self._loop.__name__} is {kind}, not {wanted}"
+                )
 
     @cached_property
     def address(self) -> int:

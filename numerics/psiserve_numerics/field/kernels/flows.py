@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Complex, Integers, Real
+from psiserve_numerics.field.arrays import DENSITY_FLOOR, Complex, Integers, Real
 from psiserve_numerics.field.kernels.compiler import inlined, kernel
 from psiserve_numerics.field.kernels.intrinsics import bits_of, from_bits
 
@@ -28,8 +28,6 @@ _STRETCH = 512
 # A phase is computed afresh after so many products, before their rounding errors add up.
 _MOST_PRODUCTS = 16
 _MIXERS = tuple(map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)))
-# Added to the density that formulas see, so that density*log(density) is finite in a vacuum.
-DENSITY_FLOOR = 1e-300
 
 
 @inlined

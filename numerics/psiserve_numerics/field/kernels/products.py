@@ -86,18 +86,6 @@ def real_times_complex(out: Complex, real: Real, z: Complex, size: int) -> None:
 
 
 @kernel
-def add_weighted(
-    out: Complex, psi: Complex, lines: int, size: int, by_line: Real, along: Real, factor: Real
-) -> None:
-    """out += factor * by_line[:, None] * along * psi"""
-    for a in range(lines):
-        common, start = factor[0] * by_line[a], a * size
-        for j in range(size):
-            value, weight = psi[start + j], common * along[j]
-            out[start + j] += complex(value.real * weight, value.imag * weight)
-
-
-@kernel
 def add_quadratic(
     out: Real,
     values: Real,

@@ -1,0 +1,100 @@
+"""The functions of place and time that the terms impose, and what they ask of a grid."""
+
+import math
+
+from psiserve_numerics.equation.contribution import Contribution
+from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.formula import probes
+from psiserve_numerics.formula.algebra import linear_form, parts, summed
+from psiserve_numerics.formula.expression import NONLOCAL, ONE, ZERO, Expr, Vector, real, total
+from psiserve_numerics.formula.operators import operators_in
+from psiserve_numerics.formula.scope import DENSITY, UPLOAD
+
+
+def pointwise_rates(equation: Equation, grid: Grid) -> dict[str, Vector]:
+    """By the field of the spec: what it adds to each V and to the rate of loss, at a point.
+
+    For a term that converts components, it is about the rate at which it does.
+    """
+    found = {}
+    for each in equation.primary:
+        structure = each.structure
+        own = zip(structure.potential, structure.loss, strict=True)
+        rates = tuple(
+            total(linear_form(part, {NONLOCAL}).get(ONE, ZERO) for part in pair)
+            + total(real(entry) for at, entry in structure.mixing.items() if at[0] == j)
+            + structure.exchange * DENSITY
+            for j, pair in enumerate(own)
+        )
+        if any(rates):
+            uploads = equation.scope.uploads(rates, grid)
+            found[each.location] = tuple(rate.bind(uploads) for rate in rates)
+    return found
+
+
+def profiles(equation: Equation, grid: Grid, density: float = 1.0) -> dict[str, Expr]:
+    """Real formulas whose features a grid must show, by the field of the spec.
+
+    Those that depend on the field are taken at this density, which the components share.
+    """
+    scope, found = equation.scope, {}
+    share = density / scope.count
+    values = scope.of_densities([share] * scope.count) | {p.value: share**0.5 for p in scope.psi}
+    for each in equation.primary:
+        rows = [_in_space(each, j, share**-0.5) for j in range(scope.count)]
+        values |= scope.uploads(tuple(rows), grid)
+        is_list = len(set(rows)) > 1
+        for row in filter(None, dict.fromkeys(rows)):
+            found[each.location + f".{rows.index(row)}" * is_list] = row.bind(values)
+    return found
+
+
+def _in_space(each: Contribution, j: int, over_psi: float) -> Expr:
+    """For one component. An operator is taken for its argument, and a drive is scaled to the
+    potential that would change the field by the same share."""
+    structure, scope = each.structure, each.scope
+    if not any(name in scope.axes or name.startswith(UPLOAD) for name in each.variables):
+        return ZERO
+    mixing = (entry for at, entry in structure.mixing.items() if at[0] == j)
+    row = _as_real(total(mixing) + structure.rest[j] * over_psi)
+    if source := structure.source[j]:
+        strongest = [probes.strongest(f, scope) for f in set(structure.source) if f]
+        whole = max(f.size for f in strongest) * abs(scope.end - scope.start)
+        row += _as_real(-1j * source) * (1 / whole if whole else 0.0)
+    row += structure.potential[j] + structure.loss[j]
+    while operators := operators_in(row):
+        row = row.substitute({node: real(node.operands[-1]) for node in operators})
+    return row
+
+
+def _as_real(formula: Expr) -> Expr:
+    """With the features of both its parts. No usual phase makes these two cancel."""
+    real_part, imaginary_part = parts(formula)
+    return real_part + imaginary_part / math.e
+
+
+def needs_every_point(equation: Equation) -> bool:
+    """Whether no coarser grid will do: a term's discrete form is part of the problem, or it can
+    feed short waves of which the long ones give no sign."""
+    scope, plan = equation.scope, equation.plan
+    forms = (linear_form(each, scope.field_names) for each in plan.potential)
+    responses = (summed({part: f for part, f in form.items() if part is not ONE}) for form in forms)
+    return (
+        not equation.favours_no_wave
+        or equation.may_gain_mass
+        or plan.is_damped
+        or not all(kernel.is_exact for kernel in equation.kernels)
+        or any(each.variables & set(scope.axes) for each in responses)
+    )
+
+
+def varying_axes(profile: Expr, grid: Grid) -> set[str]:
+    """Those along which it changes."""
+    array = profile.array
+    return {
+        name
+        for axis, name in enumerate(grid.axes)
+        if name in profile.variables
+        or (array is not None and (array != array.take([0], axis)).any())
+    }
