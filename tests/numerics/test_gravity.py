@@ -9,7 +9,8 @@ from physics import ACCURATE_METHODS, codes, integrate, mesh, wavenumbers
 from psiserve_numerics import Spec, simulate
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.spec.model import equation_of
-from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.discretisation import Discretisation
+from psiserve_numerics.stage.forces import Forces
 from psiserve_service.examples import example_specs, example_studies
 
 
@@ -31,7 +32,7 @@ def potential_error(points, length, solver):
     shifts = zip(fourier.grid.mesh().values(), [0.3, -0.2, 0.1], strict=False)
     r = np.sqrt(sum((x - at) ** 2 for x, at in shifts))
     psi = np.exp(-(r**2) / 2 + 1j * r)
-    forces = Hamiltonian(equation_of(spec), fourier).forces(0)
+    forces = Forces(Discretisation(equation_of(spec), fourier))
     errors = []
     for _ in range(2):  # a second solve finds the padding as the first left it
         found = forces.potential(psi[None])[0]

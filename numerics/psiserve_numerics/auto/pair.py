@@ -10,7 +10,7 @@ from psiserve_numerics.auto.schemes import DISCOUNT, Scheme, bare_tableau
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Mixed
-from psiserve_numerics.field.fourier import Fourier, add_scaling, doubles
+from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.spectra import resize_spectrum
 from psiserve_numerics.field.threads import share
@@ -117,10 +117,9 @@ class Solver:
     def _apply(self) -> Routine:
         fourier, once, work = self.fourier, Pass(), Pass(len(self.fourier.bands))
         self.hamiltonian.collect(once, work)
-        for pair in zip(
-            fourier.tiles.each, fourier.spectral_bands(fourier.spectral_scratch).each, strict=True
-        ):
-            add_scaling(work, doubles(fourier.band_size), pair[0], fourier.band_scale, pair[1])
+        bands = fourier.spectral_bands(fourier.spectral_scratch)
+        for tile, band in zip(fourier.tiles.each, bands.each, strict=True):
+            work.scale(fourier.band_size, tile, fourier.band_scale, band)
         return Routine([*self.hamiltonian.apply(0.0), once.on(), work.on()])
 
 

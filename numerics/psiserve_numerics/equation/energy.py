@@ -4,9 +4,9 @@ import numpy as np
 
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.equation.structure import added, spin_exchange, vector_sum
+from psiserve_numerics.equation.structure import added, as_diagonal, times, vector_sum
 from psiserve_numerics.formula.algebra import degree, linear_form
-from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, Vector, total
+from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, Vector
 from psiserve_numerics.formula.operators import operators_in
 from psiserve_numerics.formula.scope import DENSITY, Scope
 
@@ -58,15 +58,8 @@ def _at_one_point(each: Contribution) -> Vector | None:
     is_linked = any(v.variables & scope.field_names for v in potentials) or matrix or found.exchange
     if not (any(found.rest) or (is_linked and scope.count > 1 and each.role != "dispersion")):
         return ()
-    return vector_sum(
-        [v * psi for v, psi in zip(potentials, scope.psi, strict=True)],
-        [
-            total(e * scope.psi[n] for (m, n), e in matrix.items() if m == j)
-            for j in range(scope.count)
-        ],
-        [found.exchange * s for s in spin_exchange(scope)] if found.exchange else scope.each(ZERO),
-        found.rest,
-    )
+    linear = times(added(as_diagonal(potentials), matrix), scope.psi, on_modes=lambda _: False)
+    return vector_sum(linear, found.exchanged, found.rest)
 
 
 def _is_gradient(applied: Vector, equation: Equation) -> bool:

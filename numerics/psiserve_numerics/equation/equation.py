@@ -72,10 +72,12 @@ class Equation:
         """H ψ in plain NumPy, or its derivative along a `change`. There must be no noise."""
         scope, grid = self.scope, self.scope.grid
         values = {**grid.mesh(), **scope.uploads(self.applied, grid), **scope.of_field(psi), "t": t}
-        if change is None:
-            return on_grid(self.applied, grid, values).astype(complex)
-        values |= {each.value: its for each, its in zip(self.changes, change, strict=True)}
-        return on_grid(self.linearised(), grid, values).astype(complex)
+        if change is not None:
+            values |= {each.value: its for each, its in zip(self.changes, change, strict=True)}
+        rows = self.applied if change is None else self.linearised()
+        return np.array(
+            [np.broadcast_to(on_grid(row, grid, values), grid.shape) for row in rows], complex
+        )
 
     @property
     def is_open(self) -> bool:

@@ -11,13 +11,12 @@ from psiserve_numerics.equation.structure import (
     has_waves,
     is_hermitian,
     mixes,
-    spin_exchange,
+    real_and_rate,
     times,
     vector_sum,
 )
 from psiserve_numerics.formula.algebra import inverse_mass, parts
 from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, Matrix, Vector, call, total
-from psiserve_numerics.formula.operators import multiplier
 from psiserve_numerics.formula.scope import Scope
 
 
@@ -38,14 +37,14 @@ class Plan:
         # The γ, if the dispersion is multiplied by 1 − iγ. Then so is all of H, and no matrix of it
         # is Hermitian; the drift takes only what adds to the decay.
         self.is_damped, self.damping = factors[0].is_complex, -parts(factors[0]).imag
-        self.dispersion, self.decay = _real_and_rate(
+        self.dispersion, self.decay = real_and_rate(
             [factor * own.operands[0] for factor, own in zip(factors, free, strict=True)]
         )
         self.matrix: Matrix = {}
         others = self._fill_drift(found.modes)
         in_kick = {at: each for at, each in others.items() if not has_waves(each)}
         shifts = [in_kick.pop((j, j), ZERO) for j in range(scope.count)]
-        self.potential, self.loss = _real_and_rate(list(vector_sum(found.diagonal, shifts)))
+        self.potential, self.loss = real_and_rate(vector_sum(found.diagonal, shifts))
         self.mixing, self.source = added(found.mixing, in_kick), found.source
         self.exchange, self.rotation = found.exchange, found.rotation
         self.white_noise, self.shared_noise = found.white_noise, found.shared_noise
@@ -53,6 +52,11 @@ class Plan:
         # The remainder: formulas in k that the drift cannot take, and what is of no known kind.
         self.waves, self.rest = times(on_modes, scope.psi), found.rest
         self.remainder = vector_sum(self.waves, self.rest)
+        # What the kick's matrix, the exchange and the rest make of ψ, and what the rotation does.
+        self.conversion = vector_sum(times(self.mixing, scope.psi), found.exchanged, self.rest)
+        self.turning = tuple(found.rotation * angular_momentum(psi) for psi in scope.psi)
+        # The whole drift, without its decay.
+        self.drift = added(as_diagonal(self.dispersion), self.matrix)
 
     def _fill_drift(self, modes: Matrix) -> Matrix:
         """Returns what it cannot take."""
@@ -100,41 +104,14 @@ class Plan:
         return rate if not (others or self.is_damped) and rate.variables <= {"t"} else None
 
     @property
-    def conversion(self) -> Vector:
-        """What the mixing, the exchange and the rest make of ψ."""
-        scope = self._scope
-        spin = spin_exchange(scope) if self.exchange else scope.each(ZERO)
-        exchanged = [self.exchange * each for each in spin]
-        return vector_sum(times(self.mixing, scope.psi), exchanged, self.rest)
-
-    @property
-    def turning(self) -> Vector:
-        """What the rotation makes of ψ."""
-        return tuple(self.rotation and self.rotation * angular_momentum(p) for p in self._scope.psi)
-
-    @property
-    def drifting(self) -> Vector:
-        """What the drift makes of ψ, without its decay."""
-        psi, entries = self._scope.psi, added(as_diagonal(self.dispersion), self.matrix).items()
-        return tuple(
-            total(multiplier(e, psi[n]) for (m, n), e in entries if m == j) for j in range(len(psi))
-        )
-
-    @property
     def fastest_turn(self) -> Expr | None:
         """A bound on how fast the drift turns a mode against one at rest, unless that is k²/2m."""
         if self.has_usual_dispersion and not self.matrix:
             return None
-        entries, count = added(as_diagonal(self.dispersion), self.matrix), self._scope.count
-        at_rest = entries.get((0, 0), ZERO).bind(dict.fromkeys(self._scope.wave_numbers, 0.0))
-        entries = added(entries, as_diagonal([-at_rest] * count))
-        rows = (
-            total(call("abs", e) for at, e in entries.items() if at[0] == j) for j in range(count)
-        )
+        count, at_rest = self._scope.count, dict.fromkeys(self._scope.wave_numbers, 0.0)
+        level = self.drift.get((0, 0), ZERO).bind(at_rest)
+        sizes = {
+            at: call("abs", e) for at, e in added(self.drift, as_diagonal([-level] * count)).items()
+        }
+        rows = (total(size for at, size in sizes.items() if at[0] == j) for j in range(count))
         return reduce(partial(call, "max"), dict.fromkeys(rows))
-
-
-def _real_and_rate(energies: list[Expr]) -> tuple[Vector, Vector]:
-    """Of E − i·rate."""
-    found = list(map(parts, energies))
-    return tuple(each.real for each in found), tuple(-each.imag for each in found)

@@ -1,7 +1,7 @@
 """Sorts the summands of H ψ by how they act on the field."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from psiserve_numerics.formula.algebra import LinearForm, are_equal, linear_form, parts, summed
 from psiserve_numerics.formula.expression import (
@@ -65,12 +65,12 @@ class Structure:
         # The factors of L_z ψ and of F·S ψ, in t, and of the shared noise times ψ.
         self.rotation = _take_common(forms, turning, _UNIFORM)
         self.exchange = _take_common(forms, spin, _UNIFORM)
+        self.exchanged = tuple(self.exchange * each for each in spin or scope.each(ZERO))
         self.shared_noise = _take_common(forms, noise, _UNIFORM.union(scope.axes))
         self.white_noise = tuple(form.pop(WHITE_NOISE, ZERO) for form in forms)
         # The factor of each component's own ψ, in space, t and the densities anywhere.
-        self.diagonal = tuple(
-            form.pop(psi, ZERO) for form, psi in zip(forms, scope.psi, strict=True)
-        )
+        self.diagonal = tuple(form.pop(scope.psi[j], ZERO) for j, form in enumerate(forms))
+        self.potential, self.loss = real_and_rate(self.diagonal)
         # Two matrices: on each mode, in k, t and integrals; and at each point, in space and t.
         modes: Matrix = defaultdict(lambda: ZERO)
         self.mixing: Matrix = {}
@@ -89,26 +89,22 @@ class Structure:
         # What is there even without a field, in space and t; and whatever is none of the above.
         self.source, self.rest = tuple(source), tuple(map(summed, forms))
 
-    @property
-    def potential(self) -> Vector:
-        return tuple(parts(each).real for each in self.diagonal)
-
-    @property
-    def loss(self) -> Vector:
-        """The rate at which each component's amplitude decays at a point."""
-        return tuple(-parts(each).imag for each in self.diagonal)
-
 
 def _take_common(forms: Sequence[LinearForm], pattern: Vector, names: frozenset[str]) -> Expr:
     """Its factor, if all components have the same one, in no other variables than these."""
-    factor, *others = {
-        form.get(part, ZERO) for form, part in zip(forms, pattern, strict=False)
-    } or [ZERO]
+    factors = {form.get(part, ZERO) for form, part in zip(forms, pattern, strict=False)}
+    factor, *others = factors or [ZERO]
     if others or not (factor and factor.variables <= names):
         return ZERO
     for form, part in zip(forms, pattern, strict=True):
         del form[part]
     return factor
+
+
+def real_and_rate(energies: Iterable[Expr]) -> tuple[Vector, Vector]:
+    """Of each E − i·rate. At that rate an amplitude decays."""
+    found = list(map(parts, energies))
+    return tuple(each.real for each in found), tuple(-each.imag for each in found)
 
 
 def has_waves(formula: Expr) -> bool:
@@ -120,12 +116,7 @@ def mixes(matrix: Matrix) -> bool:
 
 
 def is_hermitian(matrix: Matrix) -> bool:
-    return all(
-        are_equal(matrix.get((other, j), ZERO), conj(entry))
-        if j != other
-        else not parts(entry).imag
-        for (j, other), entry in matrix.items()
-    )
+    return all(are_equal(matrix.get((n, j), ZERO), conj(e)) for (j, n), e in matrix.items())
 
 
 def added(*matrices: Matrix) -> Matrix:
@@ -137,11 +128,11 @@ def as_diagonal(vector: Sequence[Expr]) -> Matrix:
     return {(j, j): each for j, each in enumerate(vector) if each}
 
 
-def times(matrix: Matrix, vector: Vector) -> Vector:
-    """An entry in k acts on the modes."""
+def times(matrix: Matrix, vector: Vector, on_modes: Callable[[Expr], bool] = has_waves) -> Vector:
+    """The entries that are `on_modes` act as multipliers."""
     rows = [ZERO] * len(vector)
     for (j, other), entry in matrix.items():
-        rows[j] += multiplier(entry, vector[other]) if has_waves(entry) else entry * vector[other]
+        rows[j] += multiplier(entry, vector[other]) if on_modes(entry) else entry * vector[other]
     return tuple(rows)
 
 

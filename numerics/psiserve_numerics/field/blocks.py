@@ -90,18 +90,15 @@ class Tile:
         return self._memory[0, : np.prod(shape)].reshape(shape)
 
 
-def padded_strides(shape: tuple[int, int, int]) -> tuple[int, int]:
-    """In elements. They are odd numbers of cache lines, so that columns do not evict themselves."""
-    _, ny, nz = shape
-    row = nz + (4 - nz) % 8 if nz >= 32 else nz
-    return ny * row + (4 - ny * row) % 8 * (ny * nz > 1), row
-
-
 class Mixed:
     """A field indexed [component, x, ky, kz]. Its padding is always zero."""
 
     def __init__(self, shape: tuple[int, int, int], components: int = 1) -> None:
-        (nx, ny, nz), (plane, row) = shape, padded_strides(shape)
+        nx, ny, nz = shape
+        row = nz + (4 - nz) % 8 if nz >= 32 else nz
+        plane = ny * row + (4 - ny * row) % 8 * (ny * nz > 1)
+        # In elements. They are odd numbers of cache lines, so that columns do not evict themselves.
+        self.strides = plane, row
         planes = aligned_zeros((components, nx, plane), np.complex128)
         self.array: Complex = planes[..., : ny * row].reshape(components, nx, ny, row)[..., :nz]
         self.address = Address(planes.ctypes.data, owner=planes)

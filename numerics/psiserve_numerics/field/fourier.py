@@ -1,388 +1,121 @@
-"""The three forms of a field, and the transforms between them, block by block.
+"""Transforms, sums and copies of whole fields, each made by one pass over their blocks."""
 
-    real       ψ[x, y, z]        cut into slabs along x
-    mixed      [x, ky, kz]       cut either way
-    spectral   ψ̂[ky, kz, kx]     cut into bands along ky
-
-A kick takes each slab of a mixed field to real space and back; a drift does the same with each
-band and spectral space. So a stage passes over memory twice, and the pointwise work happens on a
-contiguous block that the FFT has just left in cache. In 1D the mixed form is the real one.
-
-ψ is the plain sum of its modes ψ̂. Inverse transforms therefore need no factor, and whoever
-transforms forwards folds `slab_scale` or `band_scale` into the pointwise work. Between walls the
-modes are the standing waves of `field.walls`.
-
-Nothing else knows how a field is laid out or cut, or who works on which block. A pass names its
-fields by slots, so it serves any of them. Every whole field has a first axis for its components,
-and a pass takes all of them through each block together.
-"""
-
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import DENSITY_FLOOR, Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import (
-    BLOCK_POINTS,
-    Address,
-    Blocks,
-    Mixed,
-    Tile,
-    cut,
-    padded_strides,
-)
-from psiserve_numerics.field.fftw import Transform
+from psiserve_numerics.field.arrays import DENSITY_FLOOR, Complex
+from psiserve_numerics.field.blocks import Address, Blocks, Mixed
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.kernels import products, sums
-from psiserve_numerics.field.passes import Argument, Pass, Routine, address_of, slot
+from psiserve_numerics.field.kernels import sums
+from psiserve_numerics.field.layout import Layout
+from psiserve_numerics.field.passes import Pass, Routine, doubles, slot
 from psiserve_numerics.field.spectra import resize_spectrum
-from psiserve_numerics.field.threads import Team
-from psiserve_numerics.field.walls import WalledBands, WalledSlabs
-
-# Below this many points per thread, moving a field between cores costs more than it saves.
-_POINTS_PER_THREAD = 1024
 
 
-class Slab(NamedTuple):
-    """Its strides count complex numbers."""
-
-    start: Address
-    plane: int
-    row: int
-
-
-class Stack(NamedTuple):
-    """A block of each component. They lie `pitch` complex numbers apart."""
-
-    first: Address
-    pitch: int
-    components: int
-
-    @property
-    def each(self) -> list[Address]:
-        return [self.first.shifted(16 * n * self.pitch) for n in range(self.components)]
-
-
-class Fourier:
-    """The blocks, plans and threads of one grid."""
-
+class Fourier(Layout):
     def __init__(self, grid: Grid, threads: int, components: int = 1, mass: float = 1.0) -> None:
-        nx, ny, nz = grid.shape
-        self.grid, self.components, self.mass = grid, components, mass
-        self.is_1d = ny == 1
-        self.shape, self.spectral_shape = (components, nx, ny, nz), (components, ny, nz, nx)
-        self._block_points = min(
-            BLOCK_POINTS // max(components // 2, 1), max(grid.size // 2, _POINTS_PER_THREAD)
-        )
-        self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
-        self.bands = self.cut_columns(ny, nx, nz)
-        self.slab_size, self.band_size = self.slabs.size(ny * nz), self.bands.size(nz * nx)
-        self.slab_scale, self.band_scale = 1 / (ny * nz), 1 / nx
-        self.team = Team(max(1, min(threads, grid.size // _POINTS_PER_THREAD, len(self.slabs))))
-        # For whoever needs a field only until the next step. Untouched pages cost nothing.
-        self.scratch = self.mixed_field()
-        self.real_scratch: Complex = aligned_zeros(self.shape, np.complex128)
-        self._plane, self._row = padded_strides(grid.shape)
-        pitch = -(-max(self.slab_size.base, self.band_size.base) // 4) * 4 + 36
-        tile = self.new_tile(components * pitch, np.complex128)
-        # Where a block is while it is real, or spectral.
-        self.tile, self.tiles = tile.address, Stack(tile.address, pitch, components)
-        self._plan(tile)
-        self._copies: dict[tuple[int, int], Routine] = {}
-        ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
-        # k²/2m along a line of a band, and then for each line.
-        self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2))
-        self.kinetic /= 2 * mass
-
-    def _plan(self, tile: Tile) -> None:
-        (nx, ny, nz), mixed = self.grid.shape, self.scratch.array[0]
-        grid, layout = self.grid, (self.team.size, self._plane, self._row)
-        self._walled_x = WalledBands(grid, self.bands, *layout) if grid.wall(0) else None
-        self._walled_yz = WalledSlabs(grid, self.slabs, *layout) if any(grid.walls[1:]) else None
-        if not self._walled_x:
-            bands = [
-                (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx))
-                for n in self.bands.heights
-            ]
-            self._x = Transform(bands, (2,), inverse=False)
-            self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
-        if self.is_1d or self._walled_yz:
-            return
-        slabs = [(mixed[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
-        axes = tuple(range(1, len(self.grid.points)))
-        self._yz = Transform([pair[::-1] for pair in slabs], axes, inverse=False)
-        self._last_inverse = Transform(slabs, axes[-1:], inverse=True)
-        if nz > 1:
-            # Left to itself, FFTW would transform y in the unpadded target, at 1.6 times the cost.
-            self._y_inverse = Transform([(slab, slab) for slab, _ in slabs], (1,), inverse=True)
-
-    def cut_columns(self, count: int, height: int, width: int = 1) -> Blocks:
-        """Bands of `count` groups of `width` columns. Each takes whole cache lines of a row."""
-        return cut(count, height * width, self._block_points, 4 if width == 1 else 1)
-
-    def mixed_field(self) -> Mixed:
-        return Mixed(self.grid.shape, self.components)
-
-    def new_tile(self, size: int, dtype: type[np.generic]) -> Tile:
-        return Tile(self.team.size, size, dtype)
-
-    @cached_property
-    def spare_tiles(self) -> Stack:
-        tile = self.new_tile(self.components * self.tiles.pitch, np.complex128)
-        return self.tiles._replace(first=tile.address)
-
-    def wave_mesh(self) -> dict[str, Real]:
-        """The wave numbers by name, shaped to broadcast over a spectral component."""
-        return {name: k.transpose(1, 2, 0) for name, k in self.grid.wave_mesh().items()}
-
-    # The components of a whole field.
-
-    def components_of(self, field: Address) -> list[Address]:
-        return self._apart(field, 16 * self._plane * self.grid.shape[0])
-
-    def real_slabs(self, psi: Argument, itemsize: int = 16) -> list[Address]:
-        return self._apart(self.real_slab(psi, itemsize), itemsize * self.grid.size)
-
-    def spectral_bands(self, psi_hat: Argument) -> Stack:
-        return Stack(self.spectral_band(psi_hat), self.grid.size, self.components)
-
-    def _apart(self, first: Address, offset: int) -> list[Address]:
-        return [first.shifted(n * offset) for n in range(self.components)]
-
-    # Pieces for passes, each on one component.
-
-    def real_slab(self, psi: Argument, itemsize: int = 16) -> Address:
-        return self.slabs.within(address_of(psi), itemsize * self.grid.size // self.grid.shape[0])
-
-    def spectral_band(self, psi_hat: Argument) -> Address:
-        return self.bands.within(address_of(psi_hat), 16 * self.grid.size // self.grid.shape[1])
-
-    def to_real(self, work: Pass, field: Address, room: Address) -> Address:
-        """Transform a slab of a mixed `field`, which is lost. ψ goes to `room`, unless in 1D."""
-        slab = self._slab(field)
-        if self.is_1d:
-            return slab
-        if self._walled_yz:
-            self._walled_yz.add_to(work, room, slab, inverse=True)
-            return room
-        if self.grid.shape[2] > 1:
-            self._y_inverse.add_to(work, slab, slab)
-        self._last_inverse.add_to(work, slab, room)
-        return room
-
-    def room_for(self, field: Address) -> Address:
-        """Where to make a slab in real space, for `from_real` to take it into `field`."""
-        return self._slab(field) if self.is_1d else self.tile
-
-    def from_real(self, work: Pass, psi: Address, field: Address) -> None:
-        """`psi` is where `to_real` put it."""
-        if self._walled_yz:
-            self._walled_yz.add_to(work, psi, self._slab(field), inverse=False)
-        elif not self.is_1d:
-            self._yz.add_to(work, psi, self._slab(field))
-
-    def from_block(self, work: Pass, values: Address, field: Address) -> None:
-        """`from_real`, for a slab that is anywhere."""
-        if self.is_1d:
-            work.apply(np.positive, doubles(self.slab_size), values, self._slab(field))
-        self.from_real(work, values, field)
-
-    def to_spectral(self, work: Pass, field: Address, psi_hat: Address) -> None:
-        if self._walled_x:
-            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=False)
-        else:
-            self._x.add_to(work, self._band(field), psi_hat)
-
-    def from_spectral(self, work: Pass, psi_hat: Address, field: Address) -> None:
-        if self._walled_x:
-            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=True)
-        else:
-            self._x_inverse.add_to(work, psi_hat, self._band(field))
-
-    def add_cross_moment(self, work: Pass, totals: Real, field: Address, x: Real, y: Real) -> None:
-        """Σ x·y·|field|² for each slab, given a factor for each index along the first two axes."""
-        weights = self._across_plane(y)
-        arguments = self._slab(field), self.slabs.size(), self._plane, self.slabs.of(x), weights
-        work.call(sums.cross_moment, self.slabs.each(totals), *arguments)
-
-    def move_slab(self, work: Pass, source: Slab, target: Slab) -> None:
-        """As it is, with no transform."""
-        _, ny, nz = self.grid.shape
-        lines, size = (1, ny * nz) if source.row == target.row == nz else (ny, nz)
-        steps = np.array([2 * n for n in (*target[1:], *source[1:])] + [1], np.int64)
-        counts = self.slabs.size(), lines, 2 * size
-        work.call(products.copy_lines, target.start, source.start, *counts, steps)
-
-    def _across_plane(self, y: Real) -> Real:
-        weights = np.zeros(self._plane)
-        weights[: y.size * self._row] = np.repeat(y, self._row)
-        return weights
-
-    # A mixed field's memory can also hold the form [kx, y, z], or real space.
-
-    def transform_columns(self, work: Pass, field: Address, *, inverse: bool) -> None:
-        """A band along x, in place."""
-        self._columns[inverse].add_to(work, self._band(field), self._band(field))
-
-    @cached_property
-    def _columns(self) -> list[Transform]:
-        bands = [self.mixed_field().array[0, :, :n] for n in self.bands.heights]
-        return [Transform([(b, b) for b in bands], (0,), inverse=back) for back in (False, True)]
-
-    def held_slab(self, field: Address) -> Slab:
-        return Slab(self._slab(field), self._plane, self._row)
-
-    def plain_slab(self, psi: Address) -> Slab:
-        _, ny, nz = self.grid.shape
-        return Slab(psi, ny * nz, nz)
-
-    def _slab(self, field: Address) -> Address:
-        return self.slabs.within(field, 16 * self._plane)
-
-    def _band(self, field: Address) -> Address:
-        return self.bands.within(field, 16 * self._row)
-
-    # Whole fields.
+        super().__init__(grid, threads, components, mass)
+        self.spectral_scratch = self.real_scratch.reshape(self.spectral_shape)
+        self._by_slab, self._factor = np.zeros((components, len(self.slabs))), np.zeros(1)
+        self._passes: dict[str, Pass] = {}
+        # Small steps make the same few calls again and again.
+        self._routine = lru_cache(32)(lambda work, addresses: Routine([work.on(*addresses)]))
 
     def copy(self, source: Mixed, target: Mixed) -> None:
-        """Small steps copy often. A routine knows only the addresses, and keeps no field alive."""
-        if (ends := (source.address.base, target.address.base)) not in self._copies:
-            self._copies[ends] = Routine([self._copy.on(*ends)])
-        self.team.run(self._copies[ends])
+        def write(work: Pass, j: int) -> None:
+            work.copy(self.padded_size, *self._slabs(2, j), kind="D")
+
+        self._run(write, self.slabs, source.address.base, target.address.base)
 
     def rescale(self, field: Mixed, factor: float) -> None:
-        self._run(self._rescale, field.address, factor)
+        def write(work: Pass, j: int) -> None:
+            (slab,) = self._slabs(1, j)
+            work.scale(self.padded_size, slab, self._factor, slab)
+
+        self._factor[0] = factor
+        self._run(write, self.slabs, field.address.base)
 
     def subtract(self, field: Mixed, less: Mixed, target: Mixed) -> None:
-        self._run(self._subtract, field.address, less.address, target.address)
+        def write(work: Pass, j: int) -> None:
+            work.apply(np.subtract, doubles(self.padded_size), *self._slabs(3, j))
+
+        self._run(write, self.slabs, field.address.base, less.address.base, target.address.base)
 
     def mean_density(self, field: Mixed) -> float:
-        self._run(self._squares, field.address)
+        def write(work: Pass, j: int) -> None:
+            totals = self.slabs.each(self._by_slab[j])
+            work.call(sums.add_squares, totals, *self._slabs(1, j), doubles(self.padded_size))
+
+        self._run(write, self.slabs, field.address.base)
         return float(self._by_slab.sum()) / self.grid.shape[0]
 
     def peak(self, field: Mixed) -> float:
         """max |ψ|, but at least 1e-150, and infinite if it is not a number. `field` is lost."""
-        self._run(self._peak, field.address)
+
+        def write(work: Pass, j: int) -> None:
+            psi = self.to_real(work, self.components_of(slot(0))[j], self.tile)
+            work.call(sums.largest_density, self.slabs.each(self._by_slab[j]), psi, self.slab_size)
+
+        self._run(write, self.slabs, field.address.base)
         peak = float(self._by_slab.max() + DENSITY_FLOOR) ** 0.5
         return peak if peak < np.inf else np.inf
 
     def real_to_mixed(self, psi: Complex, field: Mixed) -> None:
+        def write(work: Pass, j: int) -> None:
+            room = self.room_for(target := self.components_of(slot(1))[j])
+            work.scale(self.slab_size, self.real_slabs(slot(0))[j], self.slab_scale, room)
+            self.from_real(work, room, target)
+
         assert psi.shape == self.shape
-        self._run(self._real_to_mixed, np.ascontiguousarray(psi, complex), field.address)
+        psi = np.ascontiguousarray(psi, complex)
+        self._run(write, self.slabs, psi.ctypes.data, field.address.base)
 
     def mixed_to_real(self, field: Mixed) -> Complex:
         """ψ, in the real scratch field. `field` is lost."""
-        self._run(self._mixed_to_real, field.address)
+
+        def write(work: Pass, j: int) -> None:
+            self.to_real_in(
+                work, self.components_of(slot(0))[j], self.real_slabs(self.real_scratch)[j]
+            )
+
+        self._run(write, self.slabs, field.address.base)
         return self.real_scratch
 
-    def mixed_to_spectral(self, field: Mixed, psi_hat: Complex) -> None:
-        self._run(self._mixed_to_spectral, field.address, psi_hat)
+    def modes(self, field: Mixed, psi_hat: Complex | None = None) -> Complex:
+        """The spectral form of `field`, by default in the memory of the real scratch field."""
 
-    def spectral_to_mixed(self, psi_hat: Complex, field: Mixed) -> None:
-        self._run(self._spectral_to_mixed, psi_hat, field.address)
+        def write(work: Pass, j: int) -> None:
+            self.to_spectral(work, self.components_of(slot(0))[j], self.tile)
+            work.scale(
+                self.band_size, self.tile, self.band_scale, self.spectral_bands(slot(1)).each[j]
+            )
 
-    def modes(self, field: Mixed) -> Complex:
-        """The spectral form of `field`, in the memory of the real scratch field."""
-        self.mixed_to_spectral(field, self.spectral_scratch)
-        return self.spectral_scratch
+        psi_hat = self.spectral_scratch if psi_hat is None else psi_hat
+        self._run(write, self.bands, field.address.base, psi_hat.ctypes.data)
+        return psi_hat
 
     def set_modes(self, field: Mixed, modes: Complex) -> None:
         """Fill `field` from the modes on any grid of the same box. Uses the real scratch field."""
-        scratch = self.spectral_scratch
-        self.spectral_to_mixed(resize_spectrum(modes, scratch.shape, scratch), field)
 
-    def _run(self, work: Pass, *arguments: Argument) -> None:
-        self.team.run(Routine([work.on(*arguments)]))
+        def write(work: Pass, j: int) -> None:
+            self.from_spectral(
+                work, self.spectral_bands(slot(0)).each[j], self.components_of(slot(1))[j]
+            )
 
-    @cached_property
-    def spectral_scratch(self) -> Complex:
-        return self.real_scratch.reshape(self.spectral_shape)
+        modes = resize_spectrum(modes, self.spectral_shape, self.spectral_scratch)
+        self._run(write, self.bands, modes.ctypes.data, field.address.base)
 
-    @cached_property
-    def _by_slab(self) -> Real:
-        return np.zeros((self.components, len(self.slabs)))
+    def _run(self, write: Callable[[Pass, int], None], blocks: Blocks, *addresses: int) -> None:
+        """`write` adds a component's calls, once. A routine knows only addresses, so that it keeps
+        no field alive."""
+        if (work := self._passes.get(write.__qualname__)) is None:
+            work = self._passes[write.__qualname__] = Pass(len(blocks))
+            for j in range(self.components):
+                write(work, j)
+        self.team.run(self._routine(work, addresses))
 
-    def _each_slab(self, field: Address) -> list[Address]:
-        return [self._slab(component) for component in self.components_of(field)]
-
-    def _on_doubles(self, ufunc: np.ufunc, fields: int) -> Pass:
-        work = Pass(len(self.slabs))
-        for slabs in zip(*(self._each_slab(slot(n)) for n in range(fields)), strict=True):
-            work.apply(ufunc, self.slabs.size(2 * self._plane), *slabs)
-        return work
-
-    @cached_property
-    def _copy(self) -> Pass:
-        return self._on_doubles(np.positive, 2)
-
-    @cached_property
-    def _subtract(self) -> Pass:
-        return self._on_doubles(np.subtract, 3)
-
-    @cached_property
-    def _rescale(self) -> Pass:
-        work = Pass(len(self.slabs))
-        for slab in self._each_slab(slot(0)):
-            add_scaling(work, self.slabs.size(2 * self._plane), slab, slot(1), slab)
-        return work
-
-    @cached_property
-    def _squares(self) -> Pass:
-        work, size = Pass(len(self.slabs)), self.slabs.size(2 * self._plane)
-        for totals, slab in zip(self._by_slab, self._each_slab(slot(0)), strict=True):
-            work.call(sums.add_squares, self.slabs.each(totals), slab, size)
-        return work
-
-    @cached_property
-    def _peak(self) -> Pass:
-        work = Pass(len(self.slabs))
-        for peaks, field in zip(self._by_slab, self.components_of(slot(0)), strict=True):
-            psi = self.to_real(work, field, self.tile)
-            work.call(sums.largest_density, self.slabs.each(peaks), psi, self.slab_size)
-        return work
-
-    @cached_property
-    def _real_to_mixed(self) -> Pass:
-        work = Pass(len(self.slabs))
-        for given, field in zip(self.real_slabs(slot(0)), self.components_of(slot(1)), strict=True):
-            psi = self.room_for(field)
-            add_scaling(work, doubles(self.slab_size), given, self.slab_scale, psi)
-            self.from_real(work, psi, field)
-        return work
-
-    @cached_property
-    def _mixed_to_real(self) -> Pass:
-        work, rooms = Pass(len(self.slabs)), self.real_slabs(self.real_scratch)
-        for field, room in zip(self.components_of(slot(0)), rooms, strict=True):
-            self.to_real_in(work, field, room)
-        return work
-
-    def to_real_in(self, work: Pass, field: Address, room: Address) -> None:
-        """`to_real`, with ψ in `room` in 1D too."""
-        if (psi := self.to_real(work, field, room)) is not room:
-            work.apply(np.positive, doubles(self.slab_size), psi, room)
-
-    @cached_property
-    def _mixed_to_spectral(self) -> Pass:
-        work, bands = Pass(len(self.bands)), self.spectral_bands(slot(1)).each
-        for field, psi_hat in zip(self.components_of(slot(0)), bands, strict=True):
-            self.to_spectral(work, field, self.tile)
-            add_scaling(work, doubles(self.band_size), self.tile, self.band_scale, psi_hat)
-        return work
-
-    @cached_property
-    def _spectral_to_mixed(self) -> Pass:
-        work, bands = Pass(len(self.bands)), self.spectral_bands(slot(0)).each
-        for psi_hat, field in zip(bands, self.components_of(slot(1)), strict=True):
-            self.from_spectral(work, psi_hat, field)
-        return work
-
-
-def doubles(size: Address) -> Address:
-    """The number of doubles in `size` complex numbers."""
-    return Address(2 * size.base, last_block=2 * size.last_block)
-
-
-def add_scaling(work: Pass, size: Address, source: Address, factor: Argument, out: Address) -> None:
-    work.apply(np.multiply, size, source, factor, out, steps=(8, 0, 8))
+    def _slabs(self, count: int, component: int) -> list[Address]:
+        """Of the mixed fields in the first slots."""
+        return [self.slab(self.components_of(slot(n))[component]) for n in range(count)]

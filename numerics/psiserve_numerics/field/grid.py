@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import mul
 from typing import Self
 
 import numpy as np
@@ -40,6 +41,12 @@ class Grid:
     @property
     def periodic(self) -> "Grid":
         return Grid(self.points, self.length)
+
+    @property
+    def with_images(self) -> "Grid":
+        """Behind a wall lies an image of the field, and the two together are periodic."""
+        copies = [2 if self.wall(axis) else 1 for axis in range(len(self.points))]
+        return Grid(tuple(map(mul, self.points, copies)), tuple(map(mul, self.length, copies)))
 
     def origin(self, axis: int) -> float:
         """The index at which the coordinate is 0."""

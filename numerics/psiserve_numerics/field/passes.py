@@ -37,6 +37,12 @@ def address_of(argument: Argument) -> Address:
     return Address(array.ctypes.data, owner=array)
 
 
+def doubles(size: Argument) -> Address:
+    """The number of doubles in `size` complex numbers."""
+    size = address_of(size)
+    return Address(2 * size.base, last_block=2 * size.last_block)
+
+
 class Use(NamedTuple):
     """A pass, and what fills its slots."""
 
@@ -78,12 +84,23 @@ class Pass:
         count, pointers = (Address(8 * n, slot=driver.OWN_ARGUMENTS) for n in (4, 5))
         self.call(function, pointers, count, strides, data, size, *operands)
 
-    def add_up(self, total: Address, values: Address, size: Argument, kind: str = "d") -> None:
+    def copy(self, size: Argument, source: Argument, target: Argument, kind: str = "d") -> None:
         """Of doubles, or with the `kind` "D", of complex numbers."""
+        self.apply(np.positive, doubles(size) if kind == "D" else size, source, target)
+
+    def scale(self, size: Argument, source: Argument, factor: Argument, target: Argument) -> None:
+        """Of complex numbers, by a real one."""
+        self.apply(np.multiply, doubles(size), source, factor, target, steps=(8, 0, 8))
+
+    def clear(self, size: Argument, target: Argument) -> None:
+        """Of complex numbers."""
+        self.apply(np.positive, doubles(size), 0.0, target, steps=(0, 8))
+
+    def add_up(self, total: Argument, values: Argument, size: Argument, kind: str = "d") -> None:
         if kind == "d":
             self.call(sums.add_up, total, values, size)
         else:
-            self.apply(np.positive, 2, 0.0, total, steps=(0, 8))
+            self.clear(1, total)
             self.apply(np.add, size, total, values, total, types="DD->D", steps=(0, 16, 0))
 
     def on(self, *arguments: Argument) -> Use:

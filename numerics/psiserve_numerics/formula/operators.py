@@ -15,6 +15,7 @@ from psiserve_numerics.formula.expression import (
     ONE,
     WAVE_NUMBERS,
     Expr,
+    as_complex,
     call,
     constant,
     nodes,
@@ -102,7 +103,7 @@ def multiplier(factor: Expr, field: Expr) -> Expr:
     """F⁻¹[factor·F[field]], for a factor in k and t. It may have integrals in it too."""
     if field.head == "multiplier":
         return multiplier(factor * field.operands[0], field.operands[1])
-    return field and call("multiplier", factor, field)
+    return field and call("multiplier", factor, as_complex(field))
 
 
 def convolution(kernel: Kernel, field: Expr) -> Expr:

@@ -3,7 +3,7 @@
 The compiled passes are tested against this, and it serves wherever speed does not matter.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,9 @@ from psiserve_numerics.formula.expression import NONLOCAL, Expr, fold
 from psiserve_numerics.formula.operators import Kernel
 
 
-def on_grid(formulas: Sequence[Expr], grid: Grid, values: Mapping[str, Any]) -> Array:
-    """Indexed [formula, x, y, z], given the values of all variables but the wave numbers."""
-    # Behind a wall lies the field's image, and the two together are periodic.
-    copies = [2 if grid.wall(axis) else 1 for axis in range(len(grid.points))]
-    doubled = Grid(*(tuple(np.multiply(each, copies)) for each in (grid.points, grid.length)))
-    values = {**values, **doubled.wave_mesh()}
+def on_grid(formula: Expr, grid: Grid, values: Mapping[str, Any]) -> Array:
+    """In a shape that broadcasts to [x, y, z]. The wave numbers need no `values`."""
+    values = {**values, **grid.with_images.wave_mesh()}
 
     def value(node: Expr, *operands: Any) -> Any:
         if NONLOCAL not in node.variables:
@@ -38,8 +35,7 @@ def on_grid(formulas: Sequence[Expr], grid: Grid, values: Mapping[str, Any]) -> 
         return np.fft.ifftn(operands[0] * np.fft.fftn(field))[tuple(map(slice, grid.shape))]
 
     with np.errstate(all="ignore"):
-        found = fold(formulas, value, lambda node: NONLOCAL not in node.variables)
-    return np.array([np.broadcast_to(each, grid.shape) for each in found])
+        return np.asarray(fold([formula], value, lambda node: NONLOCAL not in node.variables)[0])
 
 
 def _convolved(kernel: Kernel, field: Array, grid: Grid) -> Array:

@@ -16,6 +16,7 @@ from psiserve_numerics.initial.state import formula_field, relaxing_equation
 from psiserve_numerics.initial.verdict import Verdict
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.spec.model import Spec
+from psiserve_numerics.stage.forces import Forces
 from psiserve_numerics.stage.problem import Problem
 from psiserve_numerics.state import SearchState
 
@@ -46,7 +47,7 @@ class BoundStates:
         self._starts = starts = Starts(problem, equation, rotation)
         mirrored = starts.mirrored if self._guess is None else []
         self._landscape = Landscape(
-            hamiltonian, hamiltonian.forces(scope.start), starts.band, mirrored, starts.are_many
+            hamiltonian, Forces(hamiltonian.on), starts.band, mirrored, starts.are_many
         )
         self._verdict = Verdict(spec, hamiltonian, equation, scope, rotation)
         near = near if isinstance(initial, GroundState) else None

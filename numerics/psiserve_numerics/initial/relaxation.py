@@ -69,8 +69,6 @@ class Relaxation:
         self._fourier = fourier = hamiltonian.fourier
         self._masses, self._is_rough, grid = masses, is_rough, fourier.grid
         self._norm = masses.total / grid.cell_volume
-        weights = np.array(hamiltonian.equation.weights)
-        self._weights = _each(weights / weights.max()) if np.ptp(weights) else None
         self._floor = 0.0 if band is None else float(band.min())
         self._fastest = (
             0.0 if band is None else float(np.ptp(band))
@@ -80,7 +78,7 @@ class Relaxation:
         self._inverse_kinetic = Filter(fourier, "1/(kinetic + number)", above)
         self.psi = guess
         self.psi *= self._restoring(guess)
-        self._kinetic_psi = self._kinetic(self.psi)
+        self._kinetic_psi = self._terms.linear(self.psi)
         self._direction, self._last_gradient = np.zeros_like(guess), np.zeros_like(guess)
         self._last_size = math.inf
         self._forces: _Forces | None = None
@@ -107,7 +105,7 @@ class Relaxation:
     def restore(self, state: RelaxationState) -> None:
         """Without a memory, the next direction is that of steepest descent."""
         self.psi[...], self.iterations, memory = state.psi, state.iterations, state.memory
-        self._kinetic_psi[...] = memory["kinetic_psi"] if memory else self._kinetic(self.psi)
+        self._kinetic_psi[...] = memory["kinetic_psi"] if memory else self._terms.linear(self.psi)
         if memory:
             self._direction[...] = memory["direction"]
             self._last_gradient[...] = memory["last_gradient"]
@@ -124,7 +122,7 @@ class Relaxation:
         spread = math.sqrt(dot(gradient, gradient) / norm)
         gradient += self._kinetic_psi - of_kinetic * psi
         scale = abs(kinetics.sum() / norm - self._floor) + spread + self._slowest
-        unweighted = _each(potentials + kinetics) / (1 if self._weights is None else self._weights)
+        unweighted = _each(potentials + kinetics) / _each(self._terms.weights)
         self.chemical_potential = float(unweighted.sum()) / norm
         self.residual = math.sqrt(dot(gradient, gradient) / norm) / scale
         if self._pinned is None and self.residual <= _ROUGH_TOLERANCE:
@@ -176,7 +174,7 @@ class Relaxation:
     def _turn(self, forces: _Forces, levels: Real) -> None:
         psi, norm = self.psi, self._norm
         across = self._direction * math.sqrt(norm / dot(self._direction, self._direction))
-        kinetic_across = self._kinetic(across)
+        kinetic_across = self._terms.linear(across)
         start = dot(self._last_gradient, across)
         curvature = dot(across, kinetic_across + (forces.potential - levels) * across)
 
@@ -225,16 +223,7 @@ class Relaxation:
         return field
 
     def _applied(self, psi: Complex) -> Complex:
-        return self._forces_in(psi).on(psi) + self._kinetic(psi)
+        return self._forces_in(psi).on(psi) + self._terms.linear(psi)
 
     def _forces_in(self, psi: Complex) -> _Forces:
-        mixing = self._terms.conversion(psi)
-        potential = self._weighted(self._terms.potential(psi))
-        return _Forces(potential, None if mixing is None else self._weighted(mixing))
-
-    def _kinetic(self, psi: Complex) -> Complex:
-        """All the terms that `_forces_in` leaves out, applied to ψ."""
-        return self._weighted(self._terms.linear(psi).copy())
-
-    def _weighted(self, values: Array) -> Array:
-        return values if self._weights is None else values * self._weights
+        return _Forces(self._terms.potential(psi), self._terms.conversion(psi))

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, cut
+from psiserve_numerics.field.blocks import BLOCK_POINTS, cut
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, along
@@ -138,9 +138,7 @@ class Meter:
             return lambda: np.broadcast_to(formula.evaluate(self._arrays), shape)
         once, work, value = self._compile(formula)
         values = self._scratch.view(value.kind)[: self._grid.size].reshape(shape)
-        types, steps = f"{value.kind}->{value.kind}", [value.itemsize] * 2
-        operands: tuple[Address, ...] = value.address, self._blocks.of(values)
-        work.apply(np.positive, self._registers.size, *operands, types=types, steps=steps)
+        work.copy(self._registers.size, value.address, self._blocks.of(values), value.kind)
         routine = Routine([once.on(), work.on()])
 
         def compute() -> Array:

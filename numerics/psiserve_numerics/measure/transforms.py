@@ -26,7 +26,7 @@ def derivative(fourier: Fourier, axis: int) -> Transform:
     bands = _to_modes(fourier, factors, 1.0)
     fourier.from_spectral(bands, fourier.tile, field)
     result = aligned_zeros(grid.shape, np.complex128)
-    fourier.to_real_in(slabs, field, fourier.real_slab(result))
+    fourier.to_real_in(slabs, field, fourier.real_slabs(result)[0])
     routine = Routine([bands.on(), slabs.on()])
 
     def transform(values: Array) -> Complex:
@@ -48,13 +48,8 @@ def unitary_transform(fourier: Fourier, origins: list[float]) -> Transform:
     x, y, z = (np.exp(-2j * math.pi * (np.arange(n) * (n // 2) % n) / n) for n in grid.shape)
     psi, across = fourier.room_for(fourier.scratch.address), np.outer(y, z)
     arguments = across, fourier.slabs.of(x), fourier.slabs.size(), across.size
-    slabs.call(
-        products.drift_back,
-        psi,
-        fourier.real_slab(slot(0)),
-        *arguments,
-        complex(fourier.slab_scale),
-    )
+    (given,) = fourier.real_slabs(slot(0))
+    slabs.call(products.drift_back, psi, given, *arguments, complex(fourier.slab_scale))
     fourier.from_real(slabs, psi, fourier.scratch.address)
     offsets = [
         np.exp(2j * math.pi * ((np.arange(n) - n // 2) * origin % n) / n)
@@ -62,14 +57,7 @@ def unitary_transform(fourier: Fourier, origins: list[float]) -> Transform:
     ]
     bands = _to_modes(fourier, offsets, grid.volume / (2 * math.pi) ** (len(grid.points) / 2))
     modes = np.empty(fourier.spectral_shape[1:], complex)
-    bands.apply(
-        np.positive,
-        fourier.band_size,
-        fourier.tile,
-        fourier.spectral_band(modes),
-        types="D->D",
-        steps=(16, 16),
-    )
+    bands.copy(fourier.band_size, fourier.tile, fourier.spectral_bands(modes).first, "D")
 
     def transform(values: Array) -> Complex:
         fourier.team.run(Routine([slabs.on(np.ascontiguousarray(values, complex)), bands.on()]))

@@ -18,9 +18,9 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
 from psiserve_numerics.field.blocks import Mixed
-from psiserve_numerics.field.fourier import Stack, add_scaling, doubles
 from psiserve_numerics.field.kernels import products, sums
-from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.field.layout import Stack
+from psiserve_numerics.field.passes import Pass, Routine, doubles
 from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.schemes.tableaux import Tableau
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
@@ -94,7 +94,9 @@ class _Routines:
                 self._add_squares(work, out, 0)
                 uses += [once.on(), work.on()]
             else:
-                self._to_scratch(work, self._drift(once, work, stage, out))
+                fourier.from_tiles(
+                    work, self._drift(once, work, stage, out), fourier.scratch.address
+                )
                 applied = workings.hamiltonian.apply(workings.nodes[stage])
                 uses += [once.on(), work.on(), *applied]
         return Routine(uses)
@@ -109,8 +111,8 @@ class _Routines:
         )
         project, once, finish = self._bands(), Pass(), self._bands()
         for band in trial.each:
-            add_scaling(project, doubles(fourier.band_size), band, workings.projection, band)
-        self._to_scratch(project, trial)
+            project.scale(fourier.band_size, band, workings.projection, band)
+        fourier.from_tiles(project, trial, fourier.scratch.address)
         self._store_slope(once, finish, self._last)
         for n, row in enumerate(workings.tableau.error_weights, 1):
             weights = np.array([weight for weight in row if weight])
@@ -154,12 +156,7 @@ class _Routines:
         """Over the whole step."""
         if (drifted := self._drift(once, work, self._last, psi)) is not psi:
             for pair in zip(drifted.each, psi.each, strict=True):
-                work.apply(np.positive, doubles(self._fourier.band_size), *pair)
-
-    def _to_scratch(self, work: Pass, psi: Stack) -> None:
-        fourier = self._fourier
-        for pair in zip(psi.each, fourier.components_of(fourier.scratch.address), strict=True):
-            fourier.from_spectral(work, *pair)
+                work.copy(self._fourier.band_size, *pair, kind="D")
 
     def _rows_with_weight(self, weights: Sequence[float]) -> list[int]:
         return [row for row, weight in zip(self._slope_rows, weights, strict=False) if weight]
@@ -207,7 +204,7 @@ class LawsonStepper:
     def load(self, field: Mixed, t: float) -> None:
         fourier, hamiltonian = self._fourier, self._hamiltonian
         fourier.copy(field, fourier.scratch)
-        fourier.mixed_to_spectral(field, self._now.trial)
+        fourier.modes(field, self._now.trial)
         self._gauge, self._step = 0.0, (t, 0.0)
         self._workings.set_step(0.0, 0.0)
         hamiltonian.run(self._now.begin, t)
@@ -217,7 +214,7 @@ class LawsonStepper:
         self.accept()
 
     def read(self, field: Mixed, t: float) -> None:
-        self._fourier.spectral_to_mixed(self._now.field, field)
+        self._fourier.set_modes(field, self._now.field)
 
     def state(self) -> FieldState:
         memory = {"slope": self._now.slopes[0], "gauge": self._gauge, "mass": self._mass}

@@ -8,7 +8,7 @@ import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.grid import Grid, along
+from psiserve_numerics.field.grid import along
 from psiserve_numerics.field.spectra import reflected, transform_once
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
@@ -201,9 +201,7 @@ class Watch:
         psi, walls = moment.psi, self._grid.walls
         for axis, wall in enumerate(walls):
             psi = reflected(psi, 1 + axis, wall)
-        points = psi.shape[1 : 1 + len(self._grid.points)]
-        sides = np.multiply(self._grid.length, np.divide(points, self._grid.points))
-        grid, modes = Grid(points, tuple(sides.tolist())), transform_once(psi)
+        grid, modes = self._grid.with_images, transform_once(psi)
         count = math.ceil(abs(elapsed) / max(self._stride, self._span / _MOST_GLANCES))
         for back in elapsed * np.arange(count - 1, 0, -1) / count:
             psi = modes.copy()

@@ -16,7 +16,7 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock
 from psiserve_numerics.field.passes import Routine, address_of, slot
 from psiserve_numerics.formula.algebra import linear_form
-from psiserve_numerics.formula.expression import ONE, Expr
+from psiserve_numerics.formula.expression import ONE, TIME, Expr
 from psiserve_numerics.formula.operators import Kernel
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
 
@@ -36,6 +36,7 @@ class Discretisation:
         self.zeros = address_of(aligned_zeros((fourier.slab_size.base,), np.float64))
         self.clock: Real = np.zeros(clock.CLOCK_SIZE)
         self.clock[[clock.EARLIEST, clock.LATEST]] = sorted((self.scope.start, self.scope.end))
+        self.now = {TIME: Value.number(self.time(clock.NOW))}
         self._convolutions: dict[tuple[Kernel, int], Convolution] = {}
         self._fields: list[Mixed] = []
         # For each term: the first value of a coupling that was not finite, and its time.

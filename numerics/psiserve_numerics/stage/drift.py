@@ -5,8 +5,8 @@ import numpy as np
 from psiserve_numerics.equation.structure import has_waves, mixes, vector_sum
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.fourier import Stack, doubles
 from psiserve_numerics.field.kernels import flows, products
+from psiserve_numerics.field.layout import Stack
 from psiserve_numerics.field.passes import Argument, Pass, address_of
 from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call, constant
@@ -144,7 +144,7 @@ class Drift:
         count = len(self._diagonal)
         angles, matrix = np.zeros(count), np.zeros((count, count), complex)
         for j, energy in enumerate(self._diagonal):
-            over.once.apply(np.positive, 1, over.number(over.of(energy)), angles[j:])
+            over.once.copy(1, over.number(over.of(energy)), angles[j:])
         vectors = np.ascontiguousarray(self._vectors[0] + 1j * self._vectors[1])
         over.once.call(flows.exponentiate, matrix, vectors, angles, count, sign, factor)
         return matrix
@@ -173,7 +173,7 @@ class Drift:
             self._mix(work, turning, psi, self._vectors, lines, is_adjoint=True)
         elif out is not psi:
             for source, target in zip(psi.each, out.each, strict=True):
-                work.apply(np.positive, doubles(fourier.band_size), source, target)
+                work.copy(fourier.band_size, source, target, kind="D")
         for block, energy in zip(turning.each, self._energies, strict=True):
             work.call(flows.turn, block, *phases[energy], factor)
         if self._mixes:

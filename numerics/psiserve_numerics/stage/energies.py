@@ -10,15 +10,15 @@ import numpy as np
 
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.energy import degree_in_psi
-from psiserve_numerics.equation.structure import added, has_waves, spin_exchange, times
+from psiserve_numerics.equation.structure import added, has_waves, times
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import linear_form, summed
-from psiserve_numerics.formula.expression import NONLOCAL, TIME, ZERO, Expr, call, conj, real, total
+from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, call, conj, real, total
 from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.report import Coefficients
 from psiserve_numerics.stage import antiderivatives, faults
-from psiserve_numerics.stage.discretisation import FIELD, Discretisation
+from psiserve_numerics.stage.discretisation import Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
 from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
@@ -43,7 +43,15 @@ class Energies:
         # Every sample takes the sums that give the usual kinetic energy.
         is_usual = on.plan.has_usual_dispersion
         self._terms = [each for each in on.equation.primary[is_usual:] if not each.is_random]
-        self._now = np.zeros(1)
+        self._coefficients = [
+            (
+                each.energy,
+                without_cubic(each.structure.potential, on.scope)[1],
+                each.structure.rotation,
+            )
+            for each in self._terms
+            if each.energy and each.role != "dispersion"
+        ]
 
     def coefficients(self, t: float) -> Coefficients:
         """Of the energies that are multiples of sums which every sample takes anyway."""
@@ -54,18 +62,6 @@ class Energies:
             if turning:
                 rotation[name] -= float(turning.evaluate({"t": t}).real)
         return Coefficients(cubic, rotation, self._weights)
-
-    @cached_property
-    def _coefficients(self) -> list[tuple[str, Expr, Expr]]:
-        return [
-            (
-                each.energy,
-                without_cubic(each.structure.potential, self._scope)[1],
-                each.structure.rotation,
-            )
-            for each in self._terms
-            if each.energy and each.role != "dispersion"
-        ]
 
     @property
     def needs_field(self) -> bool:
@@ -80,7 +76,7 @@ class Energies:
         energies: dict[str, float] = defaultdict(float)
         if not sums:
             return energies
-        psi, self._now[0] = np.ascontiguousarray(psi, complex), t
+        psi = np.ascontiguousarray(psi, complex)
         if self._in_modes:
             self._fourier.real_to_mixed(psi, self._fourier.scratch)
         on.run(Routine(work.on(psi, _AT_START) for work in passes), t)
@@ -97,31 +93,25 @@ class Energies:
 
     @cached_property
     def _summing(self) -> tuple[list[Pass], list[_Sum]]:
-        on, fourier, sums = self._on, self._fourier, []
-        formulas = {(each, False): self._flaws(each) for each in self._terms}
-        formulas |= {(each, True): self._in_space(each) for each in self._terms if each.energy}
-        formulas = {key: formula for key, formula in formulas.items() if formula}
-        given = fourier.real_slabs(FIELD)
-        slabs = SlabPasses(on, lambda _work, j, _room: given[j], list(formulas.values()))
-        for key, block in zip(formulas, slabs.blocks(*formulas.values()), strict=True):
-            sums.append(
-                _Sum(*key, by_slab := np.zeros(len(fourier.slabs)), fourier.grid.cell_volume)
-            )
-            slabs.work.add_up(fourier.slabs.each(by_slab), block, fourier.slab_size)
+        on, fourier = self._on, self._fourier
+        in_space = {(each, False): self._flaws(each) for each in self._terms}
+        in_space |= {(each, True): self._in_space(each) for each in self._terms if each.energy}
+        in_space = {key: formula for key, formula in in_space.items() if formula}
+        slabs, sums = SlabPasses(on, list(in_space.values())), []
+        for key, block in zip(in_space, slabs.blocks(*in_space.values()), strict=True):
+            sums.append(_Sum(*key, np.zeros(len(fourier.slabs)), fourier.grid.cell_volume))
+            slabs.work.add_up(fourier.slabs.each(sums[-1].by_block), block, fourier.slab_size)
         if not self._in_modes:
             return slabs.passes, sums
-        once, bands = Pass(), Pass(len(fourier.bands))
-        for pair in zip(
-            fourier.components_of(fourier.scratch.address), fourier.tiles.each, strict=True
-        ):
-            fourier.to_spectral(bands, *pair)
-        evaluator = Evaluator(on.band_registers, once, bands, {TIME: Value.number(self._now)})
-        for each, block in zip(
-            self._in_modes, evaluator.blocks(*self._in_modes.values()), strict=True
-        ):
-            weight = fourier.grid.volume * fourier.band_scale**2
-            sums.append(_Sum(each, True, by_band := np.zeros(len(fourier.bands)), weight))
-            bands.add_up(fourier.bands.each(by_band), block, fourier.band_size)
+        once, bands, weight = Pass(), Pass(len(fourier.bands)), fourier.band_scale**2
+        fourier.to_tiles(bands, fourier.scratch.address)
+        evaluator = Evaluator(on.band_registers, once, bands, on.now)
+        for each, energy in self._in_modes.items():
+            sums.append(
+                _Sum(each, True, np.zeros(len(fourier.bands)), fourier.grid.volume * weight)
+            )
+            totals = fourier.bands.each(sums[-1].by_block)
+            bands.add_up(totals, evaluator.block(energy), fourier.band_size)
         return [*slabs.passes, once, bands], sums
 
     def _flaws(self, each: Contribution) -> Expr:
@@ -130,23 +120,18 @@ class Energies:
         rates = [rate for rate in dict.fromkeys(each.never_negative) if not has_waves(rate)]
         others = (*found.source, *found.rest, *(() if each.never_negative else found.loss))
         # With a factor that is not steady, neither sum is kept as a whole array.
-        return total(call("abs", rate + zero) - (rate + zero) for rate in rates) + total(
-            call("abs", zero * part) for part in dict.fromkeys(others) if part
-        )
+        negative = total(call("abs", rate + zero) - (rate + zero) for rate in rates)
+        return negative + total(call("abs", zero * part) for part in dict.fromkeys(others) if part)
 
     def _in_space(self, each: Contribution) -> Expr:
         """Its energy density, without the parts that `coefficients` has."""
         scope, found, energy = self._scope, each.structure, ZERO
         uniform = {at: entry for at, entry in found.modes.items() if not has_waves(entry)}
-        mixed = times(added(uniform, found.mixing), scope.psi)
-        spin = spin_exchange(scope) if found.exchange else scope.each(ZERO)
-        potentials = (
-            without_cubic(found.potential, scope)[0] if scope.count == 1 else found.potential
-        )
+        mixed, potentials = times(added(uniform, found.mixing), scope.psi), found.potential
+        if scope.count == 1:
+            potentials = without_cubic(potentials, scope)[0]
         for j, (psi, density) in enumerate(zip(scope.psi, scope.densities, strict=True)):
-            applied = (
-                mixed[j] + 0.5 * found.exchange * spin[j] + self._by_degree(found.rest[j], 1)[0]
-            )
+            applied = mixed[j] + 0.5 * found.exchanged[j] + self._by_degree(found.rest[j], 1)[0]
             potential, general = self._by_degree(potentials[j], 2)
             if scope.count == 1 and general.variables == {DENSITY.value}:
                 energy += self._weights[j] * antiderivatives.from_table(general)

@@ -1,15 +1,14 @@
 """Finds, in plain NumPy, where a term has a value that it must not, and fails with that."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.structure import has_waves, times, vector_sum
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.formula.expression import Expr, constant
-from psiserve_numerics.formula.operators import operators_in
+from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.formula.expression import NONLOCAL, Expr
 from psiserve_numerics.formula.plain import on_grid
 from psiserve_numerics.stage.discretisation import Discretisation
 
@@ -18,71 +17,48 @@ _INFINITE = "Keep it finite on the whole grid; for instance, soften 1/r to 1/sqr
 
 
 def require_sound_modes(
-    on: Discretisation, each: Contribution, t: float, psi: Complex | None
+    on: Discretisation, term: Contribution, t: float, psi: Complex | None
 ) -> None:
     """Of its formulas in k. Those with integrals need the field."""
-    mesh, grid = on.band_registers.mesh, on.fourier.grid
-    for formula in filter(
-        has_waves, dict.fromkeys((*each.structure.modes.values(), *each.never_negative))
-    ):
-        is_rate = formula in each.never_negative
-        if integrals := [node for node in operators_in(formula) if node.head == "integral"]:
-            if psi is None:
-                continue
-            numbers = on_grid(integrals, grid, _values(on, psi, t))[:, 0, 0, 0]
-            pairs = zip(integrals, numbers, strict=True)
-            formula = formula.substitute(
-                {f: constant(n if f.is_complex else n.real) for f, n in pairs}
-            )
-        values = formula.evaluate({**mesh, "t": t})
-        if (is_bad := ~np.isfinite(values) | (is_rate & (values.real < 0))).any():
-            is_bad, values, *lines = np.broadcast_arrays(is_bad, values, *mesh.values())
-            mode = ", ".join(f"{n} = {k[is_bad][0]:.6g}" for n, k in zip(mesh, lines, strict=True))
-            fault = "negative" if np.isfinite(values[is_bad][0]) else "not finite"
-            wanted = "finite and not negative" if is_rate else "finite"
-            message = f"{each.location} is {fault} at {mode}. Keep it {wanted} on the whole grid."
-            raise SimulationError("invalid_equation", message)
+    grid, values = on.fourier.grid, {**on.registers.mesh, "t": t}
+    values |= {} if psi is None else on.scope.of_field(psi)
+    for formula in dict.fromkeys((*term.never_negative, *term.structure.modes.values())):
+        if has_waves(formula) and not (psi is None and NONLOCAL in formula.variables):
+            _require(term, formula, on_grid(formula, grid, values), grid.with_images.wave_mesh(), t)
 
 
-def explain(on: Discretisation, each: Contribution, psi: Complex, t: float) -> None:
+def explain(on: Discretisation, term: Contribution, psi: Complex, t: float) -> None:
     """After a sum over this term was spoilt. If the field itself is at fault, it says nothing."""
-    values, grid, found = _values(on, psi, t), on.fourier.grid, each.structure
-    if not np.isfinite(density := values["density"]).all():
+    grid, found = on.fourier.grid, term.structure
+    values = {**on.registers.mesh, **on.scope.of_field(psi), "t": t}
+    if not (density := values["density"]).max() < 1e140:
         return
-
-    def require(formula: Expr, advice: str) -> None:
-        (at,) = on_grid([formula], grid, values)
-        if (is_bad := ~np.isfinite(at) | ((advice is _NEGATIVE) & (at.real < 0))).any():
-            index = tuple(map(int, np.unravel_index(is_bad.argmax(), grid.shape)))
-            value = at[index] if formula.is_complex and at[index].imag else at[index].real
-            message = (
-                f"{each.location} is {value:.6g} at {grid.describe_point(index)}, t = {t:.6g}."
-            )
-            raise SimulationError("invalid_equation", f"{message} {advice}")
-
-    require_sound_modes(on, each, t, psi)
-    for rate in each.never_negative:
-        require(rate, _NEGATIVE) if not has_waves(rate) else None
-    of_field = [*found.potential, *found.loss]
+    require_sound_modes(on, term, t, psi)
     others = vector_sum(times(found.mixing, on.scope.psi), found.source, found.rest)
-    for formula in (*of_field, *others):
-        if not np.isfinite(on_grid([formula], grid, values)).all():
-            for part in formula.parts_in({*on.registers.mesh, "t"}):
-                require(part, _INFINITE)
-    for formula in (*found.loss, *others):
-        require(formula, _INFINITE)
-    if any(v.variables & on.scope.field_names for v in found.potential) and density.max() < 1e140:
-        is_bad = ~np.isfinite(on_grid(found.potential, grid, values)).all(axis=0)
-        lowest = density[is_bad].min(initial=density.max())
+    rates = [rate for rate in term.never_negative if not has_waves(rate)]
+    spoilt = [f for f in found.potential if not np.isfinite(on_grid(f, grid, values)).all()]
+    factors = [part for each in spoilt for part in each.parts_in({*on.registers.mesh, "t"})]
+    for formula in (*rates, *found.loss, *others, *factors):
+        _require(term, formula, on_grid(formula, grid, values), grid.mesh(), t)
+    is_bad = ~np.isfinite(sum(on_grid(each, grid, values) for each in spoilt) + 0 * density)
+    raise SimulationError(
+        "invalid_equation",
+        f"At t = {t:.6g} the density reaches {density[is_bad].min(initial=density.max()):.6g}, "
+        f"and {term.location} is not finite all the way from 0 to there. Change the formula, or "
+        "lower the density.",
+    )
+
+
+def _require(
+    term: Contribution, formula: Expr, found: Array, mesh: Mapping[str, Array], t: float
+) -> None:
+    is_rate = formula in term.never_negative
+    if (is_bad := ~np.isfinite(found) | (is_rate & (found.real < 0))).any():
+        is_bad, found, *lines = np.broadcast_arrays(is_bad, found, *mesh.values())
+        place = ", ".join(f"{n} = {x[is_bad][0]:.6g}" for n, x in zip(mesh, lines, strict=True))
+        value = np.real_if_close(found[is_bad][0])
+        fault = "not finite" if "kx" in mesh and not is_rate else f"{value:.6g}"
+        message = f"{term.location} is {fault} at {place}, t = {t:.6g}."
         raise SimulationError(
-            "invalid_equation",
-            f"At t = {t:.6g} the density reaches {lowest:.6g}, and "
-            f"{each.location} is not finite all the way from 0 to there. Change the formula, or "
-            "lower the density.",
+            "invalid_equation", f"{message} {_NEGATIVE if is_rate else _INFINITE}"
         )
-    for formula in found.potential:
-        require(formula, _INFINITE)
-
-
-def _values(on: Discretisation, psi: Complex, t: float) -> dict[str, Any]:
-    return {**on.registers.mesh, **on.scope.of_field(psi), "t": t}

@@ -19,7 +19,6 @@ from psiserve_numerics.stage import faults
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, TABLE, Discretisation
 from psiserve_numerics.stage.drift import Drift
 from psiserve_numerics.stage.energies import Energies
-from psiserve_numerics.stage.forces import Forces
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
 from psiserve_numerics.stage.multipliers import Multipliers
@@ -35,15 +34,15 @@ class Hamiltonian:
     """An equation on one grid. A method strings its moves into a routine, and `run`s that."""
 
     def __init__(self, equation: Equation, fourier: Fourier) -> None:
-        self.equation, self.fourier, self._on = equation, fourier, Discretisation(equation, fourier)
-        self.run, self.between = self._on.run, self._on.between
+        self.equation, self.fourier, self.on = equation, fourier, Discretisation(equation, fourier)
+        self.run, self.between = self.on.run, self.on.between
         for each in equation.primary[equation.plan.has_usual_dispersion :]:
-            faults.require_sound_modes(self._on, each, equation.scope.start, None)
+            faults.require_sound_modes(self.on, each, equation.scope.start, None)
         # What an error is relative to, while the field has less.
         self.least_density = equation.amplitude_floor**2
         # Of the potential. Whoever runs a routine counts them.
         self.evaluations = 0
-        self.energies = Energies(self._on)
+        self.energies = Energies(self.on)
         # What `apply` adds to V, and its sums of (V + offset)|ψ|² over each slab.
         self.offset: Real = np.zeros(1)
         self._applied: Real = np.zeros((fourier.components, len(fourier.slabs)))
@@ -58,7 +57,7 @@ class Hamiltonian:
         numbers = np.array([[move.clock, move.weight, 0, 0] for move in moves], float)
         numbers[-1, [clock.ENDS_STEP, clock.LEAVES_PENDING]] = 1, leaves
         start = address_of(numbers)
-        if self._on.plan.rotation:
+        if self.on.plan.rotation:
             return Routine(self._frame.uses(field.address, moves, start))
         # Phases for the first move, whose length differs, and then for each weight.
         tables: dict[float, int] = {}
@@ -90,23 +89,20 @@ class Hamiltonian:
 
     def since_start(self, once: Pass, share: float) -> Integrals:
         """Over that share of the step, for `drift`."""
-        once.call(clock.set_clock, self._on.clock, np.array([0, share, 0, 0], float))
-        return Integrals(once, self._on.clock, share)
+        once.call(clock.set_clock, self.on.clock, np.array([0, share, 0, 0], float))
+        return Integrals(once, self.on.clock, share)
 
     @cached_property
     def noise(self) -> NoiseFlow:
-        return NoiseFlow(self._on)
+        return NoiseFlow(self.on)
 
     @cached_property
     def drift(self) -> Drift:
-        return Drift(self._on)
-
-    def forces(self, t: float) -> Forces:
-        return Forces(self._on, t)
+        return Drift(self.on)
 
     @cached_property
     def _frame(self) -> RotatingFrame:
-        return RotatingFrame(self._on, self.drift)
+        return RotatingFrame(self.on, self.drift)
 
     def _table(self, number: int) -> Phases:
         number %= max(_KEPT_PHASES // self.fourier.kinetic.size, 1)
@@ -119,47 +115,43 @@ class Hamiltonian:
 
     @cached_property
     def _kick(self) -> list[Pass]:
-        return kicked(self._on, self._arrive)
+        return kicked(self.on, self._arrive)
 
     @cached_property
     def _drifting(self) -> list[Pass]:
-        fourier, on = self.fourier, self._on
-        once, work, fields = Pass(), Pass(len(fourier.bands)), fourier.components_of(FIELD)
+        fourier, on = self.fourier, self.on
+        once, work = Pass(), Pass(len(fourier.bands))
         once.call(clock.set_clock, on.clock, MOVE)
         over = Integrals(once, on.clock)
         factor = uniform_decay(on, over, fourier.band_scale)
-        for field, tile in zip(fields, fourier.tiles.each, strict=True):
-            fourier.to_spectral(work, field, tile)
-        drifted = self.drift.forth(work, over, TABLE, fourier.tiles, factor)
-        for field, block in zip(fields, drifted.each, strict=True):
-            fourier.from_spectral(work, block, field)
+        fourier.to_tiles(work, FIELD)
+        fourier.from_tiles(work, self.drift.forth(work, over, TABLE, fourier.tiles, factor), FIELD)
         return [once, work]
 
     @cached_property
     def _multipliers(self) -> Multipliers:
-        plan = self._on.plan
-        return Multipliers(self._on, vector_sum(plan.conversion, plan.waves, plan.turning))
+        plan = self.on.plan
+        return Multipliers(self.on, vector_sum(plan.conversion, plan.waves, plan.turning))
 
     @cached_property
     def _apply(self) -> list[Pass]:
-        fourier, plan, multipliers = self.fourier, self._on.plan, self._multipliers
-        potentials, cubic = without_cubic(plan.potential, self._on.scope)
+        fourier, plan, multipliers = self.fourier, self.on.plan, self._multipliers
+        potentials, cubic = without_cubic(plan.potential, self.on.scope)
         # Each needs a block of its own, since the components change one after another.
-        others = (
-            call("*", f, 1.0) if f in self._on.scope.psi else f for f in multipliers.pointwise
-        )
+        psi = self.on.scope.psi
+        others = (call("*", f, 1.0) if f in psi else f for f in multipliers.pointwise)
         formulas = *potentials, *plan.loss, *map(as_complex, others)
-        slabs = SlabPasses(self._on, self._arrive, (*formulas, *multipliers.needs))
+        slabs = SlabPasses(self.on, (*formulas, *multipliers.needs), self._arrive)
         work, size, scale = slabs.work, fourier.slab_size, fourier.slab_scale
         blocks = slabs.blocks(*formulas, *multipliers.fields)[: len(formulas)]
         multipliers.gather(slabs)
         numbers = size, slabs.value(cubic).address, self.offset, scale
-        for j, (psi, field) in enumerate(zip(slabs.psi, fourier.components_of(FIELD), strict=True)):
+        for j, field in enumerate(fourier.components_of(FIELD)):
             potential, rate, other = blocks[j :: fourier.components]
             total = fourier.slabs.each(self._applied[j])
-            work.call(sums.apply_potential, total, psi, potential, rate, *numbers)
+            work.call(sums.apply_potential, total, slabs.psi[j], potential, rate, *numbers)
             if multipliers.pointwise[j]:
-                work.call(products.add_multiple, psi, other, size, complex(scale))
+                work.call(products.add_multiple, slabs.psi[j], other, size, complex(scale))
             slabs.feed(j, constant(scale))
-            fourier.from_real(work, psi, field)
+            fourier.from_real(work, slabs.psi[j], field)
         return slabs.passes

@@ -26,7 +26,7 @@ class Integrals:
         """The move is that `share` of a step."""
         self.once, self._times, self.share = once, times, share
         self.duration: Real = np.zeros(1)
-        once.apply(np.positive, 1, times[clock.DURATION :], self.duration)
+        once.copy(1, times[clock.DURATION :], self.duration)
         self._duration = placed(Value.number(self.duration))
 
     def of(self, formula: Expr) -> Expr:

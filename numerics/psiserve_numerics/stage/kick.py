@@ -35,10 +35,9 @@ def kicked(
         potentials = tuple(each.substitute(seen) for each in potentials)
     pair: Vector = ()
     if plan.mixing:  # it takes the difference of the two potentials along, and leaves their mean
-        (a, b), mixing = potentials, as_complex(plan.mixing[0, 1])
-        potentials, pair = (
-            ((a, a), (ZERO, mixing)) if a is b else ((0.5 * (a + b),) * 2, (0.5 * (a - b), mixing))
-        )
+        a, b = potentials
+        pair = (ZERO if a is b else 0.5 * (a - b)), as_complex(plan.mixing[0, 1])
+        potentials = (a if a is b else 0.5 * (a + b),) * 2
     # The times for which a source acts before the rest of the kick, and after it.
     before = placed(Value.number(TABLE)) * on.reading(clock.STEP) + on.reading(clock.EARLIER)
     after = on.reading(clock.DURATION) - before
@@ -47,7 +46,7 @@ def kicked(
         for j in range(count):
             slabs.feed(j, -1j * before)
 
-    slabs = SlabPasses(on, arrive, (*potentials, *decay), feed)
+    slabs = SlabPasses(on, (*potentials, *decay), arrive, feed)
     work, size, duration = slabs.work, fourier.slab_size, on.time(clock.DURATION)
     blocks = slabs.blocks(*potentials, *decay, *pair)
     if pair:
@@ -81,10 +80,8 @@ def _decay(on: Discretisation) -> tuple[dict[Expr, Expr], Vector]:
 
 
 def _write_decay(duration: Address, evaluator: Evaluator, psi: Value, rate: Value) -> list[Value]:
-    blocks = evaluator.register(), evaluator.register()
-    evaluator.work.call(
-        flows.decay, *blocks, psi.address, evaluator.spread(rate), evaluator.size, duration
-    )
+    blocks, rates = (evaluator.register(), evaluator.register()), evaluator.spread(rate)
+    evaluator.work.call(flows.decay, *blocks, psi.address, rates, evaluator.size, duration)
     return list(map(Value, blocks))
 
 

@@ -3,19 +3,10 @@
 import numpy as np
 
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.fourier import doubles
 from psiserve_numerics.field.kernels import clock, products
 from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.algebra import linear_form, summed
-from psiserve_numerics.formula.expression import (
-    NONLOCAL,
-    ONE,
-    TIME,
-    WAVE_NUMBERS,
-    Expr,
-    Vector,
-    as_complex,
-)
+from psiserve_numerics.formula.expression import NONLOCAL, ONE, TIME, Expr, Vector, as_complex
 from psiserve_numerics.formula.operators import operators_in
 from psiserve_numerics.stage.discretisation import Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
@@ -34,17 +25,13 @@ class Multipliers:
         self._uses: dict[Expr, list[tuple[int, Expr, Expr]]] = {}
         forms = [linear_form(each, {NONLOCAL}) for each in formulas]
         for j, form in enumerate(forms):
-            for part in [
-                p for p, f in form.items() if p.head == "multiplier" and f.variables <= {"t"}
-            ]:
-                factor, field = part.operands
-                (wave, number), *others = linear_form(factor, WAVE_NUMBERS).items() or [
-                    (factor, ONE)
-                ]
-                wave, number = (factor, ONE) if others else (wave, number)
-                self._uses.setdefault(as_complex(field), []).append(
-                    (j, form.pop(part) * number, wave)
-                )
+            for part in (part for part in list(form) if part.head == "multiplier"):
+                if form[part].variables <= {"t"}:
+                    factor, field = part.operands
+                    # A number that is taken out of K spares making that whole for each stage.
+                    waves = linear_form(factor, on.scope.wave_numbers)
+                    ((wave, number),) = waves.items() if len(waves) == 1 else [(factor, ONE)]
+                    self._uses.setdefault(field, []).append((j, form.pop(part) * number, wave))
         self.pointwise = tuple(map(summed, forms))
         factors = (each for uses in self._uses.values() for _, *pair in uses for each in pair)
         self._integrals = [node for node in operators_in(*factors) if node.head == "integral"]
@@ -57,7 +44,7 @@ class Multipliers:
         on, now = self._on, np.zeros(1)
         if not self._uses:
             return
-        slabs.once.apply(np.positive, 1, on.time(clock.NOW), now)
+        slabs.once.copy(1, on.time(clock.NOW), now)
         self._known = {TIME: Value.number(now)} | {n: slabs.value(n) for n in self._integrals}
         for n, block in enumerate(slabs.blocks(*self.fields)):
             on.fourier.from_block(slabs.work, block, on.scratch_field(n))
@@ -66,11 +53,10 @@ class Multipliers:
         """Leaves a band of the sum in the tiles, with the modes of a mixed `field`. Both still lack
         the factor `band_scale`."""
         fourier, tiles = self._on.fourier, self._on.fourier.tiles.each
-        for n, tile in enumerate(tiles):
-            if field:
-                fourier.to_spectral(work, fourier.components_of(field)[n], tile)
-            else:
-                work.apply(np.positive, doubles(fourier.band_size), 0.0, tile, steps=(0, 8))
+        if field:
+            fourier.to_tiles(work, field)
+        for tile in () if field else tiles:
+            work.clear(fourier.band_size, tile)
         for n, uses in enumerate(self._uses.values()):
             evaluator = Evaluator(self._on.band_registers, once, work, self._known)
             fourier.to_spectral(work, self._on.scratch_field(n), fourier.spare_tiles.first)

@@ -15,7 +15,7 @@ from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.keys import key_of
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import parts
-from psiserve_numerics.formula.expression import TIME, call
+from psiserve_numerics.formula.expression import call
 from psiserve_numerics.stage.discretisation import FIELD, Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
 
@@ -80,7 +80,7 @@ class NoiseFlow:
         on, fourier = self._on, self._on.fourier
         once, work, size = Pass(), Pass(len(fourier.slabs)), fourier.slab_size
         once.call(clock.set_clock, on.clock, np.zeros(clock.MOVE_SIZE))
-        evaluator = Evaluator(on.registers, once, work, {TIME: Value.number(on.time(clock.NOW))})
+        evaluator = Evaluator(on.registers, once, work, on.now)
         potential, growth = parts(self._plan.shared_noise)
         shaking, wiener = evaluator.block(potential), placed(Value.number(self._wiener))
         left = evaluator.block(call("exp", growth * wiener)) if growth else None

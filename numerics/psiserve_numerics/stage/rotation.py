@@ -15,8 +15,8 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.fourier import Slab
 from psiserve_numerics.field.kernels import clock, flows, products
+from psiserve_numerics.field.layout import Slab
 from psiserve_numerics.field.passes import Argument, Pass, Use
 from psiserve_numerics.schemes.splittings import Move
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
@@ -96,7 +96,7 @@ class RotatingFrame:
     def _look_ahead(self, once: Pass) -> None:
         """Finds the next move's phases on a copy of the clock, which the kick still needs."""
         on, ahead = self._on, np.zeros(clock.CLOCK_SIZE)
-        once.apply(np.positive, ahead.size, on.clock, ahead)
+        once.copy(ahead.size, on.clock, ahead)
         once.call(clock.set_clock, ahead, MOVE.shifted(_NEXT))
         over = Integrals(once, ahead)
         angle = over.number(over.of(-on.plan.rotation))

@@ -1,6 +1,5 @@
 """The passes in which formulas see a field in real space, slab by slab."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -10,12 +9,12 @@ from psiserve_numerics.equation.structure import spin_exchange
 from psiserve_numerics.field.arrays import aligned_zeros
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows, products
-from psiserve_numerics.field.passes import Pass, address_of
+from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.algebra import linear_form, summed
-from psiserve_numerics.formula.expression import ONE, TIME, ZERO, Expr, Vector, as_complex, total
-from psiserve_numerics.formula.operators import operators_in
+from psiserve_numerics.formula.expression import ONE, ZERO, Expr, Vector, as_complex, total
+from psiserve_numerics.formula.operators import Kernel, operators_in
 from psiserve_numerics.formula.scope import DENSITY, Scope
-from psiserve_numerics.stage.discretisation import MOVE, Discretisation
+from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel
 
 # Brings a slab of the component of that number to real space, in the room given if it needs any.
@@ -34,29 +33,30 @@ class SlabPasses:
     def __init__(
         self,
         on: Discretisation,
-        arrive: Arrive,
         formulas: Sequence[Expr],
+        arrive: Arrive | None = None,
         first: Callable[["SlabPasses"], None] | None = None,
     ) -> None:
-        """`first` may change ψ before any formula sees it."""
+        """Without `arrive`, the field is given in real space. `first` may change ψ before any
+        formula sees it."""
         self._on, self._fourier, fourier = on, on.fourier, on.fourier
         self._kernels = _with_kernels(on)
         waiting = operators_in(*map(self._lowered, formulas))
         self.passes: list[Pass] = []
-        self._known = {TIME: Value.number(on.time(clock.NOW))}
+        self._known = dict(on.now)
         self._begin_pass()
         self.once.call(clock.set_clock, on.clock, MOVE)
         on.watch_couplings(self.evaluator)
         rooms = fourier.real_slabs(fourier.real_scratch) if waiting else fourier.tiles.each
-        self.psi = [arrive(self.work, j, room) for j, room in enumerate(rooms)]
+        self.psi = fourier.real_slabs(FIELD)
+        if arrive:
+            self.psi = [arrive(self.work, j, room) for j, room in enumerate(rooms)]
         for name, block in zip(on.scope.psi, self.psi, strict=True):
             self._known[name] = self.evaluator.known[name] = Value(block, None, "D")
         if first:
             first(self)
         while waiting:
-            ready = [
-                node for node in waiting if set(waiting).isdisjoint(operators_in(*node.operands))
-            ]
+            ready = [n for n in waiting if set(waiting).isdisjoint(operators_in(*n.operands))]
             waiting = [node for node in waiting if node not in ready]
             self._apply_operators(ready, is_last=not waiting)
 
@@ -84,54 +84,45 @@ class SlabPasses:
         self.evaluator = Evaluator(self._on.registers, self.once, self.work, self._known)
 
     def _apply_operators(self, ready: list[Expr], *, is_last: bool) -> None:
-        fields = (
-            as_complex(n.operands[-1]) if n.head == "multiplier" else n.operands[-1] for n in ready
-        )
-        blocks, fetches, under_way = self.evaluator.blocks(*fields), [], Counter[object]()
-        for node, block in zip(ready, blocks, strict=True):
-            begin = {"integral": self._integral, "convolution": self._convolution}
-            kind = node.operands[0] if node.head == "convolution" else node.head
-            fetches.append(begin.get(node.head, self._multiplier)(node, block, under_way[kind]))
-            under_way[kind] += 1
+        fetches: list[_Fetch] = []
+        blocks = self.evaluator.blocks(*(node.operands[-1] for node in ready))
+        for n, (node, block) in enumerate(zip(ready, blocks, strict=True)):
+            if node.head == "integral":
+                fetches.append(self._integral(block, "D" if node.is_complex else "d"))
+            elif node.head == "convolution":
+                twins = sum(other.operands[0] is node.operands[0] for other in ready[:n])
+                fetches.append(self._convolution(node.operands[0].value, block, twins))
+            else:
+                fetches.append(self._multiplier(node.operands[0], block, self._on.scratch_field(n)))
         self._begin_pass()
         for node, fetch in zip(ready, fetches, strict=True):
             value = fetch(self.work)
-            kept = value if is_last or value.shape else self._made_whole(value)
-            self._known[node] = self.evaluator.known[node] = kept
+            if not (is_last or value.shape):  # the passes that follow need it whole
+                whole = aligned_zeros(self._fourier.grid.shape, np.dtype(value.kind).type)
+                slab = self._fourier.slabs.of(whole)
+                self.work.copy(self.evaluator.size, value.address, slab, value.kind)
+                value = value._replace(address=slab)
+            self._known[node] = self.evaluator.known[node] = value
 
-    def _made_whole(self, value: Value) -> Value:
-        """For the passes that follow."""
-        whole = aligned_zeros(self._fourier.grid.shape, np.dtype(value.kind).type)
-        slab, types = self._fourier.slabs.of(whole), f"{value.kind}->{value.kind}"
-        steps = [value.itemsize] * 2
-        self.work.apply(
-            np.positive, self.evaluator.size, value.address, slab, types=types, steps=steps
-        )
-        return value._replace(address=slab)
-
-    def _integral(self, node: Expr, block: Address, _: int) -> _Fetch:
+    def _integral(self, block: Address, kind: str) -> _Fetch:
         """Each slab's sum is kept apart, so that the threads make no difference."""
-        fourier, kind = self._fourier, "D" if node.is_complex else "d"
-        by_slab, result = np.zeros(len(fourier.slabs), kind), np.zeros(1, kind)
+        fourier, result = self._fourier, np.zeros(1, complex)
+        by_slab = np.zeros(len(fourier.slabs), kind)
         self.work.add_up(fourier.slabs.each(by_slab), block, fourier.slab_size, kind)
         self.passes.append(once := Pass())
-        once.add_up(address_of(result), address_of(by_slab), by_slab.size, kind)
-        doubles = result.view(float)
-        once.apply(
-            np.multiply, doubles.size, doubles, fourier.grid.cell_volume, doubles, steps=(8, 0, 8)
-        )
+        once.add_up(result, by_slab, by_slab.size, kind)
+        once.scale(1, result, fourier.grid.cell_volume, result)
         return lambda _: Value.number(result)._replace(kind=kind)
 
-    def _convolution(self, node: Expr, block: Address, number: int) -> _Fetch:
-        convolution = self._on.convolution(node.operands[0].value, number)
+    def _convolution(self, kernel: Kernel, block: Address, number: int) -> _Fetch:
+        convolution = self._on.convolution(kernel, number)
         convolution.gather(self.work, block)
         self.passes.append(convolution.solve())
         return lambda work: Value(convolution.result(work))
 
-    def _multiplier(self, node: Expr, block: Address, number: int) -> _Fetch:
-        fourier, field, factor = self._fourier, self._on.scratch_field(number), node.operands[0]
+    def _multiplier(self, factor: Expr, block: Address, field: Address) -> _Fetch:
+        fourier, once, bands = self._fourier, Pass(), Pass(len(self._fourier.bands))
         fourier.from_block(self.work, block, field)
-        once, bands = Pass(), Pass(len(fourier.bands))
         self.passes += once, bands
         tile = fourier.new_tile(fourier.tiles.pitch, np.complex128).address
         fourier.to_spectral(bands, field, tile)
@@ -161,9 +152,8 @@ def _with_kernels(on: Discretisation) -> dict[Expr, Expr]:
 
 
 def _density(evaluator: Evaluator, psi: Value) -> list[Value]:
-    evaluator.work.call(
-        flows.fill_density, out := evaluator.register(), psi.address, evaluator.size
-    )
+    out = evaluator.register()
+    evaluator.work.call(flows.fill_density, out, psi.address, evaluator.size)
     return [Value(out)]
 
 
@@ -178,9 +168,8 @@ def without_cubic(potentials: Vector, scope: Scope) -> tuple[Vector, Expr]:
     at hand. In a mixture, such sums over the densities take several at a time."""
     forms, cubic = [linear_form(each, scope.field_names) for each in potentials], ZERO
     for form in forms:
-        uniform = {
-            n: form.pop(n) for n in scope.densities if n in form and form[n].variables <= {"t"}
-        }
+        linear = [n for n in scope.densities if n in form]
+        uniform = {n: form.pop(n) for n in linear if form[n].variables <= {"t"}}
         if scope.count == 1:
             cubic = uniform.get(DENSITY, ZERO)
         elif uniform:
@@ -193,7 +182,7 @@ def _weighted_sum(evaluator: Evaluator, *operands: Value) -> list[Value]:
     count = len(operands) // 2
     blocks, weights = [each.address for each in operands[:count]], np.zeros(count)
     for n, weight in enumerate(operands[count:]):
-        evaluator.once.apply(np.positive, 1, weight.address, weights[n:])
+        evaluator.once.copy(1, weight.address, weights[n:])
     first, out = min(blocks, key=lambda at: at.base), evaluator.register()
     starts = np.array([(at.base - first.base) // 8 for at in blocks], np.int64)
     evaluator.work.call(products.combine, out, first, evaluator.size, starts, weights, count)

@@ -1,0 +1,241 @@
+"""The three forms of a field, and the transforms between them, block by block.
+
+    real       ψ[x, y, z]        cut into slabs along x
+    mixed      [x, ky, kz]       cut either way
+    spectral   ψ̂[ky, kz, kx]     cut into bands along ky
+
+A kick takes each slab of a mixed field to real space and back; a drift does the same with each
+band and spectral space. So a stage passes over memory twice, and the pointwise work happens on a
+contiguous block that the FFT has just left in cache. In 1D the mixed form is the real one.
+
+ψ is the plain sum of its modes ψ̂. Inverse transforms therefore need no factor, and whoever
+transforms forwards folds `slab_scale` or `band_scale` into the pointwise work. Between walls the
+modes are the standing waves of `field.walls`.
+
+A pass names its fields by slots, so it serves any of them. Every whole field has a first axis for
+its components, and a pass takes all of them through each block together.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
+from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, Blocks, Mixed, Tile, cut
+from psiserve_numerics.field.fftw import Transform
+from psiserve_numerics.field.grid import Grid
+from psiserve_numerics.field.kernels import products, sums
+from psiserve_numerics.field.passes import Argument, Pass, address_of
+from psiserve_numerics.field.threads import Team
+from psiserve_numerics.field.walls import WalledBands, WalledSlabs
+
+# Below this many points per thread, moving a field between cores costs more than it saves.
+_POINTS_PER_THREAD = 1024
+
+
+class Slab(NamedTuple):
+    """Its strides count complex numbers."""
+
+    start: Address
+    plane: int
+    row: int
+
+
+class Stack(NamedTuple):
+    """A block of each component. They lie `pitch` complex numbers apart."""
+
+    first: Address
+    pitch: int
+    components: int
+
+    @property
+    def each(self) -> list[Address]:
+        return [self.first.shifted(16 * n * self.pitch) for n in range(self.components)]
+
+
+class Layout:
+    """The blocks, plans and threads of one grid."""
+
+    def __init__(self, grid: Grid, threads: int, components: int = 1, mass: float = 1.0) -> None:
+        nx, ny, nz = grid.shape
+        self.grid, self.components, self.mass = grid, components, mass
+        self.is_1d = ny == 1
+        self.shape, self.spectral_shape = (components, nx, ny, nz), (components, ny, nz, nx)
+        self._block_points = min(
+            BLOCK_POINTS // max(components // 2, 1), max(grid.size // 2, _POINTS_PER_THREAD)
+        )
+        self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
+        self.bands = self.cut_columns(ny, nx, nz)
+        self.slab_size, self.band_size = self.slabs.size(ny * nz), self.bands.size(nz * nx)
+        self.slab_scale, self.band_scale = 1 / (ny * nz), 1 / nx
+        self.team = Team(max(1, min(threads, grid.size // _POINTS_PER_THREAD, len(self.slabs))))
+        # For whoever needs a field only until the next step. Untouched pages cost nothing.
+        self.scratch = self.mixed_field()
+        self.real_scratch: Complex = aligned_zeros(self.shape, np.complex128)
+        self._plane, self._row = self.scratch.strides
+        # Of a slab of a mixed field, with its padding.
+        self.padded_size = self.slabs.size(self._plane)
+        pitch = -(-max(self.slab_size.base, self.band_size.base) // 4) * 4 + 36
+        tile = self.new_tile(components * pitch, np.complex128)
+        # Where a block is while it is real, or spectral.
+        self.tile, self.tiles = tile.address, Stack(tile.address, pitch, components)
+        self._plan(tile)
+        ky, kz = grid.wavenumbers(1), grid.wavenumbers(2)
+        # k²/2m along a line of a band, and then for each line.
+        self.kinetic: Real = np.append(grid.wavenumbers(0) ** 2, np.add.outer(ky**2, kz**2))
+        self.kinetic /= 2 * mass
+
+    def _plan(self, tile: Tile) -> None:
+        (nx, ny, nz), mixed = self.grid.shape, self.scratch.array[0]
+        grid, layout = self.grid, (self.team.size, self._plane, self._row)
+        self._walled_x = WalledBands(grid, self.bands, *layout) if grid.wall(0) else None
+        self._walled_yz = WalledSlabs(grid, self.slabs, *layout) if any(grid.walls[1:]) else None
+        if not self._walled_x:
+            bands = [
+                (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx))
+                for n in self.bands.heights
+            ]
+            self._x = Transform(bands, (2,), inverse=False)
+            self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
+        if self.is_1d or self._walled_yz:
+            return
+        slabs = [(mixed[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
+        axes = tuple(range(1, len(self.grid.points)))
+        self._yz = Transform([pair[::-1] for pair in slabs], axes, inverse=False)
+        self._last_inverse = Transform(slabs, axes[-1:], inverse=True)
+        if nz > 1:
+            # Left to itself, FFTW would transform y in the unpadded target, at 1.6 times the cost.
+            self._y_inverse = Transform([(slab, slab) for slab, _ in slabs], (1,), inverse=True)
+
+    def cut_columns(self, count: int, height: int, width: int = 1) -> Blocks:
+        """Bands of `count` groups of `width` columns. Each takes whole cache lines of a row."""
+        return cut(count, height * width, self._block_points, 4 if width == 1 else 1)
+
+    def mixed_field(self) -> Mixed:
+        return Mixed(self.grid.shape, self.components)
+
+    def new_tile(self, size: int, dtype: type[np.generic]) -> Tile:
+        return Tile(self.team.size, size, dtype)
+
+    @cached_property
+    def spare_tiles(self) -> Stack:
+        tile = self.new_tile(self.components * self.tiles.pitch, np.complex128)
+        return self.tiles._replace(first=tile.address)
+
+    def wave_mesh(self) -> dict[str, Real]:
+        """The wave numbers by name, shaped to broadcast over a spectral component."""
+        return {name: k.transpose(1, 2, 0) for name, k in self.grid.wave_mesh().items()}
+
+    # The components of a whole field.
+
+    def components_of(self, field: Address) -> list[Address]:
+        return self._apart(field, 16 * self._plane * self.grid.shape[0])
+
+    def real_slabs(self, psi: Argument, itemsize: int = 16) -> list[Address]:
+        first = self.slabs.within(address_of(psi), itemsize * self.grid.size // self.grid.shape[0])
+        return self._apart(first, itemsize * self.grid.size)
+
+    def spectral_bands(self, psi_hat: Argument) -> Stack:
+        first = self.bands.within(address_of(psi_hat), 16 * self.grid.size // self.grid.shape[1])
+        return Stack(first, self.grid.size, self.components)
+
+    def _apart(self, first: Address, offset: int) -> list[Address]:
+        return [first.shifted(n * offset) for n in range(self.components)]
+
+    # Pieces for passes, each on one component.
+
+    def to_real(self, work: Pass, field: Address, room: Address) -> Address:
+        """Transform a slab of a mixed `field`, which is lost. ψ goes to `room`, unless in 1D."""
+        slab = self.slab(field)
+        if self.is_1d:
+            return slab
+        if self._walled_yz:
+            self._walled_yz.add_to(work, room, slab, inverse=True)
+            return room
+        if self.grid.shape[2] > 1:
+            self._y_inverse.add_to(work, slab, slab)
+        self._last_inverse.add_to(work, slab, room)
+        return room
+
+    def to_real_in(self, work: Pass, field: Address, room: Address) -> None:
+        """`to_real`, with ψ in `room` in 1D too."""
+        if (psi := self.to_real(work, field, room)) is not room:
+            work.copy(self.slab_size, psi, room, "D")
+
+    def room_for(self, field: Address) -> Address:
+        """Where to make a slab in real space, for `from_real` to take it into `field`."""
+        return self.slab(field) if self.is_1d else self.tile
+
+    def from_real(self, work: Pass, psi: Address, field: Address) -> None:
+        """`psi` is where `to_real` put it."""
+        if self._walled_yz:
+            self._walled_yz.add_to(work, psi, self.slab(field), inverse=False)
+        elif not self.is_1d:
+            self._yz.add_to(work, psi, self.slab(field))
+
+    def from_block(self, work: Pass, values: Address, field: Address) -> None:
+        """`from_real`, for a slab that is anywhere."""
+        if self.is_1d:
+            work.copy(self.slab_size, values, self.slab(field), "D")
+        self.from_real(work, values, field)
+
+    def to_spectral(self, work: Pass, field: Address, psi_hat: Address) -> None:
+        if self._walled_x:
+            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=False)
+        else:
+            self._x.add_to(work, self._band(field), psi_hat)
+
+    def from_spectral(self, work: Pass, psi_hat: Address, field: Address) -> None:
+        if self._walled_x:
+            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=True)
+        else:
+            self._x_inverse.add_to(work, psi_hat, self._band(field))
+
+    def to_tiles(self, work: Pass, field: Address) -> None:
+        """`to_spectral` for every component."""
+        for pair in zip(self.components_of(field), self.tiles.each, strict=True):
+            self.to_spectral(work, *pair)
+
+    def from_tiles(self, work: Pass, tiles: Stack, field: Address) -> None:
+        for pair in zip(tiles.each, self.components_of(field), strict=True):
+            self.from_spectral(work, *pair)
+
+    def add_cross_moment(self, work: Pass, totals: Real, field: Address, x: Real, y: Real) -> None:
+        """Σ x·y·|field|² for each slab, given a factor for each index along the first two axes."""
+        weights = np.zeros(self._plane)
+        weights[: y.size * self._row] = np.repeat(y, self._row)
+        arguments = self.slab(field), self.slabs.size(), self._plane, self.slabs.of(x), weights
+        work.call(sums.cross_moment, self.slabs.each(totals), *arguments)
+
+    def move_slab(self, work: Pass, source: Slab, target: Slab) -> None:
+        """As it is, with no transform."""
+        _, ny, nz = self.grid.shape
+        lines, size = (1, ny * nz) if source.row == target.row == nz else (ny, nz)
+        steps = np.array([2 * n for n in (*target[1:], *source[1:])] + [1], np.int64)
+        counts = self.slabs.size(), lines, 2 * size
+        work.call(products.copy_lines, target.start, source.start, *counts, steps)
+
+    # A mixed field's memory can also hold the form [kx, y, z], or real space.
+
+    def transform_columns(self, work: Pass, field: Address, *, inverse: bool) -> None:
+        """A band along x, in place."""
+        self._columns[inverse].add_to(work, self._band(field), self._band(field))
+
+    @cached_property
+    def _columns(self) -> list[Transform]:
+        bands = [self.mixed_field().array[0, :, :n] for n in self.bands.heights]
+        return [Transform([(b, b) for b in bands], (0,), inverse=back) for back in (False, True)]
+
+    def held_slab(self, field: Address) -> Slab:
+        return Slab(self.slab(field), self._plane, self._row)
+
+    def plain_slab(self, psi: Address) -> Slab:
+        _, ny, nz = self.grid.shape
+        return Slab(psi, ny * nz, nz)
+
+    def slab(self, field: Address) -> Address:
+        return self.slabs.within(field, 16 * self._plane)
+
+    def _band(self, field: Address) -> Address:
+        return self.bands.within(field, 16 * self._row)
