@@ -35,8 +35,7 @@ class Baseline:
         self._ifft = _planned(pyfftw.builders.ifftn, self._psi)
         if gravity := case.equation.get("gravity"):
             is_open = gravity["boundary"] == "open"
-            shape = green.padded_points(grid) if is_open else grid.points
-            half = green.truncated(grid) if is_open else green.periodic(grid)
+            shape, half = (green.padded(green.truncated) if is_open else green.periodic)(grid)
             mirrors = [np.minimum(np.arange(n), n - np.arange(n)) for n in shape[:-1]]
             self._kernel = gravity["g"] * half[np.ix_(*mirrors)]
             self._padded = np.zeros(shape)

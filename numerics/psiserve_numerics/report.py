@@ -95,15 +95,6 @@ class Effort:
         return self.steps + self.rejected_steps
 
 
-class Coefficients(NamedTuple):
-    """By the name of an energy: the g of ½g∫|ψ|⁴, and the Ω of −Ω·L_z."""
-
-    cubic: dict[str, float]
-    rotation: dict[str, float]
-    # Of each component's part.
-    weights: tuple[float, ...]
-
-
 class Spectrum(NamedTuple):
     """Of the wave numbers along one axis."""
 

@@ -10,8 +10,8 @@ from physics import ACCURATE_METHODS, integrate
 from problems import problem
 from psiserve_numerics import SimulationError, Spec, simulate
 from psiserve_numerics.equation.order import order_limit
-from psiserve_numerics.formula.operators import PeriodicKernel, convolution
-from psiserve_numerics.formula.scope import DENSITY, formula_uses
+from psiserve_numerics.formula.operators import convolution, periodic_kernel
+from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.spec.equation import EquationSpec
@@ -24,11 +24,8 @@ class Screened(Term):
 
     energy = "screened_energy"
 
-    def formulas(self):
-        return formula_uses(self.given, "time")
-
     def contributions(self, scope):
-        kernel = PeriodicKernel(scope.parse("1/(1 + k**2)", "modes"), self.name)
+        kernel = periodic_kernel(scope.parse("1/(1 + k**2)", "modes"), self.name)
         potential = scope.parse(self.given, "time") * convolution(kernel, DENSITY)
         yield self._adds(scope, (potential * psi for psi in scope.psi))
 

@@ -118,8 +118,8 @@ def _warm_up() -> None:
     with (settings.data_dir / f"warm-up-{socket.gethostname()}.lock").open("w") as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)
         from psiserve_numerics import simulate
-        from psiserve_numerics.field.cache import CACHE_DIR, cache_folder
         from psiserve_numerics.field.kernels.compiler import load_all
+        from psiserve_numerics.field.machine import CACHE_DIR, cache_folder
 
         if cache_folder() is None:
             os.environ[CACHE_DIR] = str(settings.data_dir / "cache" / socket.gethostname())

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import count_steps, require_progress
-from psiserve_numerics.methods.integration import StartAgain
+from psiserve_numerics.methods.interfaces import StartAgain
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Choices, Effort, Sample
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 from psiserve_numerics.state import ErrorsSpent, FieldState, IntegrationState
 
 # The shadow's first and longest step is that of a run with this many evaluations. A faint seed can
@@ -106,10 +107,7 @@ class AutoIntegration:
             steps=self._steps,
             rejected_steps=self._rejected,
             evaluations=self.effort.evaluations,
-            memory={
-                "plan": asdict(self._plan),
-                "steering": steering,
-            },
+            memory={"plan": asdict(self._plan), "steering": steering},
         )
 
     def restore(self, state: IntegrationState) -> None:
@@ -147,9 +145,7 @@ class AutoIntegration:
             requested.copy(pair.result, requested.scratch)
         else:
             requested.set_modes(requested.scratch, fourier.modes(pair.result))
-        return self._sampler.measure(
-            self.t, self._h, energies.coefficients(self.t), lambda _: others
-        )
+        return self._sampler.measure(self.t, self._h, partial(energies, others=others))
 
     def sampled_field(self) -> Complex:
         return self.fourier.real_scratch
@@ -236,19 +232,15 @@ class AutoIntegration:
         )
         # Pairs of steps give the result no more than it needs. An odd one joins the last leg.
         steps = 2 * max(int(most / 2), 1)
-        leg = (
-            Leg(self.t, target, left)
-            if left <= steps + 1
-            else Leg(self.t, self.t + steps * h, steps)
-        )
+        leg = Leg(self.t, self.t + steps * h, steps)
+        if left <= steps + 1:
+            leg = Leg(self.t, target, left)
         clear = self._timeline.clear_until(self.t, leg.end)
         if clear != leg.end:
             whole = int((clear - self.t) / h / 2) * 2
-            leg = (
-                Leg(self.t, self.t + whole * h, whole)
-                if whole
-                else Leg(self.t, clear, count_steps(clear - self.t, abs(h)))
-            )
+            leg = Leg(self.t, clear, count_steps(clear - self.t, abs(h)))
+            if whole:
+                leg = Leg(self.t, self.t + whole * h, whole)
         return leg._replace(between=self._timeline.between_switches(leg.start, leg.end))
 
     def _look_at_terms(self, leg: Leg) -> None:

@@ -1,7 +1,7 @@
 """The result and its shadow, each on its own grid, and what can be measured on them."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,12 @@ from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.spectra import resize_spectrum
-from psiserve_numerics.field.threads import share
+from psiserve_numerics.field.threads import side_by_side
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import Propagator
 from psiserve_numerics.schemes.splittings import SPLITTINGS
-from psiserve_numerics.stage.filters import Filter
-from psiserve_numerics.stage.hamiltonian import Hamiltonian
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Hamiltonian, Problem
+from psiserve_numerics.stage.multipliers import Filter
 
 # A mode that turns by more than this angle in a stage is too fast for the scheme. Shorter steps
 # then gain nothing for it, so its part of the distance is not discounted.
@@ -133,7 +132,7 @@ class Pair:
         self.has_one_grid = fine.fourier.grid == coarse.fourier.grid
         # A grid that is not shared between threads can still give each run one of its own.
         has_core = threads > fine.fourier.team.size == 1 and fine is not coarse
-        self._threads = range(2 if has_core and fine.fourier.grid.size >= _TWO_THREADS else 1)
+        self._has_two_threads = has_core and fine.fourier.grid.size >= _TWO_THREADS
 
     @property
     def evaluations(self) -> int:
@@ -141,11 +140,13 @@ class Pair:
 
     def try_leg(self, scheme: Scheme, leg: Leg) -> None:
         shorter = leg._replace(steps=scheme.result_steps(leg.steps))
-        runs = (
-            lambda: self.fine.evolve(scheme, self.result, self.next_result, shorter),
-            lambda: self.coarse.evolve(scheme, self.shadow, self.next_shadow, leg),
-        )
-        share(lambda _, n: runs[n](), self._threads, len(runs))
+        result = partial(self.fine.evolve, scheme, self.result, self.next_result, shorter)
+        shadow = partial(self.coarse.evolve, scheme, self.shadow, self.next_shadow, leg)
+        if self._has_two_threads:
+            side_by_side(result, shadow)
+        else:
+            result()
+            shadow()
 
     def accept(self) -> None:
         self.result, self.next_result = self.next_result, self.result

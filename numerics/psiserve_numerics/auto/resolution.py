@@ -9,7 +9,7 @@ import numpy as np
 from psiserve_numerics.equation.profiles import needs_every_point, profiles
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 
 Points = tuple[int, ...]
 

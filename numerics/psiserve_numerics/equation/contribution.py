@@ -1,23 +1,19 @@
 """What one term adds to H ψ, and what that does to the masses."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from psiserve_numerics.equation.structure import (
-    SHARED_NOISE,
-    WHITE_NOISE,
-    Structure,
-    forms_of,
-    is_hermitian,
-)
-from psiserve_numerics.formula.algebra import are_equal, expanded, parts
+import numpy as np
+
+from psiserve_numerics.equation.matrices import added, times, vector_sum
+from psiserve_numerics.equation.structure import NOISES, Structure
+from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.formula.algebra import ROUNDING, expanded
 from psiserve_numerics.formula.bounds import Interval, bounds
-from psiserve_numerics.formula.expression import Expr, Vector, conj, real, total
-from psiserve_numerics.formula.scope import DENSITY, Scope
+from psiserve_numerics.formula.expression import Expr, Vector, call, conj, real
+from psiserve_numerics.formula.scope import Scope
 
 # What a term stands for, as far as its formula cannot say:
 #   dispersion  the waves of free space, which every method solves exactly
@@ -63,7 +59,7 @@ class Contribution:
 
     @cached_property
     def structure(self) -> Structure:
-        return Structure(forms_of(self.applied, self.scope), self.scope)
+        return Structure(self.applied, self.scope)
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -75,7 +71,7 @@ class Contribution:
 
     @property
     def is_random(self) -> bool:
-        return not self.variables.isdisjoint({WHITE_NOISE.value, SHARED_NOISE.value})
+        return not self.variables.isdisjoint(NOISES)
 
     @property
     def is_fed(self) -> bool:
@@ -84,80 +80,51 @@ class Contribution:
 
     @cached_property
     def conserves_mass(self) -> bool:
-        if self.is_open or self.is_fed:
-            return False
-        return self._only_decays and not any(self._rates) and self._rest_conserves_mass
+        rates = *self.structure.loss, *self.structure.decay
+        return not (self.is_open or self.is_fed or any(rates) or self._is_unbalanced)
 
     @cached_property
     def amplifies(self) -> bool:
         """Whether it may make a field grow exponentially."""
-        if self.role == "loss":
-            return False
-        may_grow = not all(self._bounds(rate)[0] >= 0 for rate in self._rates)
-        is_unknown = not (self._only_decays and self._rest_conserves_mass)
-        return may_grow or (is_unknown and (self.is_open or not self.is_secondary))
+        rates = *self.structure.loss, *self.structure.decay
+        may_grow = not all(self._bounds(rate)[0] >= 0 for rate in rates)
+        # Steepening only moves what the other terms make.
+        is_unknown = self._is_unbalanced and (self.is_open or not self.is_secondary)
+        return self.role != "loss" and (may_grow or is_unknown)
 
     @property
     def may_gain_mass(self) -> bool:
-        is_unknown = self.role != "loss" and not self._rest_conserves_mass
-        return self.is_fed or self.amplifies or is_unknown
+        return self.is_fed or self.amplifies or (self.role != "loss" and self._is_unbalanced)
 
     @cached_property
     def is_dissipative(self) -> bool:
         """Whether it may damp short waves without bound, as diffusion does. No such flow can be
         followed backwards."""
-        entries = (entry for (j, other), entry in self.structure.modes.items() if j == other)
-        return not all(self._bounds(-parts(entry).imag)[1] < math.inf for entry in entries)
+        return not all(self._bounds(rate)[1] < math.inf for rate in self.structure.decay)
 
     @cached_property
-    def _rates(self) -> list[Expr]:
-        """Of decay: at a point, and of a mode."""
-        on_modes = (e for (j, other), e in self.structure.modes.items() if j == other)
-        return [*self.structure.loss, *(-parts(entry).imag for entry in on_modes)]
+    def transfers(self) -> Real:
+        """At a point or in a mode, the density of component j changes by 2·Im(ψⱼ*·Hψⱼ). Beside gain
+        and loss, that is a sum of products. This has a row for each, with its factor for each j."""
+        found, scope = self.structure, self.scope
+        beside = {at: e for at, e in added(found.modes, found.mixing).items() if at[0] != at[1]}
+        applied = vector_sum(times(beside, scope.psi, lambda _: False), found.exchanged, found.rest)
+        squares = scope.by_density([real(psi * conj(psi)) for psi in scope.psi])
+        products = (conj(psi) * each for psi, each in zip(scope.psi, applied, strict=True))
+        rates = [expanded(call("imag", each).substitute(squares)) for each in products]
+        keys = dict.fromkeys(key for rate in rates for key in rate)
+        rows = np.array([[rate.get(key, 0) for rate in rates] for key in keys], complex)
+        return np.concatenate([rows.real, rows.imag]).reshape(-1, scope.count)
 
-    @cached_property
-    def _only_decays(self) -> bool:
-        """Whether its linear parts conserve the mass, but for those rates."""
-        found = self.structure
-        beside = {at: entry for at, entry in found.modes.items() if at[0] != at[1]}
-        are_real = not any(
-            f.is_complex for f in (found.rotation, found.exchange, found.shared_noise)
-        )
-        return are_real and is_hermitian(beside) and is_hermitian(found.mixing)
-
-    @cached_property
-    def _rest_conserves_mass(self) -> bool:
-        """That is so if ψ†·rest is real at every point."""
-        if not any(rest := self.structure.rest):
-            return True
-        scope = self.scope
-        squares = [real(psi * conj(psi)) for psi in scope.psi]
-        densities = dict(zip(scope.densities, squares, strict=True)) | {DENSITY: total(squares)}
-        product = total(conj(psi) * each for psi, each in zip(scope.psi, rest, strict=True))
-        product = product.substitute(densities)
-        return are_equal(product, conj(product))
+    @property
+    def _is_unbalanced(self) -> bool:
+        return not (
+            np.abs(self.transfers.sum(axis=1)) <= ROUNDING * np.abs(self.transfers).sum(axis=1)
+        ).all()
 
     def _bounds(self, rate: Expr) -> Interval:
         """In the box and over the run, for any density and on any grid."""
         scope = self.scope
         ranges = {name: scope.box[name] for name in scope.axes}
-        ranges |= dict.fromkeys(scope.field_names, (0.0, math.inf))
-        return bounds(
-            rate, ranges | {"t": (min(scope.start, scope.end), max(scope.start, scope.end))}
-        )
-
-    def conversions(self) -> Iterator[list[int]]:
-        """For each way in which it converts components, how many particles each one loses."""
-        found, psi = self.structure, self.scope.psi
-        each = range(len(psi))
-        for j, other in (*found.modes, *found.mixing):
-            yield [(n == other) - (n == j) for n in each]
-        if found.exchange:
-            yield [1, -2, 1]
-        names = {field.value for field in psi}
-        for j, rest in enumerate(found.rest):
-            for product in expanded(rest):
-                powers = Counter(dict(product))
-                yield [powers[psi[n]] - powers[conj(psi[n])] - (n == j) for n in each]
-                if any(f.variables & names for f in powers.keys() - {*psi, *map(conj, psi)}):
-                    yield from ([(n == other) - (n == j) for n in each] for other in each)
+        ranges["t"] = min(scope.start, scope.end), max(scope.start, scope.end)
+        return bounds(rate, ranges | dict.fromkeys(scope.field_names, (0.0, math.inf)))

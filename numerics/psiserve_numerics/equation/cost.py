@@ -3,7 +3,7 @@
 import math
 
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.equation.structure import has_waves, mixes
+from psiserve_numerics.equation.matrices import has_waves, mixes
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.expression import Expr, nodes
 from psiserve_numerics.formula.operators import operators_in
@@ -24,7 +24,7 @@ def memory_of(equation: Equation, *, is_explicit: bool) -> tuple[float, float]:
     on_modes += () if plan.has_usual_dispersion else plan.dispersion
     names = {*grid.mesh(), *grid.wave_mesh()}
     arrays = {part for each in (*acting, *on_modes) for part in each.parts_in(names)}
-    kernels = [kernel.memory(grid) for kernel in equation.kernels]
+    kernels = [kernel.memory for kernel in equation.kernels]
     kept = sum(_size(each, grid) for each in arrays) + sum(its for its, _ in kernels)
     kept += len({each.operands[1] for each in multipliers}) + count * equation.is_random
     waves = set().union(*(each.variables for each in plan.matrix.values() if has_waves(each)))

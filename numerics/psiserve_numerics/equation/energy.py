@@ -4,7 +4,7 @@ import numpy as np
 
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.equation.structure import added, as_diagonal, times, vector_sum
+from psiserve_numerics.equation.matrices import added, as_diagonal, times, vector_sum
 from psiserve_numerics.formula.algebra import degree, linear_form
 from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, Vector
 from psiserve_numerics.formula.operators import operators_in
@@ -16,7 +16,7 @@ _POINTS, _LOPSIDED = 512, 1e-5
 
 def degree_in_psi(formula: Expr, scope: Scope) -> int | None:
     """If a part of H ψ is of degree d in ψ, its energy is 2/(d + 1) times Re⟨ψ|that⟩."""
-    return degree(formula, dict.fromkeys(scope.field_names, 2) | {p.value: 1 for p in scope.psi})
+    return degree(formula, dict.fromkeys(scope.field_names, 2) | dict.fromkeys(scope.psi_names, 1))
 
 
 def lack_of_energy(equation: Equation) -> str | None:

@@ -1,31 +1,20 @@
 """i ∂ψ/∂t = H ψ: the sum of the terms' contributions, and what holds of that sum."""
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from psiserve_numerics.equation.contribution import Contribution, Layer
+from psiserve_numerics.equation.contribution import Contribution
+from psiserve_numerics.equation.matrices import has_waves, mixes, vector_sum
 from psiserve_numerics.equation.plan import Plan
-from psiserve_numerics.equation.structure import has_waves, mixes, vector_sum
-from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.derivative import derivative
-from psiserve_numerics.formula.expression import (
-    ZERO,
-    Expr,
-    Vector,
-    call,
-    conj,
-    real,
-    total,
-    variable,
-)
+from psiserve_numerics.formula.expression import ZERO, Expr, Vector, call, conj, real, variable
 from psiserve_numerics.formula.operators import Kernel, operators_in
 from psiserve_numerics.formula.plain import on_grid
-from psiserve_numerics.formula.scope import DENSITY
 
 # A field with no more than this anywhere is gone.
 LEAST_DENSITY = 1e-250
@@ -42,6 +31,16 @@ class Equation:
         self.applied = vector_sum(*(each.applied for each in contributions))
         # Those that are not made of others.
         self.primary = [each for each in contributions if not each.is_secondary]
+        # Of each component's part of every energy.
+        self.weights = next((e.weights for e in contributions if e.weights), self.scope.each(1.0))
+        self.layer = next((each.layer for each in contributions if each.layer), None)
+        self.is_random = any(each.is_random for each in contributions)
+        self.is_open = self.is_random or any(each.is_open for each in contributions)
+        self.depends_on_time = any("t" in each.variables for each in self.applied)
+        operators = operators_in(*self.applied)
+        self.kernels: list[Kernel] = [
+            n.operands[0].value for n in operators if n.head == "convolution"
+        ]
 
     @cached_property
     def plan(self) -> Plan:
@@ -61,11 +60,9 @@ class Equation:
 
     def linearised(self, applied: Vector | None = None) -> Vector:
         """The derivative of H ψ, or of a part of it, along the `changes`."""
-        scope = self.scope
-        of_psi = dict(zip(scope.psi, self.changes, strict=True))
-        each = [2 * real(conj(psi) * change) for psi, change in of_psi.items()]
-        of_all = of_psi | dict(zip(scope.densities, each, strict=True)) | {DENSITY: total(each)}
-        by_name = {name.value: change for name, change in of_all.items()}
+        of_psi = dict(zip(self.scope.psi, self.changes, strict=True))
+        of_densities = self.scope.by_density([2 * real(conj(p) * d) for p, d in of_psi.items()])
+        by_name = {each.value: change for each, change in (of_psi | of_densities).items()}
         return tuple(derivative(part, by_name) for part in applied or self.applied)
 
     def evaluate(self, psi: Complex, t: float, change: Complex | None = None) -> Complex:
@@ -75,25 +72,11 @@ class Equation:
         if change is not None:
             values |= {each.value: its for each, its in zip(self.changes, change, strict=True)}
         rows = self.applied if change is None else self.linearised()
-        return np.array(
-            [np.broadcast_to(on_grid(row, grid, values), grid.shape) for row in rows], complex
-        )
-
-    @property
-    def is_open(self) -> bool:
-        return any(each.is_open or each.is_random for each in self.contributions)
-
-    @property
-    def is_random(self) -> bool:
-        return any(each.is_random for each in self.contributions)
+        return np.array([on_grid(row, grid, values) + np.zeros_like(psi[0]) for row in rows])
 
     @property
     def is_dissipative(self) -> bool:
         return any(each.is_dissipative for each in self.contributions)
-
-    @property
-    def depends_on_time(self) -> bool:
-        return any("t" in each.variables for each in self.applied)
 
     @cached_property
     def conserves_mass(self) -> bool:
@@ -109,28 +92,17 @@ class Equation:
         return any(not (each.conserves_mass or each.may_gain_mass) for each in self.contributions)
 
     @property
-    def kept_masses(self) -> list[list[float]]:
-        """The weights of the sums of the components' masses that no conversion changes."""
-        count = self.scope.count
-        kept = [[Fraction(j == n) for n in range(count)] for j in range(count)]
-        for change in {tuple(row) for each in self.contributions for row in each.conversions()}:
-            # One sum that it changes is given up, and makes good the change in the others.
-            gaps = [np.dot(row, change) for row in kept]  # type: ignore[arg-type]
-            if any(gaps):
-                n = int(np.flatnonzero(gaps)[-1])
-                lost, gap = kept.pop(n), gaps.pop(n)
-                kept = [
-                    [a - b * its / gap for a, b in zip(row, lost, strict=True)]
-                    for row, its in zip(kept, gaps, strict=True)
-                ]
-        return [list(map(float, row)) for row in kept]
-
-    @property
-    def weights(self) -> tuple[float, ...]:
-        """Of each component's part of every energy."""
-        return next(
-            (each.weights for each in self.contributions if each.weights), self.scope.each(1.0)
-        )
+    def kept_masses(self) -> Real:
+        """A row of weights for each sum of the components' masses that no conversion changes."""
+        kept = np.eye(self.scope.count)
+        for row in np.concatenate([each.transfers for each in self.contributions]):
+            if (
+                changed := np.flatnonzero(np.abs(gaps := kept @ row) > 1e-12 * np.abs(row).max())
+            ).size:
+                # One sum that it changes is given up, to make good the change in the others.
+                n = changed[-1]
+                kept = np.delete(kept - np.outer(gaps / gaps[n], kept[n]), n, axis=0)
+        return kept
 
     @property
     def sources(self) -> list[Vector]:
@@ -165,15 +137,6 @@ class Equation:
     def trap(self, grid: Grid) -> Expr:
         """At each place, the lowest of them."""
         return reduce(partial(call, "min"), dict.fromkeys(self.traps(grid)))
-
-    @cached_property
-    def kernels(self) -> list[Kernel]:
-        found = operators_in(*self.applied)
-        return [each.operands[0].value for each in found if each.head == "convolution"]
-
-    @property
-    def layer(self) -> Layer | None:
-        return next((each.layer for each in self.contributions if each.layer), None)
 
     @property
     def empty_axes(self) -> int:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.equation.structure import has_waves, is_hermitian, mixes
+from psiserve_numerics.equation.matrices import has_waves, is_hermitian, mixes
 from psiserve_numerics.formula import probes
-from psiserve_numerics.formula.algebra import LinearForm, degree, is_quadratic, linear_form
-from psiserve_numerics.formula.expression import NONLOCAL, ONE
+from psiserve_numerics.formula.algebra import degree, is_quadratic
+from psiserve_numerics.formula.expression import NONLOCAL
 from psiserve_numerics.schemes.splittings import Splitting
 
 # The order of a splitting whose kick or drift cannot be made at all.
@@ -52,7 +52,7 @@ def _without_flow(equation: Equation) -> Iterator[str]:
         yield "a rotation or a conversion of components that is not Hermitian"
     if plan.mixing or plan.exchange:
         # The components must be able to mix without changing what the rest of the kick does.
-        first, *others = _responses(equation)
+        first, *others = plan.responses
         own_densities = scope.field_names - {"density"}
         if any(each != first for each in others) or any(p.variables & own_densities for p in first):
             yield "components that convert at a point and feel the densities differently"
@@ -83,7 +83,7 @@ def _of_second_order(equation: Equation) -> Iterator[str]:
     # The kick sees the mean density, which is exact only for a potential that is linear in that.
     degrees = dict.fromkeys(scope.field_names, 1)
     if plan.uniform_loss is None and any(
-        degree(part, degrees) != 1 for each in _responses(equation) for part in each
+        degree(part, degrees) != 1 for each in plan.responses for part in each
     ):
         yield "this nonlinearity and a gain or loss that varies in space or between components"
 
@@ -91,18 +91,12 @@ def _of_second_order(equation: Equation) -> Iterator[str]:
 def _suits_nystrom(equation: Equation) -> bool:
     """[B, [B, [B, A]]] = 0 if the drift A is quadratic in k, and the kick B multiplies all that A
     joins by one factor, which it leaves as it is."""
-    plan, responses = equation.plan, _responses(equation)
+    plan = equation.plan
     if plan.mixing or plan.exchange or any(plan.source):
         return False
-    if plan.uniform_loss is None and (any(responses) or mixes(plan.matrix)):
+    if plan.uniform_loss is None and (any(plan.responses) or mixes(plan.matrix)):
         return False
     own_densities = equation.scope.field_names - {"density"}
     is_alike = len(set(plan.potential)) == 1 and not plan.potential[0].variables & own_densities
     in_drift = {*plan.dispersion, *plan.decay, *plan.matrix.values()}
     return (is_alike or not mixes(plan.matrix)) and all(map(is_quadratic, in_drift))
-
-
-def _responses(equation: Equation) -> list[LinearForm]:
-    """The part of each potential that depends on the field."""
-    forms = (linear_form(each, equation.scope.field_names) for each in equation.plan.potential)
-    return [{part: f for part, f in form.items() if part is not ONE} for form in forms]

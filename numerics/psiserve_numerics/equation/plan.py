@@ -2,12 +2,10 @@
 
 from functools import cached_property, partial, reduce
 
-from psiserve_numerics.equation.structure import (
-    Structure,
+from psiserve_numerics.equation.matrices import (
+    Matrix,
     added,
-    angular_momentum,
     as_diagonal,
-    forms_of,
     has_waves,
     is_hermitian,
     mixes,
@@ -15,8 +13,9 @@ from psiserve_numerics.equation.structure import (
     times,
     vector_sum,
 )
-from psiserve_numerics.formula.algebra import inverse_mass, parts
-from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, Matrix, Vector, call, total
+from psiserve_numerics.equation.structure import Structure, angular_momentum
+from psiserve_numerics.formula.algebra import LinearForm, inverse_mass, parts, split
+from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, Vector, call, total
 from psiserve_numerics.formula.scope import Scope
 
 
@@ -31,9 +30,8 @@ class Plan:
 
     def __init__(self, applied: Vector, free: Vector, scope: Scope) -> None:
         """`free` is the summand of `applied` that is the dispersion."""
-        self._scope, forms = scope, forms_of(applied, scope)
-        factors = [form.pop(own, ZERO) for form, own in zip(forms, free, strict=True)]
-        found = Structure(forms, scope)
+        self._scope, found = scope, Structure(applied, scope, free)
+        factors = found.of_free
         # The γ, if the dispersion is multiplied by 1 − iγ. Then so is all of H, and no matrix of it
         # is Hermitian; the drift takes only what adds to the decay.
         self.is_damped, self.damping = factors[0].is_complex, -parts(factors[0]).imag
@@ -102,6 +100,11 @@ class Plan:
         """The loss, if it commutes with everything linear. A splitting puts it in the drift."""
         rate, *others = set(self.loss)
         return rate if not (others or self.is_damped) and rate.variables <= {"t"} else None
+
+    @cached_property
+    def responses(self) -> list[LinearForm]:
+        """The part of each potential that depends on the field."""
+        return [split(each, self._scope.field_names)[1] for each in self.potential]
 
     @property
     def fastest_turn(self) -> Expr | None:

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.matrices import times, vector_sum
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula import probes
-from psiserve_numerics.formula.algebra import linear_form, parts, summed
+from psiserve_numerics.formula.algebra import parts, split
 from psiserve_numerics.formula.expression import NONLOCAL, ONE, ZERO, Expr, Vector, real, total
 from psiserve_numerics.formula.operators import operators_in
 from psiserve_numerics.formula.scope import DENSITY, UPLOAD
@@ -19,14 +22,12 @@ def pointwise_rates(equation: Equation, grid: Grid) -> dict[str, Vector]:
     """
     found = {}
     for each in equation.primary:
-        structure = each.structure
-        own = zip(structure.potential, structure.loss, strict=True)
-        rates = tuple(
-            total(linear_form(part, {NONLOCAL}).get(ONE, ZERO) for part in pair)
-            + total(real(entry) for at, entry in structure.mixing.items() if at[0] == j)
-            + structure.exchange * DENSITY
-            for j, pair in enumerate(own)
+        own, rows = (
+            each.structure,
+            enumerate(vector_sum(each.structure.potential, each.structure.loss)),
         )
+        mixed = times({at: real(e) for at, e in own.mixing.items()}, equation.scope.each(ONE))
+        rates = tuple(split(f, {NONLOCAL})[0] + mixed[j] + own.exchange * DENSITY for j, f in rows)
         if any(rates):
             uploads = equation.scope.uploads(rates, grid)
             found[each.location] = tuple(rate.bind(uploads) for rate in rates)
@@ -40,7 +41,7 @@ def profiles(equation: Equation, grid: Grid, density: float = 1.0) -> dict[str, 
     """
     scope, found = equation.scope, {}
     share = density / scope.count
-    values = scope.of_densities([share] * scope.count) | {p.value: share**0.5 for p in scope.psi}
+    values = scope.of_densities([share] * scope.count) | dict.fromkeys(scope.psi_names, share**0.5)
     for each in equation.primary:
         rows = [_in_space(each, j, share**-0.5) for j in range(scope.count)]
         values |= scope.uploads(tuple(rows), grid)
@@ -78,23 +79,18 @@ def needs_every_point(equation: Equation) -> bool:
     """Whether no coarser grid will do: a term's discrete form is part of the problem, or it can
     feed short waves of which the long ones give no sign."""
     scope, plan = equation.scope, equation.plan
-    forms = (linear_form(each, scope.field_names) for each in plan.potential)
-    responses = (summed({part: f for part, f in form.items() if part is not ONE}) for form in forms)
+    factors = [each for form in plan.responses for pair in form.items() for each in pair]
     return (
         not equation.favours_no_wave
         or equation.may_gain_mass
         or plan.is_damped
         or not all(kernel.is_exact for kernel in equation.kernels)
-        or any(each.variables & set(scope.axes) for each in responses)
+        or any(each.variables & set(scope.axes) for each in factors)
     )
 
 
 def varying_axes(profile: Expr, grid: Grid) -> set[str]:
     """Those along which it changes."""
-    array = profile.array
-    return {
-        name
-        for axis, name in enumerate(grid.axes)
-        if name in profile.variables
-        or (array is not None and (array != array.take([0], axis)).any())
-    }
+    if (array := profile.array) is None:
+        return set(grid.axes) & profile.variables
+    return {name for axis, name in enumerate(grid.axes) if np.ptp(array, axis).any()}

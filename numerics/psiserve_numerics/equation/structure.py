@@ -1,27 +1,22 @@
 """Sorts the summands of H ψ by how they act on the field."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 
-from psiserve_numerics.formula.algebra import LinearForm, are_equal, linear_form, parts, summed
-from psiserve_numerics.formula.expression import (
-    NONLOCAL,
-    ONE,
-    WAVE_NUMBERS,
-    ZERO,
-    Expr,
-    Matrix,
-    Vector,
-    conj,
-    total,
-    variable,
+from psiserve_numerics.equation.matrices import Matrix, real_and_rate
+from psiserve_numerics.formula.algebra import (
+    LinearForm,
+    linear_form,
+    split,
+    summed,
 )
+from psiserve_numerics.formula.expression import NONLOCAL, ONE, ZERO, Expr, Vector, conj, variable
 from psiserve_numerics.formula.operators import multiplier
 from psiserve_numerics.formula.scope import Scope
 
 # Complex white noise, of which each point and component has its own; and one real one for all.
 WHITE_NOISE, SHARED_NOISE = variable("white noise", is_complex=True), variable("shared noise")
-_UNIFORM = frozenset("t")
+NOISES, _UNIFORM = frozenset({WHITE_NOISE.value, SHARED_NOISE.value}), frozenset("t")
 
 
 def angular_momentum(psi: Expr) -> Expr:
@@ -41,27 +36,17 @@ def spin_exchange(scope: Scope) -> Vector:
     )
 
 
-def forms_of(applied: Vector, scope: Scope) -> list[LinearForm]:
-    """Each component as a sum, with coefficients that know nothing of the phase of ψ."""
-    names = {each.value for each in (*scope.psi, WHITE_NOISE, SHARED_NOISE)}
-    whole = {part for pattern in _patterns(scope) for part in pattern}
-    return [linear_form(each, names, whole) for each in applied]
-
-
-def _patterns(scope: Scope) -> tuple[Vector, Vector, Vector]:
-    return (
-        tuple(map(angular_momentum, scope.psi)) if len(scope.axes) > 1 else (),
-        spin_exchange(scope) if scope.count == 3 else (),
-        tuple(SHARED_NOISE * psi for psi in scope.psi),
-    )
-
-
 class Structure:
     """H ψ is the sum of all these. Any of them may be complex."""
 
-    def __init__(self, forms: Sequence[LinearForm], scope: Scope) -> None:
-        forms = [dict(form) for form in forms]
-        turning, spin, noise = _patterns(scope)
+    def __init__(self, applied: Vector, scope: Scope, free: Vector = ()) -> None:
+        """The parts `free` are set aside, with their factors."""
+        turning = tuple(map(angular_momentum, scope.psi)) if len(scope.axes) > 1 else ()
+        spin = spin_exchange(scope) if scope.count == 3 else ()
+        noise = tuple(SHARED_NOISE * psi for psi in scope.psi)
+        # No coefficient in these knows anything of the phase of ψ.
+        forms = [linear_form(each, scope.psi_names | NOISES, turning + spin) for each in applied]
+        self.of_free = [form.pop(part, ZERO) for form, part in zip(forms, free, strict=False)]
         # The factors of L_z ψ and of F·S ψ, in t, and of the shared noise times ψ.
         self.rotation = _take_common(forms, turning, _UNIFORM)
         self.exchange = _take_common(forms, spin, _UNIFORM)
@@ -82,10 +67,11 @@ class Structure:
                     modes[j, scope.psi.index(psi)] += form.pop(part) * wave
                 elif part in scope.psi and factor.variables.isdisjoint(of_field):
                     self.mixing[j, scope.psi.index(part)] = form.pop(part)
-            phaseless = linear_form(form.pop(ONE, ZERO), of_field)
-            source.append(phaseless.pop(ONE, ZERO))
+            alone, phaseless = split(form.pop(ONE, ZERO), of_field)
+            source.append(alone)
             form[ONE] = summed(phaseless)
         self.modes = dict(modes)
+        self.decay = real_and_rate(e for (j, other), e in modes.items() if j == other)[1]
         # What is there even without a field, in space and t; and whatever is none of the above.
         self.source, self.rest = tuple(source), tuple(map(summed, forms))
 
@@ -99,42 +85,3 @@ def _take_common(forms: Sequence[LinearForm], pattern: Vector, names: frozenset[
     for form, part in zip(forms, pattern, strict=True):
         del form[part]
     return factor
-
-
-def real_and_rate(energies: Iterable[Expr]) -> tuple[Vector, Vector]:
-    """Of each E − i·rate. At that rate an amplitude decays."""
-    found = list(map(parts, energies))
-    return tuple(each.real for each in found), tuple(-each.imag for each in found)
-
-
-def has_waves(formula: Expr) -> bool:
-    return not formula.variables.isdisjoint(WAVE_NUMBERS)
-
-
-def mixes(matrix: Matrix) -> bool:
-    return any(j != other for j, other in matrix)
-
-
-def is_hermitian(matrix: Matrix) -> bool:
-    return all(are_equal(matrix.get((n, j), ZERO), conj(e)) for (j, n), e in matrix.items())
-
-
-def added(*matrices: Matrix) -> Matrix:
-    places = dict.fromkeys(place for matrix in matrices for place in matrix)
-    return {at: total(matrix.get(at, ZERO) for matrix in matrices) for at in places}
-
-
-def as_diagonal(vector: Sequence[Expr]) -> Matrix:
-    return {(j, j): each for j, each in enumerate(vector) if each}
-
-
-def times(matrix: Matrix, vector: Vector, on_modes: Callable[[Expr], bool] = has_waves) -> Vector:
-    """The entries that are `on_modes` act as multipliers."""
-    rows = [ZERO] * len(vector)
-    for (j, other), entry in matrix.items():
-        rows[j] += multiplier(entry, vector[other]) if on_modes(entry) else entry * vector[other]
-    return tuple(rows)
-
-
-def vector_sum(*vectors: Sequence[Expr]) -> Vector:
-    return tuple(map(total, zip(*vectors, strict=True)))

@@ -33,5 +33,5 @@ def problem_with_walls(each: Contribution) -> str | None:
 
 
 def _is_odd(field: Expr, scope: Scope) -> bool:
-    form = linear_form(field, {psi.value for psi in scope.psi})
+    form = linear_form(field, scope.psi_names)
     return all((degree_in_psi(part, scope) or 0) % 2 for part in form)

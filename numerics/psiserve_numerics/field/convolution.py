@@ -109,11 +109,8 @@ class Convolution:
     def result(self, work: Pass) -> Address:
         """Where the convolution on the slab will be."""
         (_, ny, nz), (_, my, mz) = self._shape, self._padded
-        spectrum, wide, result = (
-            self._slabs.of(self._spectrum),
-            self._wide.address,
-            self._result.address,
-        )
+        spectrum = self._slabs.of(self._spectrum)
+        wide, result = self._wide.address, self._result.address
         if my > 1:
             self._y_inverse.add_to(work, spectrum, spectrum)
         self._z_inverse.add_to(work, spectrum, wide)

@@ -14,7 +14,7 @@ import pyfftw
 
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.cache import cache_folder
+from psiserve_numerics.field.machine import cache_folder
 from psiserve_numerics.field.passes import Pass
 
 _PLANNING_SECONDS = 0.5

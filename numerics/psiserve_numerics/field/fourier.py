@@ -25,7 +25,7 @@ class Fourier(Layout):
 
     def copy(self, source: Mixed, target: Mixed) -> None:
         def write(work: Pass, j: int) -> None:
-            work.copy(self.padded_size, *self._slabs(2, j), kind="D")
+            work.apply(np.positive, doubles(self.padded_size), *self._slabs(2, j))
 
         self._run(write, self.slabs, source.address.base, target.address.base)
 

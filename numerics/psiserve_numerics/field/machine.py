@@ -1,14 +1,18 @@
-"""The cores and the memory that this process may use.
+"""What this process may use of its machine: cores, memory, and a folder for its caches.
 
-A container, Slurm or systemd limits them through a control group, or through any group above it.
+A container, Slurm or systemd limits the first two through a control group, or any group above it.
 """
 
 import math
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import platformdirs
+
+CACHE_DIR = "PSISERVE_CACHE_DIR"
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
@@ -47,3 +51,18 @@ def _limits(
                 text = " ".join((root / folder / name).read_text() for name in files)
                 if min(numbers := list(map(int, text.split()))) > 0:
                     yield numbers
+
+
+def cache_folder() -> Path | None:
+    """For FFTW's plans, and for compiled kernels if numba has no place for them.
+
+    None if it cannot be written, as for an account without a home.
+    """
+    try:
+        given = os.environ.get(CACHE_DIR)
+        folder = Path(given) if given else platformdirs.user_cache_path("psiserve").expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder

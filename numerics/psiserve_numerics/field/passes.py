@@ -5,8 +5,9 @@ inner loops. A routine is a sequence of passes, such as a whole step. Python onl
 lists, once; so a new equation needs no compiler.
 """
 
+import ctypes
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import driver, sums
 from psiserve_numerics.field.kernels.compiler import Kernel
 from psiserve_numerics.field.kernels.intrinsics import MOST_ARGUMENTS
-from psiserve_numerics.field.ufuncs import inner_loop
 
 # An array stands for its start, and a float or a complex number for a place that holds it.
 Argument = Address | Array | int | float | complex
@@ -119,3 +119,28 @@ class Routine:
         self._uses = list(uses)
         self._table: Integers = np.array([use.row for use in self._uses], np.int64)
         self.address, self.rows = self._table.ctypes.data, len(self._uses)
+
+
+class _Ufunc(ctypes.Structure):
+    """The start of PyUFuncObject, which is part of NumPy's C interface."""
+
+    _fields_ = (
+        ("head", ctypes.c_byte * object.__basicsize__),
+        *((name, ctypes.c_int) for name in ("nin", "nout", "nargs", "identity")),
+        ("functions", ctypes.POINTER(ctypes.c_void_p)),
+        ("data", ctypes.POINTER(ctypes.c_void_p)),
+        ("ntypes", ctypes.c_int),
+    )
+
+
+@cache
+def inner_loop(ufunc: np.ufunc, types: str) -> tuple[int, int]:
+    """`function` and `data`, for the call function(pointers, &count, steps, data)."""
+    found, n = _Ufunc.from_address(id(ufunc)), ufunc.types.index(types)
+    is_as_known = (found.nin, found.nargs, found.ntypes) == (ufunc.nin, ufunc.nargs, ufunc.ntypes)
+    if not (is_as_known and found.functions and found.functions[n]):
+        raise ImportError(
+            f"NumPy {np.__version__} hides the loop of {ufunc.__name__}; install the version that "
+            "psiserve's constraints.txt names"
+        )
+    return found.functions[n], (found.data[n] if found.data else None) or 0

@@ -10,20 +10,16 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from queue import SimpleQueue
-from typing import Any, TypeVar
 
 import numpy as np
 
 from psiserve_numerics.field.arrays import aligned_zeros
 from psiserve_numerics.field.kernels import driver
 from psiserve_numerics.field.passes import Routine
-
-_Worker = TypeVar("_Worker")
-_Result = TypeVar("_Result")
 
 
 class _Helpers:
@@ -93,37 +89,23 @@ class Team:
             self._wake()
 
 
-def share(
-    work: Callable[[_Worker, int], _Result], workers: Sequence[_Worker], count: int
-) -> list[_Result]:
-    """`[work(worker, n) for n in range(count)]`, with one thread for each worker.
+def side_by_side(first: Callable[[], None], second: Callable[[], None]) -> None:
+    """A helper makes the second call, unless it has not begun by the time that the first ends."""
+    waiting, busy, failures = deque([second]), threading.Lock(), list[BaseException]()
 
-    Results keep their order, so a sum over them does not depend on the number of threads.
-    """
-    if count == 1 or len(workers) == 1:
-        return [work(workers[0], n) for n in range(count)]
-    results: list[Any] = [None] * count
-    failures: list[BaseException] = []
-    waiting = iter(range(count))
-
-    def drain(worker: _Worker, busy: threading.Lock) -> None:
+    def take_over() -> None:
         with busy:
             try:
-                for n in waiting:
-                    results[n] = work(worker, n)
+                while waiting:
+                    waiting.pop()()
             except BaseException as failure:
                 failures.append(failure)
-                deque(waiting, maxlen=0)
 
-    locks = [threading.Lock() for _ in workers]
-    _helpers().hire(len(workers) - 1)
-    for worker, busy in zip(workers[1:], locks[1:], strict=True):
-        _helpers().errands.put(partial(drain, worker, busy))
-    drain(workers[0], locks[0])
-    # A helper that has not begun by now will find nothing left.
-    for busy in locks:
-        with busy:
-            pass
+    _helpers().hire(1)
+    _helpers().errands.put(take_over)
+    try:
+        first()
+    finally:
+        take_over()
     if failures:
         raise failures[0]
-    return results

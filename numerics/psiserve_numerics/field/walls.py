@@ -79,11 +79,8 @@ class WalledSlabs:
             steps = [_step(Transform(pairs, (1, 2)[: 1 + is_3d], inverse=inverse))]
             for axis in (axis for axis in (1, 2) if grid.wall(axis)):
                 n, how = grid.shape[axis], {"of_rows": is_3d and axis == 1, "inverse": inverse}
-                steps = [
-                    _folding(grid.wall(axis), n, sizes, **how),
-                    *steps,
-                    _pairing(n, sizes, **how),
-                ]
+                steps.insert(0, _folding(grid.wall(axis), n, sizes, **how))
+                steps.append(_pairing(n, sizes, **how))
             self._steps[inverse] = steps[::-1] if inverse else steps
 
     def add_to(self, work: Pass, psi: Address, slab: Address, *, inverse: bool) -> None:

@@ -1,5 +1,6 @@
 """What the form of an expression proves about it. Where it proves nothing, the answer is no."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from functools import reduce
@@ -25,7 +26,7 @@ Polynomial = dict[frozenset[tuple[Expr, int]], complex]
 
 # Beyond these, a part is not multiplied out, and counts as a single factor.
 _MOST_PRODUCTS, _HIGHEST_POWER = 1024, 8
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 # With more, the quadrature of the whole formula costs less.
 _MOST_SEPARATED = 16
 
@@ -66,6 +67,12 @@ def linear_form(formula: Expr, names: Collection[str], whole: Collection[Expr] =
     return {part: factor for part, factor in reversed(form.items()) if factor}
 
 
+def split(formula: Expr, names: Collection[str]) -> tuple[Expr, LinearForm]:
+    """What is free of these variables, and the `linear_form` of the rest."""
+    form = linear_form(formula, names)
+    return form.pop(ONE, ZERO), form
+
+
 def summed(form: Mapping[Expr, Expr]) -> Expr:
     return total(factor * part for part, factor in form.items())
 
@@ -82,7 +89,7 @@ class Parts(NamedTuple):
 def parts(formula: Expr, *, throughout: bool = False) -> Parts:
     """Its real and imaginary part. `throughout` also rewrites a real one, such as a modulus."""
 
-    def split(node: Expr, *operands: Parts) -> Parts:
+    def of(node: Expr, *operands: Parts) -> Parts:
         if node.is_number and node.is_complex:
             return Parts(*(constant(n) if n else ZERO for n in (node.value.real, node.value.imag)))
         if node.operation and operands and not any(each.is_complex for each in node.operands):
@@ -93,7 +100,7 @@ def parts(formula: Expr, *, throughout: bool = False) -> Parts:
             return Parts(node, ZERO)
         return Parts(call("real", node), call("imag", node))
 
-    return fold([formula], split, lambda node: not (throughout or node.is_complex))[0]
+    return fold([formula], of, lambda node: not (throughout or node.is_complex))[0]
 
 
 def _by_parts(node: Expr, z: Parts, w: Parts) -> Parts | None:
@@ -186,10 +193,7 @@ def _combined(node: Expr, a: Polynomial, b: Polynomial) -> Polynomial | None:
         case "conj" | "real" | "imag":
             own, other = {"conj": (0, 1), "real": (0.5, 0.5), "imag": (-0.5j, 0.5j)}[node.head]
             mirror = {
-                frozenset(
-                    (f.operands[0] if f.head == "conj" else conj(f), n) for f, n in product
-                ): (number.conjugate())
-                for product, number in a.items()
+                frozenset((conj(f), n) for f, n in key): c.conjugate() for key, c in a.items()
             }
             return _added((own, a), (other, mirror))
     return None
@@ -203,9 +207,7 @@ def _added(*weighted: tuple[complex, Polynomial]) -> Polynomial:
         for product, number in polynomial.items():
             sums[product] += weight * number
             sizes[product] += abs(weight * number)
-    return {
-        key: n for key, n in sums.items() if not abs(n) <= _ROUNDING * sizes[key] < float("inf")
-    }
+    return {key: n for key, n in sums.items() if not abs(n) <= ROUNDING * sizes[key] < float("inf")}
 
 
 def _multiplied(a: Polynomial, b: Polynomial) -> Polynomial | None:
@@ -263,3 +265,42 @@ def separated(formula: Expr) -> LinearForm | None:
             factors["t" not in factor.variables] *= factor**n if n > 1 else factor
         form[factors[0]] += factors[1]
     return form if len(form) <= _MOST_SEPARATED else None
+
+
+def with_densities(formula: Expr, densities: Mapping[Expr, Expr]) -> Expr:
+    """|ψ|, |ψ|² and ψ·conj(ψ) become its density, which a kick is known to leave alone."""
+    roots = {call("sqrt", n): n for n in densities.values()}
+
+    def rewritten(node: Expr, *operands: Expr) -> Expr:
+        if not (node.operation and operands):
+            return node
+        first, last = operands[0], operands[-1]
+        if node.head == "abs" and first in densities:
+            return call("sqrt", densities[first])
+        if node.head == "**" and first in roots and last.is_number:
+            return roots[first] if last.value == 2 else roots[first] ** (last / 2)
+        if node.head in ("real", "conj") and not first.is_complex:
+            return first
+        node = call(node.operation, *operands)
+        return _paired(node, densities) if node.head == "*" else node
+
+    return fold([formula], rewritten)[0]
+
+
+def _paired(product: Expr, densities: Mapping[Expr, Expr]) -> Expr:
+    """With a density for each ψ among its first few factors that has a conjugate there."""
+    factors: Counter[Expr] = Counter()
+    waiting = [(product, 1)]
+    while waiting:
+        node, power = waiting.pop()
+        if node.head == "*" and node.is_complex and len(factors) + len(waiting) < 16:
+            waiting += ((each, power) for each in node.operands)
+        elif node.is_complex and (exponent := _small_power(node)):
+            waiting.append((node.operands[0], power * exponent))
+        else:
+            factors[node] += power
+    pairs = {psi: n for psi in densities if (n := min(factors[psi], factors[conj(psi)]))}
+    for psi, n in pairs.items():
+        factors.update({psi: -n, conj(psi): -n, densities[psi]: n})
+    powers = (node if n == 1 else node**n for node, n in (+factors).items())
+    return math.prod(powers, start=ONE) if pairs else product

@@ -108,13 +108,13 @@ class Expr:
         names = frozenset().union(*(old.variables for old in new))
 
         def rebuilt(node: Expr, *operands: Expr) -> Expr:
-            return call(node.operation, *operands) if operands and node.operation else node
+            return (
+                call(node.operation, *operands)
+                if operands and node.operation
+                else new.get(node, node)
+            )
 
-        return fold(
-            [self],
-            lambda node, *operands: new[node] if node in new else rebuilt(node, *operands),
-            lambda node: node in new or names.isdisjoint(node.variables),
-        )[0]
+        return fold([self], rebuilt, lambda n: n in new or names.isdisjoint(n.variables))[0]
 
     def parts_in(self, names: Iterable[str]) -> list["Expr"]:
         """The largest parts that depend on some of these variables and on no other."""
@@ -125,8 +125,6 @@ class Expr:
 
 # One for each component.
 Vector = tuple[Expr, ...]
-# Its entries that are not zero, by row and column.
-Matrix = dict[tuple[int, int], Expr]
 
 _made: WeakValueDictionary[object, Expr] = WeakValueDictionary()
 _making = threading.Lock()
@@ -190,7 +188,7 @@ def total(summands: Iterable[Expr]) -> Expr:
 
 
 def conj(z: Expr) -> Expr:
-    return call("conj", z) if z.is_complex else z
+    return z.operands[0] if z.head == "conj" else call("conj", z) if z.is_complex else z
 
 
 def real(z: Expr) -> Expr:

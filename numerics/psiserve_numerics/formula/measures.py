@@ -12,7 +12,7 @@ from typing import NamedTuple
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.formula.expression import Expr, call, variable
 from psiserve_numerics.formula.operations import FUNCTIONS
-from psiserve_numerics.formula.parser import FormulaLimits, Parser, parse
+from psiserve_numerics.formula.parser import Parser, parse
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.tokens import FormulaError, Token
 
@@ -103,7 +103,7 @@ class MeasureReader:
         if not isinstance(formula, str):
             return parse(formula)
         scope = self._scope
-        parser = _Parser(formula, self.variables, scope.parameters, scope.limits or FormulaLimits())
+        parser = _Parser(formula, self.variables, scope.parameters, scope.limits)
         parser.reader = self
         return parser.read()
 

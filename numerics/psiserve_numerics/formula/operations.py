@@ -28,6 +28,9 @@ class Operation:
     # Which of a function's results is meant, if it has several.
     output: int = 0
     name: str = ""
+    # Of f(a) or f(a, b) along each argument, in which f is its value. Without any, it is level
+    # between its jumps, or has a rule of its own in `formula.derivative`.
+    slopes: tuple[str, ...] = ()
 
     @property
     def is_nonlocal(self) -> bool:
@@ -75,50 +78,55 @@ def _power(base: Any, exponent: Any) -> Any:
 
 CONSTANTS: dict[str, float | complex] = {"pi": math.pi, "e": math.e, "i": 1j}
 
-_POWER = Operation(_power, 2, name="**")
+# Along the order there is no closed form, so that is a central difference.
+_BESSEL_SLOPES = (
+    "(besselj(a + 1e-5, b) - besselj(a - 1e-5, b))/2e-5",
+    "(besselj(a - 1, b) - besselj(a + 1, b))/2",
+)
+_POWER = Operation(_power, 2, name="**", slopes=("b*a**(b - 1)", "f*log(a)"))
 
 _FUNCTIONS = {
-    "sqrt": Operation(np.sqrt),
-    "exp": Operation(np.exp),
-    "log": Operation(np.log),
-    "sin": Operation(np.sin),
-    "cos": Operation(np.cos),
-    "tan": Operation(np.tan),
-    "sinh": Operation(np.sinh),
-    "cosh": Operation(np.cosh),
-    "tanh": Operation(np.tanh),
-    "sech": Operation(_sech),
+    "sqrt": Operation(np.sqrt, slopes=("0.5/f",)),
+    "exp": Operation(np.exp, slopes=("f",)),
+    "log": Operation(np.log, slopes=("1/a",)),
+    "sin": Operation(np.sin, slopes=("cos(a)",)),
+    "cos": Operation(np.cos, slopes=("-sin(a)",)),
+    "tan": Operation(np.tan, slopes=("1 + f**2",)),
+    "sinh": Operation(np.sinh, slopes=("cosh(a)",)),
+    "cosh": Operation(np.cosh, slopes=("sinh(a)",)),
+    "tanh": Operation(np.tanh, slopes=("sech(a)**2",)),
+    "sech": Operation(_sech, slopes=("-f*tanh(a)",)),
     "abs": Operation(np.abs, 1, "real"),
     "sign": Operation(np.sign),
-    "erf": Operation("erf"),
-    "atan": Operation(np.arctan),
-    "atan2": Operation(np.arctan2, 2, "real only"),
+    "erf": Operation("erf", slopes=("2/sqrt(pi)*exp(-a**2)",)),
+    "atan": Operation(np.arctan, slopes=("1/(1 + a**2)",)),
+    "atan2": Operation(np.arctan2, 2, "real only", slopes=("b/(a**2 + b**2)", "-a/(a**2 + b**2)")),
     "real": Operation(np.real, 1, "real"),
     "imag": Operation(np.imag, 1, "real"),
     "conj": Operation(np.conj),
-    "min": Operation(np.minimum, 2, "real only"),
-    "max": Operation(np.maximum, 2, "real only"),
+    "min": Operation(np.minimum, 2, "real only", slopes=("a <= b", "a > b")),
+    "max": Operation(np.maximum, 2, "real only", slopes=("a >= b", "a < b")),
     "where": Operation(np.where, 3),
-    "ln": Operation(np.log, name="log"),
-    "log10": Operation(np.log10),
-    "log2": Operation(np.log2),
-    "asin": Operation(np.arcsin),
-    "acos": Operation(np.arccos),
-    "asinh": Operation(np.arcsinh),
-    "acosh": Operation(np.arccosh),
-    "atanh": Operation(np.arctanh),
-    "erfc": Operation("erfc"),
-    "erfcx": Operation("erfcx"),
-    "sinc": Operation(_sinc),
+    "ln": Operation(np.log, name="log", slopes=("1/a",)),
+    "log10": Operation(np.log10, slopes=("1/(a*log(10))",)),
+    "log2": Operation(np.log2, slopes=("1/(a*log(2))",)),
+    "asin": Operation(np.arcsin, slopes=("1/sqrt(1 - a**2)",)),
+    "acos": Operation(np.arccos, slopes=("-1/sqrt(1 - a**2)",)),
+    "asinh": Operation(np.arcsinh, slopes=("1/sqrt(1 + a**2)",)),
+    "acosh": Operation(np.arccosh, slopes=("1/sinh(f)",)),
+    "atanh": Operation(np.arctanh, slopes=("1/(1 - a**2)",)),
+    "erfc": Operation("erfc", slopes=("-2/sqrt(pi)*exp(-a**2)",)),
+    "erfcx": Operation("erfcx", slopes=("2*a*f - 2/sqrt(pi)",)),
+    "sinc": Operation(_sinc, slopes=("where(abs(a) > 1e-4, (cos(a) - f)/a, -a/3)",)),
     "floor": Operation(np.floor, 1, "real only"),
     "ceil": Operation(np.ceil, 1, "real only"),
     "round": Operation(np.rint, 1, "real only"),
-    "mod": Operation(np.remainder, 2, "real only"),
-    "heaviside": Operation(np.heaviside, 2, "real only", optional=(1, 0.5)),
+    "mod": Operation(np.remainder, 2, "real only", slopes=("1", "-floor(a/b)")),
+    "heaviside": Operation(np.heaviside, 2, "real only", optional=(1, 0.5), slopes=("0", "a == 0")),
     "angle": Operation(np.angle, 1, "real"),
     "power": _POWER,
-    "hypot": Operation(np.hypot, 2, "real only"),
-    "besselj": Operation("jv", 2, "real only"),
+    "hypot": Operation(np.hypot, 2, "real only", slopes=("a/f", "b/f")),
+    "besselj": Operation("jv", 2, "real only", slopes=_BESSEL_SLOPES),
     "airy": Operation("airy"),
     "laguerre": Operation("eval_genlaguerre", 3, "real only", optional=(1, 0.0), degree=0),
     "hermite": Operation("eval_hermite", 2, "real only", degree=0),
@@ -129,12 +137,12 @@ COMPARISONS = _comparisons(
 ) | _comparisons({"==": np.equal, "!=": np.not_equal})
 LOGIC = _comparisons({"&": np.logical_and, "|": np.logical_or})
 _OTHERS = {
-    "+": Operation(np.add, 2),
-    "-": Operation(np.subtract, 2),
-    "*": Operation(np.multiply, 2),
-    "/": Operation(np.divide, 2),
+    "+": Operation(np.add, 2, slopes=("1", "1")),
+    "-": Operation(np.subtract, 2, slopes=("1", "-1")),
+    "*": Operation(np.multiply, 2, slopes=("b", "a")),
+    "/": Operation(np.divide, 2, slopes=("1/b", "-f/b")),
     "**": _POWER,
-    "negative": Operation(np.negative),
+    "negative": Operation(np.negative, slopes=("-1",)),
     "airy'": Operation("airy", output=1),
     # See `formula.operators`.
     "multiplier": Operation("", 2, "complex"),

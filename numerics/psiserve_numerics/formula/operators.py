@@ -1,9 +1,10 @@
 """The operations that need a whole field, and how the formulas of terms write them."""
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.expression import (
     NONLOCAL,
-    ONE,
     WAVE_NUMBERS,
     Expr,
     as_complex,
@@ -25,6 +25,10 @@ from psiserve_numerics.formula.operations import FUNCTIONS
 from psiserve_numerics.formula.parser import Parser
 from psiserve_numerics.formula.tokens import Token
 
+# The points to which a field is padded with zeros, and a kernel's transform there. That stops at
+# the Nyquist mode on the last axis, and may on any along which it is even.
+Sampled = tuple[tuple[int, ...], Array]
+
 GUARD = "guard it, as in where(k > 0, 1/k**2, 0)"
 _USES = {
     "integral": "integral(f), which is over the whole box",
@@ -35,68 +39,43 @@ _USES = {
 WITH_INTEGRALS, WITH_OPERATORS = (*FUNCTIONS, "integral", "mean"), (*FUNCTIONS, *_USES)
 
 
-class Kernel(ABC):
+@dataclass(frozen=True, eq=False)
+class Kernel:
     """Of a convolution of real fields, with its treatment of the box's edges."""
 
+    sampled: Callable[[Grid], Sampled]
+    # In complex fields: what is kept, and what more is needed to make it.
+    memory: tuple[float, float]
+    # Whether it needs the edges of the box empty, or means them to be joined.
+    edges: Literal["empty", "periodic"] | None = None
+    # In k, if that is all there is to it.
+    formula: Expr | None = None
     # Whether it falls off smoothly with |k|, as gravity's does, and so favours no wave.
-    is_monotonic: ClassVar[bool] = False
-
-    @property
-    def edges(self) -> Literal["empty", "periodic"] | None:
-        """Whether it needs the edges of the box empty, or means them to be joined."""
-        return None
-
-    @property
-    def formula(self) -> Expr | None:
-        """In k, if that is all there is to it."""
-        return None
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether it is the same on every grid that resolves the field."""
-        return True
-
-    @abstractmethod
-    def sampled(self, grid: Grid) -> tuple[tuple[int, ...], Array]:
-        """The points to which the field is padded with zeros, and the kernel's transform there.
-
-        That stops at the Nyquist mode on the last axis, and may on any along which it is even.
-        """
-
-    @abstractmethod
-    def memory(self, grid: Grid) -> tuple[float, float]:
-        """In complex fields: what is kept, and what more is needed to make it."""
+    is_monotonic: bool = False
+    # Whether it is the same on every grid that resolves the field.
+    is_exact: bool = True
 
 
-@dataclass(frozen=True)
-class PeriodicKernel(Kernel):
-    transform: Expr
-    # The field of the spec to blame.
-    location: str
+@lru_cache(64)
+def periodic_kernel(formula: Expr, location: str) -> Kernel:
+    """Of a formula in k. `location` is what to blame if that is not finite."""
 
-    @property
-    def formula(self) -> Expr:
-        return self.transform
-
-    def sampled(self, grid: Grid) -> tuple[tuple[int, ...], Array]:
+    def sampled(grid: Grid) -> Sampled:
         """A Nyquist mode stands for both signs of its wave number, and gets the mean."""
         lines = [grid.wavenumbers(axis) for axis in range(len(grid.points))]
         lines[-1] = lines[-1][: grid.points[-1] // 2 + 1]
-        values = np.zeros([k.size for k in lines], complex if self.transform.is_complex else float)
+        values = np.zeros([k.size for k in lines], complex if formula.is_complex else float)
         for _ in range(2):
-            values += self.transform.evaluate(
-                dict(zip(grid.wave_mesh(), np.ix_(*lines), strict=True))
-            )
+            values += formula.evaluate(dict(zip(grid.wave_mesh(), np.ix_(*lines), strict=True))) / 2
             for line, n in zip(lines, grid.points, strict=True):
                 line[n // 2] *= 1 if n % 2 else -1
         if not np.isfinite(values).all():
             k = math.hypot(*map(np.take, lines, np.argwhere(~np.isfinite(values))[0]))
-            message = f"{self.location} is not finite at k = {k:.6g}; {GUARD}."
+            message = f"{location} is not finite at k = {k:.6g}; {GUARD}."
             raise SimulationError("invalid_equation", message)
-        return grid.points, values / 2
+        return grid.points, values
 
-    def memory(self, grid: Grid) -> tuple[float, float]:
-        return 0.75 + self.transform.is_complex / 4, 1.5
+    return Kernel(sampled, (0.75 + formula.is_complex / 4, 1.5), formula=formula)
 
 
 def multiplier(factor: Expr, field: Expr) -> Expr:
@@ -116,21 +95,10 @@ def operators_in(*formulas: Expr) -> list[Expr]:
     return [node for node in found if node.operation and node.operation.is_nonlocal]
 
 
-def outside_integrals(formula: Expr) -> frozenset[str]:
-    """Its variables, if an integral counts as a number."""
-    integrals = [node for node in operators_in(formula) if node.head == "integral"]
-    return formula.substitute(dict.fromkeys(integrals, variable("t"))).variables
-
-
-def is_plainly_even(formula: Expr, names: frozenset[str] = WAVE_NUMBERS) -> bool:
-    """Whether these variables appear only in even powers and moduli."""
-    even = (
-        node
-        for node in nodes([formula])
-        if node.operands and node.operands[0].value in names
-        if node.head == "abs" or (node.head == "**" and node.operands[1].value in (2, 4, 6, 8))
-    )
-    return names.isdisjoint(formula.substitute(dict.fromkeys(even, ONE)).variables)
+def _is_plainly_even(formula: Expr) -> bool:
+    """Whether the wave numbers appear in it only squared."""
+    squares = {variable(name) ** 2: constant(1.0) for name in WAVE_NUMBERS}
+    return WAVE_NUMBERS.isdisjoint(formula.substitute(squares).variables)
 
 
 class TermParser(Parser):
@@ -160,7 +128,7 @@ class TermParser(Parser):
             return call("integral", *operands) * (1 / self.grid.volume if name == "mean" else 1)
         if name == "multiplier":
             factor, field = operands
-            keeps_real = not factor.is_complex and is_plainly_even(factor)
+            keeps_real = not factor.is_complex and _is_plainly_even(factor)
         elif (axis := operands[1].value) in self.grid.axes:
             factor, field, keeps_real = 1j * variable(f"k{axis}"), operands[0], True
         else:
@@ -169,5 +137,5 @@ class TermParser(Parser):
         if field.is_complex or not keeps_real:
             return multiplier(factor, field)
         if factor.variables <= WAVE_NUMBERS:
-            return convolution(PeriodicKernel(factor, "The factor of a multiplier"), field)
+            return convolution(periodic_kernel(factor, "The factor of a multiplier"), field)
         return call("real", multiplier(factor, field))

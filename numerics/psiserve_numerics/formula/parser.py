@@ -4,16 +4,11 @@ import copy
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 from psiserve_numerics.formula import hints
 from psiserve_numerics.formula.expression import Expr, call, constant, total, variable
-from psiserve_numerics.formula.operations import (
-    COMPARISONS,
-    CONSTANTS,
-    FUNCTIONS,
-    LOGIC,
-    OPERATIONS,
-)
+from psiserve_numerics.formula.operations import COMPARISONS, CONSTANTS, FUNCTIONS, OPERATIONS
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.tokens import FormulaError, Token, tokenize
 
@@ -48,7 +43,7 @@ def parse(
     """
     if not isinstance(formula, str):
         return constant(formula)
-    return Parser(formula, variables, parameters or Parameters(), limits or FormulaLimits()).read()
+    return Parser(formula, variables, parameters or Parameters(), limits).read()
 
 
 class Parser:
@@ -59,8 +54,9 @@ class Parser:
         text: str,
         variables: Collection[str],
         parameters: Parameters,
-        limits: FormulaLimits,
+        limits: FormulaLimits | None,
     ) -> None:
+        limits = limits or FormulaLimits()
         if len(text) > limits.length:
             raise FormulaError(
                 f"the formula has {len(text)} characters; the limit is {limits.length}"
@@ -104,16 +100,7 @@ class Parser:
 
     def _logic(self) -> Expr:
         """& binds tighter than |, and a comparison tighter than both."""
-        either, both = None, self._comparison()
-        while token := self._take(*LOGIC):
-            if token.text == "&":
-                both = self._call(token, "&", both, self._comparison())
-            else:
-                either, both = (token, self._or(either, both)), self._comparison()
-        return self._or(either, both)
-
-    def _or(self, left: tuple[Token, Expr] | None, right: Expr) -> Expr:
-        return self._call(left[0], "|", left[1], right) if left else right
+        return self._series(partial(self._series, self._comparison, "&"), "|")
 
     def _comparison(self) -> Expr:
         """a < b < c means (a < b) * (b < c)."""
@@ -127,10 +114,7 @@ class Parser:
         return result or left
 
     def _sum(self) -> Expr:
-        return self._series(self._product, "+", "-")
-
-    def _product(self) -> Expr:
-        return self._series(self._signed, "*", "/")
+        return self._series(partial(self._series, self._signed, "*", "/"), "+", "-")
 
     def _series(self, operand: Callable[[], Expr], *signs: str) -> Expr:
         part = operand()

@@ -1,11 +1,11 @@
 """What each formula of a spec may contain, and the checks that need no grid."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal, TypeVar
+from functools import cached_property, reduce
+from operator import add
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,42 +13,23 @@ from psiserve_numerics.errors import Location
 from psiserve_numerics.field.arrays import DENSITY_FLOOR, Array, Real
 from psiserve_numerics.field.grid import Grid, with_three_axes
 from psiserve_numerics.field.spectra import interpolate
+from psiserve_numerics.formula.algebra import with_densities
 from psiserve_numerics.formula.bounds import Interval
-from psiserve_numerics.formula.expression import (
-    ONE,
-    WAVE_NUMBERS,
-    Expr,
-    Vector,
-    call,
-    conj,
-    fold,
-    total,
-    variable,
-)
+from psiserve_numerics.formula.expression import Expr, Vector, total, variable
 from psiserve_numerics.formula.operators import WITH_INTEGRALS, WITH_OPERATORS, TermParser
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import FormulaLimits, parse
 from psiserve_numerics.formula.tokens import FormulaError
 
-Domain = Literal[
-    "time",
-    "space",
-    "strength",
-    "wavenumber",
-    "modes",
-    "waves",
-    "either",
-    "density",
-    "rate",
-    "field",
-]
+# What a formula may use: a key of `Scope.variables`.
+Domain = str
 _Each = TypeVar("_Each")
 # The total, of all components.
 DENSITY = variable("density")
 # An uploaded array is a variable, whose name is this and then its id.
 UPLOAD = "upload "
-# Multiples of irrational numbers spread evenly.
-_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17])
+# The multiples of their roots spread evenly.
+_STRIDES = {"x": 2, "y": 3, "z": 5, "kx": 7, "ky": 11, "kz": 13, "t": 17}
 
 
 @dataclass(frozen=True)
@@ -56,18 +37,17 @@ class FormulaUse:
     location: Location
     formula: str | float
     domain: Domain
-    may_be_complex: bool = False
-    # What to do instead, if it is complex and may not be.
-    if_complex: str = "remove the i"
+    # What to do instead if it is complex, unless it may be.
+    if_complex: str | None = "remove the i"
 
 
 def formula_uses(
-    given: object, domain: Domain, at: Location = (), **more: Any
+    given: object, domain: Domain, *at: str | int, **more: Any
 ) -> Iterator[FormulaUse]:
     """Of a formula, or of those in a list or a matrix."""
     if isinstance(given, tuple):
         for n, each in enumerate(given):
-            yield from formula_uses(each, domain, (*at, n), **more)
+            yield from formula_uses(each, domain, *at, n, **more)
     elif isinstance(given, str | float):
         yield FormulaUse(at, given, domain, **more)
 
@@ -117,17 +97,24 @@ class Scope:
         return tuple(map(variable, self._names("density"))) if self.count > 1 else (DENSITY,)
 
     @cached_property
+    def psi_names(self) -> frozenset[str]:
+        return frozenset(each.value for each in self.psi)
+
+    @cached_property
     def field_names(self) -> frozenset[str]:
         """Of ψ and of the densities."""
-        return frozenset(each.value for each in (*self.psi, *self.densities, DENSITY))
+        return self.psi_names | {each.value for each in (*self.densities, DENSITY)}
 
     def _names(self, kind: str) -> list[str]:
         return [f"{kind}_{name}" for name in self.components]
 
-    def of_densities(self, densities: Any) -> dict[str, Any]:
-        """The values of their variables, given one for each component."""
-        pairs = zip(self.densities, densities, strict=True)
-        return {each.value: value for each, value in pairs} | {"density": sum(densities)}
+    def by_density(self, values: Any) -> dict[Expr, Any]:
+        """For the variable of each density and of their total, given a value for each component."""
+        return dict(zip(self.densities, values, strict=True)) | {DENSITY: reduce(add, values)}
+
+    def of_densities(self, values: Any) -> dict[str, Any]:
+        """Likewise by their names."""
+        return {each.value: value for each, value in self.by_density(values).items()}
 
     def of_field(self, psi: Array) -> dict[str, Any]:
         """Likewise of ψ and its densities."""
@@ -154,15 +141,11 @@ class Scope:
 
     def scattered(self, count: int, *, with_time: bool = False) -> dict[str, Real]:
         """Points of the `box`, and perhaps times of the run. The first is its centre and start."""
-        shares = np.outer(_STRIDES, np.arange(count))
-        found = {
-            name: ((shares[3 * (name[0] == "k") + "xyz".index(name[-1])] + 0.5) % 1 - 0.5)
-            * 2
-            * half
-            for name, (_, half) in self.box.items()
-        }
-        times = self.start + shares[-1] % 1 * (self.end - self.start)
-        return found | ({"t": times} if with_time else {})
+        shares = {name: np.arange(count) * math.sqrt(n) for name, n in _STRIDES.items()}
+        found = {n: ((shares[n] + 0.5) % 1 - 0.5) * 2 * half for n, (_, half) in self.box.items()}
+        return found | (
+            {"t": self.start + shares["t"] % 1 * (self.end - self.start)} if with_time else {}
+        )
 
     def variables(self, domain: Domain) -> tuple[str, ...]:
         space, modes = (*self.axes, "r", "t"), (*self.wave_numbers, "k")
@@ -185,37 +168,15 @@ class Scope:
         """`psi` is the field of that `component`."""
         if domain not in ("density", "rate", "field") or not isinstance(formula, str):
             return parse(formula, self.variables(domain), self.parameters, self.limits)
-        limits = self.limits or FormulaLimits()
-        parser = TermParser(formula, self.variables(domain), self.parameters, limits)
-        parser.grid, parser.functions = (
-            self.grid,
-            WITH_OPERATORS if domain == "field" else WITH_INTEGRALS,
-        )
-        parser.of_field, parser.of_factor = self.variables("field"), self.variables("waves")
+        parser = TermParser(formula, self.variables(domain), self.parameters, self.limits)
+        parser.functions = WITH_OPERATORS if domain == "field" else WITH_INTEGRALS
+        parser.grid, parser.of_field = self.grid, self.variables("field")
+        parser.of_factor = self.variables("waves")
         names = dict(zip(map(variable, self._names("density")), self.densities, strict=False))
-        names[variable("psi", is_complex=True)] = self.psi[component]
-        return self._with_densities(parser.read().substitute(names))
-
-    def _with_densities(self, formula: Expr) -> Expr:
-        """|ψ|, |ψ|² and ψ·conj(ψ) become densities, which a kick is known to leave alone."""
-        densities = dict(zip(self.psi, self.densities, strict=True))
-        roots = {call("sqrt", n): n for n in self.densities}
-
-        def rewritten(node: Expr, *operands: Expr) -> Expr:
-            if not (node.operation and operands):
-                return node
-            first, last = operands[0], operands[-1]
-            if node.head == "abs" and first in densities:
-                return call("sqrt", densities[first])
-            if node.head == "**" and first in roots and last.is_number:
-                return roots[first] if last.value == 2 else roots[first] ** (last / 2)
-            if node.head in ("real", "conj") and not first.is_complex:
-                return first
-            node = call(node.operation, *operands)
-            return _paired(node, densities) if node.head == "*" else node
-
-        names = {each.value for each in self.psi}
-        return fold([formula], rewritten, lambda node: names.isdisjoint(node.variables))[0]
+        named = parser.read().substitute(
+            names | {variable("psi", is_complex=True): self.psi[component]}
+        )
+        return with_densities(named, dict(zip(self.psi, self.densities, strict=True)))
 
     def each(self, given: _Each | tuple[_Each, ...]) -> tuple[_Each, ...]:
         """One for each component."""
@@ -241,10 +202,10 @@ class Scope:
             formula = self.parse(use.formula, use.domain)
         except FormulaError as error:
             return str(error)
-        if formula.is_complex and not use.may_be_complex:
+        if formula.is_complex and use.if_complex:
             return f"this formula must be real; {use.if_complex}"
         if use.domain in ("waves", "either") and formula.variables > {"t"}:
-            formula = formula.bind(dict.fromkeys(WAVE_NUMBERS, 1.0))
+            formula = formula.bind(dict.fromkeys(self.wave_numbers, 1.0))
         is_strength = use.domain in ("time", "strength", "waves", "either")
         is_checked = is_strength and formula.variables <= {"t"}
         if is_checked and (t := self._singular_time(formula)) is not None:
@@ -270,22 +231,3 @@ class Scope:
             times = np.linspace(low, high, 129)
         still_growing = len(sizes) > 3 and sizes[-1] / 3 > sizes[-3] and sizes[-1] / 100 > sizes[0]
         return float(times[times.size // 2]) if still_growing else None
-
-
-def _paired(product: Expr, densities: Mapping[Expr, Expr]) -> Expr:
-    """With a density for each ψ among its first few factors that has a conjugate there."""
-    factors: Counter[Expr] = Counter()
-    waiting = [(product, 1)]
-    while waiting:
-        node, power = waiting.pop()
-        if node.head == "*" and node.is_complex and len(factors) + len(waiting) < 16:
-            waiting += ((each, power) for each in node.operands)
-        elif node.head == "**" and node.is_complex and node.operands[1].value in (2, 3, 4):
-            waiting.append((node.operands[0], power * int(node.operands[1].value.real)))
-        else:
-            factors[node] += power
-    pairs = {psi: n for psi in densities if (n := min(factors[psi], factors[conj(psi)]))}
-    for psi, n in pairs.items():
-        factors.update({psi: -n, conj(psi): -n, densities[psi]: n})
-    powers = (node if n == 1 else node**n for node, n in (+factors).items())
-    return math.prod(powers, start=ONE) if pairs else product

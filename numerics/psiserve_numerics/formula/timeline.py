@@ -1,7 +1,7 @@
 """Where formulas switch in time, and how long a step may be without passing over a pulse.
 
 No error estimate can tell that, since it sees the equation only at the stages. Nor can samples,
-between which a pulse may lie. So the formulas are bounded over each stretch of time, and a stretch
+between which a pulse may lie. So the formulas are bounded over each interval of time, and that
 is cut up for as long as the bounds leave room for more than its samples show.
 """
 
@@ -46,21 +46,19 @@ class Timeline:
 
     def __init__(self, formulas: Iterable[Expr], scope: Scope, tolerance: float) -> None:
         """What changes a formula's integral over the run by far less than `tolerance` is let by."""
-        self._scope, self._limit = scope, max(1e-4 * tolerance, 1e-14)
+        self._limit = max(1e-4 * tolerance, 1e-14)
         self._first, self._last = sorted((scope.start, scope.end))
         self._signals = _signals(formulas, scope) if self._first < self._last else []
         self._places = {name: v[:, None, None] for name, v in scope.scattered(_PLACES).items()}
-        self._box = scope.box
-        self._switches = self._find_switches()
-        inside = self._switches[self._is_apart(self._switches, self._first, self._last)]
-        ends = np.concatenate([[self._first], inside, [self._last]])
-        self.cuts = np.union1d(ends, self._cut_up(ends)) if self._signals else ends
-        # In the direction of the run.
-        self._sign = -1 if scope.end < scope.start else 1
-        self._cuts, self._ends = (
-            (self._sign * t)[:: self._sign].tolist() for t in (self.cuts, ends)
-        )
-        self._stops = set(self._ends)
+        self._box, self._switches = scope.box, np.zeros(0)
+        ends = self.cuts = np.array([self._first, self._last])
+        if self._signals:
+            self._switches = found = self._find_switches()
+            ends = np.union1d(ends, found[self._is_apart(found, *ends)])
+            self.cuts = np.union1d(ends, self._cut_up(ends))
+        # These count in the direction of the run.
+        sign = self._sign = -1 if scope.end < scope.start else 1
+        self._cuts, self._stops = (sign * self.cuts)[::sign].tolist(), set((sign * ends).tolist())
 
     def clear_until(self, t: float, arrival: float) -> float:
         """`arrival`, if one step can follow the formulas to there, or else an earlier time."""
@@ -81,18 +79,14 @@ class Timeline:
 
     def between_switches(self, t: float, arrival: float) -> tuple[float, float]:
         """The times to which the stages of a step must keep, so that all are on one side."""
-        n = int(np.searchsorted(self._switches, (t + arrival) / 2))
-        before = self._switches[n - 1] if n else -math.inf
-        after = self._switches[n] if n < self._switches.size else math.inf
-        low = max(before + self._rounding(before) / 2, self._first) if n else self._first
-        high = (
-            min(after - self._rounding(after) / 2, self._last) if after < math.inf else self._last
-        )
-        return float(low), float(high)
+        n, switches = bisect_right(self._switches, (t + arrival) / 2), self._switches
+        low = [each + self._rounding(each) / 2 for each in switches[:n][-1:]]
+        high = [each - self._rounding(each) / 2 for each in switches[n : n + 1]]
+        return max([self._first, *low]), min([self._last, *high])
 
     def is_switch(self, t: float) -> bool:
-        low, high = np.searchsorted(self._switches, t + self._rounding(t) * np.array([-1, 1]))
-        return bool(high > low)
+        before, after = (bisect_right(self._switches, t + n * self._rounding(t)) for n in (-1, 1))
+        return after > before
 
     def progress(self, t: float) -> float:
         """From 0 to 1 over the run. However brief a pulse is, it has a fair share."""
@@ -127,8 +121,8 @@ class Timeline:
     def _changes(self, branches: list[Expr], times: Real) -> tuple[Mask, Mask]:
         """Between each two times: whether a formula takes another branch, and whether it may."""
         changes, may_change = np.zeros((2, len(times), _BRANCHES), bool)
+        at_places = {name: (v, v) for name, v in self._places.items()}
         for branch in branches:
-            at_places = {name: (v, v) for name, v in self._places.items()}
             for place in (self._box, at_places) if branch.variables > {"t"} else ({},):
                 at = bounds(branch, {**place, "t": (times, times)})
                 over = bounds(branch, {**place, "t": (times[:, :-1], times[:, 1:])})
@@ -163,7 +157,7 @@ class Timeline:
             is_rough[is_cut] |= below[0::2] | below[1::2]
             cuts.append(middles[is_rough[is_cut]])
             below = is_rough
-        return np.concatenate([ends, *cuts])
+        return np.concatenate(cuts)
 
     def _examine(self, times: Real) -> tuple[Real, Real, Real]:
         """For each cell and signal: its usual size, by how much a polynomial misses its samples,
@@ -188,11 +182,10 @@ class Timeline:
                     hides |= (over[node][0] < (low.min(axis=1) - margin)[:, None]).any(axis=1)
                     hides |= (over[node][1] > (high.max(axis=1) + margin)[:, None]).any(axis=1)
             with np.errstate(all="ignore"):
-                room = np.nan_to_num(
-                    np.subtract(*over[signal][::-1]) + 0 * times[:, 1:], nan=np.inf
-                )
-            unseen[:, n] = np.where(hides, room.max(axis=1), 0)
-            misfits[:, n] = np.where(flashes, room.max(axis=1), misfits[:, n])
+                room = over[signal][1] - over[signal][0] + 0 * times[:, 1:]
+            room = np.nan_to_num(room, nan=np.inf).max(axis=1)
+            unseen[:, n] = np.where(hides, room, 0)
+            misfits[:, n] = np.where(flashes, room, misfits[:, n])
         return sizes, misfits, unseen
 
 

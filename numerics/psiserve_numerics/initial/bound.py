@@ -17,7 +17,7 @@ from psiserve_numerics.initial.verdict import Verdict
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.stage.forces import Forces
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 from psiserve_numerics.state import SearchState
 
 # The iterations between two looks at whether rotation is flinging the state out of its trap.
@@ -43,13 +43,13 @@ class BoundStates:
         self._masses = list(dict.fromkeys(state.mass for state in states))
         self._equation = equation = relaxing_equation(initial, problem)
         hamiltonian = replace(problem, equation=equation).hamiltonian()
-        rotation = sum(hamiltonian.energies.coefficients(scope.start).rotation.values())
+        rotation = -float(equation.plan.rotation.evaluate({"t": scope.start}))
         self._starts = starts = Starts(problem, equation, rotation)
         mirrored = starts.mirrored if self._guess is None else []
         self._landscape = Landscape(
             hamiltonian, Forces(hamiltonian.on), starts.band, mirrored, starts.are_many
         )
-        self._verdict = Verdict(spec, hamiltonian, equation, scope, rotation)
+        self._verdict = Verdict(spec, hamiltonian, rotation)
         near = near if isinstance(initial, GroundState) else None
         has_starts = isinstance(initial, GroundState) and self._guess is None and near is None
         self._count, self._are_many = (starts.count, starts.are_many) if has_starts else (1, False)

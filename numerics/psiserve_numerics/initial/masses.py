@@ -24,7 +24,7 @@ class FixedMasses:
         count = equation.scope.count
         if not isinstance(mass, tuple):
             return cls(np.ones((1, count)), np.full(count, mass / count))
-        return cls(np.array(equation.kept_masses), np.array(mass))
+        return cls(equation.kept_masses, np.array(mass))
 
     def lacking(self, psi: Complex) -> list[int]:
         """The empty components, if no scaling of the others would give the fixed masses."""

@@ -17,9 +17,9 @@ from psiserve_numerics.field.arrays import Array, Complex, Real, dot, dots
 from psiserve_numerics.formula.expression import constant
 from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.initial.symmetries import free_motions
-from psiserve_numerics.stage.filters import Filter
 from psiserve_numerics.stage.forces import Forces
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.multipliers import Filter
 from psiserve_numerics.state import RelaxationState
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-10, 20_000

@@ -18,7 +18,7 @@ from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.initial.random import white_noise
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 
 # Given |ψ| of the best state so far. It may have nothing new to offer.
 Start = Callable[[Real], Array | None]
@@ -166,11 +166,8 @@ class Starts:
         for n in range(counts[place]):
             radius = math.sqrt((n + 0.5 * (counts[place] > 1)) / density / (across * up))
             centre = radius * np.exp(1j * _GOLDEN_ANGLE * n)
-            z = (
-                x
-                - across * centre.real
-                + 1j * math.copysign(1, self._rotation) * (y - up * centre.imag)
-            )
+            sense = math.copysign(1, self._rotation)
+            z = x - across * centre.real + 1j * sense * (y - up * centre.imag)
             field = field * (z / np.sqrt(np.abs(z) ** 2 + core**2))
         return np.asarray(field)
 

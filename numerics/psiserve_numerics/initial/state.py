@@ -20,7 +20,7 @@ from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.initial.random import random_field, white_noise
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.observe.moment import Factors, Start
-from psiserve_numerics.report import Coefficients, Sample
+from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.initial import (
     Continuation,
     Expression,
@@ -31,7 +31,7 @@ from psiserve_numerics.spec.initial import (
     RandomField,
 )
 from psiserve_numerics.spec.model import Spec, scope_of
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 
 # Of a sum of densities.
 _ROUNDING = 1e-14
@@ -170,8 +170,9 @@ def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample
             size, t, _ = probes.strongest(formula, scope)
             component += np.nan_to_num(formula.evaluate({**grid.mesh(), "t": t})) / (size or 1)
     fourier.real_to_mixed(psi if psi.any() else psi + 1, fourier.scratch)
-    plain = Coefficients({}, {}, scope.each(1.0))
-    sample = Sampler(fourier, scope).measure(scope.start, 0.0, plain, lambda _: {})
+    sample = Sampler(fourier, scope).measure(
+        scope.start, 0.0, lambda _, free, *__: {"kinetic_energy": free.sum()}
+    )
     start = Start([Factors(None, None)] * scope.count, None, False, 0.0, is_empty=True)
     return start, fourier.real_scratch, sample
 

@@ -1,15 +1,13 @@
 """Judges whether what a search found is a bound state, and if not, says why."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.profiles import varying_axes
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex, amplitude
-from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.observe.edges import confines
 from psiserve_numerics.observe.lines import Lines
@@ -28,15 +26,9 @@ _FEEBLE = 1e-3
 
 
 class Verdict:
-    def __init__(
-        self,
-        spec: Spec,
-        hamiltonian: Hamiltonian,
-        equation: Equation,
-        scope: Scope,
-        rotation: float,
-    ) -> None:
-        self._hamiltonian, self._scope, self._t = hamiltonian, scope, scope.start
+    def __init__(self, spec: Spec, hamiltonian: Hamiltonian, rotation: float) -> None:
+        equation, self._hamiltonian = hamiltonian.equation, hamiltonian
+        self._scope, self._t = equation.scope, equation.scope.start
         self._grid = hamiltonian.fourier.grid
         self._trap, self._rotation = equation.trap(self._grid), rotation
         self._trap_axes = varying_axes(self._trap, self._grid)
@@ -81,10 +73,9 @@ class Verdict:
     def require_bound(self, psi: Complex, mass: Masses) -> float:
         """Returns its energy."""
         self.require_held(psi)
-        fourier, energies, t = self._hamiltonian.fourier, self._hamiltonian.energies, self._t
+        fourier = self._hamiltonian.fourier
         fourier.real_to_mixed(psi, fourier.scratch)
-        others = partial(energies.from_field, t=t)
-        sample = Sampler(fourier, self._scope).measure(t, 0.0, energies.coefficients(t), others)
+        sample = Sampler(fourier, self._scope).measure(self._t, 0.0, self._hamiltonian.energies)
         axes = range(len(self._grid.points))
         face = min(float(amplitude(psi.take([0], 1 + axis)).max()) ** 2 for axis in axes)
         may_fill = all(self._may_fill[axis] for axis in axes)

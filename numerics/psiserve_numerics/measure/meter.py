@@ -15,13 +15,12 @@ from psiserve_numerics.field.blocks import BLOCK_POINTS, cut
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, along
-from psiserve_numerics.field.kernels import flows
 from psiserve_numerics.field.passes import Pass, Routine, address_of
 from psiserve_numerics.formula.expression import Expr, total, variable
 from psiserve_numerics.formula.measures import Measures, Quantity, Step, field_names
 from psiserve_numerics.measure import reductions, transforms
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, density_of
+from psiserve_numerics.stage.hamiltonian import Problem
 
 
 class Meter:
@@ -43,13 +42,10 @@ class Meter:
         self._work: list[Callable[[], None]] = []
         if any(map(measures.uses, names("psi0"))):
             self._arrays.update(zip(names("psi0"), initial(), strict=True))
-        for name, psi in zip(names("density"), fourier.real_scratch, strict=True):
-            if measures.uses(name) or measures.uses("density"):
-                self._add_density(name, psi)
         # Variables that are replaced by a formula.
-        self._formulas: dict[str, Expr] = {}
-        if problem.scope.components:
-            self._formulas["density"] = total(map(variable, names("density")))
+        densities = [density_of(psi) for psi in problem.scope.psi]
+        self._formulas = dict(zip(names("density"), densities, strict=True))
+        self._formulas["density"] = total(densities)
         if any(map(measures.uses, ["potential", *names("potential")])):
             self._formulas["potential"] = problem.equation.trap(grid)
             self._formulas.update(
@@ -57,9 +53,7 @@ class Meter:
             )
         for name, step in measures.steps.items():
             self._add_step(name, step)
-        self._results = {
-            name: (self._values(quantity), quantity) for name, quantity in measures.results.items()
-        }
+        self._results = {name: self._result(each) for name, each in measures.results.items()}
 
     def measure(self, t: float) -> dict[str, Array]:
         """A value that is not finite is kept as it is."""
@@ -67,18 +61,11 @@ class Meter:
         with np.errstate(all="ignore"):
             for work in self._work:
                 work()
-            return {
-                name: values()
-                .astype(_type(quantity.formula.is_complex))
-                .reshape(quantity.domain.shape)
-                for name, (values, quantity) in self._results.items()
-            }
+            return {name: result() for name, result in self._results.items()}
 
-    def _add_density(self, name: str, component: Complex) -> None:
-        density = self._arrays[name] = np.empty(self._grid.shape)
-        work, psi = Pass(len(self._blocks)), self._blocks.of(component)
-        work.call(flows.fill_density, self._blocks.of(density), psi, self._registers.size)
-        self._work.append(partial(self._team.run, Routine([work.on()])))
+    def _result(self, quantity: Quantity) -> Callable[[], Array]:
+        values, kind = self._values(quantity), _type(quantity.formula.is_complex)
+        return lambda: values().astype(kind).reshape(quantity.domain.shape)
 
     def _add_step(self, name: str, step: Step) -> None:
         result: Array = np.zeros(_shape(step.result), _type(step.is_complex))
@@ -157,12 +144,8 @@ class Meter:
 
     def _compile(self, formula: Expr) -> tuple[Pass, Pass, Value]:
         formula = formula.substitute({variable(n): each for n, each in self._formulas.items()})
-        known = {
-            variable(name, is_complex=array.dtype == complex): Value(
-                address_of(array), array.shape, array.dtype.char
-            )
-            for name, array in self._arrays.items()
-        }
+        values = {n: Value(address_of(a), a.shape, a.dtype.char) for n, a in self._arrays.items()}
+        known = {variable(name, is_complex=its.kind == "D"): its for name, its in values.items()}
         evaluator = Evaluator(self._registers, Pass(), Pass(len(self._blocks)), known)
         value = Value(evaluator.block(formula), None, "D" if formula.is_complex else "d")
         return evaluator.once, evaluator.work, value

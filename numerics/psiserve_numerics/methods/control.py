@@ -6,7 +6,7 @@ from typing import Any
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.formula.timeline import Timeline
-from psiserve_numerics.methods.stepper import EmbeddedStepper, Holder, Stepper
+from psiserve_numerics.methods.interfaces import EmbeddedStepper, Holder, Stepper
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import IntegrationState
 

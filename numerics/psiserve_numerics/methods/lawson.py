@@ -104,11 +104,8 @@ class _Routines:
     @cached_property
     def close(self) -> Routine:
         """Project the trial field, and find the slope there and the squared errors, over h²."""
-        workings, fourier, trial = (
-            self._workings,
-            self._fourier,
-            self._fourier.spectral_bands(self.trial),
-        )
+        workings, fourier = self._workings, self._fourier
+        trial = fourier.spectral_bands(self.trial)
         project, once, finish = self._bands(), Pass(), self._bands()
         for band in trial.each:
             project.scale(fourier.band_size, band, workings.projection, band)
@@ -150,7 +147,7 @@ class _Routines:
     def _drift(self, once: Pass, work: Pass, stage: int, psi: Stack) -> Stack:
         workings, node = self._workings, self._workings.nodes[stage]
         over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
-        return workings.hamiltonian.drift.forth(work, over, table, psi, workings.forth[stage:])
+        return workings.hamiltonian.drift.add_to(work, over, table, psi, workings.forth[stage:])
 
     def _drift_in_place(self, once: Pass, work: Pass, psi: Stack) -> None:
         """Over the whole step."""
@@ -166,7 +163,9 @@ class _Routines:
         workings.hamiltonian.collect(once, work)
         over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
         slope = fourier.spectral_bands(self.slopes[stage])
-        workings.hamiltonian.drift.back(work, over, table, slope, workings.back[stage:])
+        workings.hamiltonian.drift.add_to(
+            work, over, table, fourier.tiles, workings.back[stage:], slope
+        )
 
     def _combine(self, work: Pass, out: Stack, rows: list[int], weights: Real) -> None:
         fourier, stack = self._fourier, self._workings.stack

@@ -1,20 +1,18 @@
 """Runs exactly the method that a spec names, on exactly its grid."""
 
-from functools import partial
-
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
+from psiserve_numerics.methods.interfaces import EmbeddedStepper
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.noisy import NoisySteps, longest_noisy_step
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper, SplitStepper
-from psiserve_numerics.methods.stepper import EmbeddedStepper
 from psiserve_numerics.observe.diagnostics import Sampler
 from psiserve_numerics.report import Effort, Sample
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 from psiserve_numerics.state import ErrorsSpent, IntegrationState
 
 # As a share of the span. Steps grow threefold at most, so this costs a handful of them.
@@ -66,10 +64,8 @@ class NamedIntegration:
         self._hamiltonian.evaluations = state.evaluations
 
     def sample(self) -> Sample:
-        energies, t = self._hamiltonian.energies, self.t
-        self.control.stepper.read(self._hamiltonian.fourier.scratch, t)
-        others = partial(energies.from_field, t=t)
-        return self._sampler.measure(t, self.control.last_step, energies.coefficients(t), others)
+        self.control.stepper.read(self.fourier.scratch, self.t)
+        return self._sampler.measure(self.t, self.control.last_step, self._hamiltonian.energies)
 
     def sampled_field(self) -> Complex:
         return self._hamiltonian.fourier.real_scratch

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from psiserve_numerics.field.blocks import Mixed
 from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import (
@@ -13,11 +12,11 @@ from psiserve_numerics.methods.control import (
     count_steps,
     require_progress,
 )
+from psiserve_numerics.methods.splitting import FieldHolder
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.stage.hamiltonian import Hamiltonian
+from psiserve_numerics.stage.hamiltonian import Hamiltonian, Problem
 from psiserve_numerics.stage.noise import MOST_HALVINGS, Stretch
-from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.state import FieldState, IntegrationState
+from psiserve_numerics.state import IntegrationState
 
 # An integrator takes the free waves exactly, so its own steps say nothing of them. In one step of
 # noise, the fastest may turn by this angle, and be damped by this share. The variance of a mode
@@ -41,25 +40,6 @@ def longest_noisy_step(problem: Problem) -> float:
     return min(longest, abs(scope.end - scope.start) / _FEWEST_STEPS or math.inf)
 
 
-class _Holder:
-    """Keeps the field between steps."""
-
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._fourier, self.field = hamiltonian.fourier, hamiltonian.fourier.mixed_field()
-
-    def load(self, field: Mixed, t: float) -> None:
-        self._fourier.copy(field, self.field)
-
-    def read(self, field: Mixed, t: float) -> None:
-        self._fourier.copy(self.field, field)
-
-    def state(self) -> FieldState:
-        return FieldState(psi=self.field.array)
-
-    def restore(self, state: FieldState, t: float) -> None:
-        self.field.array[...] = state.psi
-
-
 class NoisySteps(Control):
     """Each interval is cut into whole steps within `longest`, which fix the path of the noise.
 
@@ -70,7 +50,7 @@ class NoisySteps(Control):
     def __init__(
         self, hamiltonian: Hamiltonian, inner: Control, longest: float, halvings: int
     ) -> None:
-        self._holder = _Holder(hamiltonian)
+        self._holder = FieldHolder(hamiltonian)
         super().__init__(self._holder, inner.t)
         self._noise, self._inner = hamiltonian.noise, inner
         self._longest, self._least = longest, halvings

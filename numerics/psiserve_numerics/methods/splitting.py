@@ -49,32 +49,41 @@ class Propagator:
         self._closing.make(field, t, 0.0, pending)
 
 
-class SplitStepper:
-    def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
-        self._hamiltonian = hamiltonian
-        self._propagator = Propagator(hamiltonian, scheme)
-        self._field = hamiltonian.fourier.mixed_field()
+class FieldHolder:
+    """Keeps a field between steps, and the time for which its last move is pending."""
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        self._hamiltonian, self.field = hamiltonian, hamiltonian.fourier.mixed_field()
         self._pending = 0.0
 
     def load(self, field: Mixed, t: float) -> None:
-        self._hamiltonian.fourier.copy(field, self._field)
+        self._hamiltonian.fourier.copy(field, self.field)
         self._pending = 0.0
 
+    def read(self, field: Mixed, t: float) -> None:
+        self._hamiltonian.fourier.copy(self.field, field)
+
+    def state(self) -> FieldState:
+        return FieldState(psi=self.field.array, pending=self._pending)
+
+    def restore(self, state: FieldState, t: float) -> None:
+        self.field.array[...], self._pending = state.psi, state.pending
+
+
+class SplitStepper(FieldHolder):
+    def __init__(self, hamiltonian: Hamiltonian, scheme: Splitting) -> None:
+        super().__init__(hamiltonian)
+        self._propagator = Propagator(hamiltonian, scheme)
+
     def step(self, t: float, h: float) -> None:
-        self._pending = self._propagator.step(self._field, t, h, self._pending)
+        self._pending = self._propagator.step(self.field, t, h, self._pending)
 
     def read(self, field: Mixed, t: float) -> None:
-        self._hamiltonian.fourier.copy(self._field, field)
+        super().read(field, t)
         if self._pending:
             evaluations = self._hamiltonian.evaluations
             self._propagator.close(field, t, self._pending)
             self._hamiltonian.evaluations = evaluations
-
-    def state(self) -> FieldState:
-        return FieldState(psi=self._field.array, pending=self._pending)
-
-    def restore(self, state: FieldState, t: float) -> None:
-        self._field.array[...], self._pending = state.psi, state.pending
 
 
 class EmbeddedSplitStepper(SplitStepper):
@@ -95,7 +104,7 @@ class EmbeddedSplitStepper(SplitStepper):
     def attempt(self, t: float, h: float) -> float:
         fourier = self._hamiltonian.fourier
         trial, other = self._trial, fourier.scratch
-        fourier.copy(self._field, trial)
+        fourier.copy(self.field, trial)
         self._shared.make(trial, t, h, self._pending)
         fourier.copy(trial, other)
         self._main.make(trial, t, h)
@@ -105,5 +114,5 @@ class EmbeddedSplitStepper(SplitStepper):
         return math.sqrt(fourier.mean_density(other) / scale)
 
     def accept(self) -> None:
-        self._field, self._trial = self._trial, self._field
+        self.field, self._trial = self._trial, self.field
         self._pending = 0.0

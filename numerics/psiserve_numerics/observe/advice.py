@@ -10,7 +10,6 @@ from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.expression import ZERO, Expr
-from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe import remedies
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
@@ -28,8 +27,9 @@ _FADING = 0.1
 
 
 class Advice:
-    def __init__(self, equation: Equation, scope: Scope, start: Start, first: Moment) -> None:
-        self._grid, self._equation, self._scope, self._start = first.grid, equation, scope, start
+    def __init__(self, equation: Equation, start: Start, first: Moment) -> None:
+        self._grid, self._equation, self._start = first.grid, equation, start
+        self._scope = equation.scope
         self._factors = [factors for factors, _ in first.starts(start)]
         self._is_plain = first.waves.is_plain
         # No less than the chemical potential of a bound state.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from operator import mul
 
 import numpy as np
 
@@ -14,9 +13,11 @@ from psiserve_numerics.field.kernels import sums
 from psiserve_numerics.field.passes import Argument, Pass, Routine
 from psiserve_numerics.field.spectra import slope
 from psiserve_numerics.formula.scope import Scope
-from psiserve_numerics.report import Coefficients, Sample, Spectrum
+from psiserve_numerics.report import Sample, Spectrum
 
 _TOTAL, _SQUARES, _OUTER = range(3)
+# By name, given t, and each component's ⟨k²/2m⟩, ∫|ψ|⁴ in all, and each component's ⟨L_z⟩.
+Energies = Callable[[float, Real, float, Real], dict[str, float]]
 
 
 class _Moments:
@@ -128,11 +129,8 @@ class Sampler:
         self._shares = _Moments(shares, (1, 2, 0), fourier.bands, count)
         self._real = _Moments(positions, (0, 1, 2), fourier.slabs, count)
         self._turning: list[_AngularMomentum] = []
-        bands, slabs, further = (
-            Pass(len(fourier.bands)),
-            Pass(len(fourier.slabs)),
-            Pass(len(fourier.bands)),
-        )
+        bands, further = Pass(len(fourier.bands)), Pass(len(fourier.bands))
+        slabs = Pass(len(fourier.slabs))
         rooms = fourier.real_slabs(fourier.real_scratch)
         has_turning = not (fourier.is_1d or any(grid.walls[:2]))
         for j, field in enumerate(fourier.components_of(fourier.scratch.address)):
@@ -155,13 +153,7 @@ class Sampler:
             work.on() for work in (bands, slabs, *[further] * bool(self._turning))
         )
 
-    def measure(
-        self,
-        t: float,
-        step: float,
-        coefficients: Coefficients,
-        other_energies: Callable[[Complex], dict[str, float]],
-    ) -> Sample:
+    def measure(self, t: float, step: float, energies: Energies) -> Sample:
         fourier, grid = self._fourier, self._fourier.grid
         fourier.team.run(self._routine)
         real, position = self._real.totals()
@@ -170,19 +162,14 @@ class Sampler:
         in_space, in_modes = (each[_TOTAL] or 1.0 for each in (real, spectral))
         axes = len(grid.points)
         per_mode = grid.volume * fourier.band_scale**2
-        energies = dict(other_energies(fourier.real_scratch))
-        angular, weights = [each.total() for each in self._turning], coefficients.weights
+        angular = [each.total() for each in self._turning] or [0.0] * fourier.components
         # The second moments along the three axes add up to that of k.
-        squares = (sum(each[4::2]) for each in self._spectral.by_component())
-        kinetic = per_mode * sum(map(mul, weights, squares)) / (2 * fourier.mass)
-        energies.setdefault("kinetic_energy", kinetic)
-        multiples = (
-            (coefficients.cubic, weights[0] * real[_SQUARES] * grid.cell_volume / 2),
-            (coefficients.rotation, -sum(map(mul, weights, angular))),
+        squares = np.array([sum(each[4::2]) for each in self._spectral.by_component()])
+        kinetic, quartic = (
+            squares * (per_mode / 2 / fourier.mass),
+            real[_SQUARES] * grid.cell_volume,
         )
-        for factors, total in multiples:
-            for name, factor in factors.items():
-                energies[name] = energies.get(name, 0.0) + factor * total
+        found = energies(t, kinetic, quartic, np.array(angular))
         each_sum = self._real.by_component() if self._is_named else []
         means = [(m1 / in_space, m2 / in_space) for m1, m2 in position[:axes]]
         spectra = []
@@ -196,7 +183,7 @@ class Sampler:
             sample_time=t,
             step_size=abs(step),
             mass=real[_TOTAL] * grid.cell_volume,
-            energies=energies,
+            energies=found,
             max_density=float(self._peaks.max()),
             spectral_tail=spectral[_OUTER] / in_modes,
             edge_mass=real[_OUTER] / in_space,

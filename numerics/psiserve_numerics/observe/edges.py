@@ -8,7 +8,6 @@ from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.arrays import Real, amplitude
 from psiserve_numerics.formula.expression import Expr
-from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines, gap_of
 from psiserve_numerics.observe.moment import Factors, Moment, Start
 from psiserve_numerics.state import EdgeState
@@ -27,13 +26,7 @@ class EdgeWatch:
     """Amplitudes are relative to the field's peak."""
 
     def __init__(
-        self,
-        axis: int,
-        meant: str | None,
-        equation: Equation,
-        scope: Scope,
-        start: Start,
-        first: Moment,
+        self, axis: int, meant: str | None, equation: Equation, start: Start, first: Moment
     ) -> None:
         self.axis, self.lines = axis, first.lines[axis]
         self.state = EdgeState()
@@ -47,21 +40,16 @@ class EdgeWatch:
         heights = amplitude(psi)
         self._heights = heights.max(axis=1) / first.peak
         self.at_start = on_edge(first, axis)
-        gaps = np.array(
-            [
-                share * _field_gaps(factors, start, self.lines, scope.start)
-                if share and has_join
-                else 0 * self._heights
-                for factors, share in zip(start.factors, first.shares, strict=True)
-            ]
-        )
+        gaps = np.zeros((len(psi), len(self.lines)))
+        for j in np.flatnonzero(first.shares) if has_join else ():
+            gaps[j] = first.shares[j] * _field_gaps(start.factors[j], start, self.lines, first.t)
         worst = np.unravel_index(gaps.argmax(), gaps.shape)
         # By how much the initial field fails to join up, and its values on either side.
         self.field_gap = float(gaps.max())
         self.ends = psi[*worst, -1], psi[*worst, 0]
         if start.relaxed_in:
             trap = start.relaxed_in.trap(first.grid)
-            fades = _is_held_inside(self.lines, trap, scope.start, self.at_start)
+            fades = _is_held_inside(self.lines, trap, first.t, self.at_start)
         else:
             fades = _fades(heights.max(axis=0) / first.peak, self.field_gap)
         self.is_open = meant == "open" if meant else fades or self.at_start < _EMPTY

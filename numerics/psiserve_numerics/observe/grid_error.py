@@ -11,7 +11,6 @@ from psiserve_numerics.equation.profiles import pointwise_rates, profiles
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.formula.expression import Expr
-from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
 from psiserve_numerics.observe.lines import Lines, interpolated
 from psiserve_numerics.observe.moment import Factors, Moment, Start
@@ -31,8 +30,9 @@ _SHIFTS = GOLDEN - 1, GOLDEN**3
 class GridWatch:
     """Errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, equation: Equation, scope: Scope, start: Start, first: Moment) -> None:
-        self._scope, self._start, self._grid = scope, start, first.grid
+    def __init__(self, equation: Equation, start: Start, first: Moment) -> None:
+        scope = self._scope = equation.scope
+        self._start, self._grid = start, first.grid
         self._formulas = pointwise_rates(equation, self._grid)
         self._profiles = _profiles(equation, first, "")
         self._written = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.formula.expression import NONLOCAL
+from psiserve_numerics.formula.operators import operators_in
 from psiserve_numerics.observe.moment import Moment
 
 # The square of a density above this is close to overflowing.
@@ -42,14 +42,12 @@ def require_bounded(equation: Equation, moment: Moment) -> None:
 def _is_running_away(equation: Equation, moment: Moment) -> bool:
     """Once the interaction exceeds any wave's energy, no flow can carry the surplus off."""
     sample, scope, plan = moment.sample, equation.scope, equation.plan
-    densities = {each.value for each in scope.densities} | {"density"}
+    densities = scope.field_names - scope.psi_names
     names = {each.energy for each in equation.primary if each.variables & densities}
     interaction = sum(abs(sample.energies.get(name or "", 0)) for name in names) / sample.mass
     # The rate at the peak must tell all that could hold it back.
-    is_plain = not any((*plan.decay, *plan.remainder)) and all(
-        NONLOCAL not in r.variables for r in plan.loss
-    )
-    if interaction < moment.waves.fastest or plan.is_damped or not is_plain:
+    others = *plan.decay, *plan.remainder, *operators_in(*plan.loss)
+    if interaction < moment.waves.fastest or plan.is_damped or any(others):
         return False
     rate = 2 * _least_growth(equation, moment)
     exponent = rate * abs(scope.end - moment.t)

@@ -109,15 +109,13 @@ class Lines:
 
     def on_finer(self, formulas: Vector, named: Mapping[str, Real], t: float, count: int) -> Array:
         """Of each formula or array at the places of `spread`, given the densities there."""
-        wall = self.wall and "mirror"
-        return np.array(
-            [
-                self.values(each.bind(named), t, self.spread(count))
-                if each.array is None
-                else interpolated(self.of(each.array), count, wall=wall).real
-                for each in formulas
-            ]
-        )
+
+        def values(formula: Expr) -> Array:
+            if formula.array is None:
+                return self.values(formula.bind(named), t, self.spread(count))
+            return interpolated(self.of(formula.array), count, wall=self.wall and "mirror").real
+
+        return np.array(list(map(values, formulas)))
 
     def gap(self, profile: Expr, t: float) -> Real:
         """For each line, by how much it fails to join up across the box's edges.

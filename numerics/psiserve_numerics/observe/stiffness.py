@@ -45,7 +45,7 @@ def extremes(equation: Equation, moment: Moment, is_explicit: bool) -> list[Extr
     with np.errstate(all="ignore"):
         formulas, scope = pointwise_rates(equation, moment.grid), equation.scope
         found = [
-            _extreme(term, formulas[term.location], scope, moment, least)
+            _extreme(term, formulas[term.location], moment, least)
             for term in equation.primary
             if term.location in formulas
         ]
@@ -72,10 +72,8 @@ def describe(extreme: Extreme, grid: Grid, fastest: float) -> str:
     )
 
 
-def _extreme(
-    term: Contribution, formulas: Vector, scope: Scope, moment: Moment, least: float
-) -> Extreme:
-    grid = moment.grid
+def _extreme(term: Contribution, formulas: Vector, moment: Moment, least: float) -> Extreme:
+    grid, scope = moment.grid, term.scope
     n, mean = grid.points[0], 0.0
     first, second = np.divmod(np.arange(grid.size // n), grid.shape[2])
     every, found, count = Lines(grid, 0, first, second), [], max(_BLOCK // n, 1)

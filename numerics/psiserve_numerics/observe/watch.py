@@ -62,13 +62,13 @@ class Watch:
         self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
         self._mass, self._noise = first.mass, NoiseFloor(spec, equation)
         self._floor = equation.amplitude_floor
-        self._advice = Advice(equation, scope, start, moment)
+        self._advice = Advice(equation, start, moment)
         with np.errstate(all="ignore"):
-            self._edges = [EdgeWatch(n, meant[n], equation, scope, start, moment) for n in axes]
+            self._edges = [EdgeWatch(n, meant[n], equation, start, moment) for n in axes]
             self._layers = [
                 LayerWatch(layer, moment, n) for n in axes if layer and not grid.wall(n)
             ]
-            self._grid_watch = GridWatch(equation, scope, start, moment)
+            self._grid_watch = GridWatch(equation, start, moment)
             for edge in self._edges:
                 edge.look(scope.start, is_first=True)
             if not start.is_empty:

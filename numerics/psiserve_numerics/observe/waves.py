@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.equation.structure import added, has_waves, mixes
+from psiserve_numerics.equation.matrices import added, has_waves, mixes
 from psiserve_numerics.field.arrays import Array, Complex, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.algebra import inverse_mass, parts

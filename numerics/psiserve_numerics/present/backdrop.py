@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.formula.algebra import linear_form
-from psiserve_numerics.formula.expression import NONLOCAL, ONE, ZERO, Expr, total
+from psiserve_numerics.formula.algebra import split
+from psiserve_numerics.formula.expression import NONLOCAL, Expr, total
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.scope import UPLOAD, Scope
 from psiserve_numerics.present.stored import Stored
@@ -25,10 +25,9 @@ class Backdrop:
         whole = EquationSpec.model_validate(spec["equation"]).build(scope)
         equation = whole.without(lambda each: any(n.startswith(UPLOAD) for n in each.variables))
         self._potential = equation.traps(grid)[stored.number]
-        rates = (
-            each.structure.loss[stored.number] for each in equation.primary if each.role == "loss"
-        )
-        at_a_point = linear_form(total(rates), {NONLOCAL}).get(ONE, ZERO)
+        losses = (each.structure.loss for each in equation.primary if each.role == "loss")
+        rates = (each[stored.number] for each in losses)
+        at_a_point = split(total(rates), {NONLOCAL})[0]
         self._loss = at_a_point.bind(scope.of_densities([0.0] * scope.count))
 
     def on(self, axes: Mapping[str, Real], cut: Mapping[str, float], t: float) -> dict[str, Real]:

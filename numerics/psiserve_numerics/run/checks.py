@@ -13,11 +13,10 @@ from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
-from psiserve_numerics.methods.integration import Integration, StartAgain
+from psiserve_numerics.methods.interfaces import Integration, StartAgain
 from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.observe.lines import interpolated
-from psiserve_numerics.run.phase import Findings, Phase
-from psiserve_numerics.run.start import start
+from psiserve_numerics.run.phase import Findings, Phase, start
 from psiserve_numerics.spec.method import REFERENCE, Automatic
 from psiserve_numerics.spec.model import method_of
 from psiserve_numerics.state import CheckState

@@ -102,15 +102,18 @@ def _measure_fields(measures: Measures, grid: Grid, scope: Scope) -> float:
     # A result is held twice: by the last sample, and by the next.
     kept += sum(2 * _bytes(q.domain, q.formula.is_complex) for q in measures.results.values())
     steps = [s for s in measures.steps.values() if s.argument.domain.is_whole]
+    given = {*field_names("psi", scope), *field_names("psi0", scope), *measures.steps}
     made = [s.argument for s in steps if s.result.axes or s.place] + [*measures.results.values()]
     scratch = max(
-        (_bytes(q.domain, q.formula.is_complex) for q in made if q.formula.operands), default=0
+        (
+            _bytes(q.domain, q.formula.is_complex)
+            for q in made
+            if q.formula.operands or q.formula.variables - given
+        ),
+        default=0,
     )
     further = sum(_FURTHER_FIELDS.get(step.function, 0) for step in steps)
-    inputs: float = scope.count * any(map(measures.uses, field_names("psi0", scope)))
-    inputs += (
-        sum(measures.uses(n) or measures.uses("density") for n in field_names("density", scope)) / 2
-    )
+    inputs = scope.count * any(map(measures.uses, field_names("psi0", scope)))
     # A mixture's transforms need scratch for a single field.
     further += 2 * (scope.count > 1 and any(s.function in ("fourier", "derivative") for s in steps))
     return (kept + scratch) / (16 * grid.size) + further + inputs

@@ -12,7 +12,7 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import initial_field, stand_in, start_of
 from psiserve_numerics.measure.meter import Meter
 from psiserve_numerics.methods.control import NoStepError
-from psiserve_numerics.methods.integration import StartAgain
+from psiserve_numerics.methods.interfaces import StartAgain
 from psiserve_numerics.observe.growth import growth_advice, require_bounded
 from psiserve_numerics.observe.moment import Moment
 from psiserve_numerics.observe.monitor import Monitor
@@ -20,9 +20,8 @@ from psiserve_numerics.observe.watch import Watch
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.run.pace import Forecast, Pace
-from psiserve_numerics.run.phase import Findings, Phase
+from psiserve_numerics.run.phase import Findings, Phase, start
 from psiserve_numerics.run.schedule import Schedule
-from psiserve_numerics.run.start import start
 from psiserve_numerics.spec.method import IntegratingFactor
 from psiserve_numerics.spec.model import dimensions_of, measures_of, method_of
 from psiserve_numerics.state import EvolutionState

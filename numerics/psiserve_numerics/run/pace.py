@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from psiserve_numerics.equation.equation import LEAST_DENSITY
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.methods.integration import Integration
+from psiserve_numerics.methods.interfaces import Integration
 from psiserve_numerics.observe.moment import Moment
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe, extremes
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 
 # A run that is heading for this many steps is told of a term that forces them; for this many, of
 # any cause.

@@ -5,11 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from psiserve_numerics.auto.integration import AutoIntegration
 from psiserve_numerics.field.arrays import Complex
+from psiserve_numerics.methods.interfaces import Integration
+from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.run.pace import Forecast
 from psiserve_numerics.spec import Spec
-from psiserve_numerics.stage.problem import Problem
+from psiserve_numerics.spec.method import AnyMethod, Automatic
+from psiserve_numerics.stage.hamiltonian import Problem
 from psiserve_numerics.state import PhaseState
 
 
@@ -61,3 +65,10 @@ class Phase(ABC):
     def forecast(self, steps: float, seconds: float) -> Forecast | None:
         """What it has ahead of it, if that is surely more than either limit."""
         return None
+
+
+def start(method: AnyMethod, problem: Problem, initial: Callable[[], Complex]) -> Integration:
+    """`initial` makes the field anew each time, which spares the memory to keep it."""
+    if isinstance(method, Automatic):
+        return AutoIntegration(method.tolerance, problem, initial)
+    return NamedIntegration(method, problem, initial())

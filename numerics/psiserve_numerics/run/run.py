@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from psiserve_numerics.field.arrays import Array
+from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.report import Notice, Progress, Summary
 from psiserve_numerics.run.checks import (
@@ -20,10 +21,9 @@ from psiserve_numerics.run.cost import relative_costs
 from psiserve_numerics.run.evolution import Evolution, Recorder
 from psiserve_numerics.run.pace import Forecast, TimeLeft
 from psiserve_numerics.run.phase import Findings, Phase
-from psiserve_numerics.run.search import Search
 from psiserve_numerics.spec.model import Spec, scope_of
-from psiserve_numerics.stage.problem import Problem
-from psiserve_numerics.state import PhaseState, RunState
+from psiserve_numerics.stage.hamiltonian import Problem
+from psiserve_numerics.state import PhaseState, RunState, SearchState
 
 
 class Run:
@@ -149,3 +149,29 @@ class Run:
         self._phase: Phase | None = None
         if self._to_do:
             self._phase = self._kinds[self._to_do[0]](self._findings, saved)
+
+
+class Search(Phase):
+    def __init__(self, findings: Findings, saved: SearchState | None) -> None:
+        self._findings = findings
+        self._states = BoundStates(findings.spec, findings.problem, saved)
+
+    def advance(self) -> None:
+        self._states.advance()
+        if self._states.done:
+            self._findings.problem = replace(self._findings.problem, found=self._states.field)
+            self.done = True
+
+    def state(self) -> SearchState:
+        return self._states.state()
+
+    def figures(self) -> dict[str, Any]:
+        return self._states.figures
+
+    @property
+    def fraction(self) -> float:
+        return self._states.fraction
+
+    @property
+    def t(self) -> float:
+        return self._findings.spec.time.start

@@ -12,13 +12,20 @@ from psiserve_numerics.equation.walls import problem_with_walls
 from psiserve_numerics.errors import Location
 from psiserve_numerics.formula.scope import FormulaUse, Scope
 from psiserve_numerics.terms.extra import Extra
-from psiserve_numerics.terms.gravity import Gravity, GravitySpec
-from psiserve_numerics.terms.interaction import Contact, Local
-from psiserve_numerics.terms.loss import Absorber, AbsorberSpec, Gain, Loss
+from psiserve_numerics.terms.interaction import Contact, Coupling, Exchange, Local
 from psiserve_numerics.terms.potential import FieldName, One, Potential
-from psiserve_numerics.terms.response import Dipolar, DipolarSpec, Response
-from psiserve_numerics.terms.spin import Coupling, Exchange
-from psiserve_numerics.terms.surroundings import Damping, DampingSpec, Drive, Noise, NoiseSpec
+from psiserve_numerics.terms.response import Dipolar, DipolarSpec, Gravity, GravitySpec, Response
+from psiserve_numerics.terms.surroundings import (
+    Absorber,
+    AbsorberSpec,
+    Damping,
+    DampingSpec,
+    Drive,
+    Gain,
+    Loss,
+    Noise,
+    NoiseSpec,
+)
 from psiserve_numerics.terms.term import Problems, SecondaryTerm, Term
 from psiserve_numerics.terms.waves import Dispersion, Rotation, Steepening
 from psiserve_numerics.validation import (

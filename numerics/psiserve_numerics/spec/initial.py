@@ -55,9 +55,7 @@ class _State(Part):
 
     def formulas(self) -> Iterator[FormulaUse]:
         for name in ("psi", "guess", "imprint"):
-            yield from formula_uses(
-                getattr(self, name, None), "space", (name,), may_be_complex=True
-            )
+            yield from formula_uses(getattr(self, name, None), "space", name, if_complex=None)
 
     def problems(self, scope: Scope) -> Iterator[tuple[Location, str | None]]:
         for use in self.formulas():
@@ -148,14 +146,9 @@ def _problems_with_masses(
     at: Location, mass: Masses, equation: Equation
 ) -> Iterator[tuple[Location, str]]:
     if isinstance(mass, tuple) and len(mass) > len(equation.closed().kept_masses) == 1:
-        yield (
-            at,
-            (
-                "the equation converts the components, so only their total is kept; give that as "
-                "one number. To switch the coupling on at the start, leave it out of "
-                "initial.equation"
-            ),
-        )
+        fault = "the equation converts the components, so only their total is kept"
+        later = "To switch the coupling on at the start, leave it out of initial.equation"
+        yield at, f"{fault}; give that as one number. {later}"
 
 
 _Vector = Annotated[

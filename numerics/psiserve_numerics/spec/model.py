@@ -148,9 +148,7 @@ def _problems_with_parameters(scope: Scope) -> Iterator[tuple[Location, str]]:
             problem := reader.problem_with_parameter(name)
         ):
             # What is no measure may still be a part of a term.
-            uses = [
-                FormulaUse((), name, domain, may_be_complex=True) for domain in ("field", "rate")
-            ]
+            uses = [FormulaUse((), name, domain, if_complex=None) for domain in ("field", "rate")]
             is_term = any(
                 not scope.problem_with(u) and scope.parse(name, u.domain).variables for u in uses
             )

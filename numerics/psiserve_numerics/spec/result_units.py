@@ -10,20 +10,7 @@ from psiserve_numerics.units.system import ENERGY, LENGTH, PURE, TIME, Kind
 
 _WAVE_NUMBER = Kind(length=-1)
 # These give the kind of their operands. Any other function gives a pure number.
-_KEEPING = (
-    "negative",
-    "+",
-    "-",
-    "abs",
-    "real",
-    "imag",
-    "conj",
-    "min",
-    "max",
-    "mod",
-    "hypot",
-    "where",
-)
+_KEEPING = {"+", "-", "negative", "abs", "real", "imag", "conj"} | {"min", "max", "mod", "hypot"}
 
 
 def units_of(spec: Spec) -> dict[str, str]:
@@ -84,7 +71,7 @@ class _Analysis:
 
 def _of_call(call: Expr, operands: tuple[Kind | None, ...]) -> Kind | None:
     first, last = operands[0], operands[-1]
-    if call.head in _KEEPING:
+    if call.head in _KEEPING or call.head == "where":
         # A bare number takes the unit of what stands beside it.
         pairs = list(zip(operands, call.operands, strict=True))[call.head == "where" :]
         kinds = {kind for kind, operand in pairs if operand.variables} or {last}

@@ -15,8 +15,8 @@ from psiserve_numerics.field.convolution import Convolution
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock
 from psiserve_numerics.field.passes import Routine, address_of, slot
-from psiserve_numerics.formula.algebra import linear_form
-from psiserve_numerics.formula.expression import ONE, TIME, Expr
+from psiserve_numerics.formula.algebra import split
+from psiserve_numerics.formula.expression import TIME, Expr
 from psiserve_numerics.formula.operators import Kernel
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
 
@@ -97,8 +97,8 @@ class Discretisation:
         """The functions of t alone that multiply a response to the field."""
         found: dict[Expr, str] = {}
         for each in self.equation.primary:
-            forms = (linear_form(v, self.scope.field_names) for v in each.structure.potential)
-            factors = [f for form in forms for part, f in form.items() if part is not ONE]
+            forms = (split(v, self.scope.field_names)[1] for v in each.structure.potential)
+            factors = [factor for form in forms for factor in form.values()]
             in_time = (f for f in (*factors, each.structure.exchange) if f.variables == {"t"})
             found |= dict.fromkeys(in_time, each.location)
         return found

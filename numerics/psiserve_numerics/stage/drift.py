@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psiserve_numerics.equation.structure import has_waves, mixes, vector_sum
+from psiserve_numerics.equation.matrices import has_waves, mixes, vector_sum
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import flows, products
@@ -53,13 +53,6 @@ class Drift:
         self._diagonal = ((first + second) / 2 if varies else constant(mean.flat[0]),) * 2
         return varies
 
-    def _turn_pair(self, work: Pass, over: Integrals, psi: Stack, sign: float) -> None:
-        if self._pair:
-            parts = Evaluator(self._registers, over.once, work).blocks(*self._pair)
-            work.call(
-                flows.pair_kick, *psi.each, *parts, self._fourier.band_size, _signed(over, sign)
-            )
-
     def _diagonalise(self) -> None:
         count, mesh = self._fourier.components, self._registers.mesh
         entries = {at: e.evaluate(mesh) for at, e in self._plan.matrix.items() if at[0] <= at[1]}
@@ -76,35 +69,33 @@ class Drift:
             self._vectors[:, :, :, n] = np.moveaxis(parts, (-2, -1), (1, 2))
         self._diagonal = tuple(constant(each if each.size > 1 else each.item()) for each in values)
 
-    def forth(
-        self, work: Pass, over: Integrals, table: Argument, psi: Stack, factor: Argument
+    def add_to(
+        self,
+        work: Pass,
+        over: Integrals,
+        table: Argument,
+        psi: Stack,
+        factor: Argument,
+        back: Stack | None = None,
     ) -> Stack:
-        """The result is in `psi`, or in the spare tiles."""
-        self._damp(work, over, psi, 1.0)
-        self._turn_pair(work, over, psi, 1.0)
+        """The result is in `psi` or the spare tiles; or with the inverse flow, in `back`."""
+        sign, fourier = -1.0 if back else 1.0, self._fourier
+        self._damp(work, over, psi, sign)
+        if self._pair:
+            parts = Evaluator(self._registers, over.once, work).blocks(*self._pair)
+            work.call(flows.pair_kick, *psi.each, *parts, fourier.band_size, _signed(over, sign))
         if not self._uses_table:
-            self._turn(work, over, psi, psi, factor, 1.0)
+            self._turn(work, over, psi, back or psi, factor, sign)
             return psi
-        psi, factors = self._uniform_part(work, over, psi, factor, 1.0)
-        phases = self._phases(over, table)
-        for block, its in zip(psi.each, factors, strict=True):
-            work.call(products.drift, block, *phases, its)
+        psi, factors = self._uniform_part(work, over, psi, factor, sign)
+        Phases.add_filling(over.once, fourier, table, over.duration)
+        phases = Phases.on_band(fourier, table)
+        for j, block in enumerate(psi.each):
+            if back:
+                work.call(products.drift_back, back.each[j], block, *phases, factors[j])
+            else:
+                work.call(products.drift, block, *phases, factors[j])
         return psi
-
-    def back(
-        self, work: Pass, over: Integrals, table: Argument, out: Stack, factor: Argument
-    ) -> None:
-        """The inverse flow, from the tiles to `out`."""
-        psi = self._fourier.tiles
-        self._damp(work, over, psi, -1.0)
-        self._turn_pair(work, over, psi, -1.0)
-        if not self._uses_table:
-            self._turn(work, over, psi, out, factor, -1.0)
-            return
-        psi, factors = self._uniform_part(work, over, psi, factor, -1.0)
-        phases = self._phases(over, table)
-        for target, block, its in zip(out.each, psi.each, factors, strict=True):
-            work.call(products.drift_back, target, block, *phases, its)
 
     def without_dispersion(
         self, work: Pass, over: Integrals, size: Address, factor: Argument
@@ -122,10 +113,6 @@ class Drift:
             left = evaluator.block(call("exp", -sign * lost))
             for block in (block for block, its in zip(psi.each, rates, strict=True) if its is rate):
                 work.call(products.multiply, block, left, self._fourier.band_size, 1.0)
-
-    def _phases(self, over: Integrals, table: Argument) -> tuple[Argument, ...]:
-        Phases.add_filling(over.once, self._fourier, table, over.duration)
-        return Phases.on_band(self._fourier, table)
 
     def _uniform_part(
         self, work: Pass, over: Integrals, psi: Stack, factor: Argument, sign: float
@@ -197,16 +184,8 @@ class Drift:
         entries = [each // 8 for each in matrix.strides[1:3]][:: -1 if is_adjoint else 1]
         steps = [out.pitch, psi.pitch, *entries, nx * (ny > 1), nx > 1, -1 if is_adjoint else 1]
         scratch = self._fourier.new_tile((count + 1) * products.MIXED_POINTS, np.complex128).address
-        work.call(
-            products.mix,
-            out.first,
-            psi.first,
-            *parts,
-            count,
-            *lines,
-            np.array(steps, np.int64),
-            scratch,
-        )
+        sizes = count, *lines, np.array(steps, np.int64)
+        work.call(products.mix, out.first, psi.first, *parts, *sizes, scratch)
 
 
 def _signed(over: Integrals, sign: float) -> Real:

@@ -10,19 +10,19 @@ import numpy as np
 
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.energy import degree_in_psi
-from psiserve_numerics.equation.structure import added, has_waves, times
+from psiserve_numerics.equation.matrices import added, has_waves, times
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import linear_form, summed
 from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, call, conj, real, total
 from psiserve_numerics.formula.scope import DENSITY
-from psiserve_numerics.report import Coefficients
 from psiserve_numerics.stage import antiderivatives, faults
 from psiserve_numerics.stage.discretisation import Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
 from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
 _AT_START = np.zeros(4)
+_ByName = dict[str, float]
 
 
 class _Sum(NamedTuple):
@@ -43,25 +43,27 @@ class Energies:
         # Every sample takes the sums that give the usual kinetic energy.
         is_usual = on.plan.has_usual_dispersion
         self._terms = [each for each in on.equation.primary[is_usual:] if not each.is_random]
-        self._coefficients = [
-            (
-                each.energy,
-                without_cubic(each.structure.potential, on.scope)[1],
-                each.structure.rotation,
-            )
-            for each in self._terms
-            if each.energy and each.role != "dispersion"
-        ]
+        self._named = [each for each in self._terms if each.energy]
+        self._cubic = [without_cubic(each.structure.potential, on.scope)[1] for each in self._named]
 
-    def coefficients(self, t: float) -> Coefficients:
-        """Of the energies that are multiples of sums which every sample takes anyway."""
-        cubic: dict[str, float] = defaultdict(float)
-        rotation: dict[str, float] = defaultdict(float)
-        for name, coupling, turning in self._coefficients:
-            cubic[name] += float(coupling.evaluate({"t": t}))
-            if turning:
-                rotation[name] -= float(turning.evaluate({"t": t}).real)
-        return Coefficients(cubic, rotation, self._weights)
+    def __call__(
+        self, t: float, kinetic: Real, quartic: float, angular: Real, others: _ByName | None = None
+    ) -> _ByName:
+        """Some are multiples of what every sample takes anyway: ⟨k²/2m⟩, ∫|ψ|⁴ of a single field,
+        and ⟨L_z⟩. The `others` are by default those of the real scratch field."""
+        others = self.from_field(self._fourier.real_scratch, t) if others is None else others
+        energies = defaultdict(float, {"kinetic_energy": 0.0, **others})
+        if self._on.plan.has_usual_dispersion:
+            energies["kinetic_energy"] = float(kinetic @ self._weights)
+        for each, cubic in zip(self._named, self._cubic, strict=True):
+            sums = (
+                (cubic, self._weights[0] * quartic / 2),
+                (each.structure.rotation, angular @ self._weights),
+            )
+            energies[each.energy or ""] += sum(
+                float(f.evaluate({"t": t}) * n) for f, n in sums if f
+            )
+        return energies
 
     @property
     def needs_field(self) -> bool:
@@ -95,7 +97,7 @@ class Energies:
     def _summing(self) -> tuple[list[Pass], list[_Sum]]:
         on, fourier = self._on, self._fourier
         in_space = {(each, False): self._flaws(each) for each in self._terms}
-        in_space |= {(each, True): self._in_space(each) for each in self._terms if each.energy}
+        in_space |= {(each, True): self._in_space(each) for each in self._named}
         in_space = {key: formula for key, formula in in_space.items() if formula}
         slabs, sums = SlabPasses(on, list(in_space.values())), []
         for key, block in zip(in_space, slabs.blocks(*in_space.values()), strict=True):
@@ -124,7 +126,7 @@ class Energies:
         return negative + total(call("abs", zero * part) for part in dict.fromkeys(others) if part)
 
     def _in_space(self, each: Contribution) -> Expr:
-        """Its energy density, without the parts that `coefficients` has."""
+        """Its energy density, without the multiples of a sample's sums."""
         scope, found, energy = self._scope, each.structure, ZERO
         uniform = {at: entry for at, entry in found.modes.items() if not has_waves(entry)}
         mixed, potentials = times(added(uniform, found.mixing), scope.psi), found.potential
@@ -158,5 +160,5 @@ class Energies:
                 if has_waves(entry) and NONLOCAL not in entry.variables:
                     yield self._weights[j] * real(conj(modes[j]) * (entry * modes[other]))
 
-        found = {each: total(summands(each)) for each in self._terms if each.energy}
+        found = {each: total(summands(each)) for each in self._named}
         return {each: energy for each, energy in found.items() if energy}

@@ -84,6 +84,16 @@ def by_kernel(
     return tuple(call(replace(result, output=n), made) for n in range(results))
 
 
+def density_of(psi: Expr) -> Expr:
+    return by_kernel(_write_density, psi)[0]
+
+
+def _write_density(evaluator: "Evaluator", psi: Value) -> list[Value]:
+    out = evaluator.register()
+    evaluator.work.call(flows.fill_density, out, evaluator.spread(psi), evaluator.size)
+    return [Value(out)]
+
+
 class Registers:
     """What all passes over the blocks of a field of `shape` share: scratch, and steady values."""
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from psiserve_numerics.equation.contribution import Contribution
-from psiserve_numerics.equation.structure import has_waves, times, vector_sum
+from psiserve_numerics.equation.matrices import has_waves, times, vector_sum
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.formula.expression import NONLOCAL, Expr

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from psiserve_numerics.equation.structure import times, vector_sum
+from psiserve_numerics.equation.matrices import times, vector_sum
 from psiserve_numerics.field.arrays import Array, Complex, Real
 from psiserve_numerics.field.passes import Pass, Routine, slot
 from psiserve_numerics.formula.expression import Vector, as_complex
 from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.stage.discretisation import Discretisation
-from psiserve_numerics.stage.filters import Filter
-from psiserve_numerics.stage.multipliers import Multipliers
+from psiserve_numerics.stage.multipliers import Filter, Multipliers
 from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
 

@@ -1,19 +1,23 @@
 """The moves of which every method builds its steps: a kick, a drift, and V applied to a field."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.equation.structure import vector_sum
-from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.equation.matrices import vector_sum
+from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address, Mixed
 from psiserve_numerics.field.fourier import Fourier
+from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import clock, products, sums
 from psiserve_numerics.field.passes import Pass, Routine, Use, address_of
 from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.expression import as_complex, call, constant
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.schemes.splittings import Move
 from psiserve_numerics.stage import faults
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, TABLE, Discretisation
@@ -125,7 +129,7 @@ class Hamiltonian:
         over = Integrals(once, on.clock)
         factor = uniform_decay(on, over, fourier.band_scale)
         fourier.to_tiles(work, FIELD)
-        fourier.from_tiles(work, self.drift.forth(work, over, TABLE, fourier.tiles, factor), FIELD)
+        fourier.from_tiles(work, self.drift.add_to(work, over, TABLE, fourier.tiles, factor), FIELD)
         return [once, work]
 
     @cached_property
@@ -155,3 +159,28 @@ class Hamiltonian:
             slabs.feed(j, constant(scale))
             fourier.from_real(work, slabs.psi[j], field)
         return slabs.passes
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """An equation on a grid, over a span of time."""
+
+    grid: Grid
+    equation: Equation
+    scope: Scope
+    threads: int
+    # An initial field that was searched for: on a grid of this box, and before any imprint.
+    found: Complex | None = None
+
+    def hamiltonian(self) -> Hamiltonian:
+        return Hamiltonian(self.equation, self.fourier())
+
+    def fourier(self) -> Fourier:
+        return Fourier(self.grid, self.threads, self.scope.count, self.scope.mass)
+
+    def on(self, points: tuple[int, ...]) -> Self:
+        """The same box with other points."""
+        return replace(self, grid=replace(self.grid, points=points))
+
+    def reversed(self) -> Self:
+        return replace(self, scope=replace(self.scope, start=self.scope.end, end=self.scope.start))

@@ -9,8 +9,7 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.passes import Pass
-from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call, total
-from psiserve_numerics.formula.scope import DENSITY
+from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call
 from psiserve_numerics.stage.discretisation import FIELD, TABLE, Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel, placed
 from psiserve_numerics.stage.integrals import Integrals
@@ -74,7 +73,7 @@ def _decay(on: Discretisation) -> tuple[dict[Expr, Expr], Vector]:
     write, scope = partial(_write_decay, on.time(clock.DURATION)), on.scope
     pairs = list(zip(scope.psi, on.plan.loss, strict=True))
     means = [by_kernel(write, psi, rate)[0] for psi, rate in pairs]
-    seen = dict(zip(scope.densities, means, strict=True)) | {DENSITY: total(means)}
+    seen = scope.by_density(means)
     left = (by_kernel(write, psi, rate.substitute(seen), results=2)[1] for psi, rate in pairs)
     return seen, (*means, *left)
 

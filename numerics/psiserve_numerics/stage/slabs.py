@@ -11,11 +11,11 @@ from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.algebra import linear_form, summed
-from psiserve_numerics.formula.expression import ONE, ZERO, Expr, Vector, as_complex, total
+from psiserve_numerics.formula.expression import ONE, ZERO, Expr, Vector, as_complex
 from psiserve_numerics.formula.operators import Kernel, operators_in
 from psiserve_numerics.formula.scope import DENSITY, Scope
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel
+from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel, density_of
 
 # Brings a slab of the component of that number to real space, in the room given if it needs any.
 Arrive = Callable[[Pass, int, Address], Address]
@@ -143,18 +143,11 @@ class SlabPasses:
 def _with_kernels(on: Discretisation) -> dict[Expr, Expr]:
     """The parts of formulas that have kernels of their own."""
     scope = on.scope
-    densities = [by_kernel(_density, psi)[0] for psi in scope.psi]
-    found = dict(zip(scope.densities, densities, strict=True)) | {DENSITY: total(densities)}
+    found = scope.by_density([density_of(psi) for psi in scope.psi])
     if on.plan.exchange:
         spin = by_kernel(partial(_spin, on), *scope.psi, results=3, is_complex=True)
         found |= dict(zip(spin_exchange(scope), spin, strict=True))
     return found
-
-
-def _density(evaluator: Evaluator, psi: Value) -> list[Value]:
-    out = evaluator.register()
-    evaluator.work.call(flows.fill_density, out, psi.address, evaluator.size)
-    return [Value(out)]
 
 
 def _spin(on: Discretisation, evaluator: Evaluator, *psi: Value) -> list[Value]:

@@ -13,11 +13,16 @@ from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import cut
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.spectra import cosine_transform, fast_even_size, sine_transform
+from psiserve_numerics.formula.operators import Sampled
 
 
 def padded_points(grid: Grid) -> tuple[int, ...]:
     """A grid on which a periodic convolution is the open one: at least twice the size."""
     return tuple(fast_even_size(2 * n) for n in grid.points)
+
+
+def padded(transform: Callable[[Grid], Real]) -> Callable[[Grid], Sampled]:
+    return lambda grid: (padded_points(grid), transform(grid))
 
 
 def _radius(axes: list[Real]) -> Real:
@@ -30,11 +35,11 @@ def _half_spectrum(points: tuple[int, ...], spacing: tuple[float, ...]) -> list[
     return [np.arange(n // 2 + 1.0) * (2 * math.pi / (n * h)) for n, h in pairs]
 
 
-def periodic(grid: Grid) -> Real:
+def periodic(grid: Grid) -> Sampled:
     """−1/k², and nothing for the mean."""
     k = _radius(_half_spectrum(grid.points, grid.spacing))
     k.flat[0] = math.inf
-    return -1 / k**2
+    return grid.points, -1 / k**2
 
 
 def hockney(grid: Grid) -> Real:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from psiserve_numerics.equation.contribution import Contribution
-from psiserve_numerics.formula.expression import variable
-from psiserve_numerics.formula.scope import UPLOAD, FormulaUse, Scope, formula_uses
-from psiserve_numerics.terms.term import Problems, Term, times_psi
-from psiserve_numerics.terms.writing import signed
+from psiserve_numerics.formula.expression import Expr, variable
+from psiserve_numerics.formula.scope import UPLOAD, Scope
+from psiserve_numerics.terms.term import Problems, Term, signed, times_psi
 from psiserve_numerics.validation import Part, SourceId
 
 _IF_COMPLEX = (
@@ -21,25 +20,25 @@ class FieldName(Part):
     field: SourceId
     """The id that `POST /v1/fields` gave, or a key of the `fields` passed with the spec."""
 
+    @property
+    def values(self) -> Expr:
+        return variable(UPLOAD + self.field)
+
 
 One = str | float | FieldName
 
 
 class Potential(Term[One | tuple[One, ...]]):
     energy = "external_energy"
+    domain = "space"
+    if_complex = _IF_COMPLEX
 
     def contributions(self, scope: Scope) -> Iterator[Contribution]:
         each: tuple[One, ...] = scope.each(self.given)
         potentials = (
-            variable(UPLOAD + one.field)
-            if isinstance(one, FieldName)
-            else scope.parse(one, "space")
-            for one in each
+            v.values if isinstance(v, FieldName) else scope.parse(v, "space") for v in each
         )
         yield self._adds(scope, times_psi(potentials, scope), "trap")
-
-    def formulas(self) -> Iterator[FormulaUse]:
-        return formula_uses(self.given, "space", if_complex=_IF_COMPLEX)
 
     def written(self) -> tuple[str, ...]:
         if isinstance(self.given, FieldName) or self._has_arrays:

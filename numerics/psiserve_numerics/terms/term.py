@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from psiserve_numerics.equation.contribution import Contribution, Role
 from psiserve_numerics.errors import Location
 from psiserve_numerics.formula.expression import Expr
-from psiserve_numerics.formula.scope import FormulaUse, Scope
+from psiserve_numerics.formula.scope import Domain, FormulaUse, Scope, formula_uses
 
 Given = TypeVar("Given")
 Problems = Iterator[tuple[Location, str | None]]
@@ -18,13 +18,16 @@ class Term(ABC, Generic[Given]):
 
     # The diagnostic that its energy goes to.
     energy: ClassVar[str | None] = None
+    # What its formulas may use; and what to do about a complex one, unless that is allowed.
+    domain: ClassVar[Domain] = "time"
+    if_complex: ClassVar[str | None] = "remove the i"
 
     def __init__(self, name: str, given: Given) -> None:
         self.name, self.given = name, given
 
-    @abstractmethod
     def formulas(self) -> Iterator[FormulaUse]:
         """The user's formulas, located from this term's own field."""
+        return formula_uses(self.given, self.domain, if_complex=self.if_complex)
 
     @abstractmethod
     def contributions(self, scope: Scope) -> Iterator[Contribution]:
@@ -58,3 +61,20 @@ class SecondaryTerm(Term[Given]):
 
 def times_psi(factors: Iterable[Expr], scope: Scope) -> Iterator[Expr]:
     return (factor * psi for factor, psi in zip(factors, scope.psi, strict=True))
+
+
+def listed(given: object) -> str:
+    """A number, a formula, or a list of them, as a spec would have it."""
+    if isinstance(given, tuple):
+        return f"[{', '.join(map(listed, given))}]"
+    return f"{given:.12g}" if isinstance(given, float) else str(given).strip()
+
+
+def signed(formula: str | float | tuple[Any, ...], factor: str = "") -> str:
+    """As a summand, times `factor`."""
+    if isinstance(formula, tuple):
+        return f"+ {listed(formula)}ⱼ{factor}"
+    if isinstance(formula, str):
+        return f"+ ({formula.strip()}){factor}"
+    size = f"{abs(formula):.12g}{factor}".removeprefix("1·")
+    return f"{'−' if formula < 0 else '+'} {size}"

@@ -14,7 +14,7 @@ import numpy as np
 from numba import types
 
 from psiserve_numerics.field.arrays import Complex, Integers, Mask, Real
-from psiserve_numerics.field.cache import cache_folder
+from psiserve_numerics.field.machine import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -103,11 +103,8 @@ def add_quadratic(
     """
     bend = form[2] / time[0]
     for a in range(planes):
-        constant, slope, start = (
-            form[0] * u[a] * u[a] / time[0],
-            form[1] * u[a] / time[0],
-            a * lines,
-        )
+        constant, slope = form[0] * u[a] * u[a] / time[0], form[1] * u[a] / time[0]
+        start = a * lines
         for b in range(lines * (size == 1)):
             out[start + b] = values[start + b] + (constant + v[b] * (slope + bend * v[b]))
         for b in range(lines * (size > 1)):
