@@ -119,6 +119,13 @@ def random_open_mix(seed):
     spec["time"]["end"] = abs(spec["time"]["end"])
     if "drive" in equation and not pick(0, 1, 2):
         spec["initial"]["psi"] = 0
+    add_walls(spec, pick)
+    return spec
+
+
+def add_walls(spec, pick):
+    """Perhaps, along the axes where the terms allow them."""
+    equation = spec["equation"]
     if not {"gravity", "kernel", "dipolar"} & equation.keys():
         odd = str([equation.get("dispersion"), equation.get("coupling")])
         odd += "kx" * ("steepening" in equation) + "kx ky" * ("rotation" in equation)
@@ -126,4 +133,96 @@ def random_open_mix(seed):
             "periodic" if f"k{axis}" in odd else pick("wall", "mirror", "periodic")
             for axis in "xyz"[: len(spec["grid"]["points"])]
         ]
+
+
+def random_own_mix(seed):
+    """Either mix with `extra`, and perhaps integrals, rates in k, an absorber or open gravity."""
+    rng = np.random.default_rng([seed, 2])
+
+    def u():
+        return round(rng.uniform(0.2, 1), 2)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def each(make):
+        return [make() for _ in names] if names and pick(0, 1) else make()
+
+    def psi():
+        return pick("psi", *[f"psi_{name}" for name in names])
+
+    def density():
+        return pick("density", *[f"density_{name}" for name in names])
+
+    def summand():
+        x = pick(*axes)
+        anywhere = [
+            f"exp(-(x - t)**2/4)*{pick('psi', psi())}",
+            f"conj({psi()})*{psi()}",
+            f"{psi()}**2*conj({psi()})",
+            f"conj({psi()})*exp({pick(0, 2)}*i*t)",
+            f"({u()} - i)*{density()}*psi",
+            f"i*tanh({x})*{psi()}",
+            f"(real({psi()}) + imag({psi()})**2)*psi",
+            f"abs({psi()})**2*psi/(1 + {density()})",
+            "exp(-r**2 - 2*i*t)",
+            f"derivative(derivative({psi()}, {x}), {x})/9",
+            f"multiplier({pick('k', 'exp(-t*k**2)', '-i*k**2/9')}, psi)",
+            f"multiplier(1/(1 + k**2), {density()}*{psi()})",
+            f"multiplier(1/(1 + k**2*mean({density()})), conj({psi()}))",
+            f"exp(-r**2/8)*multiplier(exp(-k**2/4), cos({x})*{psi()})",
+            f"integral({pick(1, x)}*{density()})*{pick(1, x)}*psi/9",
+            f"integral(exp(-r**2)*{psi()})*exp(-r**2)",
+            f"mean(conj({psi()})*{psi()})*{psi()}",
+        ]
+        without_walls = [
+            f"i*derivative({psi()}, {x})",
+            f"i*derivative({density()}*psi, {x})/4",
+            f"derivative({density()}, {x})*psi/2",
+            f"imag(conj(psi)*derivative(psi, {x}))*psi/2",
+            f"derivative(exp(-r**2/4)*derivative(psi, {x}), {x})/9",
+            f"derivative(derivative({density()}, {x}), {pick(*axes)})*psi/9",
+            f"multiplier({pick('exp(-k**2)', '1/(1 + t*k**2)', '1/(2 + i*kx)')}, {density()})*psi",
+            f"integral(abs(derivative({psi()}, {x}))**2)*psi/9",
+        ]
+        return f"{u() / 2}*{pick(*pick(anywhere, anywhere if walled else without_walls))}"
+
+    spec = pick(random_mix, random_open_mix)(seed)
+    equation, names, grid = spec["equation"], spec.get("components", []), spec["grid"]
+    axes = "xyz"[: len(grid["points"])]
+    if "boundary" not in grid and pick(0, 1):
+        add_walls(spec, pick)
+    walls = [side != "periodic" for side in grid.get("boundary", ["periodic"])]
+    walled = any(walls)
+    terms = {
+        "local": lambda: each(
+            lambda: pick(f"{u()}*mean({density()})", f"{density()}/(1 + integral({density()}))")
+        ),
+        "gain": lambda: each(
+            lambda: pick(
+                f"{u()}*(1 + t) - k**2/20",
+                f"{2 * u()}/(1 + integral({density()}))*{pick('exp(-r**2/9)', '(1 - k**2/20)')}",
+                f"{u()}/(1 + k**2 + mean({density()}))",
+            )
+        ),
+        "loss": lambda: each(
+            lambda: pick(
+                f"{u() / 20}*k{axes[-1]}**2*{pick(1, 't')}",
+                f"{u()}*mean(r**2*{density()})*{pick(1, 'density', 'tanh(k**2)')}",
+            )
+        ),
+    }
+    if not all(walls):
+        terms["absorber"] = lambda: {"width": 2 + u(), **pick({}, {"strength": 5 * u()})}
+    if not walled and len(axes) < 3:
+        terms["gravity"] = lambda: {"g": pick(u(), "1 - t"), "boundary": "open", "masses": each(u)}
+    equation |= {name: make() for name, make in terms.items() if u() < 0.45}
+    if pick(0, 0, 1):  # alone, so that nothing else decides how it is solved
+        spec["equation"] = equation = {}
+    equation["extra"] = each(lambda: " + ".join(summand() for _ in range(pick(1, 1, 2, 3))))
+    if equation.get("gravity", {}).get("boundary") == "open":  # as for dipoles
+        grid["points"] = [[128], [54, 56]][len(axes) - 1]
+    if spec["initial"]["psi"] == 0 and "drive" not in equation:
+        spec["initial"]["psi"] = "exp(-r**2/2)"
+    spec["time"]["end"] = abs(spec["time"]["end"])
     return spec
