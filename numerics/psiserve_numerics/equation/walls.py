@@ -23,12 +23,10 @@ def problem_with_walls(each: Contribution) -> str | None:
         factor = factor.substitute(dict.fromkeys(operators_in(factor), ONE))
         for k in (k for k in walls if k in factor.variables):
             if not probes.seem_equal(factor, factor.substitute({variable(k): -variable(k)}), scope):
-                fault = f"an odd derivative along {k[1]} turns the sines between walls into cosines"
+                fault = f"an odd derivative along {k[1]} swaps the sines and cosines between walls"
                 return f"{fault}; keep only terms that are even in {k}"
             if walls[k] == "wall" and not _is_odd(field, scope):
-                return (
-                    "between walls, an operator can act only on what is odd in ψ, as ψ·density is"
-                )
+                return "between walls, an operator takes only odd powers of ψ; write it with those"
     return None
 
 

@@ -47,7 +47,10 @@ def _along(f: Expr, place: int, change: Expr) -> Expr:
             return -total(call(each, a + 1, last) for each in lower[-1:]) * change
         return total(call(each, a, last) / (n - m) for m, each in enumerate(lower)) * change
     names = {variable("a"): a, variable("b"): last, variable("f"): f}
-    return _slope(operation.slopes[place]).substitute(names) * change if operation.slopes else ZERO
+    found = _slope(operation.slopes[place]).substitute(names) * change if operation.slopes else ZERO
+    # The slope of a root is infinite at 0, where its argument may stand still: sqrt(max(x, 0)).
+    is_root = f.head == "sqrt" or (f.head == "**" and not (last.is_number and last.value.real >= 1))
+    return call("where", call("==", call("abs", change), 0.0), 0.0, found) if is_root else found
 
 
 @cache

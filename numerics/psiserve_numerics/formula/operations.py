@@ -83,7 +83,9 @@ _BESSEL_SLOPES = (
     "(besselj(a + 1e-5, b) - besselj(a - 1e-5, b))/2e-5",
     "(besselj(a - 1, b) - besselj(a + 1, b))/2",
 )
-_POWER = Operation(_power, 2, name="**", slopes=("b*a**(b - 1)", "f*log(a)"))
+# The comparisons keep a**0 and 0**b level.
+_POWER_SLOPES = "b*a**(b - (abs(b) > 0))", "f*log(a + (abs(a) == 0))"
+_POWER = Operation(_power, 2, name="**", slopes=_POWER_SLOPES)
 
 _FUNCTIONS = {
     "sqrt": Operation(np.sqrt, slopes=("0.5/f",)),

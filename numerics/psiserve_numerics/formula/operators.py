@@ -136,6 +136,6 @@ class TermParser(Parser):
             raise self._error(token, f"write {_USES[name]}; the axes are {axes}")
         if field.is_complex or not keeps_real:
             return multiplier(factor, field)
-        if factor.variables <= WAVE_NUMBERS:
-            return convolution(periodic_kernel(factor, "The factor of a multiplier"), field)
+        if factor.variables <= WAVE_NUMBERS and not any(self.grid.walls):
+            return convolution(periodic_kernel(factor, "The K of multiplier(K, f)"), field)
         return call("real", multiplier(factor, field))
