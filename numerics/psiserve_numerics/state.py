@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, SkipValidation, mode
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.report import Notice
 
-MEMORY_VERSION = 3
+MEMORY_VERSION = 4
 
 
 def _with_components(field: Complex) -> Complex:

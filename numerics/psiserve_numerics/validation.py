@@ -86,8 +86,8 @@ def printable(text: str) -> str:
     return text.encode(errors="replace").decode().replace("\0", "?")
 
 
-class Part(BaseModel):
-    """A frozen part of a spec, which refuses fields that it does not know."""
+class Section(BaseModel):
+    """A frozen section of a spec, which refuses fields that it does not know."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
@@ -113,11 +113,11 @@ class Part(BaseModel):
             refuse(*problems)
 
 
-def tagged(key: str, default: str, parts: Mapping[str, type[Part]]) -> BeforeValidator:
+def tagged(key: str, default: str, parts: Mapping[str, type[Section]]) -> BeforeValidator:
     """Validate as the part that the field `key` names, so that errors keep plain paths."""
 
-    def pick(data: Any) -> Part:
-        if isinstance(data, Part):
+    def pick(data: Any) -> Section:
+        if isinstance(data, Section):
             data = data.model_dump()
         if not isinstance(data, Mapping):
             refuse(((), f'expected an object, such as {{"{key}": "{default}", …}}'))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from physics import codes
 from problems import mixture, problem
 from psiserve_numerics import SpecError, simulate
-from psiserve_numerics.stage.noise import Stretch
+from psiserve_numerics.stage.noise import Subinterval
 
 WARM = {"contact": 1, "damping": {"rate": 0.5, "chemical_potential": 1}}
 # At the temperature T, σ² is 2γT.
@@ -79,12 +79,12 @@ def test_noise_fills_an_empty_lossy_box_with_independent_numbers(method, boundar
     assert codes(result) == []
 
 
-def test_the_pieces_of_a_stretch_add_up_to_it_and_are_independent():
-    pieces = [dict(Stretch(0.3, 0.25, 3, n).draws()) for n in range(8)]
+def test_the_pieces_of_an_interval_add_up_to_it_and_are_independent():
+    pieces = [dict(Subinterval(0.3, 0.25, 3, n).draws()) for n in range(8)]
     names = sorted(set().union(*pieces))
     weights = np.array([[piece.get(name, 0) for name in names] for piece in pieces])
     assert_allclose(weights @ weights.T, np.eye(8) * 0.25 / 8, atol=1e-16)
-    whole = dict(Stretch(0.3, 0.25).draws())
+    whole = dict(Subinterval(0.3, 0.25).draws())
     assert_allclose(weights.sum(axis=0), [whole.get(name, 0) for name in names], atol=1e-16)
 
 

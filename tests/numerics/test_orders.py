@@ -7,7 +7,7 @@ import pytest
 
 from physics import ACCURATE_METHODS, FIXED_METHODS, integrate, measured_order
 from psiserve_numerics import Spec, simulate
-from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
@@ -79,7 +79,7 @@ def loaded(equation, make, start=0.3):
     parsed = Spec(**spec(equation))
     fourier = Fourier(parsed.grid.build(), 1)
     stepper = make(Hamiltonian(equation_of(parsed), fourier))
-    fourier.real_to_mixed(PSI.reshape(1, -1, 1, 1), fourier.scratch)
+    fourier.real_to_hybrid(PSI.reshape(1, -1, 1, 1), fourier.scratch)
     stepper.load(fourier.scratch, start)
     return stepper
 
@@ -113,7 +113,7 @@ def test_order_of_ssa(equation):
         for n in range(steps):
             stepper.attempt(2 * n / steps, 2 / steps)
             stepper.accept()
-        field = Mixed((96, 1, 1))
+        field = HybridField((96, 1, 1))
         stepper.read(field, 2)
         return abs(field.array.ravel() - answer(equation)).max()
 

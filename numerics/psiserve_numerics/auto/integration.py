@@ -1,4 +1,4 @@
-"""The loop of `auto`. Each call tries one leg: a few steps of the result and of its shadow."""
+"""The loop of `auto`. Each call tries one segment: a few steps of the result and of its shadow."""
 
 import math
 from collections import Counter
@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from psiserve_numerics.auto.contest import Contest
-from psiserve_numerics.auto.pair import Leg, Pair, Solver
+from psiserve_numerics.auto.control import ROUNDING_PER_EVALUATION, StepControl
+from psiserve_numerics.auto.pair import Pair, Segment, Solver
 from psiserve_numerics.auto.resolution import Points, Resolution
 from psiserve_numerics.auto.schemes import Scheme, schemes_for
-from psiserve_numerics.auto.steering import ROUNDING_PER_EVALUATION, Steering
+from psiserve_numerics.auto.trial import SchemeTrial
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import count_steps, require_progress
@@ -27,17 +27,17 @@ from psiserve_numerics.state import ErrorsSpent, FieldState, IntegrationState
 # The shadow's first and longest step is that of a run with this many evaluations. A faint seed can
 # grow by some 30 e-folds before it matters, and neither run would follow that in fewer.
 _LEAST_EVALUATIONS = 50
-# Samples and cancelling wait for a leg, so one of over two steps has at most this share of the run,
-# and this many evaluations of the shadow.
-_LONGEST_LEG, _MOST_EVALUATIONS = 1 / 200, 200
+# Samples and cancelling wait for a segment, so one of over two steps has at most this share of the
+# run, and this many evaluations of the shadow.
+_LONGEST_SEGMENT, _MOST_EVALUATIONS = 1 / 200, 200
 # The shadow starts this far off, so that the distance shows the growth of rounding errors too. A
 # stricter pass has less, but never less than the rounding of the initial field can amount to.
 _SHADOW_NOISE, _LEAST_NOISE = 1e-12, 1e-14
 # Under loss, nothing puts right the mass that rounding adds, which makes it this much more harmful.
 _UNCHECKED_DRIFT = 3
-# Where in a leg the terms are looked at. The golden ratio misses the beat of any drive.
+# Where in a segment the terms are looked at. The golden ratio misses the beat of any drive.
 _LOOK_AT = (math.sqrt(5) - 1) / 2
-# A leg is taken again if the shadow's grid was over its limit by this factor.
+# A segment is taken again if the shadow's grid was over its limit by this factor.
 _GRID_OVERSHOOT = 3
 # On a grid up to this size the shadow gets plans and terms of its own, and so may get a thread.
 _SMALL_GRID = 2**16
@@ -45,17 +45,17 @@ _SMALL_GRID = 2**16
 
 @dataclass
 class _Plan:
-    """What a pass remembers, beside its steering."""
+    """What a pass remembers, beside its control."""
 
     scheme: str
     # The last snapshot, and the next.
     interval: tuple[float, float]
     # As `Resolution.showing_terms` last found them.
     seams: list[float]
-    # The evaluations of the result in this pass, and their number when a contest is next due.
+    # The evaluations of the result in this pass, and their number when a trial is next due.
     work: int = 0
-    next_contest: float = 0
-    # The start of the last leg in which the grid was shown to miss no feature of the terms.
+    next_trial: float = 0
+    # The start of the last segment in which the grid was shown to miss no feature of the terms.
     looked_at: float | None = None
 
 
@@ -63,7 +63,7 @@ class AutoIntegration:
     t: float
     _steps: Counter[str]
     _plan: _Plan
-    _steering: Steering
+    _control: StepControl
 
     def __init__(self, tolerance: float, problem: Problem, initial: Callable[[], Complex]) -> None:
         self._tolerance, self._problem, self._initial = tolerance, problem, initial
@@ -86,7 +86,7 @@ class AutoIntegration:
     @property
     def effort(self) -> Effort:
         # Memory can run out between two pairs of grids.
-        spent, pair = self._steering.spent, self._pair_or_none
+        spent, pair = self._control.spent, self._pair_or_none
         return Effort(
             steps=self._steps.total(),
             rejected_steps=self._rejected,
@@ -97,17 +97,17 @@ class AutoIntegration:
         )
 
     def state(self) -> IntegrationState:
-        steering = {name: value for name, value in vars(self._steering).items() if name != "spent"}
+        control = {name: value for name, value in vars(self._control).items() if name != "spent"}
         return IntegrationState(
             t=self.t,
             last_step=self._h,
             field=FieldState(psi=self._pair.result.array),
             shadow=self._pair.shadow.array,
-            errors=self._steering.spent,
+            errors=self._control.spent,
             steps=self._steps,
             rejected_steps=self._rejected,
             evaluations=self.effort.evaluations,
-            memory={"plan": asdict(self._plan), "steering": steering},
+            memory={"plan": asdict(self._plan), "control": control},
         )
 
     def restore(self, state: IntegrationState) -> None:
@@ -119,17 +119,15 @@ class AutoIntegration:
         self._rejected, self._evaluations = state.rejected_steps, state.evaluations
         if memory:
             self._plan = _Plan(**memory["plan"])
-            self._steering = Steering(spent=state.errors, **memory["steering"])
+            self._control = StepControl(spent=state.errors, **memory["control"])
             return
         # The saved shadow may be of another kind, so it is moved to the distance that was spent.
         distance = state.errors.estimate - state.errors.on_grid
-        step, reviewed = (
-            abs(self._h) or self._steering.step,
-            (self._timeline.progress(self.t), distance),
-        )
-        self._steering = Steering(self._tolerance, state.errors, step, distance, reviewed)
+        step = abs(self._h) or self._control.step
+        reviewed = self._timeline.progress(self.t), distance
+        self._control = StepControl(self._tolerance, state.errors, step, distance, reviewed)
         pair.accept()
-        found = pair.distance(self._schemes[self._plan.scheme], Leg(0, step, 1))
+        found = pair.distance(self._schemes[self._plan.scheme], Segment(0, step, 1))
         scale = distance * pair.fine.peak(pair.next_result) / found
         pair.accept()
         result, difference = pair.modes()
@@ -140,7 +138,7 @@ class AutoIntegration:
         fourier, energies, others = pair.fine.fourier, pair.fine.hamiltonian.energies, {}
         if energies.needs_field:
             fourier.copy(pair.result, fourier.scratch)
-            others = energies.from_field(fourier.mixed_to_real(fourier.scratch), self.t)
+            others = energies.from_field(fourier.hybrid_to_real(fourier.scratch), self.t)
         if fourier is requested:
             requested.copy(pair.result, requested.scratch)
         else:
@@ -151,26 +149,25 @@ class AutoIntegration:
         return self.fourier.real_scratch
 
     def advance(self, target: float) -> bool:
-        steering, plan = self._steering, self._plan
-        require_progress(steering.step, self.t, target)
-        self._hold_contest(target)
+        control, plan = self._control, self._plan
+        require_progress(control.step, self.t, target)
+        self._hold_trial(target)
         scheme = self._schemes[plan.scheme]
-        leg = self._next_leg(scheme, target)
-        steps = scheme.result_steps(leg.steps)
-        self._look_at_terms(leg)
-        if not self._try_leg(scheme, leg):
+        segment = self._next_segment(scheme, target)
+        steps = scheme.result_steps(segment.steps)
+        self._look_at_terms(segment)
+        if not self._try_segment(scheme, segment):
             self._rejected += steps
             return False
         self._steps[scheme.name] += steps
-        self.t, self._h = leg.end, (leg.end - leg.start) / steps
-        spent, now = steering.spent, self._timeline.progress(self.t)
+        self.t, self._h = segment.end, (segment.end - segment.start) / steps
+        spent, now = control.spent, self._timeline.progress(self.t)
         if self.t == target and spent.estimate > self._tolerance and spent.exceeded_at is None:
             spent.exceeded_at = self.t
-        if stricter := steering.stricter(now, self._rounding):
+        if stricter := control.stricter(now, self._rounding):
             self._rejected += self._steps.total()
-            self._begin_pass(
-                stricter, abs(self.t - self._problem.scope.start) / self._steps.total(), plan.scheme
-            )
+            mean_step = abs(self.t - self._problem.scope.start) / self._steps.total()
+            self._begin_pass(stricter, mean_step, plan.scheme)
             raise StartAgain
         return True
 
@@ -182,17 +179,17 @@ class AutoIntegration:
     def _begin_pass(self, spent: ErrorsSpent, step: float, scheme: str) -> None:
         self.t, self._h, self._steps = self._problem.scope.start, 0.0, Counter()
         self._plan = _Plan(scheme, (self.t, self.t), [])
-        self._steering = Steering(self._tolerance, spent, step)
+        self._control = StepControl(self._tolerance, spent, step)
         self._drop_pair()
         requested, psi = self.fourier, self._initial()
         peak = max(float(np.abs(psi).max()), self._problem.equation.amplitude_floor)
         unit = psi / peak
         del psi
-        requested.real_to_mixed(unit * (unit.real**2 + unit.imag**2), requested.scratch)
+        requested.real_to_hybrid(unit * (unit.real**2 + unit.imag**2), requested.scratch)
         of_cube = requested.modes(requested.scratch).copy()
-        requested.real_to_mixed(unit, requested.scratch)
+        requested.real_to_hybrid(unit, requested.scratch)
         del unit
-        modes, limit = requested.modes(requested.scratch).copy(), self._steering.grid_limit
+        modes, limit = requested.modes(requested.scratch).copy(), self._control.grid_limit
         shadow = self._resolution.first(modes, of_cube, limit)
         shadow, self._plan.seams = self._resolution.showing_terms(shadow, self.t)
         modes *= peak
@@ -207,101 +204,104 @@ class AutoIntegration:
         pair.disturb_shadow(noise * peak)
 
     def _judge_grid(
-        self, field: Mixed, t: float, peak: float, is_thorough: bool
+        self, field: HybridField, t: float, peak: float, is_thorough: bool
     ) -> tuple[float, Points]:
         pair, shadow = self._pair, self._points[1]
         if pair.has_one_grid:
             return 0.0, shadow
-        modes, limit = pair.fine.fourier.modes(field).copy(), self._steering.grid_limit
-        # A leg that went wrong may leave any values, and is rejected for its distance.
+        modes, limit = pair.fine.fourier.modes(field).copy(), self._control.grid_limit
+        # A segment that went wrong may leave any values, and is rejected for its distance.
         with np.errstate(all="ignore"):
             forced = pair.grid_error(modes, t, self._span) / peak if is_thorough else 0.0
             modes *= 1 / peak
             return self._resolution.judge(shadow, modes, forced, self._plan.seams, limit)
 
-    def _next_leg(self, scheme: Scheme, target: float) -> Leg:
+    def _next_segment(self, scheme: Scheme, target: float) -> Segment:
         if target != self._plan.interval[1]:
             self._plan.interval = self.t, target
         longest = self._span * scheme.stages / _LEAST_EVALUATIONS
-        left = count_steps(target - self.t, min(self._steering.step, longest))
+        left = count_steps(target - self.t, min(self._control.step, longest))
         h = (target - self.t) / left
         most = min(
-            _LONGEST_LEG * self._span / abs(h),
+            _LONGEST_SEGMENT * self._span / abs(h),
             _MOST_EVALUATIONS / scheme.stages,
-            2 * self._steering.patience,
+            2 * self._control.patience,
         )
-        # Pairs of steps give the result no more than it needs. An odd one joins the last leg.
+        # Pairs of steps give the result no more than it needs. An odd one joins the last segment.
         steps = 2 * max(int(most / 2), 1)
-        leg = Leg(self.t, self.t + steps * h, steps)
+        segment = Segment(self.t, self.t + steps * h, steps)
         if left <= steps + 1:
-            leg = Leg(self.t, target, left)
-        clear = self._timeline.clear_until(self.t, leg.end)
-        if clear != leg.end:
+            segment = Segment(self.t, target, left)
+        clear = self._timeline.clear_until(self.t, segment.end)
+        if clear != segment.end:
             whole = int((clear - self.t) / h / 2) * 2
-            leg = Leg(self.t, clear, count_steps(clear - self.t, abs(h)))
+            segment = Segment(self.t, clear, count_steps(clear - self.t, abs(h)))
             if whole:
-                leg = Leg(self.t, self.t + whole * h, whole)
-        return leg._replace(between=self._timeline.between_switches(leg.start, leg.end))
+                segment = Segment(self.t, self.t + whole * h, whole)
+        return segment._replace(between=self._timeline.between_switches(segment.start, segment.end))
 
-    def _look_at_terms(self, leg: Leg) -> None:
+    def _look_at_terms(self, segment: Segment) -> None:
         since = self._plan.looked_at
-        if since is not None and self._timeline.clear_until(since, leg.end) == leg.end:
+        if since is not None and self._timeline.clear_until(since, segment.end) == segment.end:
             return
-        self._plan.looked_at, t = leg.start, leg.start + _LOOK_AT * (leg.end - leg.start)
+        self._plan.looked_at, t = (
+            segment.start,
+            segment.start + _LOOK_AT * (segment.end - segment.start),
+        )
         shadow, self._plan.seams = self._resolution.showing_terms(self._points[1], t)
         if shadow != self._points[1]:
             self._regrid(shadow, *self._pair.modes())
 
-    def _try_leg(self, scheme: Scheme, leg: Leg) -> bool:
-        pair, steering, plan, now = (
-            self._pair,
-            self._steering,
-            self._plan,
-            self._timeline.progress(leg.end),
-        )
-        pair.try_leg(scheme, leg)
+    def _try_segment(self, scheme: Scheme, segment: Segment) -> bool:
+        pair, control, now = self._pair, self._control, self._timeline.progress(segment.end)
+        pair.try_segment(scheme, segment)
         peak = pair.fine.peak(pair.next_result)
-        distance = pair.distance(scheme, leg) / peak if peak < math.inf else math.inf
-        is_reviewed = steering.wants_review(now, distance)
-        on_grid, shadow = self._judge_grid(pair.next_result, leg.end, peak, is_reviewed)
-        is_good = shadow == self._points[1] or on_grid <= _GRID_OVERSHOOT * steering.grid_limit
-        evaluations, own = scheme.result_steps(leg.steps) * scheme.stages, None
-        if is_reviewed:
-            rounding = ROUNDING_PER_EVALUATION * evaluations
-            # A distance this small is the shadow's noise, which says nothing of the steps.
-            if distance < _SHADOW_NOISE or steering.wants_own_error(now, distance, is_good):
-                own = max(pair.own_error(scheme, leg) / peak - rounding, 0.0)
-            if steering.rejects(now, distance, own, leg.step, scheme.order):
-                is_good, shadow = False, self._points[1]
-            elif is_good:
-                steering.review(
-                    self._timeline.progress(leg.start), now, distance, own, leg.step, scheme.order
-                )
+        distance = pair.distance(scheme, segment) / peak if peak < math.inf else math.inf
+        is_reviewed = control.wants_review(now, distance)
+        on_grid, shadow = self._judge_grid(pair.next_result, segment.end, peak, is_reviewed)
+        is_good = shadow == self._points[1] or on_grid <= _GRID_OVERSHOOT * control.grid_limit
+        if is_reviewed and not self._review_steps(scheme, segment, distance, peak, is_good):
+            return False
         if is_good:
-            plan.work += evaluations
+            self._plan.work += scheme.result_steps(segment.steps) * scheme.stages
             pair.accept()
-            steering.spend(distance, on_grid, self._rounding)
+            control.spend(distance, on_grid, self._rounding)
         if shadow != self._points[1] and not (is_good and now == 1):
-            modes = pair.modes()
             del pair
-            self._regrid(shadow, *modes)
+            self._regrid(shadow, *self._pair.modes())
         return is_good
 
-    def _hold_contest(self, target: float) -> None:
-        plan, steering, done = self._plan, self._steering, self._timeline.progress(self.t)
-        is_due = plan.work >= plan.next_contest and len(self._schemes) > 1
-        if steering.legs or steering.patience == 1 or not is_due:
+    def _review_steps(
+        self, scheme: Scheme, segment: Segment, distance: float, peak: float, is_grid_good: bool
+    ) -> bool:
+        """Whether they were short enough. Either way, the next step is set."""
+        start, now = map(self._timeline.progress, (segment.start, segment.end))
+        control, own = self._control, None
+        # A distance this small is the shadow's noise, which says nothing of the steps.
+        if distance < _SHADOW_NOISE or control.wants_own_error(now, distance, is_grid_good):
+            rounding = ROUNDING_PER_EVALUATION * scheme.result_steps(segment.steps) * scheme.stages
+            own = max(self._pair.own_error(scheme, segment) / peak - rounding, 0.0)
+        if control.rejects(now, distance, own, segment.step, scheme.order):
+            return False
+        if is_grid_good:
+            control.review(start, now, distance, own, segment.step, scheme.order)
+        return True
+
+    def _hold_trial(self, target: float) -> None:
+        plan, control, done = self._plan, self._control, self._timeline.progress(self.t)
+        is_due = plan.work >= plan.next_trial and len(self._schemes) > 1
+        if control.segments or control.patience == 1 or not is_due:
             return
         present = self._schemes[plan.scheme]
-        leg = self._next_leg(present, target)
-        end = self._timeline.progress(leg.end)
-        contest = Contest(self._schemes.values(), present, leg, (1 - done) / (end - done))
-        if not contest.is_affordable:
+        segment = self._next_segment(present, target)
+        end = self._timeline.progress(segment.end)
+        trial = SchemeTrial(self._schemes.values(), present, segment, (1 - done) / (end - done))
+        if not trial.is_affordable:
             return
-        plan.next_contest = contest.next_after(plan.work)
+        plan.next_trial = trial.next_after(plan.work)
         interval = abs(plan.interval[1] - plan.interval[0])
-        if winner := contest.hold(self._pair, steering.allowance(done, end), interval):
-            (plan.scheme, steering.step), steering.patience = winner, 1
+        if winner := trial.hold(self._pair, control.allowance(done, end), interval):
+            (plan.scheme, control.step), control.patience = winner, 1
 
     def _regrid(self, shadow: Points, result: Complex, difference: Complex) -> None:
         self._new_pair(self._resolution.for_result(shadow), shadow).set_modes(result, difference)
@@ -320,9 +320,9 @@ class AutoIntegration:
             return Solver(problem, fourier or problem.fourier())
 
         fine = solver(result, self.fourier if result == whole.points else None)
-        is_shared = shadow == result and (
+        has_one_solver = shadow == result and (
             fine.fourier.team.size == threads or math.prod(self.fourier.shape) > _SMALL_GRID
         )
         self._points = result, shadow
-        self._pair_or_none = Pair(fine, fine if is_shared else solver(shadow), threads)
+        self._pair_or_none = Pair(fine, fine if has_one_solver else solver(shadow), threads)
         return self._pair

@@ -9,7 +9,7 @@ import numpy as np
 from psiserve_numerics.auto.schemes import DISCOUNT, Scheme, bare_tableau
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.spectra import resize_spectrum
@@ -24,11 +24,11 @@ from psiserve_numerics.stage.multipliers import Filter
 # then gain nothing for it, so its part of the distance is not discounted.
 _TURN_PER_STAGE = 1.1
 _WEIGHTS = f"{1 / DISCOUNT} + {1 - 1 / DISCOUNT}*min(kinetic*number, 1)**8"
-# From this size on, a leg is long enough that a second thread seldom waits for Python.
+# From this size on, a segment is long enough that a second thread seldom waits for Python.
 _TWO_THREADS = 256
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """A stretch of time, which the shadow covers in `steps` equal steps."""
 
     start: float
@@ -51,19 +51,25 @@ class Solver:
         self._propagators: dict[str, Propagator] = {}
         self._lawson: LawsonStepper | None = None
 
-    def evolve(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg) -> None:
-        """An unstable leg ends in NaN."""
+    def evolve(
+        self, scheme: Scheme, source: HybridField, target: HybridField, segment: Segment
+    ) -> None:
+        """An unstable segment ends in NaN."""
         take = self._split if scheme.name in SPLITTINGS else self._integrate
-        with self.hamiltonian.between(*leg.between):
-            take(scheme, source, target, leg, (leg.end - leg.start) / leg.steps)
+        with self.hamiltonian.between(*segment.between):
+            take(scheme, source, target, segment, (segment.end - segment.start) / segment.steps)
 
-    def _split(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg, h: float) -> None:
+    def _split(
+        self, scheme: Scheme, source: HybridField, target: HybridField, segment: Segment, h: float
+    ) -> None:
         fourier = self.fourier
         if scheme.name not in self._propagators:
             self._propagators[scheme.name] = Propagator(self.hamiltonian, SPLITTINGS[scheme.name])
         propagator = self._propagators[scheme.name]
         fourier.copy(source, target)
-        propagator.close(target, leg.end, propagator.step(target, leg.start, h, 0, leg.steps))
+        propagator.close(
+            target, segment.end, propagator.step(target, segment.start, h, 0, segment.steps)
+        )
         # Rounding makes a splitting's mass drift, which over a long run becomes a phase error.
         if (
             self._problem.equation.conserves_mass
@@ -71,33 +77,39 @@ class Solver:
         ):
             fourier.rescale(target, math.sqrt(fourier.mean_density(source) / mass))
 
-    def _integrate(self, scheme: Scheme, source: Mixed, target: Mixed, leg: Leg, h: float) -> None:
+    def _integrate(
+        self, scheme: Scheme, source: HybridField, target: HybridField, segment: Segment, h: float
+    ) -> None:
         self._lawson = self._lawson or LawsonStepper(
             self.hamiltonian, bare_tableau(scheme.name), gauge=True
         )
         try:
-            self._lawson.load(source, leg.start)
-            for n in range(leg.steps):
-                self._lawson.step(leg.start + n * h, h)
-            self._lawson.read(target, leg.end)
+            self._lawson.load(source, segment.start)
+            for n in range(segment.steps):
+                self._lawson.step(segment.start + n * h, h)
+            self._lawson.read(target, segment.end)
         except SimulationError as error:
             if error.code != "diverged":
                 raise
             target.array[...] = np.nan
 
-    def peak(self, field: Mixed) -> float:
+    def peak(self, field: HybridField) -> float:
         self.fourier.copy(field, self.fourier.scratch)
         return max(
             self.fourier.peak(self.fourier.scratch), math.sqrt(self.hamiltonian.least_density)
         )
 
-    def distance(self, field: Mixed, other: Mixed, scheme: Scheme, leg: Leg) -> float:
-        """The error to expect in the better of two fields. The worse took the leg's steps."""
+    def distance(
+        self, field: HybridField, other: HybridField, scheme: Scheme, segment: Segment
+    ) -> float:
+        """The error to expect in the better of two fields. The worse took the segment's steps."""
         fourier = self.fourier
         fourier.subtract(field, other, fourier.scratch)
-        if not scheme.has_floor:
-            per_stage = leg.step * 2 / scheme.result_steps(2) / scheme.stages
-            self._weigh(fourier.scratch, per_stage / _TURN_PER_STAGE, (leg.start + leg.end) / 2)
+        if not scheme.may_be_first_order:
+            per_stage = segment.step * 2 / scheme.result_steps(2) / scheme.stages
+            self._weigh(
+                fourier.scratch, per_stage / _TURN_PER_STAGE, (segment.start + segment.end) / 2
+            )
         return fourier.peak(fourier.scratch)
 
     def force(self, modes: Complex, t: float) -> Complex:
@@ -123,12 +135,12 @@ class Solver:
 
 
 class Pair:
-    """A leg is computed into the next fields, so that it can still be rejected."""
+    """A segment is computed into the next fields, so that it can still be rejected."""
 
     def __init__(self, fine: Solver, coarse: Solver, threads: int) -> None:
         self.fine, self.coarse = fine, coarse
-        self.result, self.next_result = (fine.fourier.mixed_field() for _ in range(2))
-        self.shadow, self.next_shadow = (coarse.fourier.mixed_field() for _ in range(2))
+        self.result, self.next_result = (fine.fourier.hybrid_field() for _ in range(2))
+        self.shadow, self.next_shadow = (coarse.fourier.hybrid_field() for _ in range(2))
         self.has_one_grid = fine.fourier.grid == coarse.fourier.grid
         # A grid that is not shared between threads can still give each run one of its own.
         has_core = threads > fine.fourier.team.size == 1 and fine is not coarse
@@ -138,10 +150,10 @@ class Pair:
     def evaluations(self) -> int:
         return sum(solver.hamiltonian.evaluations for solver in {self.fine, self.coarse})
 
-    def try_leg(self, scheme: Scheme, leg: Leg) -> None:
-        shorter = leg._replace(steps=scheme.result_steps(leg.steps))
+    def try_segment(self, scheme: Scheme, segment: Segment) -> None:
+        shorter = segment._replace(steps=scheme.result_steps(segment.steps))
         result = partial(self.fine.evolve, scheme, self.result, self.next_result, shorter)
-        shadow = partial(self.coarse.evolve, scheme, self.shadow, self.next_shadow, leg)
+        shadow = partial(self.coarse.evolve, scheme, self.shadow, self.next_shadow, segment)
         if self._has_two_threads:
             side_by_side(result, shadow)
         else:
@@ -152,24 +164,24 @@ class Pair:
         self.result, self.next_result = self.next_result, self.result
         self.shadow, self.next_shadow = self.next_shadow, self.shadow
 
-    def distance(self, scheme: Scheme, leg: Leg) -> float:
+    def distance(self, scheme: Scheme, segment: Segment) -> float:
         """Between the next fields, in the modes that both have."""
         result = self.next_result
         if not self.has_one_grid:
             result = self.coarse.fourier.scratch
             self.coarse.fourier.set_modes(result, self.fine.fourier.modes(self.next_result))
-        return self.coarse.distance(result, self.next_shadow, scheme, leg)
+        return self.coarse.distance(result, self.next_shadow, scheme, segment)
 
-    def own_error(self, scheme: Scheme, leg: Leg) -> float:
-        """What the leg's steps alone add to the distance: the shadow takes the result's too."""
-        solver, shorter = self.coarse, leg._replace(steps=scheme.result_steps(leg.steps))
+    def own_error(self, scheme: Scheme, segment: Segment) -> float:
+        """What the segment's steps alone add to the distance: the shadow takes the result's too."""
+        solver, shorter = self.coarse, segment._replace(steps=scheme.result_steps(segment.steps))
         solver.evolve(scheme, self.shadow, solver.fourier.scratch, shorter)
-        return solver.distance(solver.fourier.scratch, self.next_shadow, scheme, leg)
+        return solver.distance(solver.fourier.scratch, self.next_shadow, scheme, segment)
 
-    def trial_error(self, scheme: Scheme, leg: Leg) -> float:
-        """`own_error` of a leg that has not been tried."""
-        self.coarse.evolve(scheme, self.shadow, self.next_shadow, leg)
-        return self.own_error(scheme, leg)
+    def trial_error(self, scheme: Scheme, segment: Segment) -> float:
+        """`own_error` of a segment that has not been tried."""
+        self.coarse.evolve(scheme, self.shadow, self.next_shadow, segment)
+        return self.own_error(scheme, segment)
 
     def grid_error(self, modes: Complex, t: float, span: float) -> float:
         """The error that the shadow's grid would cause in this field, summed over its modes.

@@ -30,7 +30,7 @@ class Scheme:
     # Whether a splitting's error may be of first order on this equation. The result then takes
     # twice the shadow's steps, so that their distance is at least the result's error. It counts in
     # full, also once another scheme has taken over.
-    has_floor: bool = False
+    may_be_first_order: bool = False
 
     @property
     def cost(self) -> float:
@@ -38,7 +38,7 @@ class Scheme:
         return self.stages * (1 if self.name in SPLITTINGS else _LAWSON_COST)
 
     def result_steps(self, shadow_steps: int) -> int:
-        if self.has_floor and self.order > 2 and self.name in SPLITTINGS:
+        if self.may_be_first_order and self.order > 2 and self.name in SPLITTINGS:
             return 2 * shadow_steps
         return math.ceil(shadow_steps * math.pow(_GAIN, 1 / min(self.order, _TRUSTED_ORDER)))
 
@@ -68,7 +68,7 @@ def _splitting(name: str, equation: Equation) -> Scheme:
     """A rotating drift is exact only for a resolved field that fades out in the box."""
     scheme = SPLITTINGS[name]
     order = (order_limit(equation, scheme) or scheme).order
-    return Scheme(name, order, scheme.stages, has_floor=bool(equation.plan.rotation))
+    return Scheme(name, order, scheme.stages, may_be_first_order=bool(equation.plan.rotation))
 
 
 def bare_tableau(name: str) -> Tableau:

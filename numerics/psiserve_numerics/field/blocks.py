@@ -90,7 +90,7 @@ class Tile:
         return self._memory[0, : np.prod(shape)].reshape(shape)
 
 
-class Mixed:
+class HybridField:
     """A field indexed [component, x, ky, kz]. Its padding is always zero."""
 
     def __init__(self, shape: tuple[int, int, int], components: int = 1) -> None:

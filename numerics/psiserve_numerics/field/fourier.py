@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from psiserve_numerics.field.arrays import DENSITY_FLOOR, Complex
-from psiserve_numerics.field.blocks import Address, Blocks, Mixed
+from psiserve_numerics.field.blocks import Address, Blocks, HybridField
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import sums
 from psiserve_numerics.field.layout import Layout
@@ -23,13 +23,13 @@ class Fourier(Layout):
         # Small steps make the same few calls again and again.
         self._routine = lru_cache(32)(lambda work, addresses: Routine([work.on(*addresses)]))
 
-    def copy(self, source: Mixed, target: Mixed) -> None:
+    def copy(self, source: HybridField, target: HybridField) -> None:
         def write(work: Pass, j: int) -> None:
             work.apply(np.positive, doubles(self.padded_size), *self._slabs(2, j))
 
         self._run(write, self.slabs, source.address.base, target.address.base)
 
-    def rescale(self, field: Mixed, factor: float) -> None:
+    def rescale(self, field: HybridField, factor: float) -> None:
         def write(work: Pass, j: int) -> None:
             (slab,) = self._slabs(1, j)
             work.scale(self.padded_size, slab, self._factor, slab)
@@ -37,13 +37,13 @@ class Fourier(Layout):
         self._factor[0] = factor
         self._run(write, self.slabs, field.address.base)
 
-    def subtract(self, field: Mixed, less: Mixed, target: Mixed) -> None:
+    def subtract(self, field: HybridField, less: HybridField, target: HybridField) -> None:
         def write(work: Pass, j: int) -> None:
             work.apply(np.subtract, doubles(self.padded_size), *self._slabs(3, j))
 
         self._run(write, self.slabs, field.address.base, less.address.base, target.address.base)
 
-    def mean_density(self, field: Mixed) -> float:
+    def mean_density(self, field: HybridField) -> float:
         def write(work: Pass, j: int) -> None:
             totals = self.slabs.each(self._by_slab[j])
             work.call(sums.add_squares, totals, *self._slabs(1, j), doubles(self.padded_size))
@@ -51,7 +51,7 @@ class Fourier(Layout):
         self._run(write, self.slabs, field.address.base)
         return float(self._by_slab.sum()) / self.grid.shape[0]
 
-    def peak(self, field: Mixed) -> float:
+    def peak(self, field: HybridField) -> float:
         """max |ψ|, but at least 1e-150, and infinite if it is not a number. `field` is lost."""
 
         def write(work: Pass, j: int) -> None:
@@ -62,7 +62,7 @@ class Fourier(Layout):
         peak = float(self._by_slab.max() + DENSITY_FLOOR) ** 0.5
         return peak if peak < np.inf else np.inf
 
-    def real_to_mixed(self, psi: Complex, field: Mixed) -> None:
+    def real_to_hybrid(self, psi: Complex, field: HybridField) -> None:
         def write(work: Pass, j: int) -> None:
             room = self.room_for(target := self.components_of(slot(1))[j])
             work.scale(self.slab_size, self.real_slabs(slot(0))[j], self.slab_scale, room)
@@ -72,7 +72,7 @@ class Fourier(Layout):
         psi = np.ascontiguousarray(psi, complex)
         self._run(write, self.slabs, psi.ctypes.data, field.address.base)
 
-    def mixed_to_real(self, field: Mixed) -> Complex:
+    def hybrid_to_real(self, field: HybridField) -> Complex:
         """ψ, in the real scratch field. `field` is lost."""
 
         def write(work: Pass, j: int) -> None:
@@ -83,7 +83,7 @@ class Fourier(Layout):
         self._run(write, self.slabs, field.address.base)
         return self.real_scratch
 
-    def modes(self, field: Mixed, psi_hat: Complex | None = None) -> Complex:
+    def modes(self, field: HybridField, psi_hat: Complex | None = None) -> Complex:
         """The spectral form of `field`, by default in the memory of the real scratch field."""
 
         def write(work: Pass, j: int) -> None:
@@ -96,7 +96,7 @@ class Fourier(Layout):
         self._run(write, self.bands, field.address.base, psi_hat.ctypes.data)
         return psi_hat
 
-    def set_modes(self, field: Mixed, modes: Complex) -> None:
+    def set_modes(self, field: HybridField, modes: Complex) -> None:
         """Fill `field` from the modes on any grid of the same box. Uses the real scratch field."""
 
         def write(work: Pass, j: int) -> None:
@@ -117,5 +117,5 @@ class Fourier(Layout):
         self.team.run(self._routine(work, addresses))
 
     def _slabs(self, count: int, component: int) -> list[Address]:
-        """Of the mixed fields in the first slots."""
+        """Of the hybrid fields in the first slots."""
         return [self.slab(self.components_of(slot(n))[component]) for n in range(count)]

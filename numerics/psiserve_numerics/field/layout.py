@@ -1,12 +1,12 @@
 """The three forms of a field, and the transforms between them, block by block.
 
     real       ψ[x, y, z]        cut into slabs along x
-    mixed      [x, ky, kz]       cut either way
+    hybrid     [x, ky, kz]       cut either way
     spectral   ψ̂[ky, kz, kx]     cut into bands along ky
 
-A kick takes each slab of a mixed field to real space and back; a drift does the same with each
+A kick takes each slab of a hybrid field to real space and back; a drift does the same with each
 band and spectral space. So a stage passes over memory twice, and the pointwise work happens on a
-contiguous block that the FFT has just left in cache. In 1D the mixed form is the real one.
+contiguous block that the FFT has just left in cache. In 1D the hybrid form is the real one.
 
 ψ is the plain sum of its modes ψ̂. Inverse transforms therefore need no factor, and whoever
 transforms forwards folds `slab_scale` or `band_scale` into the pointwise work. Between walls the
@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, Blocks, Mixed, Tile, cut
+from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, Blocks, HybridField, Tile, cut
 from psiserve_numerics.field.fftw import Transform
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import products, sums
@@ -71,10 +71,10 @@ class Layout:
         self.slab_scale, self.band_scale = 1 / (ny * nz), 1 / nx
         self.team = Team(max(1, min(threads, grid.size // _POINTS_PER_THREAD, len(self.slabs))))
         # For whoever needs a field only until the next step. Untouched pages cost nothing.
-        self.scratch = self.mixed_field()
+        self.scratch = self.hybrid_field()
         self.real_scratch: Complex = aligned_zeros(self.shape, np.complex128)
         self._plane, self._row = self.scratch.strides
-        # Of a slab of a mixed field, with its padding.
+        # Of a slab of a hybrid field, with its padding.
         self.padded_size = self.slabs.size(self._plane)
         pitch = -(-max(self.slab_size.base, self.band_size.base) // 4) * 4 + 36
         tile = self.new_tile(components * pitch, np.complex128)
@@ -87,20 +87,20 @@ class Layout:
         self.kinetic /= 2 * mass
 
     def _plan(self, tile: Tile) -> None:
-        (nx, ny, nz), mixed = self.grid.shape, self.scratch.array[0]
+        (nx, ny, nz), hybrid = self.grid.shape, self.scratch.array[0]
         grid, layout = self.grid, (self.team.size, self._plane, self._row)
         self._walled_x = WalledBands(grid, self.bands, *layout) if grid.wall(0) else None
         self._walled_yz = WalledSlabs(grid, self.slabs, *layout) if any(grid.walls[1:]) else None
         if not self._walled_x:
             bands = [
-                (mixed[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx))
+                (hybrid[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx))
                 for n in self.bands.heights
             ]
             self._x = Transform(bands, (2,), inverse=False)
             self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
         if self.is_1d or self._walled_yz:
             return
-        slabs = [(mixed[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
+        slabs = [(hybrid[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
         axes = tuple(range(1, len(self.grid.points)))
         self._yz = Transform([pair[::-1] for pair in slabs], axes, inverse=False)
         self._last_inverse = Transform(slabs, axes[-1:], inverse=True)
@@ -112,8 +112,8 @@ class Layout:
         """Bands of `count` groups of `width` columns. Each takes whole cache lines of a row."""
         return cut(count, height * width, self._block_points, 4 if width == 1 else 1)
 
-    def mixed_field(self) -> Mixed:
-        return Mixed(self.grid.shape, self.components)
+    def hybrid_field(self) -> HybridField:
+        return HybridField(self.grid.shape, self.components)
 
     def new_tile(self, size: int, dtype: type[np.generic]) -> Tile:
         return Tile(self.team.size, size, dtype)
@@ -146,7 +146,7 @@ class Layout:
     # Pieces for passes, each on one component.
 
     def to_real(self, work: Pass, field: Address, room: Address) -> Address:
-        """Transform a slab of a mixed `field`, which is lost. ψ goes to `room`, unless in 1D."""
+        """Transform a slab of a hybrid `field`, which is lost. ψ goes to `room`, unless in 1D."""
         slab = self.slab(field)
         if self.is_1d:
             return slab
@@ -216,7 +216,7 @@ class Layout:
         counts = self.slabs.size(), lines, 2 * size
         work.call(products.copy_lines, target.start, source.start, *counts, steps)
 
-    # A mixed field's memory can also hold the form [kx, y, z], or real space.
+    # A hybrid field's memory can also hold the form [kx, y, z], or real space.
 
     def transform_columns(self, work: Pass, field: Address, *, inverse: bool) -> None:
         """A band along x, in place."""
@@ -224,7 +224,7 @@ class Layout:
 
     @cached_property
     def _columns(self) -> list[Transform]:
-        bands = [self.mixed_field().array[0, :, :n] for n in self.bands.heights]
+        bands = [self.hybrid_field().array[0, :, :n] for n in self.bands.heights]
         return [Transform([(b, b) for b in bands], (0,), inverse=back) for back in (False, True)]
 
     def held_slab(self, field: Address) -> Slab:

@@ -62,13 +62,13 @@ def _pairing(n: int, sizes: _Sizes, *, of_rows: bool, inverse: bool) -> _Step:
 
 
 class WalledSlabs:
-    """The transform over y and z. In the mixed field, `plane` and `row` are the strides."""
+    """The transform over y and z. In the hybrid field, `plane` and `row` are the strides."""
 
     def __init__(self, grid: Grid, slabs: Blocks, threads: int, plane: int, row: int) -> None:
         _, ny, nz = grid.shape
         is_3d = nz > 1
         sizes = (slabs.size(), ny, nz) if is_3d else (slabs.size(), 1, ny)
-        self._plain, self._mixed = (ny * nz, nz), (plane, row)
+        self._plain, self._hybrid = (ny * nz, nz), (plane, row)
         self._tiles = [Tile(threads, slabs.rows * ny * nz, np.complex128) for _ in range(2)]
         pairs = [
             (self._tiles[0].shaped(n, ny, nz), self._tiles[1].shaped(n, ny, nz))
@@ -85,7 +85,7 @@ class WalledSlabs:
 
     def add_to(self, work: Pass, psi: Address, slab: Address, *, inverse: bool) -> None:
         steps = self._steps[inverse]
-        ends = [_Block(psi, *self._plain), _Block(slab, *self._mixed)][:: -1 if inverse else 1]
+        ends = [_Block(psi, *self._plain), _Block(slab, *self._hybrid)][:: -1 if inverse else 1]
         between = (_Block(self._tiles[n % 2].address, *self._plain) for n in range(len(steps) - 1))
         blocks = [ends[0], *between, ends[1]]
         for step, source, out in zip(steps, blocks, blocks[1:], strict=False):
@@ -99,10 +99,10 @@ class WalledBands:
         nx, ny, nz = grid.shape
         if nz > 1:
             sizes: _Sizes = bands.size(), nx, nz
-            shape, self._mixed = (bands.rows, nx, nz | 1), (row, plane)
+            shape, self._hybrid = (bands.rows, nx, nz | 1), (row, plane)
         else:
             sizes = (1, nx, bands.size()) if ny > 1 else (1, 1, nx)
-            shape, self._mixed = (1, nx, bands.rows | 1), (0, plane)
+            shape, self._hybrid = (1, nx, bands.rows | 1), (0, plane)
         gathered, lines = (Tile(threads, math.prod(shape), np.complex128) for _ in range(2))
         self._gathered = _Block(gathered.address, nx * shape[2], shape[2])
         self._lines = _Block(lines.address, 0, nx)
@@ -117,7 +117,7 @@ class WalledBands:
             ][:: -1 if inverse else 1]
 
     def add_to(self, work: Pass, band: Address, psi_hat: Address, *, inverse: bool) -> None:
-        ends = _Block(band, *self._mixed), self._lines._replace(start=psi_hat)
+        ends = _Block(band, *self._hybrid), self._lines._replace(start=psi_hat)
         blocks = [ends[0], self._gathered, self._lines, ends[1]][:: -1 if inverse else 1]
         for step, source, out in zip(self._steps[inverse], blocks, blocks[1:], strict=False):
             step(work, source, out)

@@ -9,11 +9,11 @@ from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.spectra import transform_once
+from psiserve_numerics.initial.binding import BindingCheck
 from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.initial.relaxation import Landscape, Relaxation
 from psiserve_numerics.initial.starts import Starts
 from psiserve_numerics.initial.state import formula_field, relaxing_equation
-from psiserve_numerics.initial.verdict import Verdict
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.stage.forces import Forces
@@ -49,7 +49,7 @@ class BoundStates:
         self._landscape = Landscape(
             hamiltonian, Forces(hamiltonian.on), starts.band, mirrored, starts.are_many
         )
-        self._verdict = Verdict(spec, hamiltonian, rotation)
+        self._binding = BindingCheck(spec, hamiltonian, rotation)
         near = near if isinstance(initial, GroundState) else None
         has_starts = isinstance(initial, GroundState) and self._guess is None and near is None
         self._count, self._are_many = (starts.count, starts.are_many) if has_starts else (1, False)
@@ -124,15 +124,15 @@ class BoundStates:
         try:
             relaxation.advance()
         except SimulationError:
-            self._verdict.require_bound(relaxation.psi, mass)  # which may know the cause
+            self._binding.require_bound(relaxation.psi, mass)  # which may know the cause
             raise
         if not relaxation.done:
             if relaxation.iterations % _LOOK_EVERY == 0:
-                self._verdict.require_held(relaxation.psi)
+                self._binding.require_held(relaxation.psi)
             return False
-        energy = self._verdict.require_bound(relaxation.psi, mass)
+        energy = self._binding.require_bound(relaxation.psi, mass)
         if self._are_many:
-            self._verdict.require_inside(relaxation.psi)
+            self._binding.require_inside(relaxation.psi)
         if isinstance(self._initial, Solitons):
             for soliton in self._initial.solitons:
                 if soliton.mass == mass:

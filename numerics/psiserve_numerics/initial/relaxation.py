@@ -158,9 +158,9 @@ class Relaxation:
         # Their product damps too much where both are large; this shift shares out the harm.
         shift = max(scale, math.sqrt(scale * min(float(walls.max()), self._fastest)))
         weight, fourier = np.power(walls + shift, -0.5, out=walls), self._fourier
-        fourier.real_to_mixed(weight * gradient, fourier.scratch)
+        fourier.real_to_hybrid(weight * gradient, fourier.scratch)
         self._inverse_kinetic(fourier.scratch, shift)
-        descent = self._allowed(weight * fourier.mixed_to_real(fourier.scratch))
+        descent = self._allowed(weight * fourier.hybrid_to_real(fourier.scratch))
         size = dot(gradient, descent)
         # Polak and Ribière's rule, which forgets the old direction where that has stopped helping.
         direction = self._direction

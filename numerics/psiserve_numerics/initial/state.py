@@ -19,7 +19,7 @@ from psiserve_numerics.formula.expression import ONE, Expr
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.initial.random import random_field, white_noise
 from psiserve_numerics.observe.diagnostics import Sampler
-from psiserve_numerics.observe.moment import Factors, Start
+from psiserve_numerics.observe.observation import Factors, Start
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.initial import (
     Continuation,
@@ -169,7 +169,7 @@ def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample
         for component, formula in zip(psi, formulas, strict=True):
             size, t, _ = probes.strongest(formula, scope)
             component += np.nan_to_num(formula.evaluate({**grid.mesh(), "t": t})) / (size or 1)
-    fourier.real_to_mixed(psi if psi.any() else psi + 1, fourier.scratch)
+    fourier.real_to_hybrid(psi if psi.any() else psi + 1, fourier.scratch)
     sample = Sampler(fourier, scope).measure(
         scope.start, 0.0, lambda _, free, *__: {"kinetic_energy": free.sum()}
     )

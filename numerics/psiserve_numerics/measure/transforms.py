@@ -1,4 +1,4 @@
-"""`fourier` and `derivative`, by a grid's own plans and threads, in its mixed scratch field."""
+"""`fourier` and `derivative`, by a grid's own plans and threads, in its hybrid scratch field."""
 
 import math
 from collections.abc import Callable
@@ -30,7 +30,7 @@ def derivative(fourier: Fourier, axis: int) -> Transform:
     routine = Routine([bands.on(), slabs.on()])
 
     def transform(values: Array) -> Complex:
-        fourier.real_to_mixed(values, fourier.scratch)
+        fourier.real_to_hybrid(values, fourier.scratch)
         fourier.team.run(routine)
         return result
 

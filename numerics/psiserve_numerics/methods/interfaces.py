@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.report import Effort, Sample
 from psiserve_numerics.state import FieldState, IntegrationState
@@ -42,10 +42,10 @@ class Integration(Protocol):
 class Holder(Protocol):
     """Holds a field."""
 
-    def load(self, field: Mixed, t: float) -> None:
+    def load(self, field: HybridField, t: float) -> None:
         """Start from a copy of `field` at time `t`."""
 
-    def read(self, field: Mixed, t: float) -> None:
+    def read(self, field: HybridField, t: float) -> None:
         """Copy out the field, which is at `t`. Reading never changes what is computed next."""
 
     def state(self) -> FieldState: ...

@@ -17,7 +17,7 @@ import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.kernels import products, sums
 from psiserve_numerics.field.layout import Stack
 from psiserve_numerics.field.passes import Pass, Routine, doubles
@@ -30,7 +30,7 @@ from psiserve_numerics.state import FieldState
 _LARGEST_MASS_DEFECT = 0.1
 
 
-class _Workings:
+class _Workspace:
     """The memory of a step, and the numbers that Python and its routines hand to each other."""
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau) -> None:
@@ -68,7 +68,7 @@ class _Routines:
     """A step, given which rows of the stack hold what. Two of these take turns, so that a step
     copies nothing. Between stages, the grid's scratch field holds ψ or (V + C)ψ."""
 
-    def __init__(self, workings: _Workings, rows: list[int]) -> None:
+    def __init__(self, workings: _Workspace, rows: list[int]) -> None:
         self._workings, self._fourier = workings, workings.hamiltonian.fourier
         shape = self._fourier.spectral_shape
         self._field_row, _, *self._slope_rows = rows
@@ -191,7 +191,7 @@ class LawsonStepper:
         self._is_fed = any(each.is_fed or each.amplifies for each in equation.contributions)
         self._least_mass = hamiltonian.least_density
         self.error_power = tableau.error_power
-        self._workings = _Workings(hamiltonian, tableau)
+        self._workings = _Workspace(hamiltonian, tableau)
         rows = [0, 1, *(slot + 2 for slot in tableau.slots)]
         swap = {0: 1, 1: 0, rows[2]: rows[-1], rows[-1]: rows[2]}
         self._now = _Routines(self._workings, rows)
@@ -200,7 +200,7 @@ class LawsonStepper:
         # The start and the length of the last attempt.
         self._step = 0.0, 0.0
 
-    def load(self, field: Mixed, t: float) -> None:
+    def load(self, field: HybridField, t: float) -> None:
         fourier, hamiltonian = self._fourier, self._hamiltonian
         fourier.copy(field, fourier.scratch)
         fourier.modes(field, self._now.trial)
@@ -212,7 +212,7 @@ class LawsonStepper:
         self._note_potential()
         self.accept()
 
-    def read(self, field: Mixed, t: float) -> None:
+    def read(self, field: HybridField, t: float) -> None:
         self._fourier.set_modes(field, self._now.field)
 
     def state(self) -> FieldState:

@@ -33,7 +33,7 @@ class NamedIntegration:
             longest = getattr(method, "step", None) or longest_noisy_step(problem)
             self.control = NoisySteps(self._hamiltonian, self.control, longest, halvings)
         self.fourier = fourier = self._hamiltonian.fourier
-        fourier.real_to_mixed(psi, fourier.scratch)
+        fourier.real_to_hybrid(psi, fourier.scratch)
         self.control.stepper.load(fourier.scratch, problem.scope.start)
         self.advance = self.control.advance
 

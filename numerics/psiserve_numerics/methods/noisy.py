@@ -15,7 +15,7 @@ from psiserve_numerics.methods.control import (
 from psiserve_numerics.methods.splitting import FieldHolder
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.stage.hamiltonian import Hamiltonian, Problem
-from psiserve_numerics.stage.noise import MOST_HALVINGS, Stretch
+from psiserve_numerics.stage.noise import MOST_HALVINGS, Subinterval
 from psiserve_numerics.state import IntegrationState
 
 # An integrator takes the free waves exactly, so its own steps say nothing of them. In one step of
@@ -94,10 +94,10 @@ class NoisySteps(Control):
         cell = self._timeline.shortest_cell(self.t, arrival)
         return len(self._timeline.cuts) > 2 and arrival - self.t > _SHARE_OF_CELL * cell
 
-    def _half(self, target: float, which: int) -> Stretch:
+    def _half(self, target: float, which: int) -> Subinterval:
         half, number = divmod(2 * self._piece + which, 2**self._halvings)
         start = target - (self._remaining - half / 2) * self._whole
-        return Stretch(start, self._whole / 2, self._halvings, number)
+        return Subinterval(start, self._whole / 2, self._halvings, number)
 
     def _follow(self, growth: float) -> None:
         """The step stays well within what the inner control proposes, as a multiple of it."""

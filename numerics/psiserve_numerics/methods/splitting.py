@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from psiserve_numerics.field.blocks import Mixed
+from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.passes import Routine
 from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
@@ -16,9 +16,11 @@ class _Moves:
     def __init__(self, hamiltonian: Hamiltonian, moves: Sequence[Move], leaves: float = 0) -> None:
         self._hamiltonian, self._moves, self._leaves = hamiltonian, moves, leaves
         self._kicks = sum(move.is_kick for move in moves)
-        self._routines: dict[Mixed, Routine] = {}
+        self._routines: dict[HybridField, Routine] = {}
 
-    def make(self, field: Mixed, t: float, h: float, pending: float = 0, steps: int = 1) -> None:
+    def make(
+        self, field: HybridField, t: float, h: float, pending: float = 0, steps: int = 1
+    ) -> None:
         """The first move is lengthened by `pending`."""
         if field not in self._routines:
             self._routines[field] = self._hamiltonian.splitting(field, self._moves, self._leaves)
@@ -39,12 +41,14 @@ class Propagator:
         self._steps = _Moves(hamiltonian, moves, last.weight)
         self._closing = _Moves(hamiltonian, [Move(last.is_kick, 0.0, 0.0)])
 
-    def step(self, field: Mixed, t: float, h: float, pending: float = 0, steps: int = 1) -> float:
+    def step(
+        self, field: HybridField, t: float, h: float, pending: float = 0, steps: int = 1
+    ) -> float:
         """Returns the time that is now pending."""
         self._steps.make(field, t, h, pending, steps)
         return self._last_weight * h
 
-    def close(self, field: Mixed, t: float, pending: float) -> None:
+    def close(self, field: HybridField, t: float, pending: float) -> None:
         """Make the last move of the step that ended at `t`."""
         self._closing.make(field, t, 0.0, pending)
 
@@ -53,14 +57,14 @@ class FieldHolder:
     """Keeps a field between steps, and the time for which its last move is pending."""
 
     def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._hamiltonian, self.field = hamiltonian, hamiltonian.fourier.mixed_field()
+        self._hamiltonian, self.field = hamiltonian, hamiltonian.fourier.hybrid_field()
         self._pending = 0.0
 
-    def load(self, field: Mixed, t: float) -> None:
+    def load(self, field: HybridField, t: float) -> None:
         self._hamiltonian.fourier.copy(field, self.field)
         self._pending = 0.0
 
-    def read(self, field: Mixed, t: float) -> None:
+    def read(self, field: HybridField, t: float) -> None:
         self._hamiltonian.fourier.copy(self.field, field)
 
     def state(self) -> FieldState:
@@ -78,7 +82,7 @@ class SplitStepper(FieldHolder):
     def step(self, t: float, h: float) -> None:
         self._pending = self._propagator.step(self.field, t, h, self._pending)
 
-    def read(self, field: Mixed, t: float) -> None:
+    def read(self, field: HybridField, t: float) -> None:
         super().read(field, t)
         if self._pending:
             evaluations = self._hamiltonian.evaluations
@@ -99,7 +103,7 @@ class EmbeddedSplitStepper(SplitStepper):
             _Moves(hamiltonian, moves)
             for moves in (main[:shared], main[shared:], companion[shared:])
         )
-        self._trial = hamiltonian.fourier.mixed_field()
+        self._trial = hamiltonian.fourier.hybrid_field()
 
     def attempt(self, t: float, h: float) -> float:
         fourier = self._hamiltonian.fourier

@@ -14,7 +14,7 @@ from psiserve_numerics.equation.contribution import Layer
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.observe.lines import Lines
-from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.observation import Observation
 
 # Wave numbers times the layer's width, in ranges of which there are four to an octave.
 _PER_OCTAVE = 4
@@ -32,7 +32,7 @@ _LINES = 64
 class LayerWatch:
     """Amplitudes are relative to the field's peak."""
 
-    def __init__(self, layer: Layer, first: Moment, axis: int) -> None:
+    def __init__(self, layer: Layer, first: Observation, axis: int) -> None:
         self.layer, grid, self.axis = layer, first.grid, axis
         self._waves, self._start = first.waves, first.t
         lines = Lines.even(grid, axis, _LINES * max(len(grid.points) - 1, 1) ** 2)
@@ -43,9 +43,9 @@ class LayerWatch:
         index = lines.index(np.arange(len(lines))[:, None], points)
         self._index: tuple[Any, ...] = (slice(None), *index)
 
-    def entering(self, moment: Moment) -> Real:
+    def entering(self, seen: Observation) -> Real:
         """The largest amplitude now, for each of `WAVES`."""
-        psi = moment.psi[self._index]
+        psi = seen.psi[self._index]
         inner = psi[..., 1:-1].conj()
         ahead, behind = (inner * psi[..., 2:]).sum(axis=-1), (inner * psi[..., :-2]).sum(axis=-1)
         # The phase's slope tells of a running wave, and the curvature also of a standing one.
@@ -54,7 +54,7 @@ class LayerWatch:
         octaves = np.log2(np.maximum(turn * (self.layer.width / self._cell / WAVES[0]), 1))
         ranges = np.minimum((_PER_OCTAVE * octaves + 0.5).astype(int), WAVES.size - 1)
         found = np.zeros(WAVES.size)
-        np.maximum.at(found, ranges, np.abs(psi[..., :2]).max(axis=-1) / moment.peak)
+        np.maximum.at(found, ranges, np.abs(psi[..., :2]).max(axis=-1) / seen.peak)
         return found
 
     def returned(self, entered: Real) -> tuple[Real, Real]:

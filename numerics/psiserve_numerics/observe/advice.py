@@ -15,7 +15,7 @@ from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import GridWatch
 from psiserve_numerics.observe.lines import Lines
-from psiserve_numerics.observe.moment import Moment, Start
+from psiserve_numerics.observe.observation import Observation, Start
 from psiserve_numerics.state import GridFault
 
 # A remedy aims this many times below the limit of its warning.
@@ -27,7 +27,7 @@ _FADING = 0.1
 
 
 class Advice:
-    def __init__(self, equation: Equation, start: Start, first: Moment) -> None:
+    def __init__(self, equation: Equation, start: Start, first: Observation) -> None:
         self._grid, self._equation, self._start = first.grid, equation, start
         self._scope = equation.scope
         self._factors = [factors for factors, _ in first.starts(start)]

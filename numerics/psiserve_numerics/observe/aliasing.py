@@ -15,7 +15,7 @@ from psiserve_numerics.field.arrays import Integers, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.lines import Lines
-from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.observation import Observation
 
 # The blur is a Gaussian of this width in cells, cut off where it has fallen to 2e-10. The result is
 # smooth enough to keep at every other point.
@@ -39,17 +39,17 @@ class Flaws(NamedTuple):
     # There it shifts the whole field's phase, by the density that it meets.
     are_at_walls: bool = False
 
-    def rate(self, moment: Moment, duration: float) -> tuple[float, tuple[int, ...]]:
+    def rate(self, seen: Observation, duration: float) -> tuple[float, tuple[int, ...]]:
         """How fast the error grows, and where it does most."""
         lines, axis = self.lines, self.lines.axis
-        height = moment.height(lines.index(self.line, self.point))
-        felt = self.size * height * (height / moment.peak if self.are_at_walls else 1)
+        height = seen.height(lines.index(self.line, self.point))
+        felt = self.size * height * (height / seen.peak if self.are_at_walls else 1)
         # The false phase is shared by as much of the field as passes by, or hears of it.
-        passing = math.sqrt(2 * duration / moment.waves.heaviest) + moment.speed(axis, 1) * duration
-        length = max(min(moment.extent(axis), passing), lines.cell)
+        passing = math.sqrt(2 * duration / seen.waves.heaviest) + seen.speed(axis, 1) * duration
+        length = max(min(seen.extent(axis), passing), lines.cell)
         worst = felt.argmax()
         place = tuple(map(int, lines.index(self.line[worst], self.point[worst])))
-        return float(np.bincount(self.line, felt).max()) / moment.peak / length, place
+        return float(np.bincount(self.line, felt).max()) / seen.peak / length, place
 
 
 def find_flaws(

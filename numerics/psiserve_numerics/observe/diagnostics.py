@@ -76,7 +76,7 @@ class _AngularMomentum:
     """⟨x·ky⟩ − ⟨y·kx⟩. Each is a plain sum, once the field is spectral along one axis."""
 
     def __init__(self, fourier: Fourier, slabs: Pass, field: Address) -> None:
-        """`slabs` still has the `field` in its mixed form."""
+        """`slabs` still has the `field` in its hybrid form."""
         self._fourier, self._field, grid = fourier, field, fourier.grid
         self._x_ky, self._y_kx = np.zeros(len(fourier.slabs)), np.zeros(len(fourier.bands))
         x, ky = grid.coordinates(0), _wavenumber_table(grid, 1)[0]

@@ -9,7 +9,7 @@ from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.arrays import Real, amplitude
 from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.lines import Lines, gap_of
-from psiserve_numerics.observe.moment import Factors, Moment, Start
+from psiserve_numerics.observe.observation import Factors, Observation, Start
 from psiserve_numerics.state import EdgeState
 
 # An edge with less than this share of the peak's amplitude looks empty, and with more, full.
@@ -26,7 +26,7 @@ class EdgeWatch:
     """Amplitudes are relative to the field's peak."""
 
     def __init__(
-        self, axis: int, meant: str | None, equation: Equation, start: Start, first: Moment
+        self, axis: int, meant: str | None, equation: Equation, start: Start, first: Observation
     ) -> None:
         self.axis, self.lines = axis, first.lines[axis]
         self.state = EdgeState()
@@ -65,21 +65,21 @@ class EdgeWatch:
         """The phase that a term's gap adds to the field on the edge."""
         return min(self.state.term_gap * duration, 1) * self.state.reach
 
-    def roughness(self, moment: Moment) -> float:
+    def roughness(self, seen: Observation) -> float:
         """How much of the field can be beyond the grid's modes for want of joining up."""
         driven = min(self.state.term_gap * self.lines.cell**2, 1) * self.state.reach
-        return self.field_gap * max(self._first_peak / moment.peak, 1) + driven
+        return self.field_gap * max(self._first_peak / seen.peak, 1) + driven
 
-    def see(self, moment: Moment) -> None:
-        state, sample = self.state, moment.sample
+    def see(self, seen: Observation) -> None:
+        state, sample = self.state, seen.sample
         if self.is_open:
-            state.speed = max(state.speed, moment.speed(self.axis, _SPREADS))
+            state.speed = max(state.speed, seen.speed(self.axis, _SPREADS))
         # No point near the edges holds more than all of them do.
-        most = sample.edge_mass * moment.volume / moment.grid.cell_volume
-        if state.reach < _FULL and (moment.t != sample.sample_time or most > 1e-4 * MATTERS**2):
-            state.reach = max(state.reach, on_edge(moment, self.axis))
+        most = sample.edge_mass * seen.volume / seen.grid.cell_volume
+        if state.reach < _FULL and (seen.t != sample.sample_time or most > 1e-4 * MATTERS**2):
+            state.reach = max(state.reach, on_edge(seen, self.axis))
         if state.reached_at is None and self.overflow > MATTERS:
-            state.reached_at = moment.t
+            state.reached_at = seen.t
 
     def look(self, t: float, is_first: bool) -> None:
         state = self.state
@@ -90,10 +90,10 @@ class EdgeWatch:
                     state.term_gap, state.term, state.term_at = gap, name, t
 
 
-def on_edge(moment: Moment, axis: int) -> float:
+def on_edge(seen: Observation, axis: int) -> float:
     """The largest amplitude on the two planes of points next to the edge."""
-    planes = (*[slice(None)] * axis, slice(None, None, moment.grid.points[axis] - 1))
-    return float(moment.height(planes).max()) / moment.peak
+    planes = (*[slice(None)] * axis, slice(None, None, seen.grid.points[axis] - 1))
+    return float(seen.height(planes).max()) / seen.peak
 
 
 def confines(lines: Lines, trap: Expr, t: float) -> bool:

@@ -13,7 +13,7 @@ from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
 from psiserve_numerics.observe.lines import Lines, interpolated
-from psiserve_numerics.observe.moment import Factors, Moment, Start
+from psiserve_numerics.observe.observation import Factors, Observation, Start
 from psiserve_numerics.state import GridFault, GridWatchState
 
 # The terms that depend on time are looked at so often, and what all make beyond the grid's modes
@@ -30,7 +30,7 @@ _SHIFTS = GOLDEN - 1, GOLDEN**3
 class GridWatch:
     """Errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, equation: Equation, start: Start, first: Moment) -> None:
+    def __init__(self, equation: Equation, start: Start, first: Observation) -> None:
         scope = self._scope = equation.scope
         self._start, self._grid = start, first.grid
         self._formulas = pointwise_rates(equation, self._grid)
@@ -55,7 +55,7 @@ class GridWatch:
         """Along each axis, the error from waves that are too short for the grid."""
         return self._fault("field").by_axis
 
-    def begin(self, first: Moment, from_edges: float) -> None:
+    def begin(self, first: Observation, from_edges: float) -> None:
         """`from_edges` is how large an error the box's edges could account for, here and below."""
         start, faults = self._start, self.state.faults
         if start.dropped:
@@ -68,28 +68,26 @@ class GridWatch:
             flaws = find_flaws(profile, self._grid, first.t, settling, self._budget, 0)
             self._add(name, flaws, first, first.t, settling, settling)
 
-    def see(self, moment: Moment, elapsed: float, from_edges: float) -> None:
+    def see(self, seen: Observation, elapsed: float, from_edges: float) -> None:
         # A faint error in the highest modes lies in a spot, or all over the field, or between.
-        cells = moment.volume / self._grid.cell_volume / _NARROWEST ** len(self._grid.points)
-        for axis, spectrum in enumerate(moment.sample.spectra):
-            size = math.sqrt(spectrum.highest * moment.kept * math.sqrt(max(cells, 1)))
-            self._note("field", size, moment.t, axis, from_edges)
+        cells = seen.volume / self._grid.cell_volume / _NARROWEST ** len(self._grid.points)
+        for axis, spectrum in enumerate(seen.sample.spectra):
+            size = math.sqrt(spectrum.highest * seen.kept * math.sqrt(max(cells, 1)))
+            self._note("field", size, seen.t, axis, from_edges)
         for name in self._profiles if elapsed else ():
             if name not in self._flaws:
                 self._flaws[name] = self._find(name)
-            self._add(
-                name, self._flaws[name], moment, self.state.looked_at, elapsed, self._duration
-            )
+            self._add(name, self._flaws[name], seen, self.state.looked_at, elapsed, self._duration)
 
-    def look(self, moment: Moment, from_edges: float) -> None:
-        self.state.looked_at, self.state.looks = moment.t, self.state.looks + 1
+    def look(self, seen: Observation, from_edges: float) -> None:
+        self.state.looked_at, self.state.looks = seen.t, self.state.looks + 1
         for name, profile in self._profiles.items():
             if "t" in profile.variables:
                 self._flaws.pop(name, None)
-        for axis, spectrum in enumerate(moment.sample.spectra):
+        for axis, spectrum in enumerate(seen.sample.spectra):
             if self._formulas and spectrum.upper_half > _FAINT and self.state.looks % 2:
-                size = self._beyond_modes(moment, moment.lines[axis][:_COMB_LINES])
-                self._note("field", size, moment.t, axis, from_edges)
+                size = self._beyond_modes(seen, seen.lines[axis][:_COMB_LINES])
+                self._note("field", size, seen.t, axis, from_edges)
 
     def on_finer_grid(self, name: str) -> Callable[[float], float]:
         """A measure of a formula's fault, given a factor for the points."""
@@ -130,10 +128,16 @@ class GridWatch:
         return self.state.faults[name]
 
     def _add(
-        self, name: str, found: list[Flaws], moment: Moment, t: float, elapsed: float, span: float
+        self,
+        name: str,
+        found: list[Flaws],
+        seen: Observation,
+        t: float,
+        elapsed: float,
+        span: float,
     ) -> None:
         for flaws in found:
-            rate, place = flaws.rate(moment, span)
+            rate, place = flaws.rate(seen, span)
             fault = self._fault(name)
             fault.size += rate * elapsed
             fault.by_axis[flaws.lines.axis] += rate * elapsed
@@ -187,26 +191,26 @@ class GridWatch:
             worst = np.maximum(worst, mismatch[:, (not lines.wall) : -1].max(axis=1))
         return float(worst.max() / (np.abs(on_points).max() or 1)), int(worst.argmax())
 
-    def _beyond_modes(self, moment: Moment, lines: Lines) -> float:
+    def _beyond_modes(self, seen: Observation, lines: Lines) -> float:
         """The waves that Vψ would drive, if the grid had twice the modes.
 
         The highest modes do not tell of them if the spectrum is a comb, as in a lattice.
         """
         n = self._grid.points[lines.axis]
-        psi = interpolated(lines.of(moment.psi), 2 * n, wall=lines.wall)
+        psi = interpolated(lines.of(seen.psi), 2 * n, wall=lines.wall)
         density, scope = psi.real**2 + psi.imag**2, self._scope
         potential, own = np.zeros((2, *density.shape))
         for formulas in self._formulas.values():
-            values = lines.on_finer(formulas, scope.of_densities(density), moment.t, 2 * n)
+            values = lines.on_finer(formulas, scope.of_densities(density), seen.t, 2 * n)
             potential += (values := np.nan_to_num(values))
             if any(name.startswith("density") for each in formulas for name in each.variables):
                 own += values
         # A wave answers a steady force by its frequency, or if that is low, by the time it has.
         n *= 2 if lines.wall else 1
         k = 2 * math.pi * np.fft.fftfreq(2 * n, lines.cell / 2)
-        bands = moment.waves.along(lines.axis, k, moment.t)
+        bands = seen.waves.along(lines.axis, k, seen.t)
         rates = np.abs(bands - bands[0]).min(axis=1)
-        rates = np.maximum(rates, 1 / (self._duration + moment.settling_time))
+        rates = np.maximum(rates, 1 / (self._duration + seen.settling_time))
         # A wall higher than any wave's energy keeps the field out, and does not drive it further.
         highest = max(rates[n // 2], rates[-(n // 2)]) + np.ptp(own)
         potential -= potential.reshape(len(psi), -1)[:, density.sum(axis=0).argmax(), None, None]
@@ -214,10 +218,10 @@ class GridWatch:
         response = np.where(4 * np.abs(np.fft.fftfreq(2 * n)) > 1, 1 / rates, 0)
         missing = np.fft.ifft(np.fft.fft(reflected(potential * psi, -1, lines.wall)) * response)
         # They are missing where they belong, and also appear as aliases.
-        return 2 * float(np.abs(missing).max()) / moment.peak
+        return 2 * float(np.abs(missing).max()) / seen.peak
 
 
-def _profiles(equation: Equation, first: Moment, prefix: str) -> dict[str, Expr]:
+def _profiles(equation: Equation, first: Observation, prefix: str) -> dict[str, Expr]:
     """Of the terms that are formulas in space, by the field of the spec."""
     return {
         prefix + name: profile

@@ -7,7 +7,7 @@ import numpy as np
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.formula.operators import operators_in
-from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.observation import Observation
 
 # The square of a density above this is close to overflowing.
 _MOST_DENSITY = 1e140
@@ -29,38 +29,38 @@ def growth_advice(equation: Equation) -> str | None:
     )
 
 
-def require_bounded(equation: Equation, moment: Moment) -> None:
-    sample = moment.sample
-    if sample.max_density > _MOST_DENSITY or _is_running_away(equation, moment):
+def require_bounded(equation: Equation, seen: Observation) -> None:
+    sample = seen.sample
+    if sample.max_density > _MOST_DENSITY or _is_running_away(equation, seen):
         raise SimulationError(
             "diverged",
-            f"The field grows without bound: by t = {moment.t:.6g} its peak density was "
+            f"The field grows without bound: by t = {seen.t:.6g} its peak density was "
             f"{sample.max_density:.3g}, and still rising. {growth_advice(equation)}",
         )
 
 
-def _is_running_away(equation: Equation, moment: Moment) -> bool:
+def _is_running_away(equation: Equation, seen: Observation) -> bool:
     """Once the interaction exceeds any wave's energy, no flow can carry the surplus off."""
-    sample, scope, plan = moment.sample, equation.scope, equation.plan
+    sample, scope, plan = seen.sample, equation.scope, equation.plan
     densities = scope.field_names - scope.psi_names
     names = {each.energy for each in equation.primary if each.variables & densities}
     interaction = sum(abs(sample.energies.get(name or "", 0)) for name in names) / sample.mass
     # The rate at the peak must tell all that could hold it back.
     others = *plan.decay, *plan.remainder, *operators_in(*plan.loss)
-    if interaction < moment.waves.fastest or plan.is_damped or any(others):
+    if interaction < seen.waves.fastest or plan.is_damped or any(others):
         return False
-    rate = 2 * _least_growth(equation, moment)
-    exponent = rate * abs(scope.end - moment.t)
+    rate = 2 * _least_growth(equation, seen)
+    exponent = rate * abs(scope.end - seen.t)
     return exponent > 1 and exponent + math.log(interaction / rate) > math.log(_MOST_RADIANS)
 
 
-def _least_growth(equation: Equation, moment: Moment) -> float:
+def _least_growth(equation: Equation, seen: Observation) -> float:
     """Of the amplitude at the field's peak, over the times and the densities that lie ahead."""
-    grid, scope = moment.grid, equation.scope
-    j, *place = map(int, np.unravel_index(np.abs(moment.psi).argmax(), moment.psi.shape))
-    densities = [np.abs(each[tuple(place)]) ** 2 * _AHEAD for each in moment.psi]
+    grid, scope = seen.grid, equation.scope
+    j, *place = map(int, np.unravel_index(np.abs(seen.psi).argmax(), seen.psi.shape))
+    densities = [np.abs(each[tuple(place)]) ** 2 * _AHEAD for each in seen.psi]
     values = {name: grid.coordinates(n)[place[n]] for n, name in enumerate(grid.axes)}
     values |= scope.of_densities(densities)
-    values["t"] = np.linspace(moment.t, scope.end, 257)
+    values["t"] = np.linspace(seen.t, scope.end, 257)
     growth = -equation.plan.loss[j].evaluate(values)
     return float(np.min(growth * math.copysign(1, scope.end - scope.start)))

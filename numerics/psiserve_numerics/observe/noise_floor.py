@@ -4,7 +4,7 @@ import math
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.formula import probes
-from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.observation import Observation
 from psiserve_numerics.spec.model import Spec
 
 # Hardly any point has noise of this many times the root mean square.
@@ -23,8 +23,8 @@ class NoiseFloor:
         self.is_present = spec.has_white_noise
         self.largest = 0.0, 0.0
 
-    def see(self, moment: Moment) -> None:
-        grid, quanta = moment.grid, self._quanta + self._heating * abs(moment.t - self._start)
-        in_modes = _SPREADS * math.sqrt(quanta * grid.size**1.5 / moment.sample.mass)
-        at_a_point = _SPREADS * math.sqrt(quanta / grid.cell_volume) / moment.peak
+    def see(self, seen: Observation) -> None:
+        grid, quanta = seen.grid, self._quanta + self._heating * abs(seen.t - self._start)
+        in_modes = _SPREADS * math.sqrt(quanta * grid.size**1.5 / seen.sample.mass)
+        at_a_point = _SPREADS * math.sqrt(quanta / grid.cell_volume) / seen.peak
         self.largest = max(self.largest[0], in_modes), max(self.largest[1], at_a_point)

@@ -13,7 +13,7 @@ from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.expression import NONLOCAL, Vector
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines
-from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.observation import Observation
 from psiserve_numerics.observe.remedies import rounded_up
 
 UNITS = "If the spec is in physical units, it needs the field units (see docs/units.md)."
@@ -39,23 +39,23 @@ class Extreme(NamedTuple):
         return abs(self.value - self.mean)
 
 
-def extremes(equation: Equation, moment: Moment, is_explicit: bool) -> list[Extreme]:
+def extremes(equation: Equation, seen: Observation, is_explicit: bool) -> list[Extreme]:
     """An explicit scheme must follow a term everywhere, and a splitting only where the field is."""
-    least = 0 if is_explicit else _ABSENT * moment.sample.max_density
+    least = 0 if is_explicit else _ABSENT * seen.sample.max_density
     with np.errstate(all="ignore"):
-        formulas, scope = pointwise_rates(equation, moment.grid), equation.scope
+        formulas, scope = pointwise_rates(equation, seen.grid), equation.scope
         found = [
-            _extreme(term, formulas[term.location], moment, least)
+            _extreme(term, formulas[term.location], seen, least)
             for term in equation.primary
             if term.location in formulas
         ]
     # Of a convolution, only its mean is at hand. It is deepest where the field is densest.
-    place = tuple(map(int, np.unravel_index(moment.height(()).argmax(), moment.grid.shape)))
+    place = tuple(map(int, np.unravel_index(seen.height(()).argmax(), seen.grid.shape)))
     for term in equation.primary:
         if NONLOCAL not in (potential := term.structure.potential[0]).variables:
             continue
-        value = 2 * moment.sample.energies.get(term.energy or "", 0) / moment.sample.mass
-        times, in_time = _times(scope, moment.t), potential.parts_in({"t"})
+        value = 2 * seen.sample.energies.get(term.energy or "", 0) / seen.sample.mass
+        times, in_time = _times(scope, seen.t), potential.parts_in({"t"})
         lasting = min((_lasting(times, f.evaluate({"t": times})) for f in in_time), default=1)
         found.append(Extreme(term.location, value, 0.0, place, lasting))
     return found
@@ -72,15 +72,15 @@ def describe(extreme: Extreme, grid: Grid, fastest: float) -> str:
     )
 
 
-def _extreme(term: Contribution, formulas: Vector, moment: Moment, least: float) -> Extreme:
-    grid, scope = moment.grid, term.scope
+def _extreme(term: Contribution, formulas: Vector, seen: Observation, least: float) -> Extreme:
+    grid, scope = seen.grid, term.scope
     n, mean = grid.points[0], 0.0
     first, second = np.divmod(np.arange(grid.size // n), grid.shape[2])
     every, found, count = Lines(grid, 0, first, second), [], max(_BLOCK // n, 1)
     for lines in (every[j : j + count] for j in range(0, len(every), count)):
-        density = np.abs(lines.of(moment.psi)) ** 2
-        values = np.nan_to_num(lines.on_finer(formulas, scope.of_densities(density), moment.t, n))
-        mean += float((values * density).sum()) * grid.cell_volume / moment.sample.mass
+        density = np.abs(lines.of(seen.psi)) ** 2
+        values = np.nan_to_num(lines.on_finer(formulas, scope.of_densities(density), seen.t, n))
+        mean += float((values * density).sum()) * grid.cell_volume / seen.sample.mass
         present = np.nonzero(density >= least)
         # Of equal values, the one with the most field comes first.
         order = np.argsort(-density[present])
@@ -90,7 +90,7 @@ def _extreme(term: Contribution, formulas: Vector, moment: Moment, least: float)
             place = tuple(map(int, lines.index(line[j], point[j])))
             found.append((float(there[j]), place, int(which[j])))
     value, place, component = max(found, key=lambda each: abs(each[0] - mean))
-    times, formula = _times(scope, moment.t), formulas[component]
+    times, formula = _times(scope, seen.t), formulas[component]
     lasting = 1.0
     if "t" in formula.variables:
         at = {axis: grid.coordinates(n)[place[n]] for n, axis in enumerate(grid.axes)}
@@ -98,7 +98,7 @@ def _extreme(term: Contribution, formulas: Vector, moment: Moment, least: float)
             times, formula.evaluate({**dict.fromkeys(formula.variables, 1.0), **at, "t": times})
         )
     if not term.conserves_mass:  # what is hard may be gone with the field
-        lasting = min(lasting, 1 / max(mean * abs(scope.end - moment.t), 1))
+        lasting = min(lasting, 1 / max(mean * abs(scope.end - seen.t), 1))
     return Extreme(term.location, value, mean, place, lasting)
 
 

@@ -14,8 +14,8 @@ from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
-from psiserve_numerics.observe.moment import Moment, Start
 from psiserve_numerics.observe.noise_floor import NoiseFloor
+from psiserve_numerics.observe.observation import Observation, Start
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import Automatic
@@ -47,7 +47,7 @@ class Watch:
         self._grid = grid = (scope := equation.scope).grid
         self._scope, self._span = scope, abs(scope.end - scope.start)
         self._waves = FreeWaves(equation, grid)
-        moment = Moment(grid, self._waves, scope.start, psi, first)
+        seen = Observation(grid, self._waves, scope.start, psi, first)
         says, layer = [kernel.edges for kernel in equation.kernels], equation.layer
         self._keeps_mass = equation.conserves_mass
         self._empty = equation.empty_axes
@@ -62,21 +62,19 @@ class Watch:
         self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
         self._mass, self._noise = first.mass, NoiseFloor(spec, equation)
         self._floor = equation.amplitude_floor
-        self._advice = Advice(equation, start, moment)
+        self._advice = Advice(equation, start, seen)
         with np.errstate(all="ignore"):
-            self._edges = [EdgeWatch(n, meant[n], equation, start, moment) for n in axes]
-            self._layers = [
-                LayerWatch(layer, moment, n) for n in axes if layer and not grid.wall(n)
-            ]
-            self._grid_watch = GridWatch(equation, start, moment)
+            self._edges = [EdgeWatch(n, meant[n], equation, start, seen) for n in axes]
+            self._layers = [LayerWatch(layer, seen, n) for n in axes if layer and not grid.wall(n)]
+            self._grid_watch = GridWatch(equation, start, seen)
             for edge in self._edges:
                 edge.look(scope.start, is_first=True)
             if not start.is_empty:
-                self._see(moment, 0.0)
-                self._grid_watch.begin(moment, self._from_edges(moment))
-                self._grid_watch.look(moment, self._from_edges(moment))
+                self._see(seen, 0.0)
+                self._grid_watch.begin(seen, self._from_edges(seen))
+                self._grid_watch.look(seen, self._from_edges(seen))
         # A term acts on a bound state even if no time passes.
-        self._duration = self._span + (moment.settling_time if start.relaxed_in else 0)
+        self._duration = self._span + (seen.settling_time if start.relaxed_in else 0)
 
     @property
     def grid_error(self) -> float | None:
@@ -123,16 +121,16 @@ class Watch:
             self.skip_to(sample.sample_time, evaluations)
             return
         kept = min(sample.mass / self._mass, 1) if self._loses else 1.0
-        moment = Moment(self._grid, self._waves, sample.sample_time, psi, sample, kept)
+        seen = Observation(self._grid, self._waves, sample.sample_time, psi, sample, kept)
         with np.errstate(all="ignore"):
-            for each in itertools.chain(self._during_flight(moment), [moment]):
+            for each in itertools.chain(self._during_flight(seen), [seen]):
                 self._see(each, abs(each.t - self._t))
                 self._t = each.t
-            since = abs(moment.t - self._grid_watch.state.looked_at)
-            if since * LOOKS >= self._span * (1 - 1e-9) or moment.t == self._scope.end:
+            since = abs(seen.t - self._grid_watch.state.looked_at)
+            if since * LOOKS >= self._span * (1 - 1e-9) or seen.t == self._scope.end:
                 for edge in self._edges:
-                    edge.look(moment.t, is_first=False)
-                self._grid_watch.look(moment, self._from_edges(moment))
+                    edge.look(seen.t, is_first=False)
+                self._grid_watch.look(seen, self._from_edges(seen))
         self._evaluations, self._flight = evaluations, _flight(sample)
 
     def sizes(self, in_time: float) -> dict[str, float]:
@@ -177,28 +175,28 @@ class Watch:
     def _mismatch(self, edge: EdgeWatch) -> float:
         return 0.0 if edge.is_open else max(edge.field_gap, edge.term_mismatch(self._duration))
 
-    def _from_edges(self, moment: Moment) -> float:
-        return _CONFUSION * sum(edge.roughness(moment) for edge in self._edges)
+    def _from_edges(self, seen: Observation) -> float:
+        return _CONFUSION * sum(edge.roughness(seen) for edge in self._edges)
 
-    def _see(self, moment: Moment, elapsed: float) -> None:
-        self._noise.see(moment)
+    def _see(self, seen: Observation, elapsed: float) -> None:
+        self._noise.see(seen)
         for edge in self._edges:
-            edge.see(moment)
+            edge.see(seen)
         for layer in self._layers:
             edge = self._edges[layer.axis]
             so_far = edge.state.entered or np.zeros(WAVES.size)
-            edge.state.entered = np.maximum(so_far, layer.entering(moment)).tolist()
-        self._grid_watch.see(moment, elapsed, self._from_edges(moment))
-        self._stride = min(map(moment.crossing_time, range(len(self._edges))))
+            edge.state.entered = np.maximum(so_far, layer.entering(seen)).tolist()
+        self._grid_watch.see(seen, elapsed, self._from_edges(seen))
+        self._stride = min(map(seen.crossing_time, range(len(self._edges))))
 
-    def _during_flight(self, moment: Moment) -> Iterator[Moment]:
+    def _during_flight(self, seen: Observation) -> Iterator[Observation]:
         """One exact step can carry a packet over a barrier or an edge. So fly it back, and look."""
-        elapsed, before, now = moment.t - self._t, self._flight, _flight(moment.sample)
+        elapsed, before, now = seen.t - self._t, self._flight, _flight(seen.sample)
         if abs(elapsed) < self._stride or not (before and now and self._keeps_mass):
             return
         if math.dist(before, now) > _FREE * now[0]:
             return
-        psi, walls = moment.psi, self._grid.walls
+        psi, walls = seen.psi, self._grid.walls
         for axis, wall in enumerate(walls):
             psi = reflected(psi, 1 + axis, wall)
         grid, modes = self._grid.with_images, transform_once(psi)
@@ -210,9 +208,9 @@ class Watch:
                     axis, np.exp(0.5j * back / self._scope.mass * grid.wavenumbers(axis) ** 2)
                 )
             for j in () if self._waves.is_plain else range(len(psi)):
-                psi[j] *= np.exp(1j * back * self._waves.unmixed(j, grid, moment.t - back / 2))
-            psi = transform_once(psi, inverse=True)[tuple(map(slice, moment.psi.shape))]
-            yield Moment(self._grid, self._waves, moment.t - back, psi, moment.sample)
+                psi[j] *= np.exp(1j * back * self._waves.unmixed(j, grid, seen.t - back / 2))
+            psi = transform_once(psi, inverse=True)[tuple(map(slice, seen.psi.shape))]
+            yield Observation(self._grid, self._waves, seen.t - back, psi, seen.sample)
 
 
 def _flight(sample: Sample) -> list[float] | None:

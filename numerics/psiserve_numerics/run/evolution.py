@@ -14,8 +14,8 @@ from psiserve_numerics.measure.meter import Meter
 from psiserve_numerics.methods.control import NoStepError
 from psiserve_numerics.methods.interfaces import StartAgain
 from psiserve_numerics.observe.growth import growth_advice, require_bounded
-from psiserve_numerics.observe.moment import Moment
 from psiserve_numerics.observe.monitor import Monitor
+from psiserve_numerics.observe.observation import Observation
 from psiserve_numerics.observe.watch import Watch
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
@@ -134,8 +134,8 @@ class Evolution(Phase):
     def _require_bounded(self, sample: Sample) -> None:
         problem, psi = self._problem, self._integration.sampled_field()
         if LEAST_DENSITY < sample.max_density < math.inf:
-            moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
-            require_bounded(problem.equation, moment)
+            seen = Observation(problem.grid, self._waves, sample.sample_time, psi, sample)
+            require_bounded(problem.equation, seen)
 
     def _try_step(self) -> None:
         """And record what falls due."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from psiserve_numerics.equation.equation import LEAST_DENSITY
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.methods.interfaces import Integration
-from psiserve_numerics.observe.moment import Moment
+from psiserve_numerics.observe.observation import Observation
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe, extremes
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.stage.hamiltonian import Problem
@@ -135,8 +135,8 @@ class Pace:
             psi = self._integration.sampled_field()
             if sample.max_density < LEAST_DENSITY:
                 return []
-            moment = Moment(problem.grid, self._waves, sample.sample_time, psi, sample)
-            self._extremes = extremes(problem.equation, moment, self._is_explicit)
+            seen = Observation(problem.grid, self._waves, sample.sample_time, psi, sample)
+            self._extremes = extremes(problem.equation, seen, self._is_explicit)
             self._kinetic = abs(sample.energies["kinetic_energy"]) / sample.mass
         return self._extremes
 

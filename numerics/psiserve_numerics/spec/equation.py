@@ -34,7 +34,7 @@ from psiserve_numerics.validation import (
     FormulaOrMatrix,
     Formulas,
     Matrix,
-    Part,
+    Section,
     one_or_each,
 )
 
@@ -49,7 +49,7 @@ _One = Annotated[One, BeforeValidator(_formula_or_field)]
 _Potentials = Annotated[One | tuple[One, ...], one_or_each(_One)]
 
 
-class EquationSpec(Part):
+class EquationSpec(Section):
     """The terms in i ∂ψ/∂t = −½ ∇²ψ + V ψ − i·loss·ψ. With none, the particle is free.
 
     A dispersion, potential, local term, loss, gain, drive or extra term may be a list, with one for

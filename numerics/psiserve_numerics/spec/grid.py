@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from psiserve_numerics.field.grid import WALLS, Grid
-from psiserve_numerics.validation import Part, Positive, Whole, one_of, refuse
+from psiserve_numerics.validation import Positive, Section, Whole, one_of, refuse
 
 
 def _not_tiny(length: float) -> float:
@@ -16,7 +16,7 @@ def _not_tiny(length: float) -> float:
     return length
 
 
-class GridSpec(Part):
+class GridSpec(Section):
     """A box centred on the origin. Without walls, what leaves it comes back on the other side."""
 
     points: tuple[Annotated[Whole, Field(ge=4, le=2**30)], ...]

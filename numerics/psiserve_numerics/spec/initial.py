@@ -16,8 +16,8 @@ from psiserve_numerics.validation import (
     FORMULA,
     Formulas,
     Number,
-    Part,
     Positive,
+    Section,
     SourceId,
     Whole,
     one_or_each,
@@ -47,7 +47,7 @@ _Table = tuple[tuple[_Entry, _Entry], ...]
 _TABLE = TypeAdapter(_Table)
 
 
-class _State(Part):
+class _State(Section):
     imprint: Formulas | None = None
     """A formula that multiplies the field: a kick, a vortex, a phase step."""
     noise: Annotated[Number, Field(ge=0, le=1e100)] | None = None
@@ -160,7 +160,7 @@ _Vector = Annotated[
 ]
 
 
-class Soliton(Part):
+class Soliton(Section):
     """A self-bound ground state, placed and set moving."""
 
     mass: _Masses
@@ -230,7 +230,7 @@ class Continuation(_State):
     """Counted from 0, or backwards from −1."""
 
 
-_KINDS: dict[str, type[Part]] = {
+_KINDS: dict[str, type[Section]] = {
     "expression": Expression,
     "random": RandomField,
     "ground_state": GroundState,

@@ -8,12 +8,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
-from psiserve_numerics.validation import Number, Part, Positive, one_of, refuse, tagged
+from psiserve_numerics.validation import Number, Positive, Section, one_of, refuse, tagged
 
 Tolerance = Annotated[Number, Field(ge=1e-15, le=0.1)]
 
 
-class Automatic(Part):
+class Automatic(Section):
     """The fastest way to a result within the tolerance."""
 
     name: Literal["auto"] = "auto"
@@ -21,7 +21,7 @@ class Automatic(Part):
     """The bound on max |ψ − exact| / max |exact| at every snapshot."""
 
 
-class IntegratingFactor(Part):
+class IntegratingFactor(Section):
     """The integrating factor (Lawson) method with the optimal gauge constant."""
 
     name: Literal["ifc"] = "ifc"
@@ -46,7 +46,7 @@ class IntegratingFactor(Part):
         return data
 
 
-class AdaptiveSplitting(Part):
+class AdaptiveSplitting(Section):
     """Splitting of order 4, with steps chosen by a companion of order 3."""
 
     name: Literal["ssa"] = "ssa"
@@ -54,7 +54,7 @@ class AdaptiveSplitting(Part):
     """The bound on the relative L2 error of one step."""
 
 
-class FixedSplitting(Part):
+class FixedSplitting(Section):
     """A splitting with a fixed step."""
 
     name: Annotated[str, one_of(SPLITTINGS)]
@@ -64,7 +64,7 @@ class FixedSplitting(Part):
 
 @dataclass(frozen=True)
 class MethodEntry:
-    part: type[Part]
+    part: type[Section]
     description: str
     order: int | None
 

@@ -37,7 +37,7 @@ from psiserve_numerics.spec.units import UnitsSpec, without_units
 from psiserve_numerics.validation import (
     PLAIN_TEXT,
     Parameter,
-    Part,
+    Section,
     Whole,
     field_problems,
     numbers_may_use,
@@ -63,7 +63,7 @@ def _component_names(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
-class Spec(Part):
+class Spec(Section):
     """A simulation. Only `grid`, `initial` and `time.end` are required."""
 
     name: Annotated[str, StringConstraints(max_length=500), PLAIN_TEXT] | None = None

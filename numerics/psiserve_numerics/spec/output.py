@@ -11,7 +11,7 @@ from psiserve_numerics.errors import Location
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.measures import MeasureReader
 from psiserve_numerics.formula.tokens import FormulaError
-from psiserve_numerics.validation import Formula, Number, Part, Whole
+from psiserve_numerics.validation import Formula, Number, Section, Whole
 
 Instant = Annotated[Number, Field(ge=-1e100, le=1e100)]
 MOST_TIMES = 1_000_000
@@ -36,7 +36,7 @@ def _expecting(advice: str) -> WrapValidator:
     return WrapValidator(check)
 
 
-class TimeSpec(Part):
+class TimeSpec(Section):
     """The span of the run. An end before the start runs backwards."""
 
     start: Instant = 0.0
@@ -50,7 +50,7 @@ class TimeSpec(Part):
         return 1e-14 * max(abs(self.start), abs(self.end))
 
 
-class OutputSpec(Part):
+class OutputSpec(Section):
     """What a run stores."""
 
     snapshots: Annotated[

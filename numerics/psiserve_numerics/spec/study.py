@@ -14,7 +14,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.model import Spec, read_spec
 from psiserve_numerics.spec.output import MOST_TIMES, USUAL_SAMPLES
-from psiserve_numerics.validation import Part, field_problems, printable
+from psiserve_numerics.validation import Section, field_problems, printable
 
 _MOST_PROBLEMS = 20
 
@@ -34,7 +34,7 @@ _LIST = TypeAdapter(_List)
 _Values = Annotated[Sequence[Any], PlainValidator(_listed, json_schema_input_type=_List | str)]
 
 
-class StudySpec(Part):
+class StudySpec(Section):
     """One job for each combination of the values in `vary`, the last key varying fastest."""
 
     spec: dict[str, Any]

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, StringConstraints, ValidationError
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.units.conversion import Conversion
 from psiserve_numerics.units.system import LENGTH, TIME, System, kilograms, size_of, split
-from psiserve_numerics.validation import Part, refuse
+from psiserve_numerics.validation import Section, refuse
 
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)]
 
@@ -45,7 +45,7 @@ def _particle(given: str) -> str:
     return given
 
 
-class UnitsSpec(Part):
+class UnitsSpec(Section):
     """With these, a number or a constant formula may end in a unit, as in "2*pi*50 Hz"."""
 
     length: Annotated[_Text, AfterValidator(_length)]

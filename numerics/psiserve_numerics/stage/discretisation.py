@@ -10,7 +10,7 @@ import numpy as np
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Real, aligned_zeros
-from psiserve_numerics.field.blocks import Address, Mixed
+from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.convolution import Convolution
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock
@@ -38,7 +38,7 @@ class Discretisation:
         self.clock[[clock.EARLIEST, clock.LATEST]] = sorted((self.scope.start, self.scope.end))
         self.now = {TIME: Value.number(self.time(clock.NOW))}
         self._convolutions: dict[tuple[Kernel, int], Convolution] = {}
-        self._fields: list[Mixed] = []
+        self._fields: list[HybridField] = []
         # For each term: the first value of a coupling that was not finite, and its time.
         self._faults = {location: np.zeros(2) for location in self._couplings.values()}
 
@@ -67,9 +67,9 @@ class Discretisation:
         return self._convolutions[kernel, number]
 
     def scratch_field(self, number: int) -> Address:
-        """A single component, in the mixed form."""
+        """A single component, in the hybrid form."""
         while len(self._fields) <= number:
-            self._fields.append(Mixed(self.fourier.grid.shape))
+            self._fields.append(HybridField(self.fourier.grid.shape))
         return self._fields[number].address
 
     def run(

@@ -80,7 +80,7 @@ class Energies:
             return energies
         psi = np.ascontiguousarray(psi, complex)
         if self._in_modes:
-            self._fourier.real_to_mixed(psi, self._fourier.scratch)
+            self._fourier.real_to_hybrid(psi, self._fourier.scratch)
         on.run(Routine(work.on(psi, _AT_START) for work in passes), t)
         for each, is_energy, by_block, weight in sums:
             value = weight * sum(by_block.tolist())

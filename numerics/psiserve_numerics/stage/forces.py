@@ -39,11 +39,11 @@ class Forces:
         """Of the formulas in k, and the rotation."""
         fourier = self._fourier
         if self._kinetic:
-            fourier.real_to_mixed(psi, fourier.scratch)
+            fourier.real_to_hybrid(psi, fourier.scratch)
             self._kinetic(fourier.scratch)
         else:
             self._run(self._linear, psi, psi)
-        return fourier.mixed_to_real(fourier.scratch).copy()
+        return fourier.hybrid_to_real(fourier.scratch).copy()
 
     def _run(self, passes: list[Pass], psi: Complex, out: Array) -> Array:
         arguments = np.ascontiguousarray(psi, complex), np.zeros(4), out

@@ -10,7 +10,7 @@ import numpy as np
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.matrices import vector_sum
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.blocks import Address, Mixed
+from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import clock, products, sums
@@ -52,7 +52,7 @@ class Hamiltonian:
         self._applied: Real = np.zeros((fourier.components, len(fourier.slabs)))
         self._phases: list[Phases] = []
 
-    def splitting(self, field: Mixed, moves: Sequence[Move], leaves: float = 0.0) -> Routine:
+    def splitting(self, field: HybridField, moves: Sequence[Move], leaves: float = 0.0) -> Routine:
         """A step of kicks, ψ ← exp(−i·time·V)·ψ, and of drifts.
 
         The first move is lengthened by the time that is pending, and the step `leaves` that share

@@ -21,7 +21,7 @@ def kicked(
     arrive: Arrive,
     more: Callable[[Evaluator, int, Address], Address] | None = None,
 ) -> list[Pass]:
-    """ψ ← exp(−i·time·V)·ψ, which ends in the mixed form.
+    """ψ ← exp(−i·time·V)·ψ, which ends in the hybrid form.
 
     Components are mixed only where that leaves V as it is, and so commutes with the rest. `more`
     may add to the V of each.

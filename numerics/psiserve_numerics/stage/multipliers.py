@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psiserve_numerics.field.blocks import Address, Mixed
+from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock, products
 from psiserve_numerics.field.passes import Pass, Routine, slot
@@ -60,7 +60,7 @@ class Multipliers:
             on.fourier.from_block(slabs.work, block, on.scratch_field(n))
 
     def add(self, once: Pass, work: Pass, field: Address | None) -> None:
-        """Leaves a band of the sum in the tiles, with the modes of a mixed `field`. Both still lack
+        """Leaves a band of the sum in the tiles, with the modes of a hybrid `field`. Both lack
         the factor `band_scale`."""
         fourier, tiles = self._on.fourier, self._on.fourier.tiles.each
         if field:
@@ -107,6 +107,6 @@ class Filter:
             )
             fourier.from_spectral(work, fourier.tile, field)
 
-    def __call__(self, field: Mixed, number: float = 0.0, t: float = 0.0) -> None:
+    def __call__(self, field: HybridField, number: float = 0.0, t: float = 0.0) -> None:
         self._numbers[:] = number, t
         self._team.run(Routine(work.on(field.address) for work in self._passes))

@@ -1,4 +1,4 @@
-"""The exact flow of white noise over a stretch of time, and the numbers that a seed gives it.
+"""The exact flow of white noise over an interval of time, and the numbers that a seed gives it.
 
 A seed must give the same path in every release, so no key here may change.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psiserve_numerics.field.blocks import Address, Mixed
+from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.keys import key_of
 from psiserve_numerics.field.passes import Pass, Routine
@@ -22,10 +22,10 @@ from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
 MOST_HALVINGS = 60
 
 
-class Stretch(NamedTuple):
-    """Piece `number` of a whole stretch that has been halved so many times.
+class Subinterval(NamedTuple):
+    """Piece `number` of a whole interval that has been halved so many times.
 
-    Each whole stretch has Wiener increments of its own, and its pieces add up to those.
+    Each whole interval has Wiener increments of its own, and its pieces add up to those.
     """
 
     start: float
@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
     def draws(self) -> Iterator[tuple[bytes, float]]:
         """The names and the weights of the unit normals in its increment, after Lévy.
 
-        A stretch is named by its middle, rounded so that any way of computing that agrees.
+        An interval is named by its middle, rounded so that any way of computing that agrees.
         """
         quantum = 2.0 ** (math.frexp(self.length)[1] - 8)
         time = round((self.start + self.length / 2) / quantum) * quantum + 0.0
@@ -59,13 +59,13 @@ class NoiseFlow:
         self._keys = np.zeros(MOST_HALVINGS + 2, np.int64)
         self._weights, self._wiener = np.zeros(MOST_HALVINGS + 1), np.zeros(1)
         self._passes = self._build()
-        self._routines: dict[Mixed, Routine] = {}
+        self._routines: dict[HybridField, Routine] = {}
 
-    def add(self, field: Mixed, stretch: Stretch) -> None:
+    def add(self, field: HybridField, piece: Subinterval) -> None:
         seed, wiener = self._on.scope.seed, 0.0
         root_of_cell = math.sqrt(self._on.fourier.grid.cell_volume)
-        self._keys[0] = stretch.halvings + 1
-        for n, (name, weight) in enumerate(stretch.draws()):
+        self._keys[0] = piece.halvings + 1
+        for n, (name, weight) in enumerate(piece.draws()):
             if any(self._plan.white_noise):
                 self._keys[1 + n] = key_of(seed, b"additive" + name)
                 self._weights[n] = weight / root_of_cell
@@ -74,7 +74,7 @@ class NoiseFlow:
         self._wiener[0] = wiener
         if field not in self._routines:
             self._routines[field] = Routine(work.on(field.address) for work in self._passes)
-        self._on.run(self._routines[field], stretch.middle)
+        self._on.run(self._routines[field], piece.middle)
 
     def _build(self) -> tuple[Pass, Pass]:
         on, fourier = self._on, self._on.fourier

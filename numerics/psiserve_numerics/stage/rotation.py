@@ -5,7 +5,7 @@ Such a drift takes the field once round four forms, and multiplies it by a quadr
     [x, y] → [x, ky] → [kx, ky] → [kx, y] → [x, y]
 
 So a stage has the four transforms of a plain one. The phases in real space go with the kick between
-two drifts, and the field is in its usual mixed form only before and after a whole routine.
+two drifts, and the field is in its usual hybrid form only before and after a whole routine.
 """
 
 from collections.abc import Sequence

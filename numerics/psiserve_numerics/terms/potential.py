@@ -6,7 +6,7 @@ from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.formula.expression import Expr, variable
 from psiserve_numerics.formula.scope import UPLOAD, Scope
 from psiserve_numerics.terms.term import Problems, Term, signed, times_psi
-from psiserve_numerics.validation import Part, SourceId
+from psiserve_numerics.validation import Section, SourceId
 
 _IF_COMPLEX = (
     "for an imaginary part −i·Γ, set equation.loss to Γ. To take up what reaches the edges, use "
@@ -14,7 +14,7 @@ _IF_COMPLEX = (
 )
 
 
-class FieldName(Part):
+class FieldName(Section):
     """An array, in the shape of the grid."""
 
     field: SourceId

@@ -19,15 +19,15 @@ from psiserve_numerics.terms.term import Problems, Term, listed, signed, times_p
 from psiserve_numerics.validation import (
     Formula,
     Number,
-    Part,
     Positive,
+    Section,
     one_of,
     one_or_each,
     refuse,
 )
 
 
-class GravitySpec(Part):
+class GravitySpec(Section):
     """The potential Φ with ∇²Φ = g|ψ|², less the mean density if the boundary is periodic."""
 
     g: Formula
@@ -116,7 +116,7 @@ def _has_length(vector: tuple[float, ...]) -> tuple[float, ...]:
     return vector
 
 
-class DipolarSpec(Part):
+class DipolarSpec(Section):
     """Aligned dipoles in open space: K = strength·(3(k·direction)²/k² − 1)."""
 
     strength: Formula

@@ -14,7 +14,7 @@ from psiserve_numerics.formula.operators import operators_in
 from psiserve_numerics.formula.parser import parse
 from psiserve_numerics.formula.scope import FormulaUse, Scope, formula_uses
 from psiserve_numerics.terms.term import Problems, SecondaryTerm, Term, listed, signed
-from psiserve_numerics.validation import MASS, Formula, Formulas, Number, Part, Positive
+from psiserve_numerics.validation import MASS, Formula, Formulas, Number, Positive, Section
 
 # A bump with every derivative continuous, so that it reflects next to nothing.
 _SHAPE = "exp(2 - 2/max(1 - depth**2, 1e-3))"
@@ -57,7 +57,7 @@ class Gain(Loss):
         yield self._adds(scope, applied, "open", never_negative=in_space)
 
 
-class AbsorberSpec(Part):
+class AbsorberSpec(Section):
     """A smooth layer of loss inside every edge of the box that is not a wall."""
 
     width: Annotated[Number, Field(ge=1e-50, le=1e50)]
@@ -110,7 +110,7 @@ class Drive(Term[Formulas]):
         return "", f"A drive adds {listed(self.given)} to ∂ψ/∂t"
 
 
-class DampingSpec(Part):
+class DampingSpec(Section):
     """i ∂ψ/∂t = (1 − i·rate)·(H − chemical_potential)·ψ."""
 
     rate: Formula
@@ -140,7 +140,7 @@ class Damping(SecondaryTerm[DampingSpec]):
             yield ("rate",), "this would amplify the shortest waves; keep it at 0 or more"
 
 
-class NoiseSpec(Part):
+class NoiseSpec(Section):
     """White noise, which the spec's `seed` fixes."""
 
     additive: Formulas | None = None

@@ -25,7 +25,7 @@ _UNBOUND = 1e-2
 _FEEBLE = 1e-3
 
 
-class Verdict:
+class BindingCheck:
     def __init__(self, spec: Spec, hamiltonian: Hamiltonian, rotation: float) -> None:
         equation, self._hamiltonian = hamiltonian.equation, hamiltonian
         self._scope, self._t = equation.scope, equation.scope.start
@@ -74,7 +74,7 @@ class Verdict:
         """Returns its energy."""
         self.require_held(psi)
         fourier = self._hamiltonian.fourier
-        fourier.real_to_mixed(psi, fourier.scratch)
+        fourier.real_to_hybrid(psi, fourier.scratch)
         sample = Sampler(fourier, self._scope).measure(self._t, 0.0, self._hamiltonian.energies)
         axes = range(len(self._grid.points))
         face = min(float(amplitude(psi.take([0], 1 + axis)).max()) ** 2 for axis in axes)

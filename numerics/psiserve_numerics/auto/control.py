@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from psiserve_numerics.auto.schemes import DISCOUNT
 from psiserve_numerics.state import ErrorsSpent
 
-# The share of a limit to aim at, be it the tolerance or what a leg may add. The rest is for errors
-# that grow after they are made.
+# The share of a limit to aim at, be it the tolerance or what a segment may add. The rest is for
+# errors that grow after they are made.
 _AIM = 0.5
 # The share of the aim that the shadow's grid may cost.
 _GRID_SHARE = 0.5
-# A run that has spent its aim goes on at the pace that would spend this share of it. One leg may
-# overdraw its allowance by this share too, but only of what is left of the tolerance.
+# A run that has spent its aim goes on at the pace that would spend this share of it. One segment
+# may overdraw its allowance by this share too, but only of what is left of the tolerance.
 _RESERVE = 0.2
 # While the distance keeps within its allowance, each review lets the steps' errors grow this much.
 _BOLDNESS = 1.4
@@ -20,13 +20,13 @@ _BOLDNESS = 1.4
 _NEGLIGIBLE = 0.1
 # An error within this factor of its allowance is no surprise.
 _SURPRISE = 3
-# The steps' own error costs over half a leg to measure, so without a surprise it waits this long.
-_UNMEASURED_LEGS = 24
+# The steps' own error costs over half a segment to measure. Without a surprise, it waits so long.
+_UNMEASURED_SEGMENTS = 24
 # The most that a step changes at once, either way. Far from its aim an error keeps to no order.
 _MOST_CHANGE = 8
 # Reviews grow rarer while the step holds, until they are this share of the run apart.
 _LONGEST_WATCH = 0.1
-# Two ways of taking a leg differ by this much for each evaluation, from rounding alone.
+# Two ways of taking a segment differ by this much for each evaluation, from rounding alone.
 ROUNDING_PER_EVALUATION = 3e-16
 # From here on the shadow has left the result, and their distance no longer scales.
 _SATURATED = 0.03
@@ -44,7 +44,7 @@ def _factor(error: float, allowed: float, order: int) -> float:
 
 
 @dataclass
-class Steering:
+class StepControl:
     """All errors are maximum norms, relative to the field's peak. Times are shares of the run."""
 
     tolerance: float
@@ -58,10 +58,10 @@ class Steering:
     # The distance at the last review, and the largest since.
     last: float = 0.0
     recent: float = 0.0
-    # The legs since the last review, and how many may pass.
-    legs: int = 0
+    # The segments since the last review, and how many may pass.
+    segments: int = 0
     patience: int = 1
-    # The legs since the steps' own error was measured.
+    # The segments since the steps' own error was measured.
     unmeasured: int = 0
 
     @property
@@ -78,7 +78,7 @@ class Steering:
         return max(left / (1 - start), _RESERVE) * self._aim * (end - start)
 
     def _alarm(self, now: float) -> float:
-        """A growth that calls for a review at once, and rejects a leg whose own steps made it."""
+        """A growth that calls for a review at once, and rejects a segment whose steps made it."""
         room = max(self._aim, self.distance)
         if self.spent.estimate < self.tolerance:
             room = min(room, self.tolerance - self.spent.estimate)
@@ -86,7 +86,7 @@ class Steering:
 
     def wants_review(self, now: float, distance: float) -> bool:
         then, before = self.reviewed
-        is_due = self.legs + 1 >= self.patience or now - then >= _LONGEST_WATCH
+        is_due = self.segments + 1 >= self.patience or now - then >= _LONGEST_WATCH
         return distance - before > self._alarm(now) or is_due
 
     def wants_own_error(self, now: float, distance: float, is_grid_good: bool) -> bool:
@@ -95,10 +95,10 @@ class Steering:
         expected = min(_SURPRISE * self.allowance(then, now), self._alarm(now))
         has_other_cause = before * _SURPRISE > distance or not is_grid_good
         is_unclear = distance - before > expected and has_other_cause
-        return is_unclear or self.unmeasured >= _UNMEASURED_LEGS
+        return is_unclear or self.unmeasured >= _UNMEASURED_SEGMENTS
 
     def rejects(self, now: float, distance: float, own: float | None, h: float, order: int) -> bool:
-        """Whether the leg's steps, of `h`, were too long. If so, the step is shortened."""
+        """Whether the segment's steps, of `h`, were too long. If so, the step is shortened."""
         most, error = self._alarm(now), own if own is not None and distance < math.inf else distance
         if min(error, distance - self.distance) <= most:
             return False
@@ -108,7 +108,7 @@ class Steering:
     def review(
         self, start: float, now: float, distance: float, own: float | None, h: float, order: int
     ) -> None:
-        """Set the step, after a good leg from `start` whose steps were `h`."""
+        """Set the step, after a good segment from `start` whose steps were `h`."""
         then, before = self.reviewed
         growth, allowed = max(distance, self.distance) - before, self.allowance(then, now)
         # The steps seem to have added the growth. But a larger, older error can hide a new one,
@@ -127,14 +127,19 @@ class Steering:
         else:
             # Snapshots round the step down, so it grows from what was asked for.
             self.step = max(self.step, h * change, min(self.step * seen, 2 * h))
-        self.patience = 2 * (self.legs + 1) if is_steady else 1
-        self.reviewed, self.legs, self.last, self.recent = (now, before + growth), -1, distance, 0.0
+        self.patience = 2 * (self.segments + 1) if is_steady else 1
+        self.reviewed, self.segments, self.last, self.recent = (
+            (now, before + growth),
+            -1,
+            distance,
+            0.0,
+        )
 
     def spend(self, distance: float, on_grid: float, rounding: float) -> None:
-        """After a leg. `rounding` is what the result has gathered in this pass."""
+        """After a segment. `rounding` is what the result has gathered in this pass."""
         spent = self.spent
-        self.recent = max(self.recent, distance) if self.legs >= 0 else 0.0
-        self.legs, self.unmeasured = self.legs + 1, self.unmeasured + 1
+        self.recent = max(self.recent, distance) if self.segments >= 0 else 0.0
+        self.segments, self.unmeasured = self.segments + 1, self.unmeasured + 1
         self.distance = max(self.distance, distance)
         spent.on_grid = max(spent.on_grid, on_grid / DISCOUNT)
         # The equation amplifies rounding errors as it does others, which a second pass knows. But

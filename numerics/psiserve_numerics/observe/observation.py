@@ -36,7 +36,7 @@ class Start:
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class Observation:
     grid: Grid
     waves: FreeWaves
     t: float
