@@ -110,7 +110,7 @@ class SlabPasses:
         by_slab = np.zeros(len(fourier.slabs), kind)
         self.work.add_up(fourier.slabs.each(by_slab), block, fourier.slab_size, kind)
         self.passes.append(once := Pass())
-        once.add_up(result, by_slab, by_slab.size, kind)
+        once.add_up(result.view(float), by_slab, by_slab.size, kind)
         once.scale(1, result, fourier.grid.cell_volume, result)
         return lambda _: Value.number(result)._replace(kind=kind)
 
