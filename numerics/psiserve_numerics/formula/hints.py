@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+from psiserve_numerics.formula.operations import RESERVED
+
 _CHARACTERS = {
     "[]": "use round brackets and names in lower case, as in exp(-x**2) for Exp[-x^2]",
     "{}\\": "use round brackets and no LaTeX, as in exp(-x**2/2) for e^{-x^2/2}",
@@ -45,10 +47,8 @@ def about_name(name: str, known: list[str]) -> str:
             "equation.contact to g. For any other function of |ψ|², write it in equation.local, "
             "as in density**2. Any other term goes in equation.extra"
         )
-    return (
-        f"unknown name {name!r}{_guess(name, known)}; here you can use {', '.join(known[:30])}, "
-        "or define it under parameters"
-    )
+    usable = ", ".join(known[:30]) + ", or define it under parameters" * (name not in RESERVED)
+    return f"unknown name {name!r}{_guess(name, known)}; here you can use {usable}"
 
 
 def _guess(name: str, known: Collection[str]) -> str:
