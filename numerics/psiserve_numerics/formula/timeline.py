@@ -77,6 +77,17 @@ class Timeline:
         low, high = np.searchsorted(self.cuts, sorted((t, arrival)))
         return float(np.diff(self.cuts[max(low - 1, 0) : high + 1]).min(initial=math.inf))
 
+    def pulse_within(self, step: float) -> float | None:
+        """The time of the greatest pulse that comes and goes within such a `step`, if any does."""
+        middles = (self.cuts[1:] + self.cuts[:-1])[np.diff(self.cuts) < step] / 2
+        times = np.add.outer(middles, [-step / 2, 0, step / 2]).clip(self._first, self._last)
+        for signal in self._signals if middles.size else ():
+            values = _finite(signal.evaluate({**self._places, "t": times}))
+            heights = np.abs(values[..., 1] - np.median(values, axis=-1)).max(axis=0)
+            if heights.max() > _STANDS_OUT * np.abs(values).max():
+                return float(middles[heights.argmax()])
+        return None
+
     def between_switches(self, t: float, arrival: float) -> tuple[float, float]:
         """The times to which the stages of a step must keep, so that all are on one side."""
         n, switches = bisect_right(self._switches, (t + arrival) / 2), self._switches

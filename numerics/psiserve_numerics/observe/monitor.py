@@ -6,10 +6,11 @@ from typing import Self
 from psiserve_numerics.equation.energy import lack_of_energy
 from psiserve_numerics.equation.equation import LEAST_DENSITY, Equation
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.observe.foresight import misread
 from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
-from psiserve_numerics.spec.method import METHODS, Automatic, IntegratingFactor
+from psiserve_numerics.spec.method import METHODS, Automatic
 from psiserve_numerics.spec.model import Spec
 from psiserve_numerics.state import MonitorState
 
@@ -34,10 +35,9 @@ class Monitor:
         for notice in misread(spec):
             self.warn(notice.code, notice.message)
         method = spec.method
-        tableau = (
-            method.tableau if isinstance(method, IntegratingFactor) and method.tolerance else ""
-        )
-        if driven and tableau == "fehlberg78":
+        if driven and (step := getattr(method, "step", None)):
+            self._warn_of_pulses(equation, step)
+        elif driven and getattr(method, "tableau", None) == "fehlberg78":
             self.warn(
                 "unreliable_estimate",
                 "From the start: the error estimate of fehlberg78 cannot see errors that come "
@@ -99,6 +99,14 @@ class Monitor:
                 f"it is estimated at {effort.error_estimate:.1e}. The problem amplifies small "
                 "errors beyond what more work can cure. End before that time, or raise "
                 f"method.tolerance to {min(rounded_up(3 * effort.error_estimate), 0.1):g}.",
+            )
+
+    def _warn_of_pulses(self, equation: Equation, step: float) -> None:
+        if (t := Timeline(equation.applied, equation.scope, 1e-2).pulse_within(step)) is not None:
+            self.warn(
+                "pulse_unresolved",
+                f"Near t = {t:.6g} a term has a pulse that is briefer than method.step, so the "
+                "steps miss it or give it too much weight. Use the method auto, or a shorter step.",
             )
 
     def _inspect_loss(self, sample: Sample, when: str) -> None:

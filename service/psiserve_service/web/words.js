@@ -10,6 +10,8 @@ const TITLES = {
   coordinates_differ: "The grid stretches the uploaded field",
   few_samples: "Fewer samples came than you asked for",
   uniform_initial: "The initial field is the same everywhere",
+  name_shadowed: "A parameter hides a variable",
+  pulse_unresolved: "A pulse is briefer than the step",
   stiff: "One term forces very short steps",
   too_many_steps: "The job needs too many steps",
   time_limit: "The job needs too much time",

@@ -1,0 +1,154 @@
+"""What a formula spells out is followed, however brief in time or narrow in k."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from advice import message_of
+from physics import codes
+from psiserve_numerics import simulate
+from psiserve_numerics.formula.bounds import bounds
+from psiserve_numerics.formula.operations import FUNCTIONS
+from psiserve_numerics.formula.parser import parse
+from whole_equation import Equation
+
+# Each shape in s = (t − t0)/w, with its integral over s.
+SHAPES = {
+    "box": ("(abs(s) < 1)", 2),
+    "bell": ("exp(-s**2)", math.sqrt(math.pi)),
+    "slope of a step": ("(1 - tanh(s)**2)", 2),
+    "tent": ("max(0, 1 - abs(s))", 1),
+    "two steps": ("(heaviside(s + 1) - heaviside(s - 1))", 2),
+    "bell in space too": ("exp(-s**2 - 1e-12*x**2)", math.sqrt(math.pi)),
+}
+
+
+def flashed(shape, at, width, **more):
+    """A cloud that loses mass in one pulse."""
+    return {
+        "parameters": {"s": f"(t - {at})/{width}"},
+        "grid": {"points": 64, "length": 20},
+        "equation": {"contact": 1, "loss": f"0.3*{SHAPES[shape][0]}/{width}"},
+        "initial": {"psi": "exp(-x**2/2)"},
+        "time": {"end": 1},
+        **more,
+    }
+
+
+def kept(result):
+    return result.diagnostics["mass"][-1] / result.diagnostics["mass"][0]
+
+
+@pytest.mark.parametrize("method", ["auto", "ifc", "ssa"])
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    ("at", "width", "snapshots"),
+    [(0.413, 1e-4, 2), (0.5, 1e-8, 11), (0.5 + 1e-6, 1e-6, 3)],
+    ids=["between snapshots", "astride one", "from one on"],
+)
+def test_a_pulse_has_its_whole_effect(method, shape, at, width, snapshots):
+    result = simulate(flashed(shape, at, width, method=method, output={"snapshots": snapshots}))
+    assert kept(result) == pytest.approx(math.exp(-0.6 * SHAPES[shape][1]), rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_fixed_steps_say_that_they_cannot_follow_a_pulse(shape):
+    result = simulate(flashed(shape, 0.413, 1e-5, method={"name": "ss2", "step": 0.01}))
+    when = message_of(result, "pulse_unresolved").removeprefix("Near t = ").split()[0]
+    assert float(when) == pytest.approx(0.413, abs=1e-5)
+    wide = simulate(flashed(shape, 0.413, 0.05, method={"name": "ss2", "step": 0.01}))
+    assert "pulse_unresolved" not in codes(wide)
+
+
+@pytest.mark.parametrize("contact", ["sqrt(t)", "(t > 1e-6)", "tanh((t - 0.5)/1e-4)", "cos(50*t)"])
+def test_a_sharp_rise_or_a_resolved_wave_is_no_pulse(contact):
+    spec = flashed("box", 0, 1, method={"name": "ss2", "step": 0.01})
+    assert "pulse_unresolved" not in codes(simulate(spec | {"equation": {"contact": contact}}))
+
+
+@pytest.mark.parametrize(
+    ("length", "spans", "output"),
+    [(1, 10, {}), (0.5, 5, {}), (0.01, 5, {"snapshots": 2})],
+)
+def test_amplifiers_make_good_the_loss_of_a_fibre(length, spans, output):
+    """Each fills the last `length` of an 80 km span. Its end may fall on a snapshot."""
+    spec = {
+        "parameters": {"alpha": "0.02*log(10)", "w": length},
+        "grid": {"points": 256, "length": 4000},
+        "equation": {
+            "dispersion": "21.7*kx**2/2",
+            "contact": -1.3,
+            "loss": "alpha/2",
+            "gain": "alpha*80/(2*w)*(mod(t, 80) > 80 - w)",
+        },
+        "initial": {"psi": "sqrt(0.001)*exp(-x**2/20000)"},
+        "time": {"end": 80 * spans},
+        "output": output,
+    }
+    result = simulate(spec)
+    assert kept(result) == pytest.approx(1, rel=1e-8)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("at", [0.41, 0.4025, 0.5, 0.7319])
+def test_a_burst_of_noise_adds_the_mass_that_it_should(at):
+    """Each of 512 modes gains ∫σ² dt, and their sum scatters by 1/√512."""
+    spec = {
+        "grid": {"points": 512, "length": 512},
+        "equation": {"noise": {"additive": f"exp(-((t - {at})/3e-4)**2)"}},
+        "initial": {"psi": 0},
+        "time": {"end": 1},
+        "output": {"snapshots": 2},
+    }
+    expected = 512 * 3e-4 * math.sqrt(math.pi / 2)
+    assert simulate(spec).summary.final["mass"] == pytest.approx(expected, rel=3 / math.sqrt(512))
+
+
+def test_a_narrow_dip_in_the_dispersion_counts_under_rotation():
+    spec = {
+        "grid": {"points": [96, 96], "length": 40},
+        "equation": {
+            "dispersion": "k**2/2 - 0.5*exp(-((k - 2.05)/0.066)**2)",
+            "rotation": 0.3,
+            "potential": "0.1*r**2",
+        },
+        "initial": {"psi": "exp(-r**2/8 + 2.05*i*x)"},
+        "time": {"end": 0.5},
+        "output": {"snapshots": 2},
+    }
+    result = simulate(spec)
+    error = abs(result.psi[-1] - Equation(spec).solution(1e-10)).max()
+    assert error < result.summary.error_estimate < 1e-6
+    assert result.psi[-1, 48, 48] == pytest.approx(0.365407676 - 0.810552994j, abs=1e-7)
+
+
+def test_a_parameter_that_hides_a_wave_number_is_warned_of():
+    spec = {
+        "parameters": {"kx": 2},
+        "grid": {"points": 256, "length": 60},
+        "equation": {"dispersion": "kx**2/2"},
+        "initial": {"psi": "exp(-x**2/2 + i*kx*x)"},
+        "time": {"end": 2},
+    }
+    result = simulate(spec)
+    assert "equation.dispersion, kx is the parameter" in message_of(result, "name_shadowed")
+    assert result.psi[-1] == pytest.approx(result.psi[0] * np.exp(-4j), abs=1e-6)
+    assert "name_shadowed" not in codes(simulate(spec | {"equation": {}}))
+
+
+_SPECIAL = {"besselj", "airy", "hermite", "laguerre", "sinc", "tan"}
+_OF_ONE = [n for n, each in FUNCTIONS.items() if each.arity == 1 and n not in _SPECIAL]
+_OF_TWO = ["t*(1 - t)", "1/t", "t**2", "t**3", "mod(t, 0.7)", "min(t, -t)", "atan2(t, 1 - t)"]
+
+
+@pytest.mark.parametrize("formula", [*(f"{name}(t)" for name in _OF_ONE), *_OF_TWO])
+@given(low=st.floats(-9, 9), length=st.floats(1e-6, 9))
+def test_no_value_lies_outside_the_bounds(formula, low, length):
+    parsed, times = parse(formula, ("t",)), np.linspace(low, low + length, 101)
+    values = parsed.evaluate({"t": times}) + 0 * times
+    values = values[np.isfinite(values)]
+    least, most = bounds(parsed, {"t": (times[0], times[-1])})
+    assert not ((values < least - 1e-12 * abs(least)) | (values > most + 1e-12 * abs(most))).any()
