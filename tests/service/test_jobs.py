@@ -39,6 +39,7 @@ def test_a_job_from_post_to_success(service, http):
     [
         (json.dumps(soliton(equation={"contcat": 1})), "equation.contcat", "'contact'"),
         (json.dumps(soliton(equation={"contact": float("nan")})), "equation.contact", "finite"),
+        (json.dumps(soliton(equation={"extra": "k*psi"})), "equation.extra", "multiplier(k"),
         (json.dumps(soliton(name="\ud800")), "name", "unicode"),
         (json.dumps(soliton(equation={"\ud800": 1})), "equation", "unicode"),
         ('{"grid": 1,\n "grid": 2}', "", "'grid' appears twice"),
@@ -46,7 +47,7 @@ def test_a_job_from_post_to_success(service, http):
         ("[]", "", "expected an object"),
         ("[" * 100_000, "", "nested"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_spec_is_explained_and_queues_nothing(http, body, path, words):
     before = http.get("/v1/jobs?limit=1").json()["jobs"]

@@ -142,6 +142,23 @@ def test_editing_changes_only_what_was_edited(page, service, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_term_of_ones_own_is_corrected_and_run(page, service):
+    page.goto(service.url)
+    page.get_by_role("navigation").get_by_text("New job").click()
+    page.get_by_label("Example").select_option("second-harmonic")
+    own = page.get_by_label("Your own term")
+    expect(own).to_have_value(re.compile(r"conj\(psi_\w+\)"))
+    page.get_by_label("Example").select_option("soliton")
+    page.get_by_label("Contact").fill("")
+    own.fill("k*psi")
+    page.get_by_role("button", name="Submit").click()
+    expect(own).to_have_accessible_description(re.compile("only in a multiplier"))
+    own.fill("-density*psi")
+    expect(page.get_by_role("math")).to_contain_text("-density*psi")
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator(".status").first).to_have_text("succeeded")
+
+
 def test_a_sweep_is_started_listed_and_overlaid(page, service):
     page.set_viewport_size({"width": 390, "height": 800})
     page.goto(f"{service.url}/#/studies")

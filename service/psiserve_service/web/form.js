@@ -37,6 +37,7 @@ function layout(methods) {
       "equation.absorber.strength": ["Its strength"],
     },
     "Further terms": {
+      "equation.extra": ["Your own term"],
       "equation.dispersion": ["Dispersion"],
       "equation.coupling": ["Coupling"],
       "equation.exchange": ["Spin exchange"],
