@@ -175,7 +175,22 @@ def open_terms() -> Iterator[Figure]:
         yield Figure(f"{name}, 256²", times[name] / times["plain"], "×", limit)
 
 
+def written_out(points: list[int]) -> Iterator[Figure]:
+    """`contact` and `potential` through `extra`, over the named terms."""
+    equations = {
+        "named": {"contact": -1, "potential": "r**2/2"},
+        "extra": {"extra": "-abs(psi)**2*psi + r**2/2*psi"},
+    }
+    for label, method in {"`ss6` stage": SS6, "`ifc` evaluation": IFC | {"step": 1e-3}}.items():
+        runs = {name: endless_run(points, method, each) for name, each in equations.items()}
+        times = race({name: run.advance for name, run in runs.items()}, rounds=9)
+        ratio = times["extra"] / times["named"]
+        yield Figure(f"{label} through `extra`, {size_label(points)}", ratio, "×", 1.3)
+
+
 def measure() -> Iterator[Figure]:
+    for points in ([512], [256] * 2, [64] * 3):
+        yield from written_out(points)
     yield from open_terms()
     for points in ([256] * 2, [64] * 3):
         yield from further_terms(points)

@@ -90,6 +90,14 @@ CASES = {
         **problem([32], "pi", 0, 0.5, contact=1, drive="(t > 0.1)*cos(x)"),
         "grid": {"points": 32, "length": "pi", "boundary": "wall"},
     },
+    "terms of one's own": problem(
+        [48],
+        16,
+        "sech(x)",
+        0.5,
+        extra="0.2*conj(psi) + 0.1*i*derivative(density*psi, x)",
+        gain="(1 - k**2/40)/(1 + integral(density))",
+    ),
     "no steps": {**DRIVEN, "time": {"end": 0}, "checks": ["refinement"]},
 }
 
