@@ -7,7 +7,7 @@ is cut up for as long as the bounds leave room for more than its samples show.
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -37,8 +37,8 @@ _BATCH, _BRANCHES = 2048, 16
 # Times within so many units of the last place are the same. Near t = 0, where there is no end to
 # the places, the unit is this share of the run.
 _ULPS, _FINEST = 8, 1e-40
-# The share of a run's `progress` that counts cells and not time.
-_BY_CELLS = 0.25
+# In a run's `progress`, no cell counts for less than this share of its time.
+_LEAST_SHARE = 1e-3
 
 
 class Timeline:
@@ -59,6 +59,8 @@ class Timeline:
         # These count in the direction of the run.
         sign = self._sign = -1 if scope.end < scope.start else 1
         self._cuts, self._stops = (sign * self.cuts)[::sign].tolist(), set((sign * ends).tolist())
+        lengths = np.maximum(np.diff(self._cuts) / (self._last - self._first or 1), _LEAST_SHARE)
+        self._shares = (np.append(0, sums := lengths.cumsum()) / sums[-1])[::sign]
 
     def clear_until(self, t: float, arrival: float) -> float:
         """`arrival`, if one step can follow the formulas to there, or else an earlier time."""
@@ -101,12 +103,7 @@ class Timeline:
 
     def progress(self, t: float) -> float:
         """From 0 to 1 over the run. However brief a pulse is, it has a fair share."""
-        cuts, now = self._cuts, self._sign * t
-        if cuts[0] == cuts[-1] or now == cuts[-1]:
-            return float(cuts[0] != cuts[-1])
-        n, in_time = bisect_right(cuts, now) - 1, (now - cuts[0]) / (cuts[-1] - cuts[0])
-        in_cells = (n + (now - cuts[n]) / (cuts[n + 1] - cuts[n])) / (len(cuts) - 1)
-        return float(in_time + _BY_CELLS * (in_cells - in_time))
+        return float(np.interp(t, self.cuts, self._shares))
 
     def _rounding(self, t: float) -> float:
         return _ULPS * max(math.ulp(t), _FINEST * (self._last - self._first))
@@ -198,6 +195,21 @@ class Timeline:
             unseen[:, n] = np.where(hides, room, 0)
             misfits[:, n] = np.where(flashes, room, misfits[:, n])
         return sizes, misfits, unseen
+
+
+def skipped_pulse(formulas: Sequence[Expr], scope: Scope, step: float) -> float | None:
+    """`Timeline.pulse_within`, unless bounds over each of a few steps already rule one out."""
+    count = math.ceil(2 * abs(scope.end - scope.start) / step)
+    times = np.sort(np.linspace(scope.start, scope.end, min(count, _BATCH * _BRANCHES) + 2))
+    for signal in _signals(formulas, scope):
+        low, high = (f + 0 * times for f in bounds(signal, {**scope.box, "t": (times, times)}))
+        least, most = bounds(signal, {**scope.box, "t": (times[:-2], times[2:])})
+        margin = _STANDS_OUT * max(-low.min(), high.max())
+        is_level = most <= np.maximum(high[:-2], high[2:]) + margin
+        is_level &= least >= np.minimum(low[:-2], low[2:]) - margin
+        if count >= times.size or not (margin < math.inf and is_level.all()):
+            return Timeline(formulas, scope, _STANDS_OUT).pulse_within(step)
+    return None
 
 
 def _signals(formulas: Iterable[Expr], scope: Scope) -> list[Expr]:

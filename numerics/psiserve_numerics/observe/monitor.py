@@ -6,7 +6,7 @@ from typing import Self
 from psiserve_numerics.equation.energy import lack_of_energy
 from psiserve_numerics.equation.equation import LEAST_DENSITY, Equation
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.formula.timeline import Timeline
+from psiserve_numerics.formula.timeline import skipped_pulse
 from psiserve_numerics.observe.foresight import misread
 from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
@@ -102,7 +102,7 @@ class Monitor:
             )
 
     def _warn_of_pulses(self, equation: Equation, step: float) -> None:
-        if (t := Timeline(equation.applied, equation.scope, 1e-2).pulse_within(step)) is not None:
+        if (t := skipped_pulse(equation.applied, equation.scope, step)) is not None:
             self.warn(
                 "pulse_unresolved",
                 f"Near t = {t:.6g} a term has a pulse that is briefer than method.step, so the "
