@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 from psiserve_numerics.equation.matrices import Matrix, real_and_rate
 from psiserve_numerics.formula.algebra import (
@@ -10,7 +11,16 @@ from psiserve_numerics.formula.algebra import (
     split,
     summed,
 )
-from psiserve_numerics.formula.expression import NONLOCAL, ONE, ZERO, Expr, Vector, conj, variable
+from psiserve_numerics.formula.expression import (
+    NONLOCAL,
+    ONE,
+    ZERO,
+    Expr,
+    Vector,
+    conj,
+    total,
+    variable,
+)
 from psiserve_numerics.formula.operators import multiplier
 from psiserve_numerics.formula.scope import Scope
 
@@ -19,10 +29,16 @@ WHITE_NOISE, SHARED_NOISE = variable("white noise", is_complex=True), variable("
 NOISES, _UNIFORM = frozenset({WHITE_NOISE.value, SHARED_NOISE.value}), frozenset("t")
 
 
+@lru_cache(64)
+def angular_halves(psi: Expr) -> Vector:
+    """x·p_y ψ and −y·p_x ψ."""
+    x, y, kx, ky = map(variable, ("x", "y", "kx", "ky"))
+    return multiplier(ky, x * psi), -multiplier(kx, y * psi)
+
+
 def angular_momentum(psi: Expr) -> Expr:
     """L_z ψ. A splitting knows its flow."""
-    x, y, kx, ky = map(variable, ("x", "y", "kx", "ky"))
-    return multiplier(ky, x * psi) - multiplier(kx, y * psi)
+    return total(angular_halves(psi))
 
 
 def spin_exchange(scope: Scope) -> Vector:

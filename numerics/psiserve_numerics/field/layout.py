@@ -203,10 +203,17 @@ class Layout:
 
     def add_cross_moment(self, work: Pass, totals: Real, field: Address, x: Real, y: Real) -> None:
         """Σ x·y·|field|² for each slab, given a factor for each index along the first two axes."""
-        weights = np.zeros(self._plane)
-        weights[: y.size * self._row] = np.repeat(y, self._row)
-        arguments = self.slab(field), self.slabs.size(), self._plane, self.slabs.of(x), weights
-        work.call(sums.cross_moment, self.slabs.each(totals), *arguments)
+        arguments = self.slab(field), self.slabs.size(), self._plane, self.slabs.of(x)
+        work.call(sums.cross_moment, self.slabs.each(totals), *arguments, self._over_plane(y))
+
+    def times_x_ky(self, work: Pass, field: Address, out: Address) -> None:
+        """A slab of `out` becomes x·ky·field."""
+        x, ky = self.grid.coordinates(0) + 0j, self._over_plane(self.grid.wavenumbers(1)) + 0j
+        arguments = self.slab(out), self.slab(field), ky, self.slabs.of(x), self.slabs.size()
+        work.call(products.drift_back, *arguments, self._plane, 1 + 0j)
+
+    def _over_plane(self, y: Real) -> Real:
+        return np.pad(np.repeat(y, self._row), (0, self._plane - y.size * self._row))
 
     def move_slab(self, work: Pass, source: Slab, target: Slab) -> None:
         """As it is, with no transform."""

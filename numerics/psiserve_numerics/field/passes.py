@@ -58,13 +58,13 @@ class Pass:
 
     def call(self, function: Kernel | int, *arguments: Argument) -> None:
         """A kernel's arguments are checked, since a number in place of an address would crash."""
-        assert len(arguments) <= MOST_ARGUMENTS and "_frozen" not in vars(self)
+        assert len(arguments) <= MOST_ARGUMENTS and "frozen" not in vars(self)
         if isinstance(function, Kernel):
             function.check(arguments)
         self._words += function if isinstance(function, int) else function.address, len(arguments)
-        for *words, owner in map(address_of, arguments):
-            self._words += words
-            self._owners.append(owner)
+        for address in map(address_of, arguments):
+            self._words += address[:-1]
+            self._owners.append(address.owner)
 
     def apply(
         self,
@@ -104,14 +104,19 @@ class Pass:
             self.apply(np.add, size, total, values, total, types="DD->D", steps=(0, 16, 0))
 
     def on(self, *arguments: Argument) -> Use:
-        """From now on, the pass takes no more calls."""
-        addresses = [address_of(argument) for argument in arguments]
-        slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
-        return Use([self._frozen.base, self.blocks, *slots], (self, addresses))
+        return uses_of([self], *arguments)[0]
 
     @cached_property
-    def _frozen(self) -> Address:
+    def frozen(self) -> Address:
+        """From now on, the pass takes no more calls."""
         return address_of(np.array([*self._words, 0], np.int64))
+
+
+def uses_of(passes: Iterable[Pass], *arguments: Argument) -> list[Use]:
+    """With the same arguments in the slots of each."""
+    addresses = [address_of(argument) for argument in arguments]
+    slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
+    return [Use([each.frozen.base, each.blocks, *slots], (each, addresses)) for each in passes]
 
 
 class Routine:

@@ -9,12 +9,13 @@ import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.matrices import vector_sum
+from psiserve_numerics.equation.structure import angular_halves
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import clock, products, sums
-from psiserve_numerics.field.passes import Pass, Routine, Use, address_of
+from psiserve_numerics.field.passes import Pass, Routine, Use, address_of, uses_of
 from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.expression import as_complex, call, constant
 from psiserve_numerics.formula.scope import Scope
@@ -69,17 +70,16 @@ class Hamiltonian:
         for n, move in enumerate(moves):
             arguments = field.address, start.shifted(n * numbers.strides[0])
             if move.is_kick:
-                uses += [work.on(*arguments, move.before) for work in self._kick]
+                uses += uses_of(self._kick, *arguments, move.before)
             else:
                 number = tables.setdefault(move.weight, len(tables) + 2) if n else len(moves) == 1
-                uses += [work.on(*arguments, self._table(number).table) for work in self._drifting]
+                uses += uses_of(self._drifting, *arguments, self._table(number).table)
         return Routine(uses)
 
     def apply(self, at: float) -> list[Use]:
         """Applies all that `drift` leaves out, and the offset, to the scratch field, after the
         share `at` of the step. `collect` must follow."""
-        move = address_of(np.array([at, 0, 0, 0], float))
-        return [work.on(self.fourier.scratch.address, move) for work in self._apply]
+        return uses_of(self._apply, self.fourier.scratch.address, np.array([at, 0, 0, 0], float))
 
     def collect(self, once: Pass, work: Pass) -> None:
         """Brings a band of what `apply` made into the tiles, without the factor `band_scale`."""
@@ -135,7 +135,8 @@ class Hamiltonian:
     @cached_property
     def _multipliers(self) -> Multipliers:
         plan = self.on.plan
-        return Multipliers(self.on, vector_sum(plan.conversion, plan.waves, plan.turning))
+        turning = [plan.rotation * angular_halves(psi)[1] for psi in self.on.scope.psi]
+        return Multipliers(self.on, vector_sum(plan.conversion, plan.waves, turning))
 
     @cached_property
     def _apply(self) -> list[Pass]:
@@ -145,7 +146,15 @@ class Hamiltonian:
         psi = self.on.scope.psi
         others = (call("*", f, 1.0) if f in psi else f for f in multipliers.pointwise)
         formulas = *potentials, *plan.loss, *map(as_complex, others)
-        slabs = SlabPasses(self.on, (*formulas, *multipliers.needs), self._arrive)
+        # The half x·ky·ψ of L_z ψ is a plain product in the hybrid form, which saves transforms.
+        halves = fourier.components_of(fourier.hybrid_field().address) if plan.rotation else []
+
+        def arrive(work: Pass, j: int, room: Address) -> Address:
+            if halves:
+                fourier.times_x_ky(work, fourier.components_of(FIELD)[j], halves[j])
+            return self._arrive(work, j, room)
+
+        slabs = SlabPasses(self.on, (*formulas, *multipliers.needs), arrive)
         work, size, scale = slabs.work, fourier.slab_size, fourier.slab_scale
         blocks = slabs.blocks(*formulas, *multipliers.fields)[: len(formulas)]
         multipliers.gather(slabs)
@@ -158,6 +167,10 @@ class Hamiltonian:
                 work.call(products.add_multiple, slabs.psi[j], other, size, complex(scale))
             slabs.feed(j, constant(scale))
             fourier.from_real(work, slabs.psi[j], field)
+            if halves:
+                rotation = slabs.value(as_complex(plan.rotation)).address
+                ends = map(fourier.slab, (field, halves[j]))
+                work.call(products.add_multiple, *ends, fourier.padded_size, rotation)
         return slabs.passes
 
 
