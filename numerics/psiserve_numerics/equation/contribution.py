@@ -116,7 +116,7 @@ class Contribution:
         rows = np.array([[rate.get(key, 0) for rate in rates] for key in keys], complex)
         return np.concatenate([rows.real, rows.imag]).reshape(-1, scope.count)
 
-    @property
+    @cached_property
     def _is_unbalanced(self) -> bool:
         return not (
             np.abs(self.transfers.sum(axis=1)) <= ROUNDING * np.abs(self.transfers).sum(axis=1)

@@ -82,7 +82,7 @@ class Equation:
     def conserves_mass(self) -> bool:
         return all(each.conserves_mass for each in self.contributions)
 
-    @property
+    @cached_property
     def may_gain_mass(self) -> bool:
         return any(each.may_gain_mass for each in self.contributions)
 

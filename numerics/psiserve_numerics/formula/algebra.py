@@ -56,6 +56,8 @@ def linear_form(formula: Expr, names: Collection[str], whole: Collection[Expr] =
                 return [(first, ONE / last)]
         return []
 
+    if not formula:
+        return {}
     form: LinearForm = defaultdict(lambda: ZERO)
     weights: LinearForm = defaultdict(lambda: ZERO, {formula: ONE})
     for node in reversed(nodes([formula], lambda node: not shares(node))):

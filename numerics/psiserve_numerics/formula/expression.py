@@ -93,6 +93,8 @@ class Expr:
                 return node.operation.apply(*operands)
             return values[node.value] if node.variables else node.value
 
+        if not self.operands:
+            return np.asarray(value(self))
         with np.errstate(all="ignore"):
             return np.asarray(fold([self], value)[0])
 
@@ -105,7 +107,8 @@ class Expr:
 
     def substitute(self, new: Mapping["Expr", "Expr"]) -> "Expr":
         """With each of these parts replaced."""
-        names = frozenset().union(*(old.variables for old in new))
+        if (names := frozenset().union(*(old.variables for old in new))).isdisjoint(self.variables):
+            return new.get(self, self)
 
         def rebuilt(node: Expr, *operands: Expr) -> Expr:
             return (

@@ -31,10 +31,8 @@ _SHARE_OF_CELL = 1 / 16
 def longest_noisy_step(problem: Problem) -> float:
     """For a method that chooses its steps."""
     scope, equation = problem.scope, problem.equation
-    waves, damping = (
-        FreeWaves(equation, problem.grid),
-        probes.over_time(equation.plan.damping, scope),
-    )
+    waves = FreeWaves(equation, problem.grid)
+    damping = probes.over_time(equation.plan.damping, scope)
     decay = float(damping.max()) * waves.fastest + waves.fastest_decay
     longest = 1 / max(waves.fastest / _MOST_TURN, decay / _MOST_DAMPING)
     return min(longest, abs(scope.end - scope.start) / _FEWEST_STEPS or math.inf)
@@ -91,8 +89,8 @@ class NoisySteps(Control):
         )
 
     def _passes_over_pulse(self, arrival: float) -> bool:
-        cell = self._timeline.shortest_cell(self.t, arrival)
-        return len(self._timeline.cuts) > 2 and arrival - self.t > _SHARE_OF_CELL * cell
+        line, h = self._timeline, arrival - self.t
+        return len(line.cuts) > 2 and h > _SHARE_OF_CELL * line.shortest_cell(self.t, arrival)
 
     def _half(self, target: float, which: int) -> Subinterval:
         half, number = divmod(2 * self._piece + which, 2**self._halvings)

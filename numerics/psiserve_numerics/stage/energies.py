@@ -12,7 +12,7 @@ from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.energy import degree_in_psi
 from psiserve_numerics.equation.matrices import added, has_waves, times
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.field.passes import Pass, Routine, uses_of
 from psiserve_numerics.formula.algebra import linear_form, summed
 from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, call, conj, real, total
 from psiserve_numerics.formula.scope import DENSITY
@@ -81,7 +81,7 @@ class Energies:
         psi = np.ascontiguousarray(psi, complex)
         if self._in_modes:
             self._fourier.real_to_hybrid(psi, self._fourier.scratch)
-        on.run(Routine(work.on(psi, _AT_START) for work in passes), t)
+        on.run(Routine(uses_of(passes, psi, _AT_START)), t)
         for each, is_energy, by_block, weight in sums:
             value = weight * sum(by_block.tolist())
             if not (math.isfinite(value) if is_energy else value == 0):

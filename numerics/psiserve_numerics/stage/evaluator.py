@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,9 @@ class Value(NamedTuple):
         return np.dtype(self.kind).itemsize
 
 
+_ZERO, _ONE = Value.constant(0.0), Value.constant(1.0)
+
+
 class _Place(str):
     """The name of a variable that says where its value is."""
 
@@ -84,6 +88,7 @@ def by_kernel(
     return tuple(call(replace(result, output=n), made) for n in range(results))
 
 
+@lru_cache(64)
 def density_of(psi: Expr) -> Expr:
     return by_kernel(_write_density, psi)[0]
 
@@ -182,6 +187,8 @@ class Evaluator:
     def _at_hand(self, node: Expr) -> Value:
         if isinstance(node.value, _Place):
             return node.value.value
+        if node.is_number:
+            return Value.number(node.value)._replace(kind="D" if node.is_complex else "d")
         return self.known.get(node) or Value.constant(self._registers.steady(node))
 
     def _hold(self, value: Value) -> Value:
@@ -189,7 +196,7 @@ class Evaluator:
         return value
 
     def _operate(self, node: Expr, operands: Sequence[Value]) -> Value:
-        operation, first, zero = node.operation, operands[0], Value.constant(0.0)
+        operation, first = node.operation, operands[0]
         assert operation is not None
         match node.head:
             case "kernel":
@@ -203,23 +210,21 @@ class Evaluator:
                     return self._power(first, exponent)
                 return self._apply(np.power, *operands)
             case "sech":
-                return self._apply(np.divide, Value.constant(1.0), self._apply(np.cosh, first))
+                return self._apply(np.divide, _ONE, self._apply(np.cosh, first))
             case "real" | "imag":
                 return self._part(first, node.head == "imag")
             case "where":
-                return self._select(self._apply(np.not_equal, first, zero), *operands[1:])
+                return self._select(self._apply(np.not_equal, first, _ZERO), *operands[1:])
             case "sinc":
                 ratio = self._apply(np.divide, self._apply(np.sin, first), first)
-                return self._select(
-                    self._apply(np.not_equal, first, zero), ratio, Value.constant(1.0)
-                )
+                return self._select(self._apply(np.not_equal, first, _ZERO), ratio, _ONE)
             case "angle":
                 return self._apply(np.arctan2, *self._parts(first)[::-1])
         if operation.degree is not None:
             degree = np.array(operation.degree)
             operands = [Value(address_of(degree), _NUMBER, degree.dtype.char), *operands]
         result = self._apply(operation.ufunc, *operands, output=operation.output)
-        return self._select(result, Value.constant(1.0), zero) if result.kind == "?" else result
+        return self._select(result, _ONE, _ZERO) if result.kind == "?" else result
 
     def _power(self, base: Value, exponent: float) -> Value:
         """Products and a root take a fraction of the time of `pow`."""
@@ -264,7 +269,7 @@ class Evaluator:
 
     def _part(self, z: Value, is_imaginary: bool) -> Value:
         if z.kind == "d":
-            return Value.constant(0.0) if is_imaginary else z
+            return _ZERO if is_imaginary else z
         part, start = self._new(self._shape_for([z]), "d"), z.address.shifted(8 * is_imaginary)
         self._loop(np.positive, "d->d", [z._replace(address=start), part])
         return part
@@ -322,9 +327,9 @@ class Evaluator:
         if value.kind == "D":
             return self._joined(*self._parts(value), shape)
         if value.kind == "?":
-            number = self._select(value, Value.constant(1.0), Value.constant(0.0))
+            number = self._select(value, _ONE, _ZERO)
             mask = self._new(shape, "?")
-            self._loop(np.not_equal, "dd->?", [number, Value.constant(0.0), mask])
+            self._loop(np.not_equal, "dd->?", [number, _ZERO, mask])
             return mask
         out, target = self._new(shape, "d"), shape or field
         counts: list[Argument] = [target[0] if shape else blocks.size(), *target[1:]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from psiserve_numerics.equation.matrices import times, vector_sum
 from psiserve_numerics.field.arrays import Array, Complex, Real
-from psiserve_numerics.field.passes import Pass, Routine, slot
+from psiserve_numerics.field.passes import Pass, Routine, slot, uses_of
 from psiserve_numerics.formula.expression import Vector, as_complex
 from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.stage.discretisation import Discretisation
@@ -48,7 +48,7 @@ class Forces:
     def _run(self, passes: list[Pass], psi: Complex, out: Array) -> Array:
         arguments = np.ascontiguousarray(psi, complex), np.zeros(4), out
         if passes:
-            self._on.run(Routine(work.on(*arguments) for work in passes), self._on.scope.start)
+            self._on.run(Routine(uses_of(passes, *arguments)), self._on.scope.start)
         return out
 
     def _weighted(self, formulas: Vector) -> Vector:

@@ -1,11 +1,13 @@
 """Multiplies the modes of fields by formulas in k."""
 
+from functools import cache
+
 import numpy as np
 
 from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock, products
-from psiserve_numerics.field.passes import Pass, Routine, slot
+from psiserve_numerics.field.passes import Pass, Routine, slot, uses_of
 from psiserve_numerics.formula.algebra import linear_form, summed
 from psiserve_numerics.formula.expression import (
     NONLOCAL,
@@ -77,6 +79,11 @@ class Multipliers:
                 work.call(products.add_multiple, tiles[j], block, fourier.band_size, factor)
 
 
+@cache
+def _parsed(formula: str) -> Expr:
+    return parse(formula, ("kinetic", "number"))
+
+
 class Filter:
     def __init__(self, fourier: Fourier, formula: str, kinetic: Expr | None = None) -> None:
         """In `formula`, `number` is given with each call.
@@ -92,7 +99,7 @@ class Filter:
         # As a sum of two small arrays, it is never made whole.
         if kinetic is None:
             kinetic = placed(Value.constant(along)) + placed(Value.constant(across))
-        parsed = parse(formula, ("kinetic", "number")).substitute({variable("kinetic"): kinetic})
+        parsed = _parsed(formula).substitute({variable("kinetic"): kinetic})
         known = {
             variable("number"): Value.number(self._numbers),
             TIME: Value.number(self._numbers[1:]),
@@ -109,4 +116,4 @@ class Filter:
 
     def __call__(self, field: HybridField, number: float = 0.0, t: float = 0.0) -> None:
         self._numbers[:] = number, t
-        self._team.run(Routine(work.on(field.address) for work in self._passes))
+        self._team.run(Routine(uses_of(self._passes, field.address)))

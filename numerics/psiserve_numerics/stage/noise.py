@@ -13,7 +13,7 @@ import numpy as np
 from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.keys import key_of
-from psiserve_numerics.field.passes import Pass, Routine
+from psiserve_numerics.field.passes import Pass, Routine, uses_of
 from psiserve_numerics.formula.algebra import parts
 from psiserve_numerics.formula.expression import call
 from psiserve_numerics.stage.discretisation import FIELD, Discretisation
@@ -73,7 +73,7 @@ class NoiseFlow:
                 wiener += weight * _normal(key_of(seed, b"potential" + name))
         self._wiener[0] = wiener
         if field not in self._routines:
-            self._routines[field] = Routine(work.on(field.address) for work in self._passes)
+            self._routines[field] = Routine(uses_of(self._passes, field.address))
         self._on.run(self._routines[field], piece.middle)
 
     def _build(self) -> tuple[Pass, Pass]:

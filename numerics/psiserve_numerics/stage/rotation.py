@@ -17,7 +17,7 @@ from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.layout import Slab
-from psiserve_numerics.field.passes import Argument, Pass, Use
+from psiserve_numerics.field.passes import Argument, Pass, Use, uses_of
 from psiserve_numerics.schemes.splittings import Move
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
 from psiserve_numerics.stage.drift import Drift
@@ -48,14 +48,14 @@ class RotatingFrame:
         for n, move in enumerate(moves):
             own, goes_on = numbers.shifted(n * _NEXT), n + 1 < len(moves)
             if move.is_kick:
-                uses += [work.on(field, own) for work in self._in_space(n > 0, True, goes_on)]
+                uses += uses_of(self._in_space(n > 0, True, goes_on), field, own)
                 continue
             if n == 0:
                 before = own.shifted(-_NEXT)
-                uses += [work.on(field, before) for work in self._in_space(False, False, True)]
-            uses += [work.on(field, own) for work in self._round_the_modes]
+                uses += uses_of(self._in_space(False, False, True), field, before)
+            uses += uses_of(self._round_the_modes, field, own)
             if not goes_on:
-                uses += [work.on(field, own) for work in self._in_space(True, False, False)]
+                uses += uses_of(self._in_space(True, False, False), field, own)
         return uses
 
     def _in_space(self, closes: bool, kicks: bool, opens: bool) -> list[Pass]:

@@ -1,7 +1,7 @@
 """The passes in which formulas see a field in real space, slab by slab."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -40,7 +40,8 @@ class SlabPasses:
         """Without `arrive`, the field is given in real space. `first` may change ψ before any
         formula sees it."""
         self._on, self._fourier, fourier = on, on.fourier, on.fourier
-        self._kernels = _with_kernels(on)
+        kernels = _with_kernels(on)
+        self._lowered = cache(lambda formula: formula.substitute(kernels))
         waiting = operators_in(*map(self._lowered, formulas))
         self.passes: list[Pass] = []
         self._known = dict(on.now)
@@ -74,9 +75,6 @@ class SlabPasses:
             block, number = self.evaluator.block(as_complex(source)), self.value(as_complex(factor))
             size = self._fourier.slab_size
             self.work.call(products.add_multiple, self.psi[component], block, size, number.address)
-
-    def _lowered(self, formula: Expr) -> Expr:
-        return formula.substitute(self._kernels)
 
     def _begin_pass(self) -> None:
         self.once, self.work = Pass(), Pass(len(self._fourier.slabs))

@@ -6,7 +6,7 @@ The cache notices changes to a kernel's own file alone, so its inlined parts liv
 import ctypes
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,6 +30,11 @@ _numba: Any = numba
 KERNELS: list["Kernel"] = []
 
 
+@cache
+def _pointer_to(dtype: np.dtype[Any]) -> str:
+    return f"{dtype}*".replace("bool", "uint8")
+
+
 class Kernel:
     def __init__(self, loop: Callable[..., None], fastmath: set[str]) -> None:
         self._loop, self._fastmath = loop, fastmath
@@ -41,8 +46,8 @@ class Kernel:
         for place, (given, wanted) in enumerate(zip(arguments, self._types, strict=True)):
             if isinstance(given, tuple):
                 continue
-            kind = "int64" if isinstance(given, int) else f"{np.asarray(given).dtype}*"
-            if kind.replace("bool", "uint8") != str(wanted):
+            kind = "int64" if isinstance(given, int) else _pointer_to(np.asarray(given).dtype)
+            if kind != wanted.name:
                 raise TypeError(
                     f"argument {place} of {self._loop.__name__} is {kind}, not {wanted}"
                 )
