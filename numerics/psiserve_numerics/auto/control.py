@@ -128,12 +128,18 @@ class StepControl:
             # Snapshots round the step down, so it grows from what was asked for.
             self.step = max(self.step, h * change, min(self.step * seen, 2 * h))
         self.patience = 2 * (self.segments + 1) if is_steady else 1
+        if own is not None and sure == _MOST_CHANGE and not is_steady:
+            self.measure_next()  # the step may still be far too short
         self.reviewed, self.segments, self.last, self.recent = (
             (now, before + growth),
             -1,
             distance,
             0.0,
         )
+
+    def measure_next(self) -> None:
+        """Makes the next segment's steps show their own error."""
+        self.patience, self.unmeasured = 1, _UNMEASURED_SEGMENTS
 
     def spend(self, distance: float, on_grid: float, rounding: float) -> None:
         """After a segment. `rounding` is what the result has gathered in this pass."""

@@ -39,6 +39,8 @@ _UNCHECKED_DRIFT = 3
 _LOOK_AT = (math.sqrt(5) - 1) / 2
 # A segment is taken again if the shadow's grid was over its limit by this factor.
 _GRID_OVERSHOOT = 3
+# After a switch, the step is judged afresh if the next switch is this many steps away.
+_MANY_STEPS = 100
 # On a grid up to this size the shadow gets plans and terms of its own, and so may get a thread.
 _SMALL_GRID = 2**16
 
@@ -161,6 +163,9 @@ class AutoIntegration:
             return False
         self._steps[scheme.name] += steps
         self.t, self._h = segment.end, (segment.end - segment.start) / steps
+        ahead = self.t + _MANY_STEPS * self._h
+        if self._timeline.is_switch(self.t) and self._timeline.clear_until(self.t, ahead) == ahead:
+            control.measure_next()
         spent, now = control.spent, self._timeline.progress(self.t)
         if self.t == target and spent.estimate > self._tolerance and spent.exceeded_at is None:
             spent.exceeded_at = self.t

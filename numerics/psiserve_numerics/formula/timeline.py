@@ -37,8 +37,9 @@ _BATCH, _BRANCHES = 2048, 16
 # Times within so many units of the last place are the same. Near t = 0, where there is no end to
 # the places, the unit is this share of the run.
 _ULPS, _FINEST = 8, 1e-40
-# In a run's `progress`, no cell counts for less than this share of its time.
-_LEAST_SHARE = 1e-3
+# In a run's `progress`, a cell that is briefer than the first share of the run counts for more than
+# its time, by the second share of a mean cell.
+_BRIEF, _WEIGHT_OF_BRIEF = 1e-3, 1 / 3
 
 
 class Timeline:
@@ -59,7 +60,8 @@ class Timeline:
         # These count in the direction of the run.
         sign = self._sign = -1 if scope.end < scope.start else 1
         self._cuts, self._stops = (sign * self.cuts)[::sign].tolist(), set((sign * ends).tolist())
-        lengths = np.maximum(np.diff(self._cuts) / (self._last - self._first or 1), _LEAST_SHARE)
+        lengths = np.diff(self._cuts) / (self._last - self._first or 1)
+        lengths += _WEIGHT_OF_BRIEF * (lengths < _BRIEF) / lengths.size
         self._shares = (np.append(0, sums := lengths.cumsum()) / sums[-1])[::sign]
 
     def clear_until(self, t: float, arrival: float) -> float:
