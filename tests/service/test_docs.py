@@ -180,8 +180,10 @@ def test_the_spec_and_the_study_in_the_manual(client):
     assert study.wait(100).status == "succeeded"
 
 
-def test_the_mixture_in_the_manual():
-    final = simulate(yaml.safe_load(*blocks("docs/equation.md", "yaml"))).summary.final
+def test_the_mixtures_in_the_manual():
+    mixture, harmonic = map(yaml.safe_load, blocks("docs/equation.md", "yaml"))
+    assert simulate(harmonic).summary.mass_error < 1e-6
+    final = simulate(mixture).summary.final
     assert final["share"] == pytest.approx(0.8 * np.sin(5**0.5 / 2) ** 2, abs=1e-6)
 
 
