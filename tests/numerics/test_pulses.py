@@ -63,6 +63,16 @@ def test_fixed_steps_say_that_they_cannot_follow_a_pulse(shape):
     assert "pulse_unresolved" not in codes(wide)
 
 
+@pytest.mark.parametrize(
+    "contact",
+    ["t < 1e-3", "exp((t - 1)/1e-4)", "mod(t - 0.001, 0.005) < 1e-6", "(0.4 < t < 0.409)"],
+    ids=["at the start", "at the end", "two in each step", "nearly a step long"],
+)
+def test_fixed_steps_warn_of_an_awkward_pulse(contact):
+    spec = flashed("box", 0, 1, method={"name": "ss2", "step": 0.01})
+    assert "pulse_unresolved" in codes(simulate(spec | {"equation": {"contact": contact}}))
+
+
 @pytest.mark.parametrize("contact", ["sqrt(t)", "(t > 1e-6)", "tanh((t - 0.5)/1e-4)", "cos(50*t)"])
 def test_a_sharp_rise_or_a_resolved_wave_is_no_pulse(contact):
     spec = flashed("box", 0, 1, method={"name": "ss2", "step": 0.01})

@@ -84,9 +84,11 @@ class Timeline:
     def pulse_within(self, step: float) -> float | None:
         """The time of the greatest pulse that comes and goes within such a `step`, if any does."""
         middles = (self.cuts[1:] + self.cuts[:-1])[np.diff(self.cuts) < step] / 2
-        times = np.add.outer(middles, [-step / 2, 0, step / 2]).clip(self._first, self._last)
+        # No whole number of steps, which could match the period of a train.
+        times = np.add.outer(middles, 0.618 * step * np.arange(-1, 2))
+        inside = times.clip(self._first, self._last)
         for signal in self._signals if middles.size else ():
-            values = _finite(signal.evaluate({**self._places, "t": times}))
+            values = _finite(signal.evaluate({**self._places, "t": inside})) * (times == inside)
             heights = np.abs(values[..., 1] - np.median(values, axis=-1)).max(axis=0)
             if heights.max() > _STANDS_OUT * np.abs(values).max():
                 return float(middles[heights.argmax()])
@@ -205,10 +207,12 @@ def skipped_pulse(formulas: Sequence[Expr], scope: Scope, step: float) -> float 
     times = np.sort(np.linspace(scope.start, scope.end, min(count, _BATCH * _BRANCHES) + 2))
     for signal in _signals(formulas, scope):
         low, high = (f + 0 * times for f in bounds(signal, {**scope.box, "t": (times, times)}))
-        least, most = bounds(signal, {**scope.box, "t": (times[:-2], times[2:])})
+        # Over every two steps. Outside the run, the signal counts as 0.
+        padded, low, high = np.pad(times, 4, "edge"), np.pad(low, 4), np.pad(high, 4)
+        least, most = bounds(signal, {**scope.box, "t": (padded[:-4], padded[4:])})
         margin = _STANDS_OUT * max(-low.min(), high.max())
-        is_level = most <= np.maximum(high[:-2], high[2:]) + margin
-        is_level &= least >= np.minimum(low[:-2], low[2:]) - margin
+        is_level = most <= np.maximum(high[:-4], high[4:]) + margin
+        is_level &= least >= np.minimum(low[:-4], low[4:]) - margin
         if count >= times.size or not (margin < math.inf and is_level.all()):
             return Timeline(formulas, scope, _STANDS_OUT).pulse_within(step)
     return None
