@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from physics import codes, measured_order
 from problems import gravity
-from psiserve_numerics import SpecError, simulate
+from psiserve_numerics import SimulationError, SpecError, simulate
 from psiserve_numerics.auto.schemes import schemes_for
 from psiserve_numerics.run.cost import cost_of
 from psiserve_numerics.schemes.splittings import SPLITTINGS
@@ -65,6 +65,21 @@ def test_a_ground_state_is_found_in_written_out_terms():
     assert_allclose(abs(result.psi[-1]), 1 / np.cosh(result.coordinates["x"]), atol=1e-6)
     assert result.diagnostics["extra_energy"][-1] == pytest.approx(-2 / 3)
     assert result.summary.energy_error < 1e-6
+
+
+def test_it_adds_to_an_uploaded_trap():
+    """x²/2 + x is a trap about x = −1, and ½ deep."""
+    equation = {"potential": {"field": "v"}, "extra": "x*psi"}
+    spec = cloud(equation, initial={"kind": "ground_state", "mass": 1}, time={"end": 0})
+    result = simulate(spec, fields={"v": (np.arange(-48, 48) / 6) ** 2 / 2})
+    exact = np.exp(-((result.coordinates["x"] + 1) ** 2) / 2) / np.pi**0.25
+    assert_allclose(abs(result.psi[0]), exact, atol=1e-8)
+
+
+@pytest.mark.parametrize("share", ["(1 - integral(density))", "(0.5 - t)"])
+def test_a_loss_in_k_may_not_turn_negative(share):
+    with pytest.raises(SimulationError, match=r"equation\.loss is -"):
+        simulate(cloud({"loss": f"k**2*{share}/100"}))
 
 
 def test_the_warnings_and_the_cost_know_of_it():

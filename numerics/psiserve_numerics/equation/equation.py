@@ -12,7 +12,16 @@ from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.derivative import derivative
-from psiserve_numerics.formula.expression import ZERO, Expr, Vector, call, conj, real, variable
+from psiserve_numerics.formula.expression import (
+    ZERO,
+    Expr,
+    Vector,
+    call,
+    conj,
+    nodes,
+    real,
+    variable,
+)
 from psiserve_numerics.formula.operators import Kernel, operators_in
 from psiserve_numerics.formula.plain import on_grid
 
@@ -134,9 +143,14 @@ class Equation:
         bound = {each: each.bind(uploads) for each in set(traps)}
         return tuple(bound[each] for each in traps)
 
-    def trap(self, grid: Grid) -> Expr:
-        """At each place, the lowest of them."""
+    def lowest_trap(self, grid: Grid) -> Expr:
         return reduce(partial(call, "min"), dict.fromkeys(self.traps(grid)))
+
+    def trap(self, grid: Grid) -> Expr:
+        """The lowest at each place. With an array in it, it is one array, for the start."""
+        lowest = self.lowest_trap(grid)
+        has_array = any(node.array is not None for node in nodes([lowest]))
+        return lowest.bind(grid.mesh() | {"t": self.scope.start}) if has_array else lowest
 
     @property
     def empty_axes(self) -> int:

@@ -47,7 +47,7 @@ class Meter:
         self._formulas = dict(zip(names("density"), densities, strict=True))
         self._formulas["density"] = total(densities)
         if any(map(measures.uses, ["potential", *names("potential")])):
-            self._formulas["potential"] = problem.equation.trap(grid)
+            self._formulas["potential"] = problem.equation.lowest_trap(grid)
             self._formulas.update(
                 zip(names("potential"), problem.equation.traps(grid), strict=True)
             )

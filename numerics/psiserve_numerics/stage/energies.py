@@ -44,6 +44,12 @@ class Energies:
         is_usual = on.plan.has_usual_dispersion
         self._terms = [each for each in on.equation.primary[is_usual:] if not each.is_random]
         self._named = [each for each in self._terms if each.energy]
+        # Those with a rate in k that may turn negative as the run goes on.
+        self._watched = [
+            each
+            for each in self._terms
+            if any(r.variables & {"t", NONLOCAL} for r in each.never_negative if has_waves(r))
+        ]
         self._cubic = [without_cubic(each.structure.potential, on.scope)[1] for each in self._named]
 
     def __call__(
@@ -67,7 +73,7 @@ class Energies:
 
     @property
     def needs_field(self) -> bool:
-        return bool(self._summing[1])
+        return bool(self._summing[1] or self._watched)
 
     def from_field(self, psi: Complex, t: float) -> dict[str, float]:
         """The other energies. Fails, and says where, if a term has a value that it must not.
@@ -76,6 +82,8 @@ class Energies:
         """
         on, (passes, sums) = self._on, self._summing
         energies: dict[str, float] = defaultdict(float)
+        for each in self._watched:
+            faults.require_sound_modes(on, each, t, psi)
         if not sums:
             return energies
         psi = np.ascontiguousarray(psi, complex)
@@ -88,9 +96,6 @@ class Energies:
                 faults.explain(on, each, psi, t)
             if is_energy and each.energy:
                 energies[each.energy] += value
-        for each in self._terms:
-            if any(r.variables & {"t", NONLOCAL} for r in each.never_negative if has_waves(r)):
-                faults.require_sound_modes(on, each, t, psi)
         return energies
 
     @cached_property
