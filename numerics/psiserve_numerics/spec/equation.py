@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.walls import problem_with_walls
@@ -85,7 +85,8 @@ class EquationSpec(Section):
     """What is added to ∂ψ/∂t, a complex formula in space and t."""
     damping: Annotated[DampingSpec | None, Damping] = None
     noise: Annotated[NoiseSpec | None, Noise] = None
-    extra: Annotated[Formulas | None, Extra] = None
+    # Released clients refuse a spec with a field that they do not know, even if it is null.
+    extra: Annotated[Formulas | None, Extra] = Field(None, exclude_if=lambda given: given is None)
     """A term of your own, which is added to i ∂ψ/∂t: a complex formula in space, t, psi and
     density, such as "-conj(psi_a)*psi_b". It may use derivative, multiplier, integral and mean."""
 
