@@ -24,8 +24,9 @@ _SURPRISE = 3
 _UNMEASURED_SEGMENTS = 24
 # The most that a step changes at once, either way. Far from its aim an error keeps to no order.
 _MOST_CHANGE = 8
-# Reviews grow rarer while the step holds, until they are this share of the run apart.
-_LONGEST_WATCH = 0.1
+# Reviews grow rarer while the step holds, until they are this share of the run apart. It is just
+# under the usual gap between snapshots, so that rounding does not decide.
+_LONGEST_WATCH = 0.0999
 # Two ways of taking a segment differ by this much for each evaluation, from rounding alone.
 ROUNDING_PER_EVALUATION = 3e-16
 # From here on the shadow has left the result, and their distance no longer scales.
@@ -86,7 +87,7 @@ class StepControl:
 
     def wants_review(self, now: float, distance: float) -> bool:
         then, before = self.reviewed
-        is_due = self.segments + 1 >= self.patience or now - then >= _LONGEST_WATCH
+        is_due = self.segments + 1 >= self.patience or now - then >= _LONGEST_WATCH or now == 1
         return distance - before > self._alarm(now) or is_due
 
     def wants_own_error(self, now: float, distance: float, is_grid_good: bool) -> bool:

@@ -30,9 +30,9 @@ class SchemeTrial:
             if scheme.cost <= _GAP * self._budget
         }
         self._spare = _SHARE * self._budget * segments_ahead
-        self.is_affordable = (
-            sum(s.cost * its.steps for s, its in self._segments.items()) <= self._spare
-        )
+        cost = sum(scheme.cost * its.steps for scheme, its in self._segments.items())
+        # Even steps often make a tie, which rounding must not decide.
+        self.is_affordable = cost < 0.999 * self._spare
 
     def next_after(self, work: float) -> float:
         return _GAP * work + self._spare
