@@ -204,16 +204,16 @@ class Timeline:
 def skipped_pulse(formulas: Sequence[Expr], scope: Scope, step: float) -> float | None:
     """`Timeline.pulse_within`, unless bounds over each of a few steps already rule one out."""
     count = math.ceil(2 * abs(scope.end - scope.start) / step)
-    times = np.sort(np.linspace(scope.start, scope.end, min(count, _BATCH * _BRANCHES) + 2))
+    times = np.sort(np.linspace(scope.start, scope.end, min(count, _BATCH * _BRANCHES) + 5))
     for signal in _signals(formulas, scope):
         low, high = (f + 0 * times for f in bounds(signal, {**scope.box, "t": (times, times)}))
-        # Over every two steps. Outside the run, the signal counts as 0.
-        padded, low, high = np.pad(times, 4, "edge"), np.pad(low, 4), np.pad(high, 4)
-        least, most = bounds(signal, {**scope.box, "t": (padded[:-4], padded[4:])})
-        margin = _STANDS_OUT * max(-low.min(), high.max())
-        is_level = most <= np.maximum(high[:-4], high[4:]) + margin
-        is_level &= least >= np.minimum(low[:-4], low[4:]) - margin
-        if count >= times.size or not (margin < math.inf and is_level.all()):
+        # Over every two steps, and then a step from either end.
+        least, most = bounds(signal, {**scope.box, "t": (times[:-4], times[4:])})
+        size = np.maximum(-low, high)
+        is_level = most <= np.maximum(high[:-4], high[4:]) + _STANDS_OUT * size.max()
+        is_level &= least >= np.minimum(low[:-4], low[4:]) - _STANDS_OUT * size.max()
+        is_level &= (size[[0, -1]] - size[[2, -3]]).max() < size.max() / 2
+        if count >= times.size or not is_level.all():
             return Timeline(formulas, scope, _STANDS_OUT).pulse_within(step)
     return None
 
