@@ -39,7 +39,7 @@ class _WithMemory(_Record):
 
 
 class FieldState(_WithMemory):
-    """ψ on the working grid, in one of the forms that `field.fourier` describes."""
+    """ψ on the working grid, in one of the forms that `field.layout` describes."""
 
     psi: _Field
     # Indexed [component, ky, kz, kx] if so, and otherwise [component, x, ky, kz].

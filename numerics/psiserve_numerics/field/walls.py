@@ -1,4 +1,4 @@
-"""Transforms along axes that end in walls, on the blocks of `field.fourier`.
+"""Transforms along axes that end in walls, on the blocks of `field.layout`.
 
 Between mirrors the modes are cosines, each of mean square 1. They come from an FFT of the same size
 (Makhoul, 1980): take the even points forwards and then the odd ones backwards, transform, and
