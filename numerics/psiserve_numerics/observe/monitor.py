@@ -3,6 +3,8 @@
 import math
 from typing import Self
 
+import numpy as np
+
 from psiserve_numerics.equation.energy import lack_of_energy
 from psiserve_numerics.equation.equation import LEAST_DENSITY, Equation
 from psiserve_numerics.errors import SimulationError
@@ -36,7 +38,8 @@ class Monitor:
             self.warn(notice.code, notice.message)
         method = spec.method
         if driven and (step := getattr(method, "step", None)):
-            self._warn_of_pulses(equation, step)
+            gaps = np.abs(np.diff(spec.output.stops(spec.time)))
+            self._warn_of_pulses(equation, min(step, float(gaps.max(initial=0)) or step))
         elif driven and getattr(method, "tableau", None) == "fehlberg78":
             self.warn(
                 "unreliable_estimate",
