@@ -3,7 +3,8 @@
 import numpy as np
 
 
-def random_mix(seed):
+def draws(seed):
+    """Two functions on one stream: for a round number, and for one of some options."""
     rng = np.random.default_rng(seed)
 
     def u(low=0.2, high=1.0):
@@ -11,6 +12,12 @@ def random_mix(seed):
 
     def pick(*options):
         return options[rng.integers(len(options))]
+
+    return u, pick
+
+
+def random_mix(seed):
+    u, pick = draws(seed)
 
     def each(make):
         return [make() for _ in range(count)] if named and pick(0, 1) else make()
@@ -88,14 +95,8 @@ def random_mix(seed):
 
 def random_open_mix(seed):
     """A `random_mix` with gain, a drive, damping or a nonlinear loss, and perhaps with walls."""
-    spec, rng = random_mix(seed), np.random.default_rng([seed, 1])
+    spec, (u, pick) = random_mix(seed), draws([seed, 1])
     equation, names = spec["equation"], spec.get("components", [])
-
-    def u():
-        return round(rng.uniform(0.2, 1), 2)
-
-    def pick(*options):
-        return options[rng.integers(len(options))]
 
     def each(make):
         return [make() for _ in names] if names and pick(0, 1) else make()
@@ -137,13 +138,7 @@ def add_walls(spec, pick):
 
 def random_own_mix(seed):
     """Either mix with `extra`, and perhaps integrals, rates in k, an absorber or open gravity."""
-    rng = np.random.default_rng([seed, 2])
-
-    def u():
-        return round(rng.uniform(0.2, 1), 2)
-
-    def pick(*options):
-        return options[rng.integers(len(options))]
+    u, pick = draws([seed, 2])
 
     def each(make):
         return [make() for _ in names] if names and pick(0, 1) else make()
