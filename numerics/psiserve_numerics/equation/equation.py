@@ -24,6 +24,7 @@ from psiserve_numerics.formula.expression import (
 )
 from psiserve_numerics.formula.operators import Kernel, operators_in
 from psiserve_numerics.formula.plain import on_grid
+from psiserve_numerics.formula.scope import UPLOAD
 
 # A field with no more than this anywhere is gone.
 LEAST_DENSITY = 1e-250
@@ -57,6 +58,9 @@ class Equation:
 
     def without(self, is_dropped: Callable[[Contribution], bool]) -> "Equation":
         return Equation([each for each in self.contributions if not is_dropped(each)])
+
+    def without_uploads(self) -> "Equation":
+        return self.without(lambda each: any(n.startswith(UPLOAD) for n in each.variables))
 
     def closed(self) -> "Equation":
         """Cut off from its surroundings."""

@@ -8,7 +8,7 @@ import numpy as np
 from psiserve_numerics.equation.profiles import profiles
 from psiserve_numerics.field.grid import along
 from psiserve_numerics.formula.measures import MeasureReader
-from psiserve_numerics.formula.scope import UPLOAD, Scope
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Notice
@@ -74,8 +74,7 @@ def _stiffness(spec: Spec) -> str | None:
         for axis, name in enumerate(grid.axes)
     }
     fastest = FreeWaves(equation := equation_of(spec), grid).fastest
-    formulas = equation.without(lambda each: any(n.startswith(UPLOAD) for n in each.variables))
-    for name, profile in profiles(formulas, grid).items():
+    for name, profile in profiles(equation.without_uploads(), grid).items():
         values = profile.evaluate({**mesh, "t": (scope.start + scope.end) / 2})
         if not (values.ndim and np.isfinite(values).all()):
             continue

@@ -8,7 +8,7 @@ from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.algebra import split
 from psiserve_numerics.formula.expression import NONLOCAL, Expr, total
 from psiserve_numerics.formula.parameters import Parameters
-from psiserve_numerics.formula.scope import UPLOAD, Scope
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.present.stored import Stored
 from psiserve_numerics.spec.equation import EquationSpec
 from psiserve_numerics.spec.units import UnitsSpec
@@ -22,8 +22,7 @@ class Backdrop:
         constants = UnitsSpec(**spec["units"]).constants if spec.get("units") else {}
         parameters, names = Parameters(constants | spec["parameters"]), tuple(stored.components)
         scope = Scope(grid, parameters, time["start"], time["end"], components=names)
-        whole = EquationSpec.model_validate(spec["equation"]).build(scope)
-        equation = whole.without(lambda each: any(n.startswith(UPLOAD) for n in each.variables))
+        equation = EquationSpec.model_validate(spec["equation"]).build(scope).without_uploads()
         self._potential = equation.traps(grid)[stored.number]
         losses = (each.structure.loss for each in equation.primary if each.role == "loss")
         rates = (each[stored.number] for each in losses)
