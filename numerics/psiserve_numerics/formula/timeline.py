@@ -62,7 +62,8 @@ class Timeline:
         self._cuts, self._stops = (sign * self.cuts)[::sign].tolist(), set((sign * ends).tolist())
         lengths = np.diff(self._cuts) / (self._last - self._first or 1)
         lengths += _WEIGHT_OF_BRIEF * (lengths < _BRIEF) / lengths.size
-        self._shares = (np.append(0, sums := lengths.cumsum()) / sums[-1])[::sign]
+        # A copy, or `np.interp` would make one of a reversed view at each step.
+        self._shares = (np.append(0, sums := lengths.cumsum()) / sums[-1])[::sign].copy()
 
     def clear_until(self, t: float, arrival: float) -> float:
         """`arrival`, if one step can follow the formulas to there, or else an earlier time."""
