@@ -1,6 +1,7 @@
 """What is read from a formula's values: how large it gets, and whether two are the same.
 
-These decide what is refused and what is reported. No choice of how to solve rests on them.
+These are samples, and can miss a narrow feature. They set scales and limits on the step, and decide
+what is refused; how an equation is split does not rest on them.
 """
 
 from dataclasses import replace

@@ -117,9 +117,8 @@ class AdaptiveSteps(Control):
         arrival = target if count == 1 else self.t + (target - self.t) / count
         arrival = self._timeline.clear_until(self.t, arrival)
         with self._hamiltonian.between(*self._timeline.between_switches(self.t, arrival)):
-            if self._timeline.is_switch(
-                self.t
-            ):  # the slope that it holds is that of the other side
+            # The slope that the stepper holds is that of the other side.
+            if self._timeline.is_switch(self.t):
                 self._embedded.read(field := self._hamiltonian.fourier.scratch, self.t)
                 self._embedded.load(field, self.t)
             return self._try_step(arrival, target)

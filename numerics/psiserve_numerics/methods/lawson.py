@@ -68,27 +68,27 @@ class _Routines:
     """A step, given which rows of the stack hold what. Two of these take turns, so that a step
     copies nothing. Between stages, the grid's scratch field holds ψ or (V + C)ψ."""
 
-    def __init__(self, workings: _Workspace, rows: list[int]) -> None:
-        self._workings, self._fourier = workings, workings.hamiltonian.fourier
+    def __init__(self, workspace: _Workspace, rows: list[int]) -> None:
+        self._workspace, self._fourier = workspace, workspace.hamiltonian.fourier
         shape = self._fourier.spectral_shape
         self._field_row, _, *self._slope_rows = rows
         self.field, self.trial, *self.slopes = (
-            workings.stack[row, : math.prod(shape)].reshape(shape) for row in rows
+            workspace.stack[row, : math.prod(shape)].reshape(shape) for row in rows
         )
         self._last = len(self.slopes) - 1
 
     @cached_property
     def solve(self) -> Routine:
         """Every stage but the last; then the new solution, into the trial field."""
-        workings, fourier = self._workings, self._fourier
+        workspace, fourier = self._workspace, self._fourier
         uses = []
         for stage in range(1, self._last + 1):
-            once, work, row = Pass(), self._bands(), workings.rows[stage - 1]
+            once, work, row = Pass(), self._bands(), workspace.rows[stage - 1]
             if stage > 1:
                 self._store_slope(once, work, stage - 1)
             out = fourier.spectral_bands(self.trial) if stage == self._last else fourier.tiles
             rows = [self._field_row, *self._rows_with_weight(row)]
-            self._combine(work, out, rows, workings.weights[stage - 1])
+            self._combine(work, out, rows, workspace.weights[stage - 1])
             if stage == self._last:
                 self._drift_in_place(once, work, out)
                 self._add_squares(work, out, 0)
@@ -97,29 +97,28 @@ class _Routines:
                 fourier.from_tiles(
                     work, self._drift(once, work, stage, out), fourier.scratch.address
                 )
-                applied = workings.hamiltonian.apply(workings.nodes[stage])
+                applied = workspace.hamiltonian.apply(workspace.nodes[stage])
                 uses += [once.on(), work.on(), *applied]
         return Routine(uses)
 
     @cached_property
     def close(self) -> Routine:
         """Project the trial field, and find the slope there and the squared errors, over h²."""
-        workings, fourier = self._workings, self._fourier
+        workspace, fourier = self._workspace, self._fourier
         trial = fourier.spectral_bands(self.trial)
         project, once, finish = self._bands(), Pass(), self._bands()
         for band in trial.each:
-            project.scale(fourier.band_size, band, workings.projection, band)
+            project.scale(fourier.band_size, band, workspace.projection, band)
         fourier.from_tiles(project, trial, fourier.scratch.address)
         self._store_slope(once, finish, self._last)
-        for n, row in enumerate(workings.tableau.error_weights, 1):
+        for n, row in enumerate(workspace.tableau.error_weights, 1):
             weights = np.array([weight for weight in row if weight])
             self._combine(finish, fourier.tiles, self._rows_with_weight(row), weights)
-            if any(
-                workings.hamiltonian.equation.plan.decay
-            ):  # what counts is the error left at the step's end
+            # What counts is the error left at the step's end.
+            if any(workspace.hamiltonian.equation.plan.decay):
                 self._drift_in_place(once, finish, fourier.tiles)
             self._add_squares(finish, fourier.tiles, n)
-        applied = workings.hamiltonian.apply(1.0)
+        applied = workspace.hamiltonian.apply(1.0)
         return Routine([project.on(), *applied, once.on(), finish.on()])
 
     @cached_property
@@ -128,26 +127,26 @@ class _Routines:
         once, work, fourier = Pass(), self._bands(), self._fourier
         self._add_squares(work, fourier.spectral_bands(self.trial), 0)
         self._store_slope(once, work, self._last)
-        applied = self._workings.hamiltonian.apply(0.0)
+        applied = self._workspace.hamiltonian.apply(0.0)
         return Routine([*applied, once.on(), work.on()])
 
     @cached_property
     def accept(self) -> Routine:
         """Carry the last slope into the next step's frame and gauge."""
-        workings, fourier, once, work = self._workings, self._fourier, Pass(), self._bands()
+        workspace, fourier, once, work = self._workspace, self._fourier, Pass(), self._bands()
         slope, field = map(fourier.spectral_bands, (self.slopes[-1], self.trial))
         self._drift_in_place(once, work, slope)
         for pair in zip(slope.each, field.each, strict=True):
-            work.call(products.add_multiple, *pair, fourier.band_size, workings.gauge_change)
+            work.call(products.add_multiple, *pair, fourier.band_size, workspace.gauge_change)
         return Routine([once.on(), work.on()])
 
     def _bands(self) -> Pass:
         return Pass(len(self._fourier.bands))
 
     def _drift(self, once: Pass, work: Pass, stage: int, psi: Stack) -> Stack:
-        workings, node = self._workings, self._workings.nodes[stage]
-        over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
-        return workings.hamiltonian.drift.add_to(work, over, table, psi, workings.forth[stage:])
+        workspace, node = self._workspace, self._workspace.nodes[stage]
+        over, table = workspace.hamiltonian.since_start(once, node), workspace.phases[node].table
+        return workspace.hamiltonian.drift.add_to(work, over, table, psi, workspace.forth[stage:])
 
     def _drift_in_place(self, once: Pass, work: Pass, psi: Stack) -> None:
         """Over the whole step."""
@@ -159,22 +158,22 @@ class _Routines:
         return [row for row, weight in zip(self._slope_rows, weights, strict=False) if weight]
 
     def _store_slope(self, once: Pass, work: Pass, stage: int) -> None:
-        fourier, workings, node = self._fourier, self._workings, self._workings.nodes[stage]
-        workings.hamiltonian.collect(once, work)
-        over, table = workings.hamiltonian.since_start(once, node), workings.phases[node].table
+        fourier, workspace, node = self._fourier, self._workspace, self._workspace.nodes[stage]
+        workspace.hamiltonian.collect(once, work)
+        over, table = workspace.hamiltonian.since_start(once, node), workspace.phases[node].table
         slope = fourier.spectral_bands(self.slopes[stage])
-        workings.hamiltonian.drift.add_to(
-            work, over, table, fourier.tiles, workings.back[stage:], slope
+        workspace.hamiltonian.drift.add_to(
+            work, over, table, fourier.tiles, workspace.back[stage:], slope
         )
 
     def _combine(self, work: Pass, out: Stack, rows: list[int], weights: Real) -> None:
-        fourier, stack = self._fourier, self._workings.stack
+        fourier, stack = self._fourier, self._workspace.stack
         starts, size = np.array(rows, np.int64) * 2 * stack.shape[1], doubles(fourier.band_size)
         for pair in zip(out.each, fourier.spectral_bands(stack).each, strict=True):
             work.call(products.combine, *pair, size, starts, weights, len(rows))
 
     def _add_squares(self, work: Pass, psi: Stack, number: int) -> None:
-        fourier, totals = self._fourier, self._workings.squares[number].reshape(psi.components, -1)
+        fourier, totals = self._fourier, self._workspace.squares[number].reshape(psi.components, -1)
         for total, band in zip(totals, psi.each, strict=True):
             work.call(sums.add_squares, fourier.bands.each(total), band, doubles(fourier.band_size))
 
@@ -191,11 +190,11 @@ class LawsonStepper:
         self._is_fed = any(each.is_fed or each.amplifies for each in equation.contributions)
         self._least_mass = hamiltonian.least_density
         self.error_power = tableau.error_power
-        self._workings = _Workspace(hamiltonian, tableau)
+        self._workspace = _Workspace(hamiltonian, tableau)
         rows = [0, 1, *(slot + 2 for slot in tableau.slots)]
         swap = {0: 1, 1: 0, rows[2]: rows[-1], rows[-1]: rows[2]}
-        self._now = _Routines(self._workings, rows)
-        self._next = _Routines(self._workings, [swap.get(row, row) for row in rows])
+        self._now = _Routines(self._workspace, rows)
+        self._next = _Routines(self._workspace, [swap.get(row, row) for row in rows])
         self._gauge = self._mass = self._trial_mass = self._mean_potential = self._mass_defect = 0.0
         # The start and the length of the last attempt.
         self._step = 0.0, 0.0
@@ -205,10 +204,10 @@ class LawsonStepper:
         fourier.copy(field, fourier.scratch)
         fourier.modes(field, self._now.trial)
         self._gauge, self._step = 0.0, (t, 0.0)
-        self._workings.set_step(0.0, 0.0)
+        self._workspace.set_step(0.0, 0.0)
         hamiltonian.run(self._now.begin, t)
         hamiltonian.evaluations += 1
-        self._trial_mass = sum(self._workings.squares[0].tolist())
+        self._trial_mass = sum(self._workspace.squares[0].tolist())
         self._note_potential()
         self.accept()
 
@@ -247,23 +246,23 @@ class LawsonStepper:
 
     def estimates(self, t: float, h: float) -> list[float]:
         """Attempt a step, and return its relative distance from each embedded solution."""
-        hamiltonian, workings = self._hamiltonian, self._workings
-        workings.set_step(h, self._gauge)
+        hamiltonian, workspace = self._hamiltonian, self._workspace
+        workspace.set_step(h, self._gauge)
         self._step = t, h
         hamiltonian.run(self._now.solve, t, h)
-        hamiltonian.evaluations += len(workings.rows) - 1
-        mass = sum(workings.squares[0].tolist())
+        hamiltonian.evaluations += len(workspace.rows) - 1
+        mass = sum(workspace.squares[0].tolist())
         self._mass_defect = self._defect(mass, h)
         self._trial_mass = self._mass if self._equation.conserves_mass else mass
         if not self._mass_defect < _LARGEST_MASS_DEFECT:
-            return [math.inf] * (len(workings.squares) - 1)
+            return [math.inf] * (len(workspace.squares) - 1)
         # Projecting before the last stage makes that stage exact for the next step.
-        workings.projection[0] = math.sqrt(self._trial_mass / mass) if mass else 1.0
+        workspace.projection[0] = math.sqrt(self._trial_mass / mass) if mass else 1.0
         hamiltonian.run(self._now.close, t, h)
         hamiltonian.evaluations += 1
         self._note_potential()
         scale = max(self._mass, mass * self._is_fed, self._least_mass)
-        return [abs(h) * math.sqrt(sum(row) / scale) for row in workings.squares[1:].tolist()]
+        return [abs(h) * math.sqrt(sum(row) / scale) for row in workspace.squares[1:].tolist()]
 
     def _defect(self, mass: float, h: float) -> float:
         """The part of the change in mass that gives a blow-up away. Under loss, that is a rise."""
@@ -280,7 +279,7 @@ class LawsonStepper:
 
     def accept(self) -> None:
         shift = -self._mean_potential if self._uses_gauge else 0.0
-        self._workings.gauge_change[0] = -1j * shift
+        self._workspace.gauge_change[0] = -1j * shift
         self._hamiltonian.run(self._now.accept, *self._step)
         self._gauge, self._mass = self._gauge + shift, self._trial_mass
         self._now, self._next = self._next, self._now
