@@ -51,10 +51,11 @@ class Baseline:
 
     def ss6(self, steps: float) -> tuple[Complex, float]:
         began, scheme, h = time.perf_counter(), SPLITTINGS["ss6"], self._case.end / round(steps)
-        drifts = [np.exp(-1j * weight * h * self._kinetic) for weight in scheme.drifts]
+        weights = [move.weight for move in scheme.moves]
+        drifts = [np.exp(-1j * weight * h * self._kinetic) for weight in weights[::2]]
         psi_hat = self._fft(self._psi)
         for _ in range(round(steps)):
-            for drift, weight in zip(drifts, scheme.kicks, strict=False):
+            for drift, weight in zip(drifts, weights[1::2], strict=False):
                 psi = self._ifft(psi_hat * drift)
                 potential = self._potential(psi.real**2 + psi.imag**2)
                 psi_hat = self._fft(psi * np.exp(-1j * weight * h * potential))
