@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,8 +98,8 @@ def simulate(
     if unused := set(fields or ()) - set(given.arrays):
         _log.warning("The spec does not name the fields %s, so they have no effect.", list(unused))
     memory, notices = _Memory(spec), misplaced(spec, given.describe)
-    run = Run(spec, memory, threads or available_cores(), fields=given.arrays, notices=notices)
-    run.on_stiffness(lambda message: _log.warning("stiff: %s", message))
+    threads, alert = threads or available_cores(), partial(_log.warning, "stiff: %s")
+    run = Run(spec, memory, threads, fields=given.arrays, notices=notices, on_stiffness=alert)
     while not run.done:
         run.advance()
     return Result(

@@ -10,7 +10,6 @@ from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.methods.interfaces import Integration
 from psiserve_numerics.methods.named import NamedIntegration
 from psiserve_numerics.observe.monitor import Monitor
-from psiserve_numerics.run.pace import Forecast
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.method import AnyMethod, Automatic
 from psiserve_numerics.stage.hamiltonian import Problem
@@ -23,12 +22,12 @@ class Findings:
 
     spec: Spec
     problem: Problem
+    # Is told at once of a warning that a caller who waits for the end may never see.
+    alert: Callable[[str], None]
     # Entries of the summary.
     figures: dict[str, Any] = field(default_factory=dict)
     monitor: Monitor | None = None
     final: Complex | None = None
-    # Is told at once of a warning that a caller who waits for the end may never see.
-    alert: Callable[[str], None] = lambda _: None
 
 
 class Phase(ABC):
@@ -54,17 +53,8 @@ class Phase(ABC):
         """How much of it is done."""
 
     @property
-    @abstractmethod
-    def t(self) -> float:
-        """The time that the result has reached."""
-
-    @property
     def steps_tried(self) -> int:
         return 0
-
-    def forecast(self, steps: float, seconds: float) -> Forecast | None:
-        """What it has ahead of it, if that is surely more than either limit."""
-        return None
 
 
 def start(method: AnyMethod, problem: Problem, initial: Callable[[], Complex]) -> Integration:

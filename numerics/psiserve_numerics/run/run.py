@@ -3,27 +3,20 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.report import Notice, Progress, Summary
-from psiserve_numerics.run.checks import (
-    NoisyReference,
-    Reference,
-    Refinement,
-    Reversal,
-    SharedReference,
-)
+from psiserve_numerics.run.checks import Check, SharedReference
 from psiserve_numerics.run.cost import relative_costs
 from psiserve_numerics.run.evolution import Evolution, Recorder
 from psiserve_numerics.run.pace import Forecast, TimeLeft
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.spec.model import Spec, scope_of
 from psiserve_numerics.stage.hamiltonian import Problem
-from psiserve_numerics.state import PhaseState, RunState, SearchState
+from psiserve_numerics.state import RunState, SearchState
 
 
 class Run:
@@ -38,6 +31,7 @@ class Run:
         saved: RunState | None = None,
         fields: Mapping[str, Array] | None = None,
         notices: Sequence[Notice] = (),
+        on_stiffness: Callable[[str], None] = lambda _: None,
     ) -> None:
         """`saved` is an earlier run's `state()`; the `recorder` must hold what it held then.
 
@@ -45,28 +39,18 @@ class Run:
         `notices` are warnings about those sources.
         """
         self._began = time.perf_counter() - (saved.seconds if saved else 0.0)
-        self._kinds: dict[str, Callable[[Findings, Any], Phase]] = {
-            "ground_state": Search,
-            "solve": partial(Evolution, recorder=recorder),
-            "reversal": Reversal,
-            "refinement": Refinement,
-            "reference": NoisyReference
-            if spec.equation.is_random
-            else partial(Reference, shared=shared),
-        }
-        self._notices = notices
+        self._recorder, self._shared, self._notices = recorder, shared, notices
         self._costs = relative_costs(spec)
         self._to_do = list(self._costs)
         scope = replace(scope_of(spec), fields=fields or {})
         found = saved.found if saved else None
         problem = Problem(scope.grid, spec.equation.build(scope), scope, threads, found)
-        self._findings = Findings(spec, problem)
+        self._findings = findings = Findings(spec, problem, on_stiffness)
         if saved:
             del self._to_do[: [*self._to_do, None].index(saved.phase)]
-            monitor = (
-                Monitor.restored(spec, problem.equation, saved.monitor) if saved.monitor else None
-            )
-            self._findings = Findings(spec, problem, saved.figures, monitor, saved.final)
+            findings.figures, findings.final = saved.figures, saved.final
+            if saved.monitor:
+                findings.monitor = Monitor.restored(spec, problem.equation, saved.monitor)
         self._begin_phase(saved.within if saved else None)
         self._clock = TimeLeft(self.seconds, self._fraction)
 
@@ -89,12 +73,9 @@ class Run:
         monitor = self._findings.monitor
         return [*self._notices, *(monitor.warnings if monitor else [])]
 
-    def on_stiffness(self, alert: Callable[[str], None]) -> None:
-        self._findings.alert = alert
-
     def forecast(self, steps: float, seconds: float) -> Forecast | None:
-        """What the phase under way has ahead of it, if the run will surely pass either limit."""
-        if self._phase is None:
+        """What the evolution has ahead of it, if the run will surely pass either limit."""
+        if not isinstance(self._phase, Evolution):
             return None
         return self._phase.forecast(steps - self.steps_tried, seconds - self.seconds)
 
@@ -126,10 +107,11 @@ class Run:
 
     def progress(self) -> Progress:
         fraction, time = self._fraction, self._findings.spec.time
+        resting_at = time.start if "solve" in self._to_do else time.end
         return Progress(
             fraction=fraction,
             stage=next(iter(self._to_do), None),
-            t=self._phase.t if self._phase else time.start if self._to_do else time.end,
+            t=self._phase.t if isinstance(self._phase, Evolution) else resting_at,
             steps=self._figures().get("steps", 0),
             eta_seconds=self._clock.at(self.seconds, fraction),
         )
@@ -144,11 +126,16 @@ class Run:
     def _figures(self) -> dict[str, Any]:
         return self._findings.figures | (self._phase.figures() if self._phase else {})
 
-    def _begin_phase(self, saved: PhaseState | None) -> None:
+    def _begin_phase(self, saved: Any) -> None:
         # The last phase must let go of its fields first.
         self._phase: Phase | None = None
-        if self._to_do:
-            self._phase = self._kinds[self._to_do[0]](self._findings, saved)
+        match next(iter(self._to_do), None):
+            case "ground_state":
+                self._phase = Search(self._findings, saved)
+            case "solve":
+                self._phase = Evolution(self._findings, saved, self._recorder)
+            case str(name):
+                self._phase = Check(name, self._findings, saved, self._shared)
 
 
 class Search(Phase):
@@ -171,7 +158,3 @@ class Search(Phase):
     @property
     def fraction(self) -> float:
         return self._states.fraction
-
-    @property
-    def t(self) -> float:
-        return self._findings.spec.time.start
