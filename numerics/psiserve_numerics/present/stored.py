@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,25 +17,18 @@ if TYPE_CHECKING:
 SLAB_POINTS = 2**21
 
 
-class Layout(Protocol):
-    @property
-    def dimensions(self) -> tuple[str, ...]: ...
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-    @property
-    def dtype(self) -> np.dtype[Any]: ...
-    @property
-    def units(self) -> str: ...
+class Layout(NamedTuple):
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    units: str
 
 
 class Stored(ABC):
     attributes: dict[str, Any]
+    variables: dict[str, Layout]
     # Of a `Component`.
     number, label = 0, ""
-
-    @property
-    @abstractmethod
-    def variables(self) -> Mapping[str, Layout]: ...
 
     @abstractmethod
     def part(self, name: str, *cuts: slice) -> Array:
@@ -92,28 +85,17 @@ class Stored(ABC):
         return found
 
 
-class _Without(NamedTuple):
-    dimensions: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    units: str
-
-
 class Component(Stored):
     """Its arrays lack the dimension `component`."""
 
     def __init__(self, whole: Stored, number: int) -> None:
         self._whole, self.attributes = whole, whole.attributes
         self.number, self.label = number, whole.components[number]
-
-    @cached_property
-    def variables(self) -> Mapping[str, Layout]:
-        found = {}
-        for name, layout in self._whole.variables.items():
+        self.variables = {}
+        for name, layout in whole.variables.items():
             sizes = dict(zip(layout.dimensions, layout.shape, strict=True))
             sizes.pop("component", None)
-            found[name] = _Without(tuple(sizes), tuple(sizes.values()), layout.dtype, layout.units)
-        return found
+            self.variables[name] = layout._replace(dimensions=(*sizes,), shape=(*sizes.values(),))
 
     def part(self, name: str, *cuts: slice) -> Array:
         if "component" not in (dimensions := self._whole.variables[name].dimensions):
@@ -135,34 +117,22 @@ class Labelled(NamedTuple):
     values: Any
     units: str = ""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.values.shape)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        kind: np.dtype[Any] = self.values.dtype
-        return kind
-
 
 class Arrays(Stored):
     def __init__(self, arrays: Mapping[str, Labelled], attributes: Mapping[str, Any]) -> None:
         self._arrays, self.attributes = arrays, dict(attributes)
+        self.variables = {
+            name: Layout(dimensions, values.shape, values.dtype, units)
+            for name, (dimensions, values, units) in arrays.items()
+        }
 
     @classmethod
     def of(cls, data: "xarray.Dataset") -> Self:
-        items = data.variables.items()
-        return cls(
-            {
-                str(n): Labelled(tuple(map(str, v.dims)), v, v.attrs.get("units", ""))
-                for n, v in items
-            },
-            data.attrs,
-        )
-
-    @property
-    def variables(self) -> Mapping[str, Labelled]:
-        return self._arrays
+        arrays = {
+            str(name): Labelled(tuple(map(str, each.dims)), each, each.attrs.get("units", ""))
+            for name, each in data.variables.items()
+        }
+        return cls(arrays, data.attrs)
 
     def part(self, name: str, *cuts: slice) -> Array:
         return np.asarray(self._arrays[name].values[cuts])

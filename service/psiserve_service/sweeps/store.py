@@ -46,7 +46,7 @@ class StudyStore:
                 self._stores[place] = StoreReader(folder)
         theirs: dict[str, list[Variable]] = {}
         for store in self._stores.values():
-            for name, variable in store.variables.items():
+            for name, variable in store.on_disk.items():
                 theirs.setdefault(name, []).append(variable)
         self._dimensions = tuple(f"{k.key}_varied" if k.key in theirs else k.key for k in keys)
         self._sizes: dict[str, int] = {}

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.present.stored import Stored
+from psiserve_numerics.present.stored import Layout, Stored
 from psiserve_worker.shared.store.layout import METADATA, STORE, Variable, group_metadata
 
 _KEY = re.compile(r"zarr\.json|[A-Za-z0-9_]{1,40}/(zarr\.json|c(\.[0-9]{1,12}){1,5})")
@@ -35,20 +35,20 @@ class StoreReader(Stored):
         self._folder = job_folder
         root = json.loads(read_key(job_folder, METADATA))
         self.attributes = root["attributes"]
-        self._variables = {
+        self.on_disk = {
             name: Variable.from_metadata(name, metadata)
             for name, metadata in root["consolidated_metadata"]["metadata"].items()
         }
-        self.psi = self._variables["psi"]
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return self._variables
+        self.variables = {
+            name: Layout(each.dimensions, each.shape, each.dtype, each.units)
+            for name, each in self.on_disk.items()
+        }
+        self.psi = self.on_disk["psi"]
 
     def part(self, name: str, *cuts: slice) -> Array:
         if name == "component" and self.components:
             return np.array(self.components)[cuts]
-        variable = self._variables[name]
+        variable = self.on_disk[name]
         spans = variable.spans(cuts)
         values = np.empty(list(map(len, spans)), variable.dtype)
         for key, held in variable.pieces(*cuts):
@@ -63,7 +63,7 @@ class StoreReader(Stored):
 
     def metadata(self) -> bytes:
         """As it is written today. An earlier release marked no coordinates."""
-        arrays = {name: variable.metadata() for name, variable in self._variables.items()}
+        arrays = {name: variable.metadata() for name, variable in self.on_disk.items()}
         return group_metadata(self.attributes, arrays)
 
     def snapshot_index(self, n: int) -> int:
@@ -90,7 +90,7 @@ class StoreReader(Stored):
     def files(self) -> Iterator[tuple[str, bytes]]:
         """Every key and its bytes: a consistent copy, even while the job runs."""
         yield METADATA, self.metadata()
-        for variable in self._variables.values():
+        for variable in self.on_disk.values():
             yield f"{variable.name}/{METADATA}", json.dumps(variable.metadata()).encode()
             for key, _ in variable.pieces():
                 yield key, read_key(self._folder, key)
