@@ -1,5 +1,6 @@
 """Writes a result as netCDF-4, a part at a time."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterator
@@ -47,7 +48,7 @@ def save_netcdf(stored: Stored, path: Path) -> None:
                 _write_fields(stored, variable, density, turned)
                 continue
             for place, values in _parts(stored, name):
-                variable[place[: values.ndim]] = values
+                variable[place] = values
         # ParaView needs this to open a 3D field, and overlooks text of variable length.
         file["time"].attrs["axis"] = np.bytes_("T")
 
@@ -74,16 +75,12 @@ def _turned_density(file: Any, stored: Stored) -> Any:
     return file.create_variable(f"density_{''.join(axes)}", ("time", *axes), float, chunks=chunks)
 
 
-def _parts(stored: Stored, name: str) -> Iterator[tuple[tuple[slice, slice], Array]]:
-    """Each with its place along the first two dimensions."""
-    count, *row = stored.variables[name].shape
-    if (rows := SLAB_POINTS // math.prod(row)) or len(row) < 2:
-        for start in range(0, count, rows or 1):
-            cut = slice(start, min(start + (rows or 1), count))
-            yield (cut, slice(None)), stored.part(name, cut)
-        return
-    for n in range(count):
-        start = 0
-        for slab in stored.slabs(name, n):
-            yield (slice(n, n + 1), slice(start, start + len(slab))), slab[None]
-            start += len(slab)
+def _parts(stored: Stored, name: str) -> Iterator[tuple[tuple[slice, ...], Array]]:
+    """Each with its place along the first two dimensions: several rows, or a slab of one."""
+    shape = stored.variables[name].shape
+    steps = max(SLAB_POINTS // math.prod(shape[1:]), 1), stored.slab_rows(name)
+    cuts = (
+        [slice(start, min(start + step, size)) for start in range(0, size, step)]
+        for size, step in zip(shape, steps, strict=False)
+    )
+    return ((place, stored.part(name, *place)) for place in itertools.product(*cuts))
