@@ -21,6 +21,11 @@ from psiserve_numerics.present.view import Panel, View
 _PHASES = [-math.pi, 0, math.pi], ["−π", "0", "π"]
 _LOG_RANGE = 1e-6
 _LOSS = "#1fb5a8"
+# Where they lie in the range of the values, and their style.
+_CONTOURS: dict[str, tuple[list[float], dict[str, Any]]] = {
+    "potential": ([0.02, 0.1, 0.3, 0.6, 0.9], {"colors": "white", "linestyles": "solid"}),
+    "loss": ([0.01], {"colors": _LOSS, "linestyles": "dashed"}),
+}
 
 
 def snapshot_figure(
@@ -48,11 +53,8 @@ def snapshot_figure(
 def _draw_view(
     band: FigureBase, view: View, scaled: Sequence[View], is_log: bool, history: Map | None
 ) -> None:
-    panels, dimensions, of = (
-        view.panels,
-        len(view.spectra),
-        partial(named, component=view.component),
-    )
+    panels, dimensions = view.panels, len(view.spectra)
+    of = partial(named, component=view.component)
     peaks = [max(v.panels[n].density.max() for v in scaled) for n in range(len(panels))]
     if dimensions == 1:
         places = band.subplot_mosaic("dps;hhh" if history else "dps")
@@ -121,20 +123,10 @@ def _draw_plane_backdrop(axes: Axes, panel: Panel) -> None:
     """Faint contours of the potential, and a dashed one where the loss sets in."""
     x, y = panel.axes.values()
     for name, values in panel.backdrop.items():
-        shares = np.array([0.01] if name == "loss" else [0.02, 0.1, 0.3, 0.6, 0.9])
-        style = (_LOSS, "dashed") if name == "loss" else ("white", "solid")
-        levels = values.min() + shares * np.ptp(values)
+        shares, style = _CONTOURS[name]
+        levels = values.min() + np.array(shares) * np.ptp(values)
         if (np.diff(levels) > 0).all():
-            axes.contour(
-                x,
-                y,
-                values.T,
-                levels,
-                colors=style[0],
-                linestyles=style[1],
-                linewidths=0.7,
-                alpha=0.55,
-            )
+            axes.contour(x, y, values.T, levels, linewidths=0.7, alpha=0.55, **style)
 
 
 def _draw_plane(axes: Axes, panel: Panel, values: Real, label: str, **style: Any) -> Any:
