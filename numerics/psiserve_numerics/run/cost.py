@@ -13,7 +13,6 @@ from psiserve_numerics.auto.schemes import bare_tableau, schemes_for
 from psiserve_numerics.equation.cost import memory_of, stage_cost
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.domains import Domain
-from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.measures import Measures, field_names
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.schemes.splittings import SPLITTINGS
@@ -27,7 +26,7 @@ from psiserve_numerics.spec.method import (
     FixedSplitting,
     IntegratingFactor,
 )
-from psiserve_numerics.spec.model import Spec, equation_of, measures_of, method_of, scope_of
+from psiserve_numerics.spec.model import Spec, equation_of, measures_of, method_of
 from psiserve_numerics.spec.output import USUAL_SAMPLES
 from psiserve_numerics.spec.sources import sources_of
 
@@ -42,6 +41,8 @@ _FURTHER_FIELDS = {"fourier": 1.0, "derivative": 1.0, "shells": 0.5}
 _SAMPLE_BYTES = 8 * 22
 # For one evaluation on one core: for each N·log₂N, and whatever N is.
 _SECONDS_PER_POINT, _SECONDS_PER_CALL = 5e-10, 1e-5
+# The starts that must be searched for, and are then kept.
+_Searched = GroundState | Solitons
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Cost:
 
 
 def cost_of(spec: Spec) -> Cost:
-    grid, output = spec.grid.build(), spec.output
+    equation, output = equation_of(spec), spec.output
+    grid, count = equation.scope.grid, equation.scope.count
     span = abs(spec.time.end - spec.time.start)
     counted = output.snapshots if isinstance(output.snapshots, int) else None
     snapshots = counted if counted and span else len(output.snapshot_times(spec.time))
@@ -67,16 +69,16 @@ def cost_of(spec: Spec) -> Cost:
     measures, samples = measures_of(spec), _samples(spec, steps)
     measured = sum(_bytes(q.domain, q.formula.is_complex) for q in measures.results.values())
     arrays = [at for at, _ in spec.equation.uploads()]
-    count = scope_of(spec).count
     potentials = count if any(len(at) > 2 for at in arrays) else len(arrays)
+    fields = _peak_fields(spec, equation, measures)
     return Cost(
-        memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * _peak_fields(spec, grid, measures)),
+        memory_bytes=PROCESS_BYTES + math.ceil(16 * grid.size * fields),
         disk_bytes=16 * grid.size * count * snapshots
         + 8 * grid.size * potentials
         + (_SAMPLE_BYTES + 8 * len(spec.components or ())) * max(samples, 512)
         + measured * samples,
         steps=steps,
-        seconds=None if steps is None else _seconds(spec, grid, steps),
+        seconds=None if steps is None else _seconds(spec, equation, steps),
     )
 
 
@@ -96,7 +98,7 @@ def _bytes(domain: Domain, is_complex: bool) -> int:
     return math.prod(domain.shape) * (16 if is_complex else 8)
 
 
-def _measure_fields(measures: Measures, grid: Grid, scope: Scope) -> float:
+def _measure_fields(measures: Measures, scope: Scope) -> float:
     """What `Meter` holds."""
     kept = sum(_bytes(step.result, step.is_complex) for step in measures.steps.values())
     # A result is held twice: by the last sample, and by the next.
@@ -116,16 +118,16 @@ def _measure_fields(measures: Measures, grid: Grid, scope: Scope) -> float:
     inputs = scope.count * any(map(measures.uses, field_names("psi0", scope)))
     # A mixture's transforms need scratch for a single field.
     further += 2 * (scope.count > 1 and any(s.function in ("fourier", "derivative") for s in steps))
-    return (kept + scratch) / (16 * grid.size) + further + inputs
+    return (kept + scratch) / (16 * scope.grid.size) + further + inputs
 
 
-def _seconds(spec: Spec, grid: Grid, steps: int) -> float:
-    method = spec.method
+def _seconds(spec: Spec, equation: Equation, steps: int) -> float:
+    method, grid = spec.method, equation.scope.grid
     if isinstance(method, IntegratingFactor):
         evaluations = 1.3 * len(TABLEAUX[method.tableau].b)
     else:
         evaluations = SPLITTINGS[method.name].stages
-    evaluations *= stage_cost(equation_of(spec))
+    evaluations *= stage_cost(equation)
     each = _SECONDS_PER_POINT * grid.size * math.log2(grid.size) + _SECONDS_PER_CALL
     runs = sum(relative_costs(spec).values())
     return steps * evaluations * each * runs
@@ -136,24 +138,23 @@ def relative_costs(spec: Spec) -> dict[str, float]:
     costs = {"solve": 1, "reversal": 1, "refinement": 2 ** len(spec.grid.points), "reference": 2}
     costs["reference"] *= 4 if spec.equation.is_random else 1
     share = 1 if spec.time.end == spec.time.start else 0.1
-    search = {"ground_state": share} if isinstance(spec.initial, GroundState | Solitons) else {}
+    search = {"ground_state": share} if isinstance(spec.initial, _Searched) else {}
     return search | {name: cost for name, cost in costs.items() if name in ("solve", *spec.checks)}
 
 
-def _peak_fields(spec: Spec, grid: Grid, measures: Measures) -> float:
+def _peak_fields(spec: Spec, equation: Equation, measures: Measures) -> float:
     """A check keeps the final field, and ends by comparing two."""
-    equation = equation_of(spec)
     run, scope = _run_fields(spec, equation, method_of(spec)), equation.scope
     count, own = scope.count, getattr(spec.initial, "equation", None)
     relaxed_in = own.build(scope) if own else equation
     search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.closed().is_even)
     searching = search * count + _term_fields(relaxed_in, is_explicit=True)[0]
-    refining = max(run + 0.5 * count, searching * ("ground_state" in relative_costs(spec)))
+    refining = max(run + 0.5 * count, searching * isinstance(spec.initial, _Searched))
     peaks = {
         "ground_state": searching,
-        "solve": run + _measure_fields(measures, grid, scope),
+        "solve": run + _measure_fields(measures, scope),
         "reversal": run + 3.5 * count,
-        "refinement": count + refining * 2 ** len(grid.points),
+        "refinement": count + refining * 2 ** len(scope.axes),
         "reference": _run_fields(spec, equation, REFERENCE) + 2.5 * count,
     }
     sizes = {"initial.id": count}
@@ -167,8 +168,7 @@ def _run_fields(spec: Spec, equation: Equation, method: AnyMethod) -> float:
     grid, count = equation.scope.grid, equation.scope.count
     is_explicit = isinstance(method, IntegratingFactor | Automatic)
     kept, passing = _term_fields(equation, is_explicit=is_explicit)
-    is_found = isinstance(spec.initial, GroundState | Solitons)
-    stepper = float(_stepper_fields(equation, method) + is_found)
+    stepper = float(_stepper_fields(equation, method) + isinstance(spec.initial, _Searched))
     if len(grid.points) == 1:
         watched = _WATCHED_LINE_FIELDS * (2 if grid.walls else 1)
         start, stepper = start + 4, max(1.7 * stepper, watched)
