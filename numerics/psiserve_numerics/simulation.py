@@ -62,16 +62,9 @@ class _Given:
                 raise NoSourceError(f"there is no snapshot {n}: that result has {count}, from 0")
             array = self.arrays[source.id] = given.psi[n]
             grid, names = given.spec.grid.build(), given.spec.components or ()
-            time, units = float(given.time[n]), given.spec.units
-            return About(
-                grid.points,
-                is_real(array),
-                grid.length,
-                time,
-                components=names,
-                walls=grid.walls,
-                units=(units.length, units.time) if units else None,
-            )
+            units = (given.spec.units.length, given.spec.units.time) if given.spec.units else None
+            time = float(given.time[n])
+            return About(grid.points, is_real(array), grid, time, components=names, units=units)
         try:
             values, coordinates = place_labelled(given)
             array = self.arrays[source.id] = as_field(values)

@@ -109,12 +109,5 @@ class Submission:
         except (UnknownError, DeletedError, NoResultError) as error:
             raise NoSourceError(str(error)) from None
         names, units = tuple(store.components), store.attributes["spec"].get("units")
-        return About(
-            store.grid.points,
-            False,
-            store.grid.length,
-            time,
-            components=names,
-            walls=store.grid.walls,
-            units=units and (units["length"], units["time"]),
-        )
+        units = units and (units["length"], units["time"])
+        return About(store.grid.points, False, store.grid, time, components=names, units=units)

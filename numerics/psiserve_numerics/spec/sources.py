@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.coordinates import Coordinates
+from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.parser import FormulaLimits
 from psiserve_numerics.report import Notice
 from psiserve_numerics.spec.initial import Continuation, GivenField, GroundState, Initial
@@ -35,18 +36,17 @@ class Source:
 
 @dataclass(frozen=True)
 class About:
-    """What is known of a source without reading it. Only a snapshot has a box and a time."""
+    """What is known of a source without reading it. Only a snapshot has a grid and a time."""
 
     shape: tuple[int, ...]
     is_real: bool
-    length: tuple[float, ...] | None = None
+    grid: Grid | None = None
     time: float | None = None
     coordinates: tuple[Coordinates | None, ...] = ()
     # The name that it had in its file, if that says that it is a density, a phase or the like.
     not_psi: str | None = None
     # Of a snapshot, whose `shape` is that of each.
     components: tuple[str, ...] = ()
-    walls: tuple[str, ...] = ()
     # Of its lengths and its times, if it names them.
     units: tuple[str, str] | None = None
 
@@ -135,13 +135,14 @@ def _misfit(source: Source, about: About, spec: Spec) -> FieldProblem | None:
         if spec.units and about.units not in (None, (spec.units.length, spec.units.time)):
             message = f"the earlier job's are {' and '.join(about.units or ())}; give the same"
             return FieldProblem("units", message)
-        if about.length is not None and about.walls != grid.walls:
-            words = json.dumps([wall or "periodic" for wall in about.walls or [""] * len(shape)])
+        earlier = about.grid or grid
+        if earlier.walls != grid.walls:
+            words = json.dumps([earlier.wall(axis) or "periodic" for axis in range(len(shape))])
             message = f"the earlier job's is {words}, and walls move the points; keep its walls"
             return FieldProblem("grid.boundary", message)
-        if about.length is None or np.allclose(about.length, grid.length, rtol=1e-12, atol=0):
+        if np.allclose(earlier.length, grid.length, rtol=1e-12, atol=0):
             return None
-        message = f"the earlier job's box is {list(about.length)}; only its points can change"
+        message = f"the earlier job's box is {list(earlier.length)}; only its points can change"
         return FieldProblem("grid.length", message)
     if shape != points:
         remedy = "transpose it" if shape[::-1] == points else "make them agree"
