@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
@@ -230,15 +230,6 @@ class Continuation(_State):
     """Counted from 0, or backwards from −1."""
 
 
-_KINDS: dict[str, type[Section]] = {
-    "expression": Expression,
-    "random": RandomField,
-    "ground_state": GroundState,
-    "solitons": Solitons,
-    "field": GivenField,
-    "job": Continuation,
-}
-Initial = Annotated[
-    Expression | RandomField | GroundState | Solitons | GivenField | Continuation,
-    tagged("kind", "expression", _KINDS),
-]
+_AnyInitial = Expression | RandomField | GroundState | Solitons | GivenField | Continuation
+_KINDS = {part.model_fields["kind"].default: part for part in get_args(_AnyInitial)}
+Initial = Annotated[_AnyInitial, tagged("kind", "expression", _KINDS)]
