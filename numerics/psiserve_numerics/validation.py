@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Annotated, Any, Literal, NoReturn
+from typing import Annotated, Any, Literal, NoReturn, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -22,7 +22,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from psiserve_numerics.errors import FieldProblem, Location
+from psiserve_numerics.errors import FieldProblem, Location, SpecError
 from psiserve_numerics.field.arrays import MOST_COMPONENTS
 from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.parser import parse
@@ -31,6 +31,7 @@ from psiserve_numerics.formula.tokens import FormulaError
 # Advice on each of a hundred thousand bad fields would take a minute, and help nobody.
 _MOST_PROBLEMS = 50
 _LONGEST_NUMBER = 200
+_Model = TypeVar("_Model", bound=BaseModel)
 _PARAMETERS: ContextVar[Parameters | None] = ContextVar("parameters", default=None)
 # Of the particle, in the spec that is being validated.
 MASS: ContextVar[float] = ContextVar("mass", default=1.0)
@@ -72,13 +73,17 @@ def choices(given: object, valid: Iterable[str]) -> str:
     return f"{guess}valid here: {', '.join(names)}"
 
 
-def field_problems(error: ValidationError) -> list[FieldProblem]:
-    problems = []
-    for detail in error.errors(include_url=False):
-        message = detail["msg"].removeprefix("Value error, ")
-        path = ".".join(printable(str(part)) for part in detail["loc"])
-        problems.append(FieldProblem(path, printable(message[0].lower() + message[1:])))
-    return problems
+def validated(model: type[_Model], data: Any, context: Any = None) -> _Model:
+    """Raises `SpecError`."""
+    try:
+        return model.model_validate(data, context=context)
+    except ValidationError as error:
+        problems = []
+        for detail in error.errors(include_url=False):
+            message = detail["msg"].removeprefix("Value error, ")
+            path = ".".join(printable(str(part)) for part in detail["loc"])
+            problems.append(FieldProblem(path, printable(message[0].lower() + message[1:])))
+        raise SpecError(problems) from None
 
 
 def printable(text: str) -> str:

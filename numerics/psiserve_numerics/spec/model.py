@@ -11,14 +11,13 @@ from pydantic import (
     AfterValidator,
     Field,
     StringConstraints,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from psiserve_numerics.equation.equation import Equation
-from psiserve_numerics.errors import Location, SpecError
+from psiserve_numerics.errors import Location
 from psiserve_numerics.field.arrays import MOST_COMPONENTS, Array
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.formula.measures import MeasureReader, Measures
@@ -39,10 +38,10 @@ from psiserve_numerics.validation import (
     Parameter,
     Section,
     Whole,
-    field_problems,
     numbers_may_use,
     one_of,
     refuse,
+    validated,
 )
 
 Tag = Annotated[str, StringConstraints(min_length=1, max_length=100), PLAIN_TEXT]
@@ -234,9 +233,4 @@ def diagnostics_of(spec: Spec) -> list[str]:
 
 def read_spec(data: Spec | Mapping[str, Any], limits: FormulaLimits | None = None) -> Spec:
     """Validate `data` and fill in the defaults. Raises `SpecError`."""
-    if isinstance(data, Spec):
-        return data
-    try:
-        return Spec.model_validate(data, context=limits)
-    except ValidationError as error:
-        raise SpecError(field_problems(error)) from None
+    return data if isinstance(data, Spec) else validated(Spec, data, limits)

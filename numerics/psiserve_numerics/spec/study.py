@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import Field, PlainValidator, TypeAdapter
 
 from psiserve_numerics.errors import FieldProblem, SpecError
 from psiserve_numerics.spec.model import Spec, read_spec
 from psiserve_numerics.spec.output import MOST_TIMES, USUAL_SAMPLES
-from psiserve_numerics.validation import Section, field_problems, printable
+from psiserve_numerics.validation import Section, printable, validated
 
 _MOST_PROBLEMS = 20
 
@@ -56,10 +56,7 @@ class Member:
 
 def read_study(data: Mapping[str, Any], most_members: int) -> StudySpec:
     """Check a study's form and size, but not yet its members. Raises `SpecError`."""
-    try:
-        study = StudySpec.model_validate(data)
-    except ValidationError as error:
-        raise SpecError(field_problems(error)) from None
+    study = validated(StudySpec, data)
     if study.size > most_members:
         count = study.size if study.size < 10**30 else "countless"
         message = f"this makes {count} members and the limit is {most_members}; split the study"
