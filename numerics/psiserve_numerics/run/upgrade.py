@@ -2,90 +2,64 @@
 
 from typing import Any
 
-from psiserve_numerics.state import (
-    CheckState,
-    ErrorsSpent,
-    EvolutionState,
-    FieldState,
-    IntegrationState,
-    MonitorState,
-    PhaseState,
-    RelaxationState,
-    RunState,
-    SearchState,
-)
+from psiserve_numerics.state import RunState
 
 
 def from_format_1(old: dict[str, Any]) -> RunState:
-    phase: str | None
-    within: PhaseState | None = None
-    monitor = old.get("monitor")
+    """It is renamed into format 2, and then read as that is."""
+    new = {name: old.get(name) for name in ("seconds", "found", "final", "monitor")}
+    new["figures"] = old.get("summary", {}) | old.get("figures", {})
     if search := old.get("search"):
-        phase, relaxation = "ground_state", search["relaxation"]
-        within = SearchState(
-            masses_done=search["found"],
-            field=search["field"],
-            relaxation=RelaxationState(psi=relaxation["psi"], iterations=relaxation["iterations"]),
-        )
+        new["phase"] = "ground_state"
+        new["within"] = {
+            "masses_done": search["found"],
+            "field": search["field"],
+            "relaxation": {name: search["relaxation"][name] for name in ("psi", "iterations")},
+        }
     elif evolution := old.get("evolution"):
-        phase, monitor = "solve", evolution["monitor"]
-        within = EvolutionState(
-            integration=_integration(evolution["integration"]),
-            solve_seconds=evolution["solve_seconds"],
-            snapshots_stored=evolution["stored"],
-            samples_due=evolution["samples_due"],
-        )
+        new["phase"], new["monitor"] = "solve", evolution["monitor"]
+        new["within"] = {
+            "integration": _integration(evolution["integration"]),
+            "solve_seconds": evolution["solve_seconds"],
+            "snapshots_stored": evolution["stored"],
+            "samples_due": evolution["samples_due"],
+        }
     else:
-        phase = next(iter(old["to_do"]), None)
+        new["phase"], new["within"] = next(iter(old["to_do"]), None), None
         if check := old["check"]:
             integration = _integration(check["integration"])
-            within = CheckState(integration=integration, times_reached=check["reached"])
-    return RunState(
-        seconds=old["seconds"],
-        phase=phase,
-        within=within,
-        figures=old.get("summary", {}) | old.get("figures", {}),
-        found=old.get("found"),
-        final=old.get("final"),
-        monitor=monitor and MonitorState(**{**monitor, "warnings": dict(monitor["warnings"])}),
-    )
+            new["within"] = {"integration": integration, "times_reached": check["reached"]}
+    if monitor := new["monitor"]:
+        new["monitor"] = {**monitor, "warnings": dict(monitor["warnings"])}
+    return RunState.model_validate(new)
 
 
-def _integration(old: dict[str, Any]) -> IntegrationState:
+def _integration(old: dict[str, Any]) -> dict[str, Any]:
     return _named(old) if "control" in old else _auto(old)
 
 
-def _named(old: dict[str, Any]) -> IntegrationState:
+def _named(old: dict[str, Any]) -> dict[str, Any]:
     control = old["control"]
     stepper = control["stepper"]
-    return IntegrationState(
-        t=control["t"],
-        last_step=control["last_step"],
-        field=FieldState(psi=stepper["psi_hat"], is_spectral=True)
+    return {
+        **{name: control[name] for name in ("t", "last_step", "rejected_steps")},
+        "field": {"psi": stepper["psi_hat"], "is_spectral": True}
         if "psi_hat" in stepper
-        else FieldState(psi=stepper["field"]["array"], pending=stepper["owed"]),
-        errors=ErrorsSpent(step_tolerance=control.get("loosest_tolerance", 0.0)),
-        steps={"": control["steps"]},
-        rejected_steps=control["rejected_steps"],
-        evaluations=old["hamiltonian"]["evaluations"],
-    )
+        else {"psi": stepper["field"]["array"], "pending": stepper["owed"]},
+        "errors": {"step_tolerance": control.get("loosest_tolerance", 0.0)},
+        "steps": {"": control["steps"]},
+        "evaluations": old["hamiltonian"]["evaluations"],
+    }
 
 
-def _auto(old: dict[str, Any]) -> IntegrationState:
+def _auto(old: dict[str, Any]) -> dict[str, Any]:
     budget = old["budget"]
-    return IntegrationState(
-        t=old["t"],
-        last_step=old["h"],
-        field=FieldState(psi=old["space"]["result"]["array"]),
-        shadow=old["space"]["shadow"]["array"],
-        errors=ErrorsSpent(
-            estimate=budget["estimate"],
-            on_grid=budget["grid_loss"],
-            exceeded_at=budget["exceeded_at"],
-            passes=budget["passes"],
-            strictness=budget["strictness"],
-        ),
-        steps=old["steps"],
-        rejected_steps=old["rejected"],
-        evaluations=old["evaluations"],
-    )
+    errors = {name: budget[name] for name in ("estimate", "exceeded_at", "passes", "strictness")}
+    return {
+        **{name: old[name] for name in ("t", "steps", "evaluations")},
+        "last_step": old["h"],
+        "field": {"psi": old["space"]["result"]["array"]},
+        "shadow": old["space"]["shadow"]["array"],
+        "errors": {**errors, "on_grid": budget["grid_loss"]},
+        "rejected_steps": old["rejected"],
+    }
