@@ -12,8 +12,6 @@ _SPREADS = 5
 
 
 class NoiseFloor:
-    """`largest` is the most so far, relative to the field's peak: in the modes, and at a point."""
-
     def __init__(self, spec: Spec, equation: Equation) -> None:
         scope, sigmas = equation.scope, filter(None, equation.plan.white_noise)
         self._start = scope.start
@@ -21,10 +19,10 @@ class NoiseFloor:
         self._quanta = (spec.initial.noise or 0.0) * scope.count
         self._heating = sum(probes.strongest(sigma, scope).size ** 2 for sigma in sigmas)
         self.is_present = spec.has_white_noise
-        self.largest = 0.0, 0.0
 
-    def see(self, seen: Observation) -> None:
+    def largest(self, seen: Observation, so_far: tuple[float, float]) -> tuple[float, float]:
+        """Relative to the field's peak: in the modes, and at a point."""
         grid, quanta = seen.grid, self._quanta + self._heating * abs(seen.t - self._start)
         in_modes = _SPREADS * math.sqrt(quanta * grid.size**1.5 / seen.sample.mass)
         at_a_point = _SPREADS * math.sqrt(quanta / grid.cell_volume) / seen.peak
-        self.largest = max(self.largest[0], in_modes), max(self.largest[1], at_a_point)
+        return max(so_far[0], in_modes), max(so_far[1], at_a_point)

@@ -44,29 +44,34 @@ class Watch:
         self, spec: Spec, equation: Equation, start: Start, psi: Complex, first: Sample
     ) -> None:
         """If the `start` is empty, `psi` stands in for it, with the shape of what will fill it."""
-        self._grid = grid = (scope := equation.scope).grid
-        self._scope, self._span = scope, abs(scope.end - scope.start)
+        self._equation, self._scope = equation, equation.scope
+        scope, grid = equation.scope, equation.scope.grid
+        self._grid, self._span = grid, abs(scope.end - scope.start)
         self._waves = FreeWaves(equation, grid)
         seen = Observation(grid, self._waves, scope.start, psi, first)
         says, layer = [kernel.edges for kernel in equation.kernels], equation.layer
-        self._keeps_mass = equation.conserves_mass
-        self._empty = equation.empty_axes
         axes = range(len(grid.points))
         meant = spec.grid.boundary or ["periodic" if "periodic" in says else None for _ in axes]
-        meant = ["open" if n < self._empty else meant[n] for n in axes]
+        meant = ["open" if n < equation.empty_axes else meant[n] for n in axes]
         self._limit = MATTERS
         if isinstance(spec.method, Automatic):
             tolerance = spec.method.tolerance
             self._limit = max(tolerance, MATTERS * min(tolerance / _TIGHT, 1))
-        self._t, self._evaluations, self._flight = scope.start, 0, _flight(first)
-        self._stride, self._loses = math.inf, bool(layer) and not equation.may_gain_mass
+        self._loses = bool(layer) and not equation.may_gain_mass
         self._mass, self._noise = first.mass, NoiseFloor(spec, equation)
-        self._floor = equation.amplitude_floor
         self._advice = Advice(equation, start, seen)
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, start, seen) for n in axes]
             self._layers = [LayerWatch(layer, seen, n) for n in axes if layer and not grid.wall(n)]
             self._grid_watch = GridWatch(equation, start, seen)
+            self.state = WatchState(
+                grid=self._grid_watch.state,
+                edges=[edge.state for edge in self._edges],
+                t=scope.start,
+                evaluations=0,
+                flight=_flight(first),
+                stride=math.inf,
+            )
             for edge in self._edges:
                 edge.look(scope.start, is_first=True)
             if not start.is_empty:
@@ -81,63 +86,50 @@ class Watch:
         """White noise fills every mode of any grid, so there is no finer answer to differ from."""
         return None if self._noise.is_present else self._grid_watch.estimate
 
-    def state(self) -> WatchState:
-        return WatchState(
-            grid=self._grid_watch.state,
-            edges=[edge.state for edge in self._edges],
-            t=self._t,
-            evaluations=self._evaluations,
-            flight=self._flight,
-            stride=self._stride,
-            noise=self._noise.largest,
-        )
-
-    def restore(self, state: WatchState) -> None:
-        state = state.model_copy(deep=True)
-        self._grid_watch.state = state.grid
-        for edge, its in zip(self._edges, state.edges, strict=True):
+    def restore(self, saved: WatchState) -> None:
+        self.state = saved.model_copy(deep=True)
+        self._grid_watch.state = self.state.grid
+        for edge, its in zip(self._edges, self.state.edges, strict=True):
             edge.state = its
-        self._t, self._evaluations = state.t, state.evaluations
-        self._flight, self._stride = state.flight, state.stride
-        self._noise.largest = state.noise
 
     def skip_to(self, t: float, evaluations: int) -> None:
-        self._t, self._evaluations, self._flight = t, evaluations, None
+        self.state.t, self.state.evaluations, self.state.flight = t, evaluations, None
 
     def may_want_sample(self, t: float) -> bool:
-        return abs(t - self._t) * _MOST_GLANCES >= self._span
+        return abs(t - self.state.t) * _MOST_GLANCES >= self._span
 
     def is_behind(self, t: float) -> bool:
         """Whether a sample that is taken anyway has anything new to show."""
-        return abs(t - self._t) >= min(self._stride, self._span / _MOST_GLANCES / 2)
+        return abs(t - self.state.t) >= min(self.state.stride, self._span / _MOST_GLANCES / 2)
 
     def wants_sample(self, t: float, evaluations: int) -> bool:
-        size = self._grid.size
-        is_cheap = (evaluations - self._evaluations) * size >= _CHEAP * (2 * size + _OVERHEAD)
-        return is_cheap or abs(t - self._t) >= min(self._stride, self._span / LOOKS)
+        size, state = self._grid.size, self.state
+        is_cheap = (evaluations - state.evaluations) * size >= _CHEAP * (2 * size + _OVERHEAD)
+        return is_cheap or abs(t - state.t) >= min(state.stride, self._span / LOOKS)
 
     def see(self, sample: Sample, psi: Complex, evaluations: int) -> None:
-        if sample.max_density < self._floor**2:
+        if sample.max_density < self._equation.amplitude_floor**2:
             self.skip_to(sample.sample_time, evaluations)
             return
         kept = min(sample.mass / self._mass, 1) if self._loses else 1.0
         seen = Observation(self._grid, self._waves, sample.sample_time, psi, sample, kept)
         with np.errstate(all="ignore"):
             for each in itertools.chain(self._during_flight(seen), [seen]):
-                self._see(each, abs(each.t - self._t))
-                self._t = each.t
-            since = abs(seen.t - self._grid_watch.state.looked_at)
+                self._see(each, abs(each.t - self.state.t))
+                self.state.t = each.t
+            since = abs(seen.t - self.state.grid.looked_at)
             if since * LOOKS >= self._span * (1 - 1e-9) or seen.t == self._scope.end:
                 for edge in self._edges:
                     edge.look(seen.t, is_first=False)
                 self._grid_watch.look(seen, self._from_edges(seen))
-        self._evaluations, self._flight = evaluations, _flight(sample)
+        self.state.evaluations, self.state.flight = evaluations, _flight(sample)
 
     def sizes(self, in_time: float) -> dict[str, float]:
         """Of the faults that call for a warning, by its code. `in_time` is the steps' error."""
-        state = self._grid_watch.state
-        on_grid = sum(fault.size for name, fault in state.faults.items() if name != "edges")
-        on_grid, (in_modes, on_edges) = min(on_grid, 2.0), self._noise.largest
+        on_grid = sum(
+            fault.size for name, fault in self.state.grid.faults.items() if name != "edges"
+        )
+        on_grid, (in_modes, on_edges) = min(on_grid, 2.0), self.state.noise
         sizes = {"under_resolved": on_grid} if on_grid > max(self._limit, in_modes) else {}
         # The errors of the steps and of the grid travel too, and a larger box would not help.
         least = max(MATTERS, in_time, _CONFUSION * max(self._grid_watch.in_field) * bool(sizes))
@@ -161,7 +153,9 @@ class Watch:
                 return advice.absorber_leaks(self._layers[0], self._entered)
             if code == "boundary_reached":
                 reached = [edge for edge in edges if edge.overflow > MATTERS]
-                return advice.boundary_reached(reached, reached[0].axis >= self._empty)
+                return advice.boundary_reached(
+                    reached, reached[0].axis >= self._equation.empty_axes
+                )
             if code == "not_periodic":
                 worst = max(edges, key=self._mismatch)
                 return advice.not_periodic(worst, self._mismatch(worst))
@@ -179,7 +173,7 @@ class Watch:
         return _CONFUSION * sum(edge.roughness(seen) for edge in self._edges)
 
     def _see(self, seen: Observation, elapsed: float) -> None:
-        self._noise.see(seen)
+        self.state.noise = self._noise.largest(seen, self.state.noise)
         for edge in self._edges:
             edge.see(seen)
         for layer in self._layers:
@@ -187,20 +181,19 @@ class Watch:
             so_far = edge.state.entered or np.zeros(WAVES.size)
             edge.state.entered = np.maximum(so_far, layer.entering(seen)).tolist()
         self._grid_watch.see(seen, elapsed, self._from_edges(seen))
-        self._stride = min(map(seen.crossing_time, range(len(self._edges))))
+        self.state.stride = min(map(seen.crossing_time, range(len(self._edges))))
 
     def _during_flight(self, seen: Observation) -> Iterator[Observation]:
         """One exact step can carry a packet over a barrier or an edge. So fly it back, and look."""
-        elapsed, before, now = seen.t - self._t, self._flight, _flight(seen.sample)
-        if abs(elapsed) < self._stride or not (before and now and self._keeps_mass):
-            return
-        if math.dist(before, now) > _FREE * now[0]:
+        elapsed, before, now = seen.t - self.state.t, self.state.flight, _flight(seen.sample)
+        is_free = before and now and math.dist(before, now) <= _FREE * now[0]
+        if abs(elapsed) < self.state.stride or not (is_free and self._equation.conserves_mass):
             return
         psi, walls = seen.psi, self._grid.walls
         for axis, wall in enumerate(walls):
             psi = reflected(psi, 1 + axis, wall)
         grid, modes = self._grid.with_images, transform_once(psi)
-        count = math.ceil(abs(elapsed) / max(self._stride, self._span / _MOST_GLANCES))
+        count = math.ceil(abs(elapsed) / max(self.state.stride, self._span / _MOST_GLANCES))
         for back in elapsed * np.arange(count - 1, 0, -1) / count:
             psi = modes.copy()
             for axis in range(len(grid.points)) if self._waves.is_plain else ():

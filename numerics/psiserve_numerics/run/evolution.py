@@ -91,7 +91,7 @@ class Evolution(Phase):
             snapshots_stored=self._schedule.snapshots_stored,
             samples_due=self._schedule.samples_due,
             samples_taken=self._samples_taken,
-            watch=self._watch.state(),
+            watch=self._watch.state,
         )
 
     @property
