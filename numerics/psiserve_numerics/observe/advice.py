@@ -112,7 +112,8 @@ class Advice:
                 return f"the initial field is not {wanted} where the box {self._runs(axis)}"
         return None
 
-    def boundary_reached(self, edges: list[EdgeWatch], may_wrap: bool) -> str:
+    def boundary_reached(self, watched: list[EdgeWatch]) -> str:
+        edges = [edge for edge in watched if edge.overflow > MATTERS]
         grid, scope, wanted = self._grid, self._scope, MATTERS / _MARGIN
         lengths = list(grid.length)
         for edge in edges:
@@ -135,6 +136,7 @@ class Advice:
             else f"At the start, the {'state' if self._start.relaxed_in else 'field'} sits on the "
             "edge of the box"
         )
+        may_wrap = edges[0].axis >= self._equation.empty_axes
         otherwise = ' If it is meant to wrap round, set grid.boundary to "periodic".' * may_wrap
         return (
             f"{event}, which {self._runs(worst.axis)}. There it had up to {worst.overflow:.1g} of "

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
+from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.observe.noise_floor import NoiseFloor
 from psiserve_numerics.observe.observation import Observation, Start
 from psiserve_numerics.observe.waves import FreeWaves
@@ -35,11 +37,10 @@ _FREE = 0.05
 _CONFUSION = 3
 # Below this tolerance, the limit for the grid's error follows it down.
 _TIGHT = 1e-7
+_CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
 
 
 class Watch:
-    CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
-
     def __init__(
         self, spec: Spec, equation: Equation, start: Start, psi: Complex, first: Sample
     ) -> None:
@@ -60,6 +61,8 @@ class Watch:
         self._loses = bool(layer) and not equation.may_gain_mass
         self._mass, self._noise = first.mass, NoiseFloor(spec, equation)
         self._advice = Advice(equation, start, seen)
+        # The size of each fault when its warning was last worded.
+        self._worded: dict[str, float] = {}
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, start, seen) for n in axes]
             self._layers = [LayerWatch(layer, seen, n) for n in axes if layer and not grid.wall(n)]
@@ -87,7 +90,7 @@ class Watch:
         return None if self._noise.is_present else self._grid_watch.estimate
 
     def restore(self, saved: WatchState) -> None:
-        self.state = saved.model_copy(deep=True)
+        self.state, self._worded = saved.model_copy(deep=True), dict.fromkeys(_CODES, 0.0)
         self._grid_watch.state = self.state.grid
         for edge, its in zip(self._edges, self.state.edges, strict=True):
             edge.state = its
@@ -124,42 +127,38 @@ class Watch:
                 self._grid_watch.look(seen, self._from_edges(seen))
         self.state.evaluations, self.state.flight = evaluations, _flight(sample)
 
-    def sizes(self, in_time: float) -> dict[str, float]:
-        """Of the faults that call for a warning, by its code. `in_time` is the steps' error."""
-        on_grid = sum(
-            fault.size for name, fault in self.state.grid.faults.items() if name != "edges"
-        )
-        on_grid, (in_modes, on_edges) = min(on_grid, 2.0), self.state.noise
-        sizes = {"under_resolved": on_grid} if on_grid > max(self._limit, in_modes) else {}
-        # The errors of the steps and of the grid travel too, and a larger box would not help.
-        least = max(MATTERS, in_time, _CONFUSION * max(self._grid_watch.in_field) * bool(sizes))
-        least = max(least, on_edges)
-        if self._layers:
-            found = {
-                "absorber_leaks": float(np.add(*self._layers[0].returned(self._entered)).max())
-            }
-        else:
-            found = {"boundary_reached": max(edge.overflow for edge in self._edges)}
-        sizes |= {code: size for code, size in found.items() if size > least}
-        mismatch = max(map(self._mismatch, self._edges))
-        if not self._layers and mismatch > max(MATTERS, on_edges):
-            sizes["not_periodic"] = mismatch
-        return sizes
-
-    def message(self, code: str) -> str:
-        advice, edges = self._advice, self._edges
+    def warn(self, monitor: Monitor, in_time: float, growth: float) -> None:
+        """Advice takes work, so a warning is worded anew only if its fault has grown so much."""
+        cured = set(self._worded)
         with np.errstate(all="ignore"):
-            if code == "absorber_leaks":
-                return advice.absorber_leaks(self._layers[0], self._entered)
-            if code == "boundary_reached":
-                reached = [edge for edge in edges if edge.overflow > MATTERS]
-                return advice.boundary_reached(
-                    reached, reached[0].axis >= self._equation.empty_axes
-                )
-            if code == "not_periodic":
-                worst = max(edges, key=self._mismatch)
-                return advice.not_periodic(worst, self._mismatch(worst))
-            return advice.under_resolved(self._grid_watch, self._limit)
+            for code, size, advise in self._faults(in_time):
+                cured.discard(code)
+                if size > growth * self._worded.get(code, 0):
+                    monitor.reword(code, advise())
+                    self._worded[code] = size
+        for code in cured:
+            monitor.reword(code, None)
+            del self._worded[code]
+
+    def _faults(self, in_time: float) -> Iterator[tuple[str, float, Callable[[], str]]]:
+        """The code, size and wording of each that matters. `in_time` is the steps' error."""
+        advice, edges, watch = self._advice, self._edges, self._grid_watch
+        faults, (in_modes, on_edges) = watch.state.faults, self.state.noise
+        size = min(sum(fault.size for name, fault in faults.items() if name != "edges"), 2.0)
+        if is_coarse := size > max(self._limit, in_modes):
+            yield "under_resolved", size, partial(advice.under_resolved, watch, self._limit)
+        # The errors of the steps and of the grid travel too, and a larger box would not help.
+        least = max(MATTERS, in_time, _CONFUSION * max(watch.in_field) * is_coarse, on_edges)
+        if self._layers:
+            layer, entered = self._layers[0], self._entered
+            if (size := float(np.add(*layer.returned(entered)).max())) > least:
+                yield "absorber_leaks", size, partial(advice.absorber_leaks, layer, entered)
+            return
+        if (size := max(edge.overflow for edge in edges)) > least:
+            yield "boundary_reached", size, partial(advice.boundary_reached, edges)
+        worst = max(edges, key=self._mismatch)
+        if (size := self._mismatch(worst)) > max(MATTERS, on_edges):
+            yield "not_periodic", size, partial(advice.not_periodic, worst, size)
 
     @property
     def _entered(self) -> Real:

@@ -41,9 +41,6 @@ class Recorder(Protocol):
 
 
 class Evolution(Phase):
-    # The size of each fault of the grid or the box when its warning was last worded.
-    _worded: dict[str, float]
-
     def __init__(
         self, findings: Findings, saved: EvolutionState | None, recorder: Recorder
     ) -> None:
@@ -76,7 +73,6 @@ class Evolution(Phase):
             self._begin_pace()
             if saved.watch:
                 self._watch.restore(saved.watch)
-                self._worded = dict.fromkeys(Watch.CODES, 0.0)
             else:
                 self._watch.skip_to(self.t, self._integration.effort.evaluations)
             self._solve_seconds = saved.solve_seconds
@@ -185,16 +181,8 @@ class Evolution(Phase):
                 self._warn_of_grid_and_box(_REWORDING)
 
     def _warn_of_grid_and_box(self, growth: float) -> None:
-        """Advice takes work, so a warning is worded anew only if its fault has grown so much."""
         self._warned_at = self.fraction
-        sizes = self._watch.sizes(self._integration.effort.error_estimate or 0.0)
-        for code in self._worded.keys() - sizes:
-            self._monitor.reword(code, None)
-            del self._worded[code]
-        for code, size in sizes.items():
-            if size > growth * self._worded.get(code, 0):
-                self._monitor.reword(code, self._watch.message(code))
-                self._worded[code] = size
+        self._watch.warn(self._monitor, self._integration.effort.error_estimate or 0.0, growth)
 
     def _warn_of_stiffness(self) -> None:
         message = self._pace.stiffness()
@@ -250,7 +238,6 @@ class Evolution(Phase):
                 spec, problem.equation, *stand_in(problem, self._integration.fourier)
             )
             self._integration.sample()  # for the measures, which read the field that it leaves
-        self._worded = {}
         self._warned_at = 0.0
 
     def _store_snapshot(self, t: float, psi: Complex) -> None:
