@@ -12,6 +12,7 @@ from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.formula.expression import Expr
 from psiserve_numerics.observe.aliasing import GOLDEN, Flaws, find_flaws, flaw_on_finer_grid
+from psiserve_numerics.observe.edges import EdgeWatch
 from psiserve_numerics.observe.lines import Lines, interpolated
 from psiserve_numerics.observe.observation import Factors, Observation, Start
 from psiserve_numerics.state import GridFault, GridWatchState
@@ -25,14 +26,18 @@ _FAINT = 1e-14
 _NARROWEST = 8
 # Two shifts that no wave repeats itself under.
 _SHIFTS = GOLDEN - 1, GOLDEN**3
+# One fault can pass for another of up to this many times its size.
+CONFUSION = 3
 
 
 class GridWatch:
     """Errors are maximum norms, relative to the field's peak."""
 
-    def __init__(self, equation: Equation, start: Start, first: Observation) -> None:
+    def __init__(
+        self, equation: Equation, start: Start, first: Observation, edges: list[EdgeWatch]
+    ) -> None:
         scope = self._scope = equation.scope
-        self._start, self._grid = start, first.grid
+        self._start, self._grid, self._edges = start, first.grid, edges
         self._formulas = pointwise_rates(equation, self._grid)
         self._profiles = _profiles(equation, first, "")
         self._written = [
@@ -55,31 +60,30 @@ class GridWatch:
         """Along each axis, the error from waves that are too short for the grid."""
         return self._fault("field").by_axis
 
-    def begin(self, first: Observation, from_edges: float) -> None:
-        """`from_edges` is how large an error the box's edges could account for, here and below."""
+    def begin(self, first: Observation) -> None:
         start, faults = self._start, self.state.faults
         if start.dropped:
             faults["dropped"] = GridFault(size=math.sqrt(start.dropped), t=first.t)
         for lines in first.lines if self._written else ():
             size, line = self._between_points(lines, 1)
-            self._note("initial", size, first.t, lines.axis, from_edges, lines.index(line, 0))
+            self._note("initial", size, first, lines.axis, lines.index(line, 0))
         for name, profile in self._relaxed_profiles.items():
             settling = first.settling_time
             flaws = find_flaws(profile, self._grid, first.t, settling, self._budget, 0)
-            self._add(name, flaws, first, first.t, settling, settling)
+            self._add(name, flaws, first, settling, settling)
 
-    def see(self, seen: Observation, elapsed: float, from_edges: float) -> None:
+    def see(self, seen: Observation, elapsed: float) -> None:
         # A faint error in the highest modes lies in a spot, or all over the field, or between.
         cells = seen.volume / self._grid.cell_volume / _NARROWEST ** len(self._grid.points)
         for axis, spectrum in enumerate(seen.sample.spectra):
             size = math.sqrt(spectrum.highest * seen.kept * math.sqrt(max(cells, 1)))
-            self._note("field", size, seen.t, axis, from_edges)
+            self._note("field", size, seen, axis)
         for name in self._profiles if elapsed else ():
             if name not in self._flaws:
                 self._flaws[name] = self._find(name)
-            self._add(name, self._flaws[name], seen, self.state.looked_at, elapsed, self._duration)
+            self._add(name, self._flaws[name], seen, elapsed, self._duration)
 
-    def look(self, seen: Observation, from_edges: float) -> None:
+    def look(self, seen: Observation) -> None:
         self.state.looked_at, self.state.looks = seen.t, self.state.looks + 1
         for name, profile in self._profiles.items():
             if "t" in profile.variables:
@@ -87,7 +91,7 @@ class GridWatch:
         for axis, spectrum in enumerate(seen.sample.spectra):
             if self._formulas and spectrum.upper_half > _FAINT and self.state.looks % 2:
                 size = self._beyond_modes(seen, seen.lines[axis][:_COMB_LINES])
-                self._note("field", size, seen.t, axis, from_edges)
+                self._note("field", size, seen, axis)
 
     def on_finer_grid(self, name: str) -> Callable[[float], float]:
         """A measure of a formula's fault, given a factor for the points."""
@@ -128,37 +132,26 @@ class GridWatch:
         return self.state.faults[name]
 
     def _add(
-        self,
-        name: str,
-        found: list[Flaws],
-        seen: Observation,
-        t: float,
-        elapsed: float,
-        span: float,
+        self, name: str, found: list[Flaws], seen: Observation, elapsed: float, span: float
     ) -> None:
         for flaws in found:
             rate, place = flaws.rate(seen, span)
-            fault = self._fault(name)
+            fault, t, axis = self._fault(name), self.state.looked_at, flaws.lines.axis
             fault.size += rate * elapsed
-            fault.by_axis[flaws.lines.axis] += rate * elapsed
+            fault.by_axis[axis] += rate * elapsed
             if rate > fault.rate:
-                fault.rate, fault.t, fault.axis, fault.place = rate, t, flaws.lines.axis, place
+                fault.rate, fault.t, fault.axis, fault.place = rate, t, axis, place
 
     def _note(
-        self,
-        name: str,
-        size: float,
-        t: float,
-        axis: int,
-        from_edges: float,
-        place: tuple[Array, ...] = (),
+        self, name: str, size: float, seen: Observation, axis: int, place: tuple[Array, ...] = ()
     ) -> None:
-        """Keep the worst."""
-        name = name if size > from_edges else "edges"
-        fault = self._fault(name)
+        """Keep the worst. What the box's edges could account for is put down to them."""
+        from_edges = CONFUSION * sum(edge.roughness(seen) for edge in self._edges)
+        fault = self._fault(name if size > from_edges else "edges")
         fault.by_axis[axis] = max(fault.by_axis[axis], size)
         if size > fault.size:
-            fault.size, fault.t, fault.axis, fault.place = size, t, axis, tuple(map(int, place))
+            fault.size, fault.t, fault.axis = size, seen.t, axis
+            fault.place = tuple(map(int, place))
 
     def _between_points(self, lines: Lines, factor: float) -> tuple[float, int]:
         """How far the initial formula is from its interpolant, and on which line.

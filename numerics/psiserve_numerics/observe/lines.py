@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -64,7 +65,7 @@ class Lines:
     def __getitem__(self, which: slice) -> Self:
         return type(self)(self.grid, self.axis, self.first[which], self.second[which])
 
-    @property
+    @cached_property
     def cell(self) -> float:
         return self.grid.spacing[self.axis]
 

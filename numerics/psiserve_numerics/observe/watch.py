@@ -14,7 +14,7 @@ from psiserve_numerics.field.spectra import reflected, transform_once
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
-from psiserve_numerics.observe.grid_error import LOOKS, GridWatch
+from psiserve_numerics.observe.grid_error import CONFUSION, LOOKS, GridWatch
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.observe.noise_floor import NoiseFloor
 from psiserve_numerics.observe.observation import Observation, Start
@@ -33,8 +33,6 @@ _CHEAP, _OVERHEAD = 30, 25_000
 # A flight is free if the potentials hold less than this share of the kinetic energy, and neither
 # that nor the momentum changes by more.
 _FREE = 0.05
-# One fault can pass for another of up to this many times its size.
-_CONFUSION = 3
 # Below this tolerance, the limit for the grid's error follows it down.
 _TIGHT = 1e-7
 _CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
@@ -66,7 +64,7 @@ class Watch:
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, start, seen) for n in axes]
             self._layers = [LayerWatch(layer, seen, n) for n in axes if layer and not grid.wall(n)]
-            self._grid_watch = GridWatch(equation, start, seen)
+            self._grid_watch = GridWatch(equation, start, seen, self._edges)
             self.state = WatchState(
                 grid=self._grid_watch.state,
                 edges=[edge.state for edge in self._edges],
@@ -79,8 +77,8 @@ class Watch:
                 edge.look(scope.start, is_first=True)
             if not start.is_empty:
                 self._see(seen, 0.0)
-                self._grid_watch.begin(seen, self._from_edges(seen))
-                self._grid_watch.look(seen, self._from_edges(seen))
+                self._grid_watch.begin(seen)
+                self._grid_watch.look(seen)
         # A term acts on a bound state even if no time passes.
         self._duration = self._span + (seen.settling_time if start.relaxed_in else 0)
 
@@ -124,7 +122,7 @@ class Watch:
             if since * LOOKS >= self._span * (1 - 1e-9) or seen.t == self._scope.end:
                 for edge in self._edges:
                     edge.look(seen.t, is_first=False)
-                self._grid_watch.look(seen, self._from_edges(seen))
+                self._grid_watch.look(seen)
         self.state.evaluations, self.state.flight = evaluations, _flight(sample)
 
     def warn(self, monitor: Monitor, in_time: float, growth: float) -> None:
@@ -148,7 +146,7 @@ class Watch:
         if is_coarse := size > max(self._limit, in_modes):
             yield "under_resolved", size, partial(advice.under_resolved, watch, self._limit)
         # The errors of the steps and of the grid travel too, and a larger box would not help.
-        least = max(MATTERS, in_time, _CONFUSION * max(watch.in_field) * is_coarse, on_edges)
+        least = max(MATTERS, in_time, CONFUSION * max(watch.in_field) * is_coarse, on_edges)
         if self._layers:
             layer, entered = self._layers[0], self._entered
             if (size := float(np.add(*layer.returned(entered)).max())) > least:
@@ -168,9 +166,6 @@ class Watch:
     def _mismatch(self, edge: EdgeWatch) -> float:
         return 0.0 if edge.is_open else max(edge.field_gap, edge.term_mismatch(self._duration))
 
-    def _from_edges(self, seen: Observation) -> float:
-        return _CONFUSION * sum(edge.roughness(seen) for edge in self._edges)
-
     def _see(self, seen: Observation, elapsed: float) -> None:
         self.state.noise = self._noise.largest(seen, self.state.noise)
         for edge in self._edges:
@@ -179,7 +174,7 @@ class Watch:
             edge = self._edges[layer.axis]
             so_far = edge.state.entered or np.zeros(WAVES.size)
             edge.state.entered = np.maximum(so_far, layer.entering(seen)).tolist()
-        self._grid_watch.see(seen, elapsed, self._from_edges(seen))
+        self._grid_watch.see(seen, elapsed)
         self.state.stride = min(map(seen.crossing_time, range(len(self._edges))))
 
     def _during_flight(self, seen: Observation) -> Iterator[Observation]:
