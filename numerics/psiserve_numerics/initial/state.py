@@ -19,7 +19,7 @@ from psiserve_numerics.formula.expression import ONE, Expr
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.initial.random import random_field, white_noise
 from psiserve_numerics.observe.diagnostics import Sampler
-from psiserve_numerics.observe.observation import Factors, Start
+from psiserve_numerics.observe.observation import Factors, Observation, Start
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.initial import (
     Continuation,
@@ -141,7 +141,7 @@ def _mass(psi: Complex, grid: Grid, what: str = "field") -> float:
     return mean_density * grid.volume
 
 
-def start_of(spec: Spec, problem: Problem) -> Start:
+def start_of(spec: Spec, problem: Problem, first: Observation) -> Start:
     """What the initial field is made of."""
     array, shape, dropped = _given(spec, problem), problem.grid.shape, 0.0
     if array is not None and array.shape[1:] != shape:
@@ -149,20 +149,19 @@ def start_of(spec: Spec, problem: Problem) -> Start:
         array = interpolate(array, (len(array), *shape), problem.grid.walls)
         dropped = whole and max(1 - _mean_density(array) / whole - _ROUNDING, 0)
     relaxed_in = None if problem.found is None else relaxing_equation(spec.initial, problem)
-    formulas = _factors(spec).values()
-    factors = [
-        Factors(
-            None if array is None else array[j % len(array)],
-            math.prod((each[j] for each in formulas), start=ONE) if formulas else None,
-        )
-        for j in range(problem.scope.count)
-    ]
+    formulas, factors = _factors(spec).values(), []
+    for j, psi in enumerate(first.psi):
+        share = 1.0 if len(first.psi) == 1 else float(np.abs(psi).max()) / first.peak
+        if share:
+            given = None if array is None else array[j % len(array)]
+            formula = math.prod((each[j] for each in formulas), start=ONE) if formulas else None
+            factors.append(Factors(j, given, formula, share))
     is_quenched = isinstance(spec.initial, GroundState) and spec.initial.equation is not None
     return Start(factors, relaxed_in, is_quenched, dropped)
 
 
-def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample]:
-    """For an empty start: a field in the shape of what will fill the box, and its sample."""
+def stand_in(problem: Problem, fourier: Fourier) -> Sample:
+    """For an empty start: samples a field in the shape of what will fill the box."""
     scope, grid = problem.scope, problem.grid
     psi = np.zeros(fourier.shape, complex)
     for formulas in problem.equation.sources:
@@ -170,11 +169,9 @@ def stand_in(problem: Problem, fourier: Fourier) -> tuple[Start, Complex, Sample
             size, t, _ = probes.strongest(formula, scope)
             component += np.nan_to_num(formula.evaluate({**grid.mesh(), "t": t})) / (size or 1)
     fourier.real_to_hybrid(psi if psi.any() else psi + 1, fourier.scratch)
-    sample = Sampler(fourier, scope).measure(
+    return Sampler(fourier, scope).measure(
         scope.start, 0.0, lambda _, free, *__: {"kinetic_energy": free.sum()}
     )
-    start = Start([Factors(None, None)] * scope.count, None, False, 0.0, is_empty=True)
-    return start, fourier.real_scratch, sample
 
 
 def relaxing_equation(initial: Initial, problem: Problem) -> Equation:

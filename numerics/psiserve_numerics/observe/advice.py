@@ -30,7 +30,7 @@ class Advice:
     def __init__(self, equation: Equation, start: Start, first: Observation) -> None:
         self._grid, self._equation, self._start = first.grid, equation, start
         self._scope = equation.scope
-        self._factors = [factors for factors, _ in first.starts(start)]
+        self._formulas = [each.formula for each in start.factors if each.formula]
         self._is_plain = first.waves.is_plain
         # No less than the chemical potential of a bound state.
         energies = first.sample.energies.values()
@@ -101,7 +101,7 @@ class Advice:
         grid, axis = self._grid, fault.axis
         line, wall = Lines.through(grid, axis, fault.place), grid.wall(axis)
         ends = np.outer([1, -1], grid.length[axis] / 2 - np.array([0, 0.01 * line.cell])).ravel()
-        for formula in (each.formula for each in self._factors if wall and each.formula):
+        for formula in self._formulas if wall else ():
             values = line.values(formula, self._scope.start, ends)[0]
             off = values[::2] if wall == "wall" else 100 * (values[::2] - values[1::2])
             if (
@@ -146,8 +146,7 @@ class Advice:
 
     def not_periodic(self, edge: EdgeWatch, size: float) -> str:
         grid, scope, name = self._grid, self._scope, self._grid.axes[edge.axis]
-        formulas = [*filter(None, (each.formula for each in self._factors))]
-        formulas += profiles(self._equation, grid).values()
+        formulas = [*self._formulas, *profiles(self._equation, grid).values()]
         is_field, (last, first) = edge.field_gap >= size, edge.ends
         t = scope.start if is_field else edge.state.term_at
         if not is_field:
@@ -200,7 +199,7 @@ class Advice:
         start, t, line = self._start, self._scope.start, edge.lines[:1]
         half = self._grid.length[edge.axis] / 2
         needed = half * remedies.exponential_factor(edge.at_start, wanted)
-        formulas = [each.formula for each in self._factors if each.formula and each.array is None]
+        formulas = [each.formula for each in start.factors if each.formula and each.array is None]
         if start.relaxed_in and self._is_plain:
             mass = self._scope.mass
             trap, energy = self._trap(start.relaxed_in, mass), mass * self._energy

@@ -41,8 +41,8 @@ class EdgeWatch:
         self._heights = heights.max(axis=1) / first.peak
         self.at_start = on_edge(first, axis)
         gaps = np.zeros((len(psi), len(self.lines)))
-        for j in np.flatnonzero(first.shares) if has_join else ():
-            gaps[j] = first.shares[j] * _field_gaps(start.factors[j], start, self.lines, first.t)
+        for each in start.factors if has_join else ():
+            gaps[each.component] = each.share * _field_gaps(each, start, self.lines, first.t)
         worst = np.unravel_index(gaps.argmax(), gaps.shape)
         # By how much the initial field fails to join up, and its values on either side.
         self.field_gap = float(gaps.max())

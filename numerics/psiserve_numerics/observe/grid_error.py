@@ -40,9 +40,7 @@ class GridWatch:
         self._start, self._grid, self._edges = start, first.grid, edges
         self._formulas = pointwise_rates(equation, self._grid)
         self._profiles = _profiles(equation, first, "")
-        self._written = [
-            (factors, share) for factors, share in first.starts(start) if factors.formula
-        ]
+        self._written = [each for each in start.factors if each.formula]
         self._relaxed_profiles: dict[str, Expr] = {}
         self._duration = abs(scope.end - scope.start)
         self._flaws: dict[str, list[Flaws]] = {}
@@ -158,8 +156,7 @@ class GridWatch:
 
         A wave beyond the grid's modes looks like a slow one, so the spectrum gives no sign of it.
         """
-        found = ((self._misfit(factors, lines, factor), share) for factors, share in self._written)
-        return max((share * size, line) for (size, line), share in found)
+        return max(self._misfit(each, lines, factor) for each in self._written)
 
     def _misfit(self, start: Factors, lines: Lines, factor: float) -> tuple[float, int]:
         n = self._grid.points[lines.axis]
@@ -167,13 +164,11 @@ class GridWatch:
 
         def field(shift: float) -> Array:
             assert start.formula is not None
-            places = lines.spread(count) + shift * lines.cell * n / count
+            places, cells = lines.spread(count) + shift * lines.cell * n / count, shift * n / count
             values = lines.values(start.formula, self._scope.start, places)
             if start.array is None:
                 return values
-            return values * interpolated(
-                lines.of(start.array), count, shift * n / count, lines.wall
-            )
+            return values * interpolated(lines.of(start.array), count, cells, lines.wall)
 
         on_points = field(0)
         worst: Real = np.zeros(len(lines))
@@ -182,7 +177,8 @@ class GridWatch:
             mismatch = np.nan_to_num(np.abs(field(shift) - between))
             # The last place may lie beyond the box, and the first before it.
             worst = np.maximum(worst, mismatch[:, (not lines.wall) : -1].max(axis=1))
-        return float(worst.max() / (np.abs(on_points).max() or 1)), int(worst.argmax())
+        size = float(worst.max() / (np.abs(on_points).max() or 1))
+        return start.share * size, int(worst.argmax())
 
     def _beyond_modes(self, seen: Observation, lines: Lines) -> float:
         """The waves that Vψ would drive, if the grid had twice the modes.

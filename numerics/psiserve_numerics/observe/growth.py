@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.equation import LEAST_DENSITY, Equation
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.formula.operators import operators_in
 from psiserve_numerics.observe.observation import Observation
@@ -31,6 +31,8 @@ def growth_advice(equation: Equation) -> str | None:
 
 def require_bounded(equation: Equation, seen: Observation) -> None:
     sample = seen.sample
+    if not LEAST_DENSITY < sample.max_density < math.inf:
+        return
     if sample.max_density > _MOST_DENSITY or _is_running_away(equation, seen):
         raise SimulationError(
             "diverged",

@@ -1,11 +1,10 @@
 """What the watchers are given: the field at one time, and how the run began."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Array, Complex, Real, amplitude
@@ -19,20 +18,23 @@ from psiserve_numerics.report import Sample
 class Factors(NamedTuple):
     """A component starts as an array times a formula, up to its scale. Either may be missing."""
 
+    component: int
     array: Array | None
     formula: Expr | None
+    # Its peak, over that of the whole field.
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    factors: list[Factors]
+    # Of the components that hold anything.
+    factors: Sequence[Factors] = ()
     # The equation in which the arrays were searched for, if they were.
-    relaxed_in: Equation | None
+    relaxed_in: Equation | None = None
     # Whether the spec gives that equation apart from the job's own.
-    is_quenched: bool
+    is_quenched: bool = False
     # The share of an earlier job's mass that was in modes which this grid lacks.
-    dropped: float
-    is_empty: bool = False
+    dropped: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +56,6 @@ class Observation:
     def height(self, index: tuple[Any, ...]) -> Real:
         """The root of the total density at these points."""
         return amplitude(self.psi[:, *index])
-
-    @cached_property
-    def shares(self) -> list[float]:
-        """Each component's peak, over that of the whole field."""
-        if len(self.psi) == 1:
-            return [1.0]
-        return [float(np.abs(each).max()) / self.peak for each in self.psi]
-
-    def starts(self, start: Start) -> list[tuple[Factors, float]]:
-        """Those of the components that hold anything, with their `shares`."""
-        return [pair for pair in zip(start.factors, self.shares, strict=True) if pair[1]]
 
     @property
     def volume(self) -> float:

@@ -18,7 +18,6 @@ from psiserve_numerics.observe.grid_error import CONFUSION, LOOKS, GridWatch
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.observe.noise_floor import NoiseFloor
 from psiserve_numerics.observe.observation import Observation, Start
-from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import Automatic
 from psiserve_numerics.spec.model import Spec
@@ -39,15 +38,11 @@ _CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
 
 
 class Watch:
-    def __init__(
-        self, spec: Spec, equation: Equation, start: Start, psi: Complex, first: Sample
-    ) -> None:
-        """If the `start` is empty, `psi` stands in for it, with the shape of what will fill it."""
-        self._equation, self._scope = equation, equation.scope
-        scope, grid = equation.scope, equation.scope.grid
-        self._grid, self._span = grid, abs(scope.end - scope.start)
-        self._waves = FreeWaves(equation, grid)
-        seen = Observation(grid, self._waves, scope.start, psi, first)
+    def __init__(self, spec: Spec, equation: Equation, start: Start, first: Observation) -> None:
+        """If the `start` is empty, `first` stands in for it, in the shape of what will fill it."""
+        scope, grid = equation.scope, first.grid
+        self._equation, self._scope, self._grid, self._waves = equation, scope, grid, first.waves
+        self._span = abs(scope.end - scope.start)
         says, layer = [kernel.edges for kernel in equation.kernels], equation.layer
         axes = range(len(grid.points))
         meant = spec.grid.boundary or ["periodic" if "periodic" in says else None for _ in axes]
@@ -57,30 +52,30 @@ class Watch:
             tolerance = spec.method.tolerance
             self._limit = max(tolerance, MATTERS * min(tolerance / _TIGHT, 1))
         self._loses = bool(layer) and not equation.may_gain_mass
-        self._mass, self._noise = first.mass, NoiseFloor(spec, equation)
-        self._advice = Advice(equation, start, seen)
+        self._mass, self._noise = first.sample.mass, NoiseFloor(spec, equation)
+        self._advice = Advice(equation, start, first)
         # The size of each fault when its warning was last worded.
         self._worded: dict[str, float] = {}
         with np.errstate(all="ignore"):
-            self._edges = [EdgeWatch(n, meant[n], equation, start, seen) for n in axes]
-            self._layers = [LayerWatch(layer, seen, n) for n in axes if layer and not grid.wall(n)]
-            self._grid_watch = GridWatch(equation, start, seen, self._edges)
+            self._edges = [EdgeWatch(n, meant[n], equation, start, first) for n in axes]
+            self._layers = [LayerWatch(layer, first, n) for n in axes if layer and not grid.wall(n)]
+            self._grid_watch = GridWatch(equation, start, first, self._edges)
             self.state = WatchState(
                 grid=self._grid_watch.state,
                 edges=[edge.state for edge in self._edges],
                 t=scope.start,
                 evaluations=0,
-                flight=_flight(first),
+                flight=_flight(first.sample),
                 stride=math.inf,
             )
             for edge in self._edges:
                 edge.look(scope.start, is_first=True)
-            if not start.is_empty:
-                self._see(seen, 0.0)
-                self._grid_watch.begin(seen)
-                self._grid_watch.look(seen)
+            if start.factors:
+                self._see(first, 0.0)
+                self._grid_watch.begin(first)
+                self._grid_watch.look(first)
         # A term acts on a bound state even if no time passes.
-        self._duration = self._span + (seen.settling_time if start.relaxed_in else 0)
+        self._duration = self._span + (first.settling_time if start.relaxed_in else 0)
 
     @property
     def grid_error(self) -> float | None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
-from psiserve_numerics.equation.equation import LEAST_DENSITY
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.initial.state import initial_field, stand_in, start_of
@@ -15,7 +14,7 @@ from psiserve_numerics.methods.control import NoStepError
 from psiserve_numerics.methods.interfaces import StartAgain
 from psiserve_numerics.observe.growth import growth_advice, require_bounded
 from psiserve_numerics.observe.monitor import Monitor
-from psiserve_numerics.observe.observation import Observation
+from psiserve_numerics.observe.observation import Observation, Start
 from psiserve_numerics.observe.watch import Watch
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
@@ -127,11 +126,10 @@ class Evolution(Phase):
                 self._monitor.reword("stiff", None)
             self._findings.final, self.done = self._integration.sampled_field(), True
 
-    def _require_bounded(self, sample: Sample) -> None:
-        problem, psi = self._problem, self._integration.sampled_field()
-        if LEAST_DENSITY < sample.max_density < math.inf:
-            seen = Observation(problem.grid, self._waves, sample.sample_time, psi, sample)
-            require_bounded(problem.equation, seen)
+    def _observed(self, sample: Sample) -> Observation:
+        """The last sample, with its field."""
+        psi = self._integration.sampled_field()
+        return Observation(self._problem.grid, self._waves, sample.sample_time, psi, sample)
 
     def _try_step(self) -> None:
         """And record what falls due."""
@@ -151,7 +149,7 @@ class Evolution(Phase):
             self._solve_seconds += time.perf_counter() - began
         if self._pace.note_step() and not getattr(self._spec.method, "step", None):
             if self._growth:
-                self._require_bounded(integration.sample())
+                require_bounded(self._problem.equation, self._observed(integration.sample()))
             self._warn_of_stiffness()
         if not moved:
             return
@@ -163,7 +161,7 @@ class Evolution(Phase):
             return
         sample = integration.sample()
         if self._growth:
-            self._require_bounded(sample)
+            require_bounded(self._problem.equation, self._observed(sample))
         self._monitor.inspect(sample)
         # Dense samples would make watching cost more than the steps.
         if is_snapshot or watch.is_behind(t):
@@ -227,16 +225,14 @@ class Evolution(Phase):
 
     def _begin_pace(self) -> None:
         is_explicit = isinstance(method_of(self._spec), IntegratingFactor)
-        self._pace = Pace(self._problem, self._integration, is_explicit)
+        self._pace = Pace(self._problem, self._integration, self._waves, is_explicit)
 
     def _begin_watch(self, first: Sample) -> None:
-        spec, problem, psi = self._spec, self._problem, self._integration.sampled_field()
-        if first.mass:
-            self._watch = Watch(spec, problem.equation, start_of(spec, problem), psi, first)
-        else:
-            self._watch = Watch(
-                spec, problem.equation, *stand_in(problem, self._integration.fourier)
-            )
+        spec, problem = self._spec, self._problem
+        seen = self._observed(first if first.mass else stand_in(problem, self._integration.fourier))
+        origin = start_of(spec, problem, seen) if first.mass else Start()
+        self._watch = Watch(spec, problem.equation, origin, seen)
+        if not first.mass:
             self._integration.sample()  # for the measures, which read the field that it leaves
         self._warned_at = 0.0
 

@@ -45,10 +45,11 @@ class _Mark(NamedTuple):
 class Pace:
     """Of one pass. It takes a mark whenever the number of calls has doubled."""
 
-    def __init__(self, problem: Problem, integration: Integration, is_explicit: bool) -> None:
-        self._is_explicit = is_explicit
+    def __init__(
+        self, problem: Problem, integration: Integration, waves: FreeWaves, is_explicit: bool
+    ) -> None:
         self._problem, self._integration = problem, integration
-        self._waves = FreeWaves(problem.equation, problem.grid)
+        self._waves, self._is_explicit = waves, is_explicit
         self._calls, self._marks = 0, [self._now()]
         self._extremes: list[Extreme] | None = None
         self._kinetic = 0.0
