@@ -24,11 +24,11 @@ def both_ways(text, shape):
     mesh = dict(zip("xyz", np.meshgrid(*lines, indexing="ij", sparse=True), strict=True))
     formula = parse(text, ("x", "y", "z", "r", "t"))
     blocks, team, t, out = Blocks(shape[0], 2), Team(2), np.zeros(1), np.empty(shape)
-    registers, once, work = Registers(shape, blocks, team.size, mesh), Pass(), Pass(len(blocks))
-    values = Evaluator(registers, once, work, {TIME: Value.number(t)}).block(formula)
+    registers, work = Registers(shape, blocks, team.size, mesh), Pass(len(blocks))
+    values = Evaluator(registers, work, {TIME: Value.number(t)}).block(formula)
     work.apply(np.positive, registers.size, values, blocks.of(out))
     for t[0] in (0.3, -1.7):
-        team.run(Routine([once.on(), work.on()]))
+        team.run(Routine([work.on()]))
         yield out, np.broadcast_to(formula.evaluate({**mesh, "t": t[0]}), shape)
 
 

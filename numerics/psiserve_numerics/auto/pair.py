@@ -126,12 +126,12 @@ class Solver:
 
     @cached_property
     def _apply(self) -> Routine:
-        fourier, once, work = self.fourier, Pass(), Pass(len(self.fourier.bands))
-        self.hamiltonian.collect(once, work)
+        fourier, work = self.fourier, Pass(len(self.fourier.bands))
+        self.hamiltonian.collect(work)
         bands = fourier.spectral_bands(fourier.spectral_scratch)
         for tile, band in zip(fourier.tiles.each, bands.each, strict=True):
             work.scale(fourier.band_size, tile, fourier.band_scale, band)
-        return Routine([*self.hamiltonian.apply(0.0), once.on(), work.on()])
+        return Routine([*self.hamiltonian.apply(0.0), work.on()])
 
 
 class Pair:

@@ -44,17 +44,23 @@ def doubles(size: Argument) -> Address:
 
 
 class Use(NamedTuple):
-    """A pass, and what fills its slots."""
+    """A pass and what fills its slots, as rows of the driver's table."""
 
-    row: list[int]
+    rows: list[list[int]]
     owners: object
 
 
 class Pass:
-    def __init__(self, blocks: int = 1) -> None:
-        self.blocks = blocks
+    def __init__(self, blocks: int | None = None) -> None:
+        """Without `blocks`, its calls are made once."""
+        self._blocks, self._before = blocks or 1, Pass() if blocks else None
         self._words: list[int] = []
         self._owners: list[object] = []
+
+    @property
+    def once(self) -> "Pass":
+        """For the calls that are made only once, before any block."""
+        return self._before or self
 
     def call(self, function: Kernel | int, *arguments: Argument) -> None:
         """A kernel's arguments are checked, since a number in place of an address would crash."""
@@ -104,7 +110,10 @@ class Pass:
             self.apply(np.add, size, total, values, total, types="DD->D", steps=(0, 16, 0))
 
     def on(self, *arguments: Argument) -> Use:
-        return uses_of([self], *arguments)[0]
+        addresses = [address_of(argument) for argument in arguments]
+        slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
+        parts = filter(None, (self._before, self))
+        return Use([[each.frozen.base, each._blocks, *slots] for each in parts], (self, addresses))
 
     @cached_property
     def frozen(self) -> Address:
@@ -113,17 +122,15 @@ class Pass:
 
 
 def uses_of(passes: Iterable[Pass], *arguments: Argument) -> list[Use]:
-    """With the same arguments in the slots of each."""
     addresses = [address_of(argument) for argument in arguments]
-    slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
-    return [Use([each.frozen.base, each.blocks, *slots], (each, addresses)) for each in passes]
+    return [each.on(*addresses) for each in passes]
 
 
 class Routine:
     def __init__(self, uses: Iterable[Use]) -> None:
         self._uses = list(uses)
-        self._table: Integers = np.array([use.row for use in self._uses], np.int64)
-        self.address, self.rows = self._table.ctypes.data, len(self._uses)
+        self._table: Integers = np.array([row for use in self._uses for row in use.rows], np.int64)
+        self.address, self.rows = self._table.ctypes.data, len(self._table)
 
 
 class _Ufunc(ctypes.Structure):

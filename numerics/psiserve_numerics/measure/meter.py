@@ -102,13 +102,13 @@ class Meter:
 
     def _total(self, step: Step) -> Callable[[], Array]:
         """Of each block by itself, and then in order, so that the threads make no difference."""
-        once, work, value = self._compile(step.argument.formula)
+        work, value = self._compile(step.argument.formula)
         ufunc, empty = (np.maximum, -math.inf) if step.function == "largest" else (np.add, 0.0)
         by_block = np.zeros(len(self._blocks), value.kind)
         result, types = self._blocks.each(by_block), f"{value.kind * 2}->{value.kind}"
         operands, steps = (result, value.address, result), (0, value.itemsize, 0)
         work.apply(ufunc, self._registers.size, *operands, types=types, steps=steps)
-        routine = Routine([once.on(), work.on()])
+        routine = Routine([work.on()])
 
         def compute() -> Array:
             by_block.fill(empty)
@@ -123,10 +123,10 @@ class Meter:
         is_at_hand = not formula.operands and not formula.variables & self._formulas.keys()
         if is_at_hand or not _is_whole(quantity.domain):
             return lambda: np.broadcast_to(formula.evaluate(self._arrays), shape)
-        once, work, value = self._compile(formula)
+        work, value = self._compile(formula)
         values = self._scratch.view(value.kind)[: self._grid.size].reshape(shape)
         work.copy(self._registers.size, value.address, self._blocks.of(values), value.kind)
-        routine = Routine([once.on(), work.on()])
+        routine = Routine([work.on()])
 
         def compute() -> Array:
             self._team.run(routine)
@@ -142,13 +142,13 @@ class Meter:
     def _scratch(self) -> Complex:
         return np.empty(self._grid.size, complex)
 
-    def _compile(self, formula: Expr) -> tuple[Pass, Pass, Value]:
+    def _compile(self, formula: Expr) -> tuple[Pass, Value]:
         formula = formula.substitute({variable(n): each for n, each in self._formulas.items()})
         values = {n: Value(address_of(a), a.shape, a.dtype.char) for n, a in self._arrays.items()}
         known = {variable(name, is_complex=its.kind == "D"): its for name, its in values.items()}
-        evaluator = Evaluator(self._registers, Pass(), Pass(len(self._blocks)), known)
+        evaluator = Evaluator(self._registers, Pass(len(self._blocks)), known)
         value = Value(evaluator.block(formula), None, "D" if formula.is_complex else "d")
-        return evaluator.once, evaluator.work, value
+        return evaluator.work, value
 
 
 def _as(step: Step, result: Complex) -> Array:

@@ -83,22 +83,20 @@ class _Routines:
         workspace, fourier = self._workspace, self._fourier
         uses = []
         for stage in range(1, self._last + 1):
-            once, work, row = Pass(), self._bands(), workspace.rows[stage - 1]
+            work, row = self._bands(), workspace.rows[stage - 1]
             if stage > 1:
-                self._store_slope(once, work, stage - 1)
+                self._store_slope(work, stage - 1)
             out = fourier.spectral_bands(self.trial) if stage == self._last else fourier.tiles
             rows = [self._field_row, *self._rows_with_weight(row)]
             self._combine(work, out, rows, workspace.weights[stage - 1])
             if stage == self._last:
-                self._drift_in_place(once, work, out)
+                self._drift_in_place(work, out)
                 self._add_squares(work, out, 0)
-                uses += [once.on(), work.on()]
+                uses.append(work.on())
             else:
-                fourier.from_tiles(
-                    work, self._drift(once, work, stage, out), fourier.scratch.address
-                )
+                fourier.from_tiles(work, self._drift(work, stage, out), fourier.scratch.address)
                 applied = workspace.hamiltonian.apply(workspace.nodes[stage])
-                uses += [once.on(), work.on(), *applied]
+                uses += [work.on(), *applied]
         return Routine(uses)
 
     @cached_property
@@ -106,61 +104,67 @@ class _Routines:
         """Project the trial field, and find the slope there and the squared errors, over h²."""
         workspace, fourier = self._workspace, self._fourier
         trial = fourier.spectral_bands(self.trial)
-        project, once, finish = self._bands(), Pass(), self._bands()
+        project, finish = self._bands(), self._bands()
         for band in trial.each:
             project.scale(fourier.band_size, band, workspace.projection, band)
         fourier.from_tiles(project, trial, fourier.scratch.address)
-        self._store_slope(once, finish, self._last)
+        self._store_slope(finish, self._last)
         for n, row in enumerate(workspace.tableau.error_weights, 1):
             weights = np.array([weight for weight in row if weight])
             self._combine(finish, fourier.tiles, self._rows_with_weight(row), weights)
             # What counts is the error left at the step's end.
             if any(workspace.hamiltonian.equation.plan.decay):
-                self._drift_in_place(once, finish, fourier.tiles)
+                self._drift_in_place(finish, fourier.tiles)
             self._add_squares(finish, fourier.tiles, n)
         applied = workspace.hamiltonian.apply(1.0)
-        return Routine([project.on(), *applied, once.on(), finish.on()])
+        return Routine([project.on(), *applied, finish.on()])
 
     @cached_property
     def begin(self) -> Routine:
         """With the scratch field in the trial field too: its mass, and the slope there."""
-        once, work, fourier = Pass(), self._bands(), self._fourier
+        work, fourier = self._bands(), self._fourier
         self._add_squares(work, fourier.spectral_bands(self.trial), 0)
-        self._store_slope(once, work, self._last)
+        self._store_slope(work, self._last)
         applied = self._workspace.hamiltonian.apply(0.0)
-        return Routine([*applied, once.on(), work.on()])
+        return Routine([*applied, work.on()])
 
     @cached_property
     def accept(self) -> Routine:
         """Carry the last slope into the next step's frame and gauge."""
-        workspace, fourier, once, work = self._workspace, self._fourier, Pass(), self._bands()
+        workspace, fourier, work = self._workspace, self._fourier, self._bands()
         slope, field = map(fourier.spectral_bands, (self.slopes[-1], self.trial))
-        self._drift_in_place(once, work, slope)
+        self._drift_in_place(work, slope)
         for pair in zip(slope.each, field.each, strict=True):
             work.call(products.add_multiple, *pair, fourier.band_size, workspace.gauge_change)
-        return Routine([once.on(), work.on()])
+        return Routine([work.on()])
 
     def _bands(self) -> Pass:
         return Pass(len(self._fourier.bands))
 
-    def _drift(self, once: Pass, work: Pass, stage: int, psi: Stack) -> Stack:
+    def _drift(self, work: Pass, stage: int, psi: Stack) -> Stack:
         workspace, node = self._workspace, self._workspace.nodes[stage]
-        over, table = workspace.hamiltonian.since_start(once, node), workspace.phases[node].table
+        over, table = (
+            workspace.hamiltonian.since_start(work.once, node),
+            workspace.phases[node].table,
+        )
         return workspace.hamiltonian.drift.add_to(work, over, table, psi, workspace.forth[stage:])
 
-    def _drift_in_place(self, once: Pass, work: Pass, psi: Stack) -> None:
+    def _drift_in_place(self, work: Pass, psi: Stack) -> None:
         """Over the whole step."""
-        if (drifted := self._drift(once, work, self._last, psi)) is not psi:
+        if (drifted := self._drift(work, self._last, psi)) is not psi:
             for pair in zip(drifted.each, psi.each, strict=True):
                 work.copy(self._fourier.band_size, *pair, kind="D")
 
     def _rows_with_weight(self, weights: Sequence[float]) -> list[int]:
         return [row for row, weight in zip(self._slope_rows, weights, strict=False) if weight]
 
-    def _store_slope(self, once: Pass, work: Pass, stage: int) -> None:
+    def _store_slope(self, work: Pass, stage: int) -> None:
         fourier, workspace, node = self._fourier, self._workspace, self._workspace.nodes[stage]
-        workspace.hamiltonian.collect(once, work)
-        over, table = workspace.hamiltonian.since_start(once, node), workspace.phases[node].table
+        workspace.hamiltonian.collect(work)
+        over, table = (
+            workspace.hamiltonian.since_start(work.once, node),
+            workspace.phases[node].table,
+        )
         slope = fourier.spectral_bands(self.slopes[stage])
         workspace.hamiltonian.drift.add_to(
             work, over, table, fourier.tiles, workspace.back[stage:], slope

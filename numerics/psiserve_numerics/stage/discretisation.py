@@ -90,7 +90,7 @@ class Discretisation:
         """`run` fails if one of them is not finite when that pass is made."""
         for coupling, location in self._couplings.items():
             value = evaluator.number(coupling)
-            evaluator.once.call(clock.note_fault, self._faults[location], value, self.clock)
+            evaluator.work.once.call(clock.note_fault, self._faults[location], value, self.clock)
 
     @cached_property
     def _couplings(self) -> dict[Expr, str]:

@@ -82,7 +82,7 @@ class Drift:
         sign, fourier = -1.0 if back else 1.0, self._fourier
         self._damp(work, over, psi, sign)
         if self._pair:
-            parts = Evaluator(self._registers, over.once, work).blocks(*self._pair)
+            parts = Evaluator(self._registers, work).blocks(*self._pair)
             work.call(flows.pair_kick, *psi.each, *parts, fourier.band_size, _signed(over, sign))
         if not self._uses_table:
             self._turn(work, over, psi, back or psi, factor, sign)
@@ -107,7 +107,7 @@ class Drift:
         return fourier.spare_tiles
 
     def _damp(self, work: Pass, over: Integrals, psi: Stack, sign: float) -> None:
-        evaluator, rates = Evaluator(self._registers, over.once, work), self._plan.decay
+        evaluator, rates = Evaluator(self._registers, work), self._plan.decay
         for rate in filter(None, dict.fromkeys(rates)):
             lost = call("min", over.of(rate), _MOST_DECAY * over.share)
             left = evaluator.block(call("exp", -sign * lost))
@@ -146,7 +146,7 @@ class Drift:
         sign: float,
     ) -> None:
         fourier = self._fourier
-        evaluator = Evaluator(self._registers, over.once, work)
+        evaluator = Evaluator(self._registers, work)
         signed_duration, (nx, _, nz) = _signed(over, sign), fourier.grid.shape
 
         def phase(energy: Expr) -> tuple[Address, Address, Argument]:

@@ -110,16 +110,16 @@ class Energies:
             slabs.work.add_up(fourier.slabs.each(sums[-1].by_block), block, fourier.slab_size)
         if not self._in_modes:
             return slabs.passes, sums
-        once, bands, weight = Pass(), Pass(len(fourier.bands)), fourier.band_scale**2
+        bands, weight = Pass(len(fourier.bands)), fourier.band_scale**2
         fourier.to_tiles(bands, fourier.scratch.address)
-        evaluator = Evaluator(on.band_registers, once, bands, on.now)
+        evaluator = Evaluator(on.band_registers, bands, on.now)
         for each, energy in self._in_modes.items():
             sums.append(
                 _Sum(each, True, np.zeros(len(fourier.bands)), fourier.grid.volume * weight)
             )
             totals = fourier.bands.each(sums[-1].by_block)
             bands.add_up(totals, evaluator.block(energy), fourier.band_size)
-        return [*slabs.passes, once, bands], sums
+        return [*slabs.passes, bands], sums
 
     def _flaws(self, each: Contribution) -> Expr:
         """It is 0 where the parts that have no energy are sound. A product with 0 shows a NaN."""

@@ -127,16 +127,12 @@ class Registers:
 
 
 class Evaluator:
-    """Adds calls to two passes: `once`, which must run first, and `work`, over the blocks."""
+    """Adds calls to a pass: those for its blocks, and those that it makes `once` before them."""
 
     def __init__(
-        self,
-        registers: Registers,
-        once: Pass,
-        work: Pass,
-        known: Mapping[Expr, Value] | None = None,
+        self, registers: Registers, work: Pass, known: Mapping[Expr, Value] | None = None
     ) -> None:
-        self._registers, self.once, self.work, self.size = registers, once, work, registers.size
+        self._registers, self.work, self.size = registers, work, registers.size
         self._room = max(math.prod(registers.shape), _LEAST_ROOM)
         # The values of variables, and of whatever else is still at hand.
         self.known = dict(known or {})
@@ -298,7 +294,7 @@ class Evaluator:
 
     def _where(self, shape: Shape | None) -> tuple[Pass, Argument]:
         """The pass that computes a value of this shape, and its number of elements there."""
-        return (self.once, math.prod(shape)) if shape else (self.work, self._registers.size)
+        return (self.work.once, math.prod(shape)) if shape else (self.work, self._registers.size)
 
     def _loop(self, ufunc: np.ufunc, types: str, operands: list[Value]) -> None:
         """The last operand takes the result."""

@@ -63,11 +63,11 @@ class Forces:
         return slabs.passes if any(formulas) else []
 
     def _multiplying(self) -> list[Pass]:
-        on, fourier, once, bands = self._on, self._fourier, Pass(), Pass(len(self._fourier.bands))
+        on, fourier, bands = self._on, self._fourier, Pass(len(self._fourier.bands))
         drift = times(on.plan.drift, on.scope.psi, on_modes=bool)
         linear = self._weighted(vector_sum(drift, on.plan.turning, on.plan.waves))
         multipliers = Multipliers(on, tuple(fourier.band_scale * each for each in linear))
         multipliers.gather(slabs := SlabPasses(on, multipliers.needs))
-        multipliers.add(once, bands, None)
+        multipliers.add(bands, None)
         fourier.from_tiles(bands, fourier.tiles, fourier.scratch.address)
-        return [*slabs.passes, once, bands]
+        return [*slabs.passes, bands]

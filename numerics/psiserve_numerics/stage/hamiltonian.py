@@ -73,7 +73,7 @@ class Hamiltonian:
                 uses += uses_of(self._kick, *arguments, move.before)
             else:
                 number = tables.setdefault(move.weight, len(tables) + 2) if n else len(moves) == 1
-                uses += uses_of(self._drifting, *arguments, self._table(number).table)
+                uses.append(self._drifting.on(*arguments, self._table(number).table))
         return Routine(uses)
 
     def apply(self, at: float) -> list[Use]:
@@ -81,10 +81,10 @@ class Hamiltonian:
         share `at` of the step. `collect` must follow."""
         return uses_of(self._apply, self.fourier.scratch.address, np.array([at, 0, 0, 0], float))
 
-    def collect(self, once: Pass, work: Pass) -> None:
+    def collect(self, work: Pass) -> None:
         """Brings a band of what `apply` made into the tiles, without the factor `band_scale`."""
         assert self._apply
-        self._multipliers.add(once, work, self.fourier.scratch.address)
+        self._multipliers.add(work, self.fourier.scratch.address)
 
     @property
     def mean_applied(self) -> float:
@@ -122,15 +122,14 @@ class Hamiltonian:
         return kicked(self.on, self._arrive)
 
     @cached_property
-    def _drifting(self) -> list[Pass]:
-        fourier, on = self.fourier, self.on
-        once, work = Pass(), Pass(len(fourier.bands))
-        once.call(clock.set_clock, on.clock, MOVE)
-        over = Integrals(once, on.clock)
+    def _drifting(self) -> Pass:
+        fourier, on, work = self.fourier, self.on, Pass(len(self.fourier.bands))
+        work.once.call(clock.set_clock, on.clock, MOVE)
+        over = Integrals(work.once, on.clock)
         factor = uniform_decay(on, over, fourier.band_scale)
         fourier.to_tiles(work, FIELD)
         fourier.from_tiles(work, self.drift.add_to(work, over, TABLE, fourier.tiles, factor), FIELD)
-        return [once, work]
+        return work
 
     @cached_property
     def _multipliers(self) -> Multipliers:

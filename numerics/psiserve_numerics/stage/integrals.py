@@ -58,7 +58,7 @@ class Integrals:
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(Registers((_COUNT, 1, 1), Blocks(_COUNT, _COUNT), 1), self.once, self.once)
+        return Evaluator(Registers((_COUNT, 1, 1), Blocks(_COUNT, _COUNT), 1), self.once)
 
     @cached_property
     def _rule(self) -> tuple[Expr, Expr]:

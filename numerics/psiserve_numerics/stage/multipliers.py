@@ -7,7 +7,7 @@ import numpy as np
 from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock, products
-from psiserve_numerics.field.passes import Pass, Routine, slot, uses_of
+from psiserve_numerics.field.passes import Pass, Routine, slot
 from psiserve_numerics.formula.algebra import linear_form, summed
 from psiserve_numerics.formula.expression import (
     NONLOCAL,
@@ -56,12 +56,12 @@ class Multipliers:
         on, now = self._on, np.zeros(1)
         if not self._uses:
             return
-        slabs.once.copy(1, on.time(clock.NOW), now)
+        slabs.work.once.copy(1, on.time(clock.NOW), now)
         self._known = {TIME: Value.number(now)} | {n: slabs.value(n) for n in self._integrals}
         for n, block in enumerate(slabs.blocks(*self.fields)):
             on.fourier.from_block(slabs.work, block, on.scratch_field(n))
 
-    def add(self, once: Pass, work: Pass, field: Address | None) -> None:
+    def add(self, work: Pass, field: Address | None) -> None:
         """Leaves a band of the sum in the tiles, with the modes of a hybrid `field`. Both lack
         the factor `band_scale`."""
         fourier, tiles = self._on.fourier, self._on.fourier.tiles.each
@@ -70,7 +70,7 @@ class Multipliers:
         for tile in () if field else tiles:
             work.clear(fourier.band_size, tile)
         for n, uses in enumerate(self._uses.values()):
-            evaluator = Evaluator(self._on.band_registers, once, work, self._known)
+            evaluator = Evaluator(self._on.band_registers, work, self._known)
             fourier.to_spectral(work, self._on.scratch_field(n), fourier.spare_tiles.first)
             modes = placed(Value(fourier.spare_tiles.first, None, "D"))
             for j, number, wave in uses:
@@ -104,9 +104,9 @@ class Filter:
             variable("number"): Value.number(self._numbers),
             TIME: Value.number(self._numbers[1:]),
         }
-        self._passes = once, work = Pass(), Pass(len(fourier.bands))
+        self._work = work = Pass(len(fourier.bands))
         registers = Registers((ny, nz, nx), fourier.bands, fourier.team.size, fourier.wave_mesh())
-        multiplier = Evaluator(registers, once, work, known).block(parsed)
+        multiplier = Evaluator(registers, work, known).block(parsed)
         for field in fourier.components_of(slot(0)):
             fourier.to_spectral(work, field, fourier.tile)
             work.call(
@@ -116,4 +116,4 @@ class Filter:
 
     def __call__(self, field: HybridField, number: float = 0.0, t: float = 0.0) -> None:
         self._numbers[:] = number, t
-        self._team.run(Routine(uses_of(self._passes, field.address)))
+        self._team.run(Routine([self._work.on(field.address)]))

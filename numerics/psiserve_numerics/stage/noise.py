@@ -13,7 +13,7 @@ import numpy as np
 from psiserve_numerics.field.blocks import Address, HybridField
 from psiserve_numerics.field.kernels import clock, flows, products
 from psiserve_numerics.field.keys import key_of
-from psiserve_numerics.field.passes import Pass, Routine, uses_of
+from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import parts
 from psiserve_numerics.formula.expression import call
 from psiserve_numerics.stage.discretisation import FIELD, Discretisation
@@ -58,7 +58,7 @@ class NoiseFlow:
         # How many draws there are, and then the key of each.
         self._keys = np.zeros(MOST_HALVINGS + 2, np.int64)
         self._weights, self._wiener = np.zeros(MOST_HALVINGS + 1), np.zeros(1)
-        self._passes = self._build()
+        self._work = self._build()
         self._routines: dict[HybridField, Routine] = {}
 
     def add(self, field: HybridField, piece: Subinterval) -> None:
@@ -73,14 +73,14 @@ class NoiseFlow:
                 wiener += weight * _normal(key_of(seed, b"potential" + name))
         self._wiener[0] = wiener
         if field not in self._routines:
-            self._routines[field] = Routine(uses_of(self._passes, field.address))
+            self._routines[field] = Routine([self._work.on(field.address)])
         self._on.run(self._routines[field], piece.middle)
 
-    def _build(self) -> tuple[Pass, Pass]:
+    def _build(self) -> Pass:
         on, fourier = self._on, self._on.fourier
-        once, work, size = Pass(), Pass(len(fourier.slabs)), fourier.slab_size
-        once.call(clock.set_clock, on.clock, np.zeros(clock.MOVE_SIZE))
-        evaluator = Evaluator(on.registers, once, work, on.now)
+        work, size = Pass(len(fourier.slabs)), fourier.slab_size
+        work.once.call(clock.set_clock, on.clock, np.zeros(clock.MOVE_SIZE))
+        evaluator = Evaluator(on.registers, work, on.now)
         potential, growth = parts(self._plan.shared_noise)
         shaking, wiener = evaluator.block(potential), placed(Value.number(self._wiener))
         left = evaluator.block(call("exp", growth * wiener)) if growth else None
@@ -95,7 +95,7 @@ class NoiseFlow:
                 work.call(products.multiply, psi, left, size, 1.0)
             work.call(flows.kick, psi, shaking, size, 0.0, self._wiener, fourier.slab_scale)
             fourier.from_real(work, psi, field)
-        return once, work
+        return work
 
 
 def _normal(key: int) -> float:

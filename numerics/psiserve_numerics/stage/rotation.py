@@ -81,14 +81,14 @@ class RotatingFrame:
         if kicks:
             passes = kicked(self._on, arrive, with_phase if closes or opens else None)
         else:
-            passes = [Pass(), work := Pass(len(fourier.slabs))]
+            passes = [work := Pass(len(fourier.slabs))]
             for j, field in enumerate(fields):
                 psi = arrive(work, j, fourier.tile)
                 self._turn(work, fourier.plain_slab(psi), j, form, fourier.slab_scale)
                 fourier.from_real(work, psi, field)
         self._made[key] = passes
         if opens:
-            self._look_ahead(passes[0])
+            self._look_ahead(passes[0].once)
             for j, slab in enumerate(map(fourier.held_slab, fields)):
                 self._turn(passes[-1], slab, j, _X_KY)
         return passes
@@ -108,8 +108,8 @@ class RotatingFrame:
     def _round_the_modes(self) -> list[Pass]:
         """From [x, ky] to real space."""
         on, fourier = self._on, self._fourier
-        once, slabs = Pass(), Pass(len(fourier.slabs))
         forth, back = Pass(len(fourier.bands)), Pass(len(fourier.bands))
+        once, slabs = forth.once, Pass(len(fourier.slabs))
         once.call(clock.set_clock, on.clock, MOVE)
         fields, psi, kz = fourier.components_of(FIELD), fourier.tiles, fourier.grid.wavenumbers(2)
         for j, (field, tile) in enumerate(zip(fields, psi.each, strict=True)):
@@ -129,7 +129,7 @@ class RotatingFrame:
         for j, (field, block) in enumerate(zip(fields, psi.each, strict=True)):
             self._turn(slabs, fourier.plain_slab(block), j, _KX_Y)
             fourier.move_slab(slabs, fourier.plain_slab(block), fourier.held_slab(field))
-        return [once, forth, slabs, back]
+        return [forth, slabs, back]
 
     def _turn(
         self,

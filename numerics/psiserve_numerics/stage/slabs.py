@@ -46,7 +46,7 @@ class SlabPasses:
         self.passes: list[Pass] = []
         self._known = dict(on.now)
         self._begin_pass()
-        self.once.call(clock.set_clock, on.clock, MOVE)
+        self.work.once.call(clock.set_clock, on.clock, MOVE)
         on.watch_couplings(self.evaluator)
         rooms = fourier.real_slabs(fourier.real_scratch) if waiting else fourier.tiles.each
         self.psi = fourier.real_slabs(FIELD)
@@ -77,9 +77,9 @@ class SlabPasses:
             self.work.call(products.add_multiple, self.psi[component], block, size, number.address)
 
     def _begin_pass(self) -> None:
-        self.once, self.work = Pass(), Pass(len(self._fourier.slabs))
-        self.passes += self.once, self.work
-        self.evaluator = Evaluator(self._on.registers, self.once, self.work, self._known)
+        self.work = Pass(len(self._fourier.slabs))
+        self.passes.append(self.work)
+        self.evaluator = Evaluator(self._on.registers, self.work, self._known)
 
     def _apply_operators(self, ready: list[Expr], *, is_last: bool) -> None:
         fetches: list[_Fetch] = []
@@ -119,12 +119,12 @@ class SlabPasses:
         return lambda work: Value(convolution.result(work))
 
     def _multiplier(self, factor: Expr, block: Address, field: Address) -> _Fetch:
-        fourier, once, bands = self._fourier, Pass(), Pass(len(self._fourier.bands))
+        fourier, bands = self._fourier, Pass(len(self._fourier.bands))
         fourier.from_block(self.work, block, field)
-        self.passes += once, bands
+        self.passes.append(bands)
         tile = fourier.new_tile(fourier.tiles.pitch, np.complex128).address
         fourier.to_spectral(bands, field, tile)
-        evaluator = Evaluator(self._on.band_registers, once, bands, self._known)
+        evaluator = Evaluator(self._on.band_registers, bands, self._known)
         multiply = products.multiply_by_complex if factor.is_complex else products.multiply
         scale = fourier.slab_scale * fourier.band_scale
         bands.call(multiply, tile, evaluator.block(factor), fourier.band_size, scale)
@@ -173,7 +173,7 @@ def _weighted_sum(evaluator: Evaluator, *operands: Value) -> list[Value]:
     count = len(operands) // 2
     blocks, weights = [each.address for each in operands[:count]], np.zeros(count)
     for n, weight in enumerate(operands[count:]):
-        evaluator.once.copy(1, weight.address, weights[n:])
+        evaluator.work.once.copy(1, weight.address, weights[n:])
     first, out = min(blocks, key=lambda at: at.base), evaluator.register()
     starts = np.array([(at.base - first.base) // 8 for at in blocks], np.int64)
     evaluator.work.call(products.combine, out, first, evaluator.size, starts, weights, count)
