@@ -22,8 +22,6 @@ from psiserve_numerics.observe.observation import Observation
 _WIDTH, _REACH, _EVERY = 1.5, 10, 2
 _CUT_OFF_ERROR = 1e-8
 _MOST_SHIFTS = 16
-# Slopes are taken over this share of a cell.
-_NUDGE = 1e-3
 # A false phase below this is not worth following.
 _NEGLIGIBLE = 1e-8
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -63,8 +61,7 @@ def find_flaws(
         shifts = min(max(budget // grid.size - 1, 1), _MOST_SHIFTS)
         count = budget // (grid.points[axis] * (shifts + 1))
         lines = Lines.even(grid, axis, count, (0.5 + turn * GOLDEN) % 1)
-        # Lines along y and z go between the points, to meet what hides in the middle of a cell.
-        error = _false_potential(profile, lines, t, lines.places, shifts, 0.5 * (axis > 0))
+        error = _false_potential(profile, lines, t, lines.places, shifts)
         line, point = np.nonzero(error * duration > _NEGLIGIBLE)
         if line.size:
             size = error[line, point] * _EVERY * lines.cell
@@ -77,9 +74,7 @@ def find_flaws(
 def _kinks(profile: Expr, lines: Lines, t: float) -> Flaws:
     """A term that slopes at a wall has a kink against its image. A sum over cells misjudges that
     by slope·cell²/24."""
-    inside = lines.grid.length[lines.axis] / 2 - _NUDGE * lines.cell * np.arange(3)
-    ends = lines.values(profile, t, np.append(-inside, inside)).reshape(-1, 2, 3)
-    sizes = np.nan_to_num(np.abs(ends @ [1.5, -2, 0.5]), posinf=1e100) * lines.cell / _NUDGE / 24
+    sizes = np.nan_to_num(np.abs(lines.ends(profile, t)[1]), posinf=1e100) * lines.cell / 24
     line, end = np.indices(sizes.shape).reshape(2, -1)
     return Flaws(lines, line, end * (lines.places.size - 1), sizes.ravel(), are_at_walls=True)
 
@@ -90,17 +85,16 @@ def flaw_on_finer_grid(
     """∫|δV| near `centre`, with `factor` times the points: at worst, of several layouts."""
     cell, half = lines.cell / factor, round(2 * _REACH * factor)
     layouts = (centre + (np.arange(-half, half) + n * GOLDEN) * cell for n in range(3))
-    aside = 0.5 * (lines.axis > 0)
-    errors = (_false_potential(profile, lines, t, x, _MOST_SHIFTS, aside).sum() for x in layouts)
+    errors = (_false_potential(profile, lines, t, x, _MOST_SHIFTS).sum() for x in layouts)
     return float(max(errors)) * _EVERY * cell
 
 
-def _false_potential(
-    profile: Expr, lines: Lines, t: float, places: Real, shifts: int, aside: float
-) -> Real:
+def _false_potential(profile: Expr, lines: Lines, t: float, places: Real, shifts: int) -> Real:
     """|δV| at every other one of the evenly spaced `places`."""
     cell, taps = places[1] - places[0], np.arange(-_REACH, _REACH + 1)
     padded = places[0] + cell * np.arange(-_REACH, places.size + _REACH)
+    # Lines along y and z go between the points, to meet what hides in the middle of a cell.
+    aside = 0.5 * (lines.axis > 0)
 
     def blurred(shift: Real) -> Real:
         values = lines.values(profile, t, padded + shift * cell, aside)

@@ -118,6 +118,12 @@ class Lines:
 
         return np.array(list(map(values, formulas)))
 
+    def ends(self, formula: Expr, t: float) -> tuple[Array, Array]:
+        """Indexed [line, end]: a few values from there inwards, and the outward slope per cell."""
+        inside = self.grid.length[self.axis] / 2 - _NUDGE * self.cell * np.arange(3)
+        values = self.values(formula, t, np.append(-inside, inside)).reshape(-1, 2, 3)
+        return values, values @ [1.5, -2, 0.5] / _NUDGE
+
     def gap(self, profile: Expr, t: float) -> Real:
         """For each line, by how much it fails to join up across the box's edges.
 
@@ -125,11 +131,9 @@ class Lines:
         """
         if (array := profile.array) is not None:
             return gap_of(self.of(array))
-        inside = self.grid.length[self.axis] / 2 - _NUDGE * self.cell * np.arange(3)
-        ends = self.values(profile, t, np.append(inside, -inside))
-        slopes = (ends * np.tile([1.5, -2, 0.5], 2)).sum(axis=1) / _NUDGE
-        gap = np.abs(ends[:, 0] - ends[:, 3]) + np.abs(slopes)
-        gap = np.maximum(gap - 1e-10 * np.abs(ends).max(axis=1), 0)
+        values, slopes = self.ends(profile, t)
+        gap = np.abs(values[:, 1, 0] - values[:, 0, 0]) + np.abs(slopes.sum(axis=1))
+        gap = np.maximum(gap - 1e-10 * np.abs(values).max(axis=(1, 2)), 0)
         return np.asarray(np.nan_to_num(gap, posinf=1e300))
 
 
