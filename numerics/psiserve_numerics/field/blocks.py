@@ -33,6 +33,14 @@ class Address(NamedTuple):
         return self._replace(base=self.base + offset)
 
 
+class Strided(NamedTuple):
+    """Planes of rows of numbers, and how many numbers it is from one of each to the next."""
+
+    start: Address
+    plane: int
+    row: int
+
+
 @dataclass(frozen=True)
 class Blocks:
     """`total` rows in blocks of `rows`, but for a shorter last one."""

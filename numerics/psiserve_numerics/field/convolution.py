@@ -54,12 +54,9 @@ class Convolution:
         )
         spectra = [self._spectrum[:n, : my * self._hz].reshape(n, my, -1) for n in slabs.heights]
         pairs = [(self._wide.shaped(len(each), ny, mz), each[:, :ny]) for each in spectra]
-        self._z = Transform(pairs, (2,), inverse=False)
-        self._z_inverse = Transform([pair[::-1] for pair in pairs], (2,), inverse=True)
+        self._z = Transform(pairs, (2,))
         if my > 1:
-            in_place = [(spectrum, spectrum) for spectrum in spectra]
-            self._y = Transform(in_place, (1,), inverse=False)
-            self._y_inverse = Transform(in_place, (1,), inverse=True)
+            self._y = Transform([(spectrum, spectrum) for spectrum in spectra], (1,))
 
     def _plan_columns(self, fourier: Fourier) -> None:
         nx, mx, bands = self._shape[0], self._padded[0], self._bands
@@ -69,9 +66,9 @@ class Convolution:
             fourier.new_tile(mx * self._pitch, np.complex128) for _ in range(2)
         )
         columns = self._coming.shaped(mx, self._pitch) if mx > nx else self._spectrum
-        pairs = [(columns.T[:n], self._tile.shaped(n, mx)) for n in bands.heights]
-        self._x = Transform(pairs, (1,), inverse=False)
-        self._x_inverse = Transform([pair[::-1] for pair in pairs], (1,), inverse=True)
+        self._x = Transform(
+            [(columns.T[:n], self._tile.shaped(n, mx)) for n in bands.heights], (1,)
+        )
 
     def gather(self, work: Pass, density: Address) -> None:
         (_, ny, nz), (_, my, mz), hz = self._shape, self._padded, self._hz
@@ -79,12 +76,12 @@ class Convolution:
         if mz > nz:
             _copy_lines(work, lines, nz, (density, nz), (self._source.address, mz))
             density = self._source.address
-        self._z.add_to(work, density, spectrum)
+        self._z.forward(work, density, spectrum)
         if my > ny:
             padding = spectrum.shifted(16 * ny * hz), 2 * self._spectrum.shape[1]
             _copy_lines(work, self._slabs.size(), 2 * (my - ny) * hz, None, padding)
         if my > 1:
-            self._y.add_to(work, spectrum, spectrum)
+            self._y.forward(work, spectrum, spectrum)
 
     def solve(self) -> Pass:
         nx, mx, bands = self._shape[0], self._padded[0], self._bands
@@ -99,9 +96,9 @@ class Convolution:
         spectrum = columns, 2 * self._spectrum.shape[1]
         if mx > nx:
             _copy_lines(work, nx, bands.size(2), spectrum, (going, 2 * self._pitch))
-        self._x.add_to(work, going, self._tile.address)
+        self._x.forward(work, going, self._tile.address)
         work.call(multiply, self._tile.address, *multiplier)
-        self._x_inverse.add_to(work, self._tile.address, coming)
+        self._x.inverse(work, self._tile.address, coming)
         if mx > nx:
             _copy_lines(work, nx, bands.size(2), (coming, 2 * self._pitch), spectrum)
         return work
@@ -112,8 +109,8 @@ class Convolution:
         spectrum = self._slabs.of(self._spectrum)
         wide, result = self._wide.address, self._result.address
         if my > 1:
-            self._y_inverse.add_to(work, spectrum, spectrum)
-        self._z_inverse.add_to(work, spectrum, wide)
+            self._y.inverse(work, spectrum, spectrum)
+        self._z.inverse(work, spectrum, wide)
         if mz == nz:
             return wide
         _copy_lines(work, self._slabs.size(ny), nz, (wide, mz), (result, nz))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pyfftw
 
@@ -42,35 +42,42 @@ class _Plan(ctypes.Structure):
 
 
 class Transform:
-    """An unnormalised FFT over `axes`, for blocks laid out like the `examples`.
+    """An unnormalised FFT over `axes` and its inverse, for blocks laid out like the `examples`.
 
-    These are a source and a target for a usual block, and for the last. Planning overwrites them.
-    A real source or target makes it a real transform; a real inverse destroys its source.
+    These are values and their modes, for a usual block and for the last. Planning overwrites them,
+    and takes time, so one that is needed `only` one way says so. Real values make it a real
+    transform, whose inverse destroys the modes.
     """
 
     def __init__(
-        self, examples: Sequence[tuple[Array, Array]], axes: tuple[int, ...], *, inverse: bool
+        self,
+        examples: Sequence[tuple[Array, Array]],
+        axes: tuple[int, ...],
+        only: Literal["forward", "inverse"] | None = None,
     ) -> None:
-        distinct = {source.shape: (source, target) for source, target in examples}
-        plans = [_plan(*pair, axes, inverse) for pair in distinct.values()]
-        usual, last = _Plan.of(plans[0]), _Plan.of(plans[-1])
-        self._execute: int = usual.execute
-        self._plan = Address(usual.plan, last_block=last.plan - usual.plan, owner=plans)
+        pairs = {values.shape: (values, modes) for values, modes in examples}.values()
+        if only != "inverse":
+            self._forward = _call([_plan(a, b, axes, "FFTW_FORWARD") for a, b in pairs])
+        if only != "forward":
+            self._inverse = _call([_plan(b, a, axes, "FFTW_BACKWARD") for a, b in pairs])
 
-    def add_to(self, work: Pass, source: Address, target: Address) -> None:
-        work.call(self._execute, self._plan, source, target)
+    def forward(self, work: Pass, values: Address, modes: Address) -> None:
+        work.call(*self._forward, values, modes)
+
+    def inverse(self, work: Pass, modes: Address, values: Address) -> None:
+        work.call(*self._inverse, modes, values)
 
 
-def _plan(source: Array, target: Array, axes: tuple[int, ...], inverse: bool) -> Any:
-    def make(*flags: str) -> Any:
-        return pyfftw.FFTW(
-            source,
-            target,
-            axes=axes,
-            direction="FFTW_BACKWARD" if inverse else "FFTW_FORWARD",
-            flags=("FFTW_MEASURE", *flags),
-            planning_timelimit=_PLANNING_SECONDS,
-        )
+def _call(plans: list[Any]) -> tuple[int, Address]:
+    """The function that carries out a plan, and the plan for each block."""
+    usual, last = _Plan.of(plans[0]), _Plan.of(plans[-1])
+    return usual.execute, Address(usual.plan, last_block=last.plan - usual.plan, owner=plans)
+
+
+def _plan(source: Array, target: Array, axes: tuple[int, ...], direction: str) -> Any:
+    def make(*more: str) -> Any:
+        flags, seconds = ("FFTW_MEASURE", *more), _PLANNING_SECONDS
+        return pyfftw.FFTW(source, target, axes, direction, flags, planning_timelimit=seconds)
 
     with _planning:
         with suppress(RuntimeError):

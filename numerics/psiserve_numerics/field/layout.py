@@ -22,24 +22,24 @@ from typing import NamedTuple
 import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
-from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, Blocks, HybridField, Tile, cut
+from psiserve_numerics.field.blocks import (
+    BLOCK_POINTS,
+    Address,
+    Blocks,
+    HybridField,
+    Strided,
+    Tile,
+    cut,
+)
 from psiserve_numerics.field.fftw import Transform
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import products, sums
 from psiserve_numerics.field.passes import Argument, Pass, address_of
 from psiserve_numerics.field.threads import Team
-from psiserve_numerics.field.walls import WalledBands, WalledSlabs
+from psiserve_numerics.field.walls import WalledTransform, walled_bands, walled_slabs
 
 # Below this many points per thread, moving a field between cores costs more than it saves.
 _POINTS_PER_THREAD = 1024
-
-
-class Slab(NamedTuple):
-    """Its strides count complex numbers."""
-
-    start: Address
-    plane: int
-    row: int
 
 
 class Stack(NamedTuple):
@@ -52,6 +52,20 @@ class Stack(NamedTuple):
     @property
     def each(self) -> list[Address]:
         return [self.first.shifted(16 * n * self.pitch) for n in range(self.components)]
+
+
+class _InverseByAxis:
+    """The transform over y and z. Left to itself, FFTW's inverse would transform y in the unpadded
+    target, at 1.6 times the cost."""
+
+    def __init__(self, slabs: list[tuple[Complex, Complex]]) -> None:
+        self.forward = Transform(slabs, (1, 2), only="forward").forward
+        self._z = Transform(slabs, (2,), only="inverse")
+        self._y = Transform([(modes, modes) for _, modes in slabs], (1,), only="inverse")
+
+    def inverse(self, work: Pass, modes: Address, values: Address) -> None:
+        self._y.inverse(work, modes, modes)
+        self._z.inverse(work, modes, values)
 
 
 class Layout:
@@ -89,24 +103,18 @@ class Layout:
     def _plan(self, tile: Tile) -> None:
         (nx, ny, nz), hybrid = self.grid.shape, self.scratch.array[0]
         grid, layout = self.grid, (self.team.size, self._plane, self._row)
-        self._walled_x = WalledBands(grid, self.bands, *layout) if grid.wall(0) else None
-        self._walled_yz = WalledSlabs(grid, self.slabs, *layout) if any(grid.walls[1:]) else None
-        if not self._walled_x:
-            bands = [
-                (hybrid[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx))
-                for n in self.bands.heights
-            ]
-            self._x = Transform(bands, (2,), inverse=False)
-            self._x_inverse = Transform([pair[::-1] for pair in bands], (2,), inverse=True)
-        if self.is_1d or self._walled_yz:
-            return
-        slabs = [(hybrid[:n], tile.shaped(n, ny, nz)) for n in self.slabs.heights]
-        axes = tuple(range(1, len(self.grid.points)))
-        self._yz = Transform([pair[::-1] for pair in slabs], axes, inverse=False)
-        self._last_inverse = Transform(slabs, axes[-1:], inverse=True)
-        if nz > 1:
-            # Left to itself, FFTW would transform y in the unpadded target, at 1.6 times the cost.
-            self._y_inverse = Transform([(slab, slab) for slab, _ in slabs], (1,), inverse=True)
+        bands = [
+            (hybrid[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx)) for n in self.bands.heights
+        ]
+        self._x = (
+            walled_bands(grid, self.bands, *layout) if grid.wall(0) else Transform(bands, (2,))
+        )
+        slabs = [(tile.shaped(n, ny, nz), hybrid[:n]) for n in self.slabs.heights]
+        self._yz: Transform | WalledTransform | _InverseByAxis
+        if any(grid.walls[1:]):
+            self._yz = walled_slabs(grid, self.slabs, *layout)
+        elif not self.is_1d:
+            self._yz = _InverseByAxis(slabs) if nz > 1 else Transform(slabs, (1,))
 
     def cut_columns(self, count: int, height: int, width: int = 1) -> Blocks:
         """Bands of `count` groups of `width` columns. Each takes whole cache lines of a row."""
@@ -147,15 +155,9 @@ class Layout:
 
     def to_real(self, work: Pass, field: Address, room: Address) -> Address:
         """Transform a slab of a hybrid `field`, which is lost. ψ goes to `room`, unless in 1D."""
-        slab = self.slab(field)
         if self.is_1d:
-            return slab
-        if self._walled_yz:
-            self._walled_yz.add_to(work, room, slab, inverse=True)
-            return room
-        if self.grid.shape[2] > 1:
-            self._y_inverse.add_to(work, slab, slab)
-        self._last_inverse.add_to(work, slab, room)
+            return self.slab(field)
+        self._yz.inverse(work, self.slab(field), room)
         return room
 
     def to_real_in(self, work: Pass, field: Address, room: Address) -> None:
@@ -169,10 +171,8 @@ class Layout:
 
     def from_real(self, work: Pass, psi: Address, field: Address) -> None:
         """`psi` is where `to_real` put it."""
-        if self._walled_yz:
-            self._walled_yz.add_to(work, psi, self.slab(field), inverse=False)
-        elif not self.is_1d:
-            self._yz.add_to(work, psi, self.slab(field))
+        if not self.is_1d:
+            self._yz.forward(work, psi, self.slab(field))
 
     def from_block(self, work: Pass, values: Address, field: Address) -> None:
         """`from_real`, for a slab that is anywhere."""
@@ -181,16 +181,10 @@ class Layout:
         self.from_real(work, values, field)
 
     def to_spectral(self, work: Pass, field: Address, psi_hat: Address) -> None:
-        if self._walled_x:
-            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=False)
-        else:
-            self._x.add_to(work, self._band(field), psi_hat)
+        self._x.forward(work, self.band(field), psi_hat)
 
     def from_spectral(self, work: Pass, psi_hat: Address, field: Address) -> None:
-        if self._walled_x:
-            self._walled_x.add_to(work, self._band(field), psi_hat, inverse=True)
-        else:
-            self._x_inverse.add_to(work, psi_hat, self._band(field))
+        self._x.inverse(work, psi_hat, self.band(field))
 
     def to_tiles(self, work: Pass, field: Address) -> None:
         """`to_spectral` for every component."""
@@ -215,7 +209,7 @@ class Layout:
     def _over_plane(self, y: Real) -> Real:
         return np.pad(np.repeat(y, self._row), (0, self._plane - y.size * self._row))
 
-    def move_slab(self, work: Pass, source: Slab, target: Slab) -> None:
+    def move_slab(self, work: Pass, source: Strided, target: Strided) -> None:
         """As it is, with no transform."""
         _, ny, nz = self.grid.shape
         lines, size = (1, ny * nz) if source.row == target.row == nz else (ny, nz)
@@ -225,24 +219,21 @@ class Layout:
 
     # A hybrid field's memory can also hold the form [kx, y, z], or real space.
 
-    def transform_columns(self, work: Pass, field: Address, *, inverse: bool) -> None:
-        """A band along x, in place."""
-        self._columns[inverse].add_to(work, self._band(field), self._band(field))
-
     @cached_property
-    def _columns(self) -> list[Transform]:
+    def columns(self) -> Transform:
+        """Takes a `band` along x, in place."""
         bands = [self.hybrid_field().array[0, :, :n] for n in self.bands.heights]
-        return [Transform([(b, b) for b in bands], (0,), inverse=back) for back in (False, True)]
+        return Transform([(band, band) for band in bands], (0,))
 
-    def held_slab(self, field: Address) -> Slab:
-        return Slab(self.slab(field), self._plane, self._row)
+    def held_slab(self, field: Address) -> Strided:
+        return Strided(self.slab(field), self._plane, self._row)
 
-    def plain_slab(self, psi: Address) -> Slab:
+    def plain_slab(self, psi: Address) -> Strided:
         _, ny, nz = self.grid.shape
-        return Slab(psi, ny * nz, nz)
+        return Strided(psi, ny * nz, nz)
 
     def slab(self, field: Address) -> Address:
         return self.slabs.within(field, 16 * self._plane)
 
-    def _band(self, field: Address) -> Address:
+    def band(self, field: Address) -> Address:
         return self.bands.within(field, 16 * self._row)

@@ -14,9 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from psiserve_numerics.field.arrays import Real
-from psiserve_numerics.field.blocks import Address
+from psiserve_numerics.field.blocks import Address, Strided
 from psiserve_numerics.field.kernels import clock, flows, products
-from psiserve_numerics.field.layout import Slab
 from psiserve_numerics.field.passes import Argument, Pass, Use, uses_of
 from psiserve_numerics.schemes.splittings import Move
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
@@ -117,11 +116,11 @@ class RotatingFrame:
             once.call(
                 flows.fill_phases, along_z, made_for, kz**2, 0, kz.size, self._forms[j, _KX_KY, 3:]
             )
-            fourier.transform_columns(forth, field, inverse=False)
-            slab = fourier.held_slab(field)
-            self._turn(slabs, slab, j, _KX_KY, fourier.band_scale, along_z)
+            band = fourier.band(field)
+            fourier.columns.forward(forth, band, band)
+            self._turn(slabs, fourier.held_slab(field), j, _KX_KY, fourier.band_scale, along_z)
             fourier.to_real(slabs, field, tile)
-            fourier.transform_columns(back, field, inverse=True)
+            fourier.columns.inverse(back, band, band)
         if on.plan.matrix or on.plan.uniform_loss:
             over = Integrals(once, on.clock)
             factor = uniform_decay(on, over, 1.0)
@@ -134,7 +133,7 @@ class RotatingFrame:
     def _turn(
         self,
         work: Pass,
-        psi: Slab,
+        psi: Strided,
         component: int,
         form: int,
         scale: float = 1.0,
