@@ -148,6 +148,12 @@ class Layout:
         first = self.bands.within(address_of(psi_hat), 16 * self.grid.size // self.grid.shape[1])
         return Stack(first, self.grid.size, self.components)
 
+    def outer_on_band(self, table: Argument) -> tuple[Address, Address, Address, int]:
+        """The arguments `along`, `across`, `lines` and `size` of `products.drift`, for a complex
+        table that is laid out as `kinetic` is."""
+        start, (nx, _, nz) = address_of(table), self.grid.shape
+        return start, self.bands.within(start.shifted(16 * nx), 16 * nz), self.bands.size(nz), nx
+
     def _apart(self, first: Address, offset: int) -> list[Address]:
         return [first.shifted(n * offset) for n in range(self.components)]
 

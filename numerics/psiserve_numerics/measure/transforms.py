@@ -10,7 +10,6 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import products
 from psiserve_numerics.field.passes import Pass, Routine, slot
-from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.field.spectra import slope, smoother_wall
 
 # What it returns is valid until it is called again.
@@ -71,5 +70,5 @@ def _to_modes(fourier: Fourier, factors: list[Complex], scale: float) -> Pass:
     bands, table = Pass(len(fourier.bands)), np.append(factors[0], np.outer(*factors[1:]))
     fourier.to_spectral(bands, fourier.scratch.address, fourier.tile)
     factor = complex(scale * fourier.band_scale)
-    bands.call(products.drift, fourier.tile, *Phases.on_band(fourier, table), factor)
+    bands.call(products.drift, fourier.tile, *fourier.outer_on_band(table), factor)
     return bands

@@ -21,8 +21,8 @@ from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.kernels import products, sums
 from psiserve_numerics.field.layout import Stack
 from psiserve_numerics.field.passes import Pass, Routine, doubles
-from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.schemes.tableaux import Tableau
+from psiserve_numerics.stage.drift import phase_table
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState
 
@@ -41,7 +41,7 @@ class _Workspace:
         # For each stage and for the new solution: its share of the step, that time, and a table.
         self.nodes = np.array([*tableau.c, 1.0])
         self.times = np.zeros_like(self.nodes)
-        self.phases = {node: Phases(fourier) for node in self.nodes[1:].tolist()}
+        self.phases = {node: phase_table(fourier) for node in self.nodes[1:].tolist()}
         # The factors that take φ to ψ̂ there, and the transform of (V + C)ψ to the slope of φ.
         self.forth, self.back = np.zeros((2, self.nodes.size), complex)
         # The weights of the field and of the slopes, for each stage from the second on.
@@ -145,7 +145,7 @@ class _Routines:
         workspace, node = self._workspace, self._workspace.nodes[stage]
         over, table = (
             workspace.hamiltonian.since_start(work.once, node),
-            workspace.phases[node].table,
+            workspace.phases[node],
         )
         return workspace.hamiltonian.drift.add_to(work, over, table, psi, workspace.forth[stage:])
 
@@ -163,7 +163,7 @@ class _Routines:
         workspace.hamiltonian.collect(work)
         over, table = (
             workspace.hamiltonian.since_start(work.once, node),
-            workspace.phases[node].table,
+            workspace.phases[node],
         )
         slope = fourier.spectral_bands(self.slopes[stage])
         workspace.hamiltonian.drift.add_to(

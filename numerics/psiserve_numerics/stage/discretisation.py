@@ -21,7 +21,7 @@ from psiserve_numerics.formula.operators import Kernel
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
 
 # What the slots of a stage's passes hold: the field, the numbers of `kernels.clock`'s move, and a
-# table of `Phases`, or for a kick its move's share `before`.
+# `phase_table`, or for a kick its move's share `before`.
 FIELD, MOVE, TABLE = slot(0), slot(1), slot(2)
 
 

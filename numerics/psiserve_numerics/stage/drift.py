@@ -3,12 +3,11 @@
 import numpy as np
 
 from psiserve_numerics.equation.matrices import has_waves, mixes, vector_sum
-from psiserve_numerics.field.arrays import Complex, Real
+from psiserve_numerics.field.arrays import Complex, Real, aligned_zeros
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import flows, products
-from psiserve_numerics.field.layout import Stack
+from psiserve_numerics.field.layout import Layout, Stack
 from psiserve_numerics.field.passes import Argument, Pass, address_of
-from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call, constant
 from psiserve_numerics.stage.discretisation import Discretisation
 from psiserve_numerics.stage.evaluator import Evaluator
@@ -17,6 +16,13 @@ from psiserve_numerics.stage.integrals import Integrals
 # A mode is damped by at most so many e-folds in a step, so that the inverse flow stays finite.
 # Next to nothing is then left of it from one stage to the next, just as at its true rate.
 _MOST_DECAY = 400
+
+
+def phase_table(layout: Layout) -> Complex:
+    """Room for exp(−i·time·`kinetic`). A last entry notes the time that the others are for."""
+    table = aligned_zeros((layout.kinetic.size + 1,), np.complex128)
+    table[-1] = np.nan
+    return table
 
 
 class Drift:
@@ -88,8 +94,11 @@ class Drift:
             self._turn(work, over, psi, back or psi, factor, sign)
             return psi
         psi, factors = self._uniform_part(work, over, psi, factor, sign)
-        Phases.add_filling(over.once, fourier, table, over.duration)
-        phases = Phases.on_band(fourier, table)
+        kinetic, grid = fourier.kinetic, fourier.grid
+        made_for = address_of(table).shifted(16 * kinetic.size)
+        sizes = 0 if grid.wall(0) else grid.shape[0], kinetic.size
+        work.once.call(flows.fill_phases, table, made_for, kinetic, *sizes, over.duration)
+        phases = fourier.outer_on_band(table)
         for j, block in enumerate(psi.each):
             if back:
                 work.call(products.drift_back, back.each[j], block, *phases, factors[j])

@@ -1,8 +1,9 @@
 """The moves of which every method builds its steps: a kick, a drift, and V applied to a field."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -16,13 +17,12 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import clock, products, sums
 from psiserve_numerics.field.passes import Pass, Routine, Use, address_of, uses_of
-from psiserve_numerics.field.phases import Phases
 from psiserve_numerics.formula.expression import as_complex, call, constant
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.schemes.splittings import Move
 from psiserve_numerics.stage import faults
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, TABLE, Discretisation
-from psiserve_numerics.stage.drift import Drift
+from psiserve_numerics.stage.drift import Drift, phase_table
 from psiserve_numerics.stage.energies import Energies
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
@@ -51,7 +51,7 @@ class Hamiltonian:
         # What `apply` adds to V, and its sums of (V + offset)|ψ|² over each slab.
         self.offset: Real = np.zeros(1)
         self._applied: Real = np.zeros((fourier.components, len(fourier.slabs)))
-        self._phases: list[Phases] = []
+        self._phases: dict[int, Complex] = defaultdict(partial(phase_table, fourier))
 
     def splitting(self, field: HybridField, moves: Sequence[Move], leaves: float = 0.0) -> Routine:
         """A step of kicks, ψ ← exp(−i·time·V)·ψ, and of drifts.
@@ -66,6 +66,7 @@ class Hamiltonian:
             return Routine(self._frame.uses(field.address, moves, start))
         # Phases for the first move, whose length differs, and then for each weight.
         tables: dict[float, int] = {}
+        kept = max(_KEPT_PHASES // self.fourier.kinetic.size, 1)
         uses: list[Use] = []
         for n, move in enumerate(moves):
             arguments = field.address, start.shifted(n * numbers.strides[0])
@@ -73,7 +74,7 @@ class Hamiltonian:
                 uses += uses_of(self._kick, *arguments, move.before)
             else:
                 number = tables.setdefault(move.weight, len(tables) + 2) if n else len(moves) == 1
-                uses.append(self._drifting.on(*arguments, self._table(number).table))
+                uses.append(self._drifting.on(*arguments, self._phases[number % kept]))
         return Routine(uses)
 
     def apply(self, at: float) -> list[Use]:
@@ -107,12 +108,6 @@ class Hamiltonian:
     @cached_property
     def _frame(self) -> RotatingFrame:
         return RotatingFrame(self.on, self.drift)
-
-    def _table(self, number: int) -> Phases:
-        number %= max(_KEPT_PHASES // self.fourier.kinetic.size, 1)
-        while len(self._phases) <= number:
-            self._phases.append(Phases(self.fourier))
-        return self._phases[number]
 
     def _arrive(self, work: Pass, component: int, room: Address) -> Address:
         return self.fourier.to_real(work, self.fourier.components_of(FIELD)[component], room)
