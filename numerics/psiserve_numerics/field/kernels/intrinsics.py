@@ -1,6 +1,8 @@
 """Machine instructions that numba has no words for. They work only inside a kernel."""
 
 import platform
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numba.extending
@@ -16,89 +18,74 @@ _WORD = ir.IntType(64)
 _WORDS = types.CPointer(types.int64)
 
 
-def _define(signature: Any, emit: Any) -> tuple[Any, Any]:
-    def generate(context: Any, builder: Any, _: Any, arguments: list[Any]) -> Any:
-        value = emit(builder, *arguments)
-        return context.get_dummy_value() if signature.return_type is types.void else value
+def _instruction(signature: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Decorates a function that emits it. Kernels call that without its first argument."""
 
-    return signature, generate
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: list[Any]) -> Any:
+            value = emit(builder, *arguments)
+            return context.get_dummy_value() if signature.return_type is types.void else value
 
+        # numba reads the name and the parameters, which `wraps` takes from `emit`.
+        return _intrinsic(wraps(emit)(lambda *_: (signature, generate)))
 
-def _bits_of(_: Any, value: Any) -> Any:
-    return _define(types.int64(types.float64), lambda b, x: b.bitcast(x, _WORD))
-
-
-def _from_bits(_: Any, bits: Any) -> Any:
-    return _define(types.float64(types.int64), lambda b, x: b.bitcast(x, ir.DoubleType()))
+    return define
 
 
-def _words_at(_: Any, address: Any) -> Any:
-    return _define(_WORDS(types.int64), lambda b, x: b.inttoptr(x, _WORD.as_pointer()))
+@_instruction(types.int64(types.float64))
+def bits_of(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, _WORD)
 
 
-def _stack_words(_: Any) -> Any:
+@_instruction(types.float64(types.int64))
+def from_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(bits, ir.DoubleType())
+
+
+@_instruction(_WORDS(types.int64))
+def words_at(builder: Any, address: Any) -> Any:
+    return builder.inttoptr(address, _WORD.as_pointer())
+
+
+@_instruction(types.int64())
+def stack_words(builder: Any) -> Any:
     """The address of room for the arguments of one call."""
-
-    def emit(builder: Any) -> Any:
-        return builder.ptrtoint(cgutils.alloca_once(builder, _WORD, size=MOST_ARGUMENTS), _WORD)
-
-    return _define(types.int64(), emit)
+    return builder.ptrtoint(cgutils.alloca_once(builder, _WORD, size=MOST_ARGUMENTS), _WORD)
 
 
-def _call(_: Any, function: Any, words: Any) -> Any:
+@_instruction(types.void(types.int64, _WORDS))
+def call(builder: Any, function: Any, words: Any) -> None:
     """Call a C function of whole numbers and pointers. It ignores the words it does not need."""
-
-    def emit(builder: Any, address: Any, first: Any) -> None:
-        arguments = [builder.load(builder.gep(first, [_WORD(n)])) for n in range(MOST_ARGUMENTS)]
-        kind = ir.FunctionType(ir.VoidType(), [_WORD] * MOST_ARGUMENTS)
-        builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
-
-    return _define(types.void(types.int64, _WORDS), emit)
+    arguments = [builder.load(builder.gep(words, [_WORD(n)])) for n in range(MOST_ARGUMENTS)]
+    kind = ir.FunctionType(ir.VoidType(), [_WORD] * MOST_ARGUMENTS)
+    builder.call(builder.inttoptr(function, kind.as_pointer()), arguments)
 
 
-def _atomic_load(_: Any, words: Any, index: Any) -> Any:
-    return _define(
-        types.int64(_WORDS, types.int64), lambda b, p, n: b.load_atomic(b.gep(p, [n]), "acquire", 8)
-    )
+@_instruction(types.int64(_WORDS, types.int64))
+def atomic_load(builder: Any, words: Any, index: Any) -> Any:
+    return builder.load_atomic(builder.gep(words, [index]), "acquire", 8)
 
 
-def _atomic_store(_: Any, words: Any, index: Any, value: Any) -> Any:
-    return _define(
-        types.void(_WORDS, types.int64, types.int64),
-        lambda b, p, n, x: b.store_atomic(x, b.gep(p, [n]), "release", 8),
-    )
+@_instruction(types.void(_WORDS, types.int64, types.int64))
+def atomic_store(builder: Any, words: Any, index: Any, value: Any) -> None:
+    builder.store_atomic(value, builder.gep(words, [index]), "release", 8)
 
 
-def _atomic_add(_: Any, words: Any, index: Any, value: Any) -> Any:
-    return _define(
-        types.void(_WORDS, types.int64, types.int64),
-        lambda b, p, n, x: b.atomic_rmw("add", b.gep(p, [n]), x, "acq_rel"),
-    )
+@_instruction(types.void(_WORDS, types.int64, types.int64))
+def atomic_add(builder: Any, words: Any, index: Any, value: Any) -> None:
+    builder.atomic_rmw("add", builder.gep(words, [index]), value, "acq_rel")
 
 
-def _atomic_replace(_: Any, words: Any, index: Any, old: Any, new: Any) -> Any:
+@_instruction(types.boolean(_WORDS, types.int64, types.int64, types.int64))
+def atomic_replace(builder: Any, words: Any, index: Any, old: Any, new: Any) -> Any:
     """Says whether the word was still `old`."""
-    return _define(
-        types.boolean(_WORDS, types.int64, types.int64, types.int64),
-        lambda b, p, n, x, y: b.extract_value(b.cmpxchg(b.gep(p, [n]), x, y, "seq_cst"), 1),
-    )
+    outcome = builder.cmpxchg(builder.gep(words, [index]), old, new, "seq_cst")
+    return builder.extract_value(outcome, 1)
 
 
-def _pause(_: Any) -> Any:
+@_instruction(types.void())
+def pause(builder: Any) -> None:
     """Tells the core that this loop only waits."""
-
-    def emit(builder: Any) -> None:
-        if platform.machine().lower() in ("x86_64", "amd64"):
-            kind = ir.FunctionType(ir.VoidType(), [])
-            builder.call(
-                cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), []
-            )
-
-    return _define(types.void(), emit)
-
-
-bits_of, from_bits = _intrinsic(_bits_of), _intrinsic(_from_bits)
-words_at, stack_words, call = _intrinsic(_words_at), _intrinsic(_stack_words), _intrinsic(_call)
-atomic_load, atomic_store = _intrinsic(_atomic_load), _intrinsic(_atomic_store)
-atomic_add, atomic_replace = _intrinsic(_atomic_add), _intrinsic(_atomic_replace)
-pause = _intrinsic(_pause)
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        kind, name = ir.FunctionType(ir.VoidType(), []), "llvm.x86.sse2.pause"
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [])
