@@ -8,9 +8,8 @@ import numpy as np
 from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.profiles import pointwise_rates
-from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.formula.expression import NONLOCAL, Vector
+from psiserve_numerics.formula.expression import NONLOCAL, Expr, Vector
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.observation import Observation
@@ -43,7 +42,7 @@ def extremes(equation: Equation, seen: Observation, is_explicit: bool) -> list[E
     """An explicit scheme must follow a term everywhere, and a splitting only where the field is."""
     least = 0 if is_explicit else _ABSENT * seen.sample.max_density
     with np.errstate(all="ignore"):
-        formulas, scope = pointwise_rates(equation, seen.grid), equation.scope
+        formulas = pointwise_rates(equation, seen.grid)
         found = [
             _extreme(term, formulas[term.location], seen, least)
             for term in equation.primary
@@ -55,8 +54,8 @@ def extremes(equation: Equation, seen: Observation, is_explicit: bool) -> list[E
         if NONLOCAL not in (potential := term.structure.potential[0]).variables:
             continue
         value = 2 * seen.sample.energies.get(term.energy or "", 0) / seen.sample.mass
-        times, in_time = _times(scope, seen.t), potential.parts_in({"t"})
-        lasting = min((_lasting(times, f.evaluate({"t": times})) for f in in_time), default=1)
+        in_time = potential.parts_in({"t"})
+        lasting = min((_lasting(each, term.scope, seen.t, {}) for each in in_time), default=1)
         found.append(Extreme(term.location, value, 0.0, place, lasting))
     return found
 
@@ -90,26 +89,22 @@ def _extreme(term: Contribution, formulas: Vector, seen: Observation, least: flo
             place = tuple(map(int, lines.index(line[j], point[j])))
             found.append((float(there[j]), place, int(which[j])))
     value, place, component = max(found, key=lambda each: abs(each[0] - mean))
-    times, formula = _times(scope, seen.t), formulas[component]
-    lasting = 1.0
-    if "t" in formula.variables:
-        at = {axis: grid.coordinates(n)[place[n]] for n, axis in enumerate(grid.axes)}
-        lasting = _lasting(
-            times, formula.evaluate({**dict.fromkeys(formula.variables, 1.0), **at, "t": times})
-        )
+    at = {axis: grid.coordinates(n)[place[n]] for n, axis in enumerate(grid.axes)}
+    lasting = _lasting(formulas[component], scope, seen.t, at)
     if not term.conserves_mass:  # what is hard may be gone with the field
         lasting = min(lasting, 1 / max(mean * abs(scope.end - seen.t), 1))
     return Extreme(term.location, value, mean, place, lasting)
 
 
-def _times(scope: Scope, t: float) -> Real:
-    """Up to `t`, and then on from it: closely spaced at first, where a brief passage would end."""
+def _lasting(formula: Expr, scope: Scope, t: float, point: dict[str, float]) -> float:
+    """`Extreme.lasting`, at that point and a density of 1."""
+    if "t" not in formula.variables:
+        return 1.0
+    # Up to `t`, and then on from it: closely spaced at first, where a brief passage would end.
     shares = np.append(0, np.geomspace(1e-15, 1, _TIMES - 1))
-    return np.append(scope.start + (t - scope.start) * shares, t + (scope.end - t) * shares)
-
-
-def _lasting(times: Real, values: Array) -> float:
-    sizes = np.abs(np.broadcast_to(np.nan_to_num(values), times.shape))
+    times = np.append(scope.start + (t - scope.start) * shares, t + (scope.end - t) * shares)
+    values = formula.evaluate({**dict.fromkeys(formula.variables, 1.0), **point, "t": times})
+    sizes = np.abs(np.nan_to_num(values))
     so_far, ahead = sizes[: _TIMES + 1].max(), np.diff(times[_TIMES:])
     if not so_far or not ahead.sum():
         return 1.0
