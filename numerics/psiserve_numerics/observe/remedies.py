@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Real
+from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.spectra import fast_even_size
 from psiserve_numerics.formula.expression import Expr
@@ -51,34 +51,27 @@ def finer_factor(
 
 def distance_faded(line: Lines, formula: Expr, t: float, wanted: float) -> float:
     """From where on, outside the box, a formula stays under the share `wanted` of its peak."""
-    places = _outwards(line.grid.length[line.axis] / 2)
-    height = np.maximum(*(np.abs(line.values(formula, t, side * places)[0]) for side in (1, -1)))
+    places, values = _outwards(line, formula, t, line.grid.length[line.axis] / 2)
+    height = np.abs(values).max(axis=0)
     return float(places[height > wanted * np.abs(line.on_points(formula, t)).max()].max(initial=0))
 
 
 def distance_tunnelled(line: Lines, trap: Expr, t: float, energy: float, wanted: float) -> float:
     """From where on, outside the box, a state of this energy has under `wanted` of its peak."""
-    places = _outwards(line.grid.length[line.axis] / 2)
-    furthest = 0.0
-    for side in (1, -1):
-        decay = np.sqrt(2 * np.maximum(line.values(trap, t, side * places)[0] - energy, 0))
-        is_faded = np.cumsum(decay[:-1] * np.diff(places)) > -math.log(wanted)
-        furthest = max(furthest, places[1:][is_faded].min(initial=math.inf))
-    return furthest
+    places, potential = _outwards(line, trap, t, line.grid.length[line.axis] / 2)
+    decay = np.sqrt(2 * np.maximum(potential[:, :-1] - energy, 0))
+    is_faded = np.cumsum(decay * np.diff(places), axis=1) > -math.log(wanted)
+    return float(max(places[1:][side].min(initial=math.inf) for side in is_faded))
 
 
 def distance_reached(
     line: Lines, trap: Expr, t: float, start: float, speed: float, duration: float
 ) -> float:
     """How far from the centre a particle gets, which leaves either edge at `start` with `speed`."""
-    places = _outwards(start)
-    furthest = start
-    for side in (1, -1):
-        potential = line.values(trap, t, side * places)[0]
-        speeds = np.sqrt(np.maximum(speed**2 + 2 * (potential[0] - potential[1:]), 0))
-        arrival = np.nan_to_num(np.cumsum(np.diff(places) / speeds), nan=np.inf)
-        furthest = max(furthest, places[np.count_nonzero(arrival <= duration)])
-    return float(furthest)
+    places, potential = _outwards(line, trap, t, start)
+    speeds = np.sqrt(np.maximum(speed**2 + 2 * (potential[:, :1] - potential[:, 1:]), 0))
+    arrival = np.cumsum(np.diff(places) / speeds, axis=1)
+    return float(places[np.count_nonzero(arrival <= duration, axis=1).max()])
 
 
 def joining_length(line: Lines, formulas: list[Expr], t: float) -> float | None:
@@ -108,5 +101,7 @@ def joining_length(line: Lines, formulas: list[Expr], t: float) -> float | None:
     return None
 
 
-def _outwards(start: float) -> Real:
-    return start * np.geomspace(1, _MOST_LENGTHENING, 1000)
+def _outwards(line: Lines, formula: Expr, t: float, start: float) -> tuple[Real, Array]:
+    """Distances from the centre, and a row of the formula's values there for each side."""
+    places = start * np.geomspace(1, _MOST_LENGTHENING, 1000)
+    return places, np.array([line.values(formula, t, side * places)[0] for side in (1, -1)])
