@@ -13,6 +13,7 @@ import numpy as np
 from psiserve_numerics.equation.contribution import Layer
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.parser import parse
+from psiserve_numerics.observe.edges import EdgeWatch
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.observation import Observation
 
@@ -32,20 +33,19 @@ _LINES = 64
 class LayerWatch:
     """Amplitudes are relative to the field's peak."""
 
-    def __init__(self, layer: Layer, first: Observation, axis: int) -> None:
-        self.layer, grid, self.axis = layer, first.grid, axis
+    def __init__(self, layer: Layer, first: Observation, edge: EdgeWatch) -> None:
+        self.layer, self._edge, grid, axis = layer, edge, first.grid, edge.axis
         self._waves, self._start = first.waves, first.t
         lines = Lines.even(grid, axis, _LINES * max(len(grid.points) - 1, 1) ** 2)
         n, self._cell = grid.points[axis], lines.cell
         near = math.ceil(_ENTRANCE * layer.width / self._cell)
         far = max(min(round(_APPROACH * layer.width / self._cell), near + n // 16), near + 3)
         points = np.array([np.arange(near, far), n - 1 - np.arange(near, far)])[:, None] % n
-        index = lines.index(np.arange(len(lines))[:, None], points)
-        self._index: tuple[Any, ...] = (slice(None), *index)
+        self._index: tuple[Any, ...] = lines.index(np.arange(len(lines))[:, None], points)
 
-    def entering(self, seen: Observation) -> Real:
-        """The largest amplitude now, for each of `WAVES`."""
-        psi = seen.psi[self._index]
+    def see(self, seen: Observation) -> None:
+        """Keep the largest amplitude so far, for each of `WAVES`."""
+        psi, state = seen.psi[:, *self._index], self._edge.state
         inner = psi[..., 1:-1].conj()
         ahead, behind = (inner * psi[..., 2:]).sum(axis=-1), (inner * psi[..., :-2]).sum(axis=-1)
         # The phase's slope tells of a running wave, and the curvature also of a standing one.
@@ -53,9 +53,9 @@ class LayerWatch:
         turn = np.maximum(np.abs(np.angle(ahead)), np.arccos(np.clip(cosine, -1, 1)))
         octaves = np.log2(np.maximum(turn * (self.layer.width / self._cell / WAVES[0]), 1))
         ranges = np.minimum((_PER_OCTAVE * octaves + 0.5).astype(int), WAVES.size - 1)
-        found = np.zeros(WAVES.size)
-        np.maximum.at(found, ranges, np.abs(psi[..., :2]).max(axis=-1) / seen.peak)
-        return found
+        entered = np.array(state.entered or np.zeros(WAVES.size))
+        np.maximum.at(entered, ranges, np.abs(psi[..., :2]).max(axis=-1) / seen.peak)
+        state.entered = entered.tolist()
 
     def returned(self, entered: Real) -> tuple[Real, Real]:
         """For each of `WAVES`, the amplitudes that are reflected and that get through."""
@@ -82,12 +82,11 @@ class LayerWatch:
         shape, k = self.layer.shape, WAVES / width
         if self._waves.is_plain:
             return _scattering(shape, strengths, (self._waves.heaviest,))
-        both = (self._waves.velocities(self.axis, sign * k, self._start) for sign in (1, -1))
+        both = (self._waves.velocities(self._edge.axis, sign * k, self._start) for sign in (1, -1))
         masses = np.clip(k[:, None] / (np.hstack(list(both)) + 1e-300), 1e-30, 1e30)
         heaviest, lightest = (tuple(pick(masses, axis=1).tolist()) for pick in (np.max, np.min))
-        return _scattering(shape, strengths, heaviest)[0], _scattering(shape, strengths, lightest)[
-            1
-        ]
+        reflected, _ = _scattering(shape, strengths, heaviest)
+        return reflected, _scattering(shape, strengths, lightest)[1]
 
 
 @lru_cache(maxsize=16)

@@ -58,7 +58,8 @@ class Watch:
         self._worded: dict[str, float] = {}
         with np.errstate(all="ignore"):
             self._edges = [EdgeWatch(n, meant[n], equation, start, first) for n in axes]
-            self._layers = [LayerWatch(layer, first, n) for n in axes if layer and not grid.wall(n)]
+            joins = (edge for edge in self._edges if not edge.lines.wall)
+            self._layers = [LayerWatch(layer, first, edge) for edge in joins if layer]
             self._grid_watch = GridWatch(equation, start, first, self._edges)
             self.state = WatchState(
                 grid=self._grid_watch.state,
@@ -166,9 +167,7 @@ class Watch:
         for edge in self._edges:
             edge.see(seen)
         for layer in self._layers:
-            edge = self._edges[layer.axis]
-            so_far = edge.state.entered or np.zeros(WAVES.size)
-            edge.state.entered = np.maximum(so_far, layer.entering(seen)).tolist()
+            layer.see(seen)
         self._grid_watch.see(seen, elapsed)
         self.state.stride = min(map(seen.crossing_time, range(len(self._edges))))
 
