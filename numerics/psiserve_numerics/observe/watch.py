@@ -9,7 +9,6 @@ import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.grid import along
 from psiserve_numerics.field.spectra import reflected, transform_once
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
@@ -183,13 +182,7 @@ class Watch:
         grid, modes = self._grid.with_images, transform_once(psi)
         count = math.ceil(abs(elapsed) / max(self.state.stride, self._span / _MOST_GLANCES))
         for back in elapsed * np.arange(count - 1, 0, -1) / count:
-            psi = modes.copy()
-            for axis in range(len(grid.points)) if self._waves.is_plain else ():
-                psi *= along(
-                    axis, np.exp(0.5j * back / self._scope.mass * grid.wavenumbers(axis) ** 2)
-                )
-            for j in () if self._waves.is_plain else range(len(psi)):
-                psi[j] *= np.exp(1j * back * self._waves.unmixed(j, grid, seen.t - back / 2))
+            psi = self._waves.flown_back(modes, grid, seen.t, back)
             psi = transform_once(psi, inverse=True)[tuple(map(slice, seen.psi.shape))]
             yield Observation(self._grid, self._waves, seen.t - back, psi, seen.sample)
 

@@ -55,9 +55,16 @@ class FreeWaves:
         names = self._scope.wave_numbers
         return self.bands({name: k * (n == axis) for n, name in enumerate(names)}, t)
 
-    def unmixed(self, component: int, grid: Grid, t: float) -> Array:
-        """On a whole grid, as if the component were alone."""
-        return self._entries[component, component].evaluate({**grid.wave_mesh(), "t": t})
+    def flown_back(self, modes: Complex, grid: Grid, t: float, span: float) -> Complex:
+        """The modes on `grid`, a `span` before `t`, as if each component were alone."""
+        modes, waves = modes.copy(), grid.wave_mesh()
+        if self.is_plain:
+            for k in waves.values():
+                modes *= np.exp(0.5j * span / self._scope.mass * k**2)
+            return modes
+        for j, own in enumerate(modes):
+            own *= np.exp(1j * span * self._entries[j, j].evaluate({**waves, "t": t - span / 2}))
+        return modes
 
     def speed(self, axis: int, low: float, high: float, t: float) -> float:
         """The largest of any band, between these wave numbers."""
