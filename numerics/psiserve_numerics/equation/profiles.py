@@ -22,11 +22,9 @@ def pointwise_rates(equation: Equation, grid: Grid) -> dict[str, Vector]:
     """
     found = {}
     for each in equation.primary:
-        own, rows = (
-            each.structure,
-            enumerate(vector_sum(each.structure.potential, each.structure.loss)),
-        )
+        own = each.structure
         mixed = times({at: real(e) for at, e in own.mixing.items()}, equation.scope.each(ONE))
+        rows = enumerate(vector_sum(own.potential, own.loss))
         rates = tuple(split(f, {NONLOCAL})[0] + mixed[j] + own.exchange * DENSITY for j, f in rows)
         if any(rates):
             uploads = equation.scope.uploads(rates, grid)

@@ -26,7 +26,7 @@ Start = Callable[[Real], Array | None]
 # A state with this share of its peak amplitude at the trap's deepest point has found that well.
 _IN_THE_WELL = 0.5
 # Rigid rotation has Ω·R² vortices, but the rim of a cloud does without them.
-_VORTEX_SHARES = 0.25, 0.4, 0.55, 0.7
+_VORTEX_SHARES = 0, 0.25, 0.4, 0.55, 0.7
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # No start is quite free of any component or any wave, which could then never grow.
 _SEED = 0.05
@@ -53,7 +53,7 @@ class Starts:
         if not self._waves.is_plain:
             self._further += [partial(self._lowest_waves, signs) for signs in ([1], [1, -1])]
         if rotation:
-            self._further += [partial(self._vortices, share) for share in (0, *_VORTEX_SHARES)]
+            self._further += [partial(self._vortices, n) for n in range(len(_VORTEX_SHARES))]
         if not all(kernel.is_monotonic for kernel in equation.kernels):
             self._further += [self._narrow, self._rippled]
         # Whether there are so many that it pays to compare them roughly first.
@@ -80,9 +80,8 @@ class Starts:
         """Tilted a little in a trap, or a symmetric state would hide a lopsided one below it."""
         field = np.ones((1, 1, 1))
         for (name, x), side in zip(self._grid.mesh().items(), self._grid.length, strict=True):
-            field = field * np.exp(
-                tilt * (name in self._held) * x / side - (narrowing * x / side) ** 2
-            )
+            slope = tilt * (name in self._held)
+            field = field * np.exp(slope * x / side - (narrowing * x / side) ** 2)
         return field
 
     def _in_deepest_well(self, height: Real) -> Array | None:
@@ -99,9 +98,8 @@ class Starts:
             offset, width = line.places, side / 5 / math.sqrt(2)
             if name in self._held:
                 offset = (line.places - line.places[deepest[axis]] + side / 2) % side - side / 2
-                is_wall = (
-                    2 * self._scope.mass * offset**2 * (line.of(values)[0] - values[deepest]) > 1
-                )
+                rise = line.of(values)[0] - values[deepest]
+                is_wall = 2 * self._scope.mass * offset**2 * rise > 1
                 width = max(np.abs(offset)[is_wall].min(initial=side / 5), 2 * line.cell)
             field = field * along(axis, np.exp(-((offset / width) ** 2) / 2))
         return field
@@ -130,9 +128,8 @@ class Starts:
         """Indexed [ky, kz, kx]."""
         mesh = {name: k.transpose(1, 2, 0) for name, k in self._grid.wave_mesh().items()}
         planes = ({**mesh, "ky": ky[None]} for ky in mesh["ky"]) if "ky" in mesh else [mesh]
-        return np.concatenate(
-            [self._waves.bands(k, self._scope.start).min(axis=-1) for k in planes]
-        )
+        lowest = [self._waves.bands(k, self._scope.start).min(axis=-1) for k in planes]
+        return np.concatenate(lowest)
 
     def _lowest_waves(self, signs: list[int], height: Real) -> Array | None:
         """A plane wave at the bottom of the band, or stripes of that and its opposite."""
@@ -143,23 +140,19 @@ class Starts:
         if not any(lowest):
             return None
         for sign in signs:
-            waves = {
-                name: sign * k for name, k in zip(self._scope.wave_numbers, lowest, strict=False)
-            }
+            waves = {f"k{name}": sign * lowest[axis] for axis, name in enumerate(grid.axes)}
             spinor = np.linalg.eigh(self._waves.matrix(waves, self._scope.start), "U")[1][:, 0]
             phase = sum(waves[f"k{name}"] * x for name, x in grid.mesh().items())
-            field = field + (spinor.reshape(-1, 1, 1, 1) + _SEED * self._generic) * np.exp(
-                1j * phase
-            )
+            seeded = spinor.reshape(-1, 1, 1, 1) + _SEED * self._generic
+            field = field + seeded * np.exp(1j * phase)
         return np.asarray(self._smoothed(height) * field)
 
-    def _vortices(self, share: float, height: Real) -> Array | None:
-        """One at the centre, or that share of those of rigid rotation, spread evenly."""
+    def _vortices(self, place: int, height: Real) -> Array | None:
+        """The share at that `place` of those of rigid rotation, spread evenly; at least one."""
         (x, across), (y, up), *_ = self._offsets(height)
         # For a cloud shaped like a parabola, R² is 6 times the variance along an axis.
         density = abs(self._rotation) * self._waves.heaviest
-        counts = [max(round(each * density * 6 * across * up), 1) for each in (0, *_VORTEX_SHARES)]
-        place = (0, *_VORTEX_SHARES).index(share)
+        counts = [max(round(each * density * 6 * across * up), 1) for each in _VORTEX_SHARES]
         if counts[place] in counts[:place]:
             return None
         field, core = self._smoothed(height) * self._generic, max(self._grid.spacing[:2])
@@ -173,11 +166,9 @@ class Starts:
 
     def _smoothed(self, height: Real) -> Real:
         """Without the vortices or stripes that it has."""
-        modes = transform_once(height)
-        for axis, (_, width) in enumerate(self._offsets(height)):
-            modes *= along(
-                axis, np.exp(-((self._grid.periodic.wavenumbers(axis) * width / 4) ** 2) / 2)
-            )
+        modes, waves = transform_once(height), self._grid.periodic.wave_mesh().values()
+        for k, (_, width) in zip(waves, self._offsets(height), strict=True):
+            modes *= np.exp(-((k * width / 4) ** 2) / 2)
         return np.abs(transform_once(modes, inverse=True))
 
     def _narrow(self, height: Real) -> Array:

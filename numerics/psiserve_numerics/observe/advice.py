@@ -20,6 +20,7 @@ from psiserve_numerics.state import GridFault
 
 # A remedy aims this many times below the limit of its warning.
 _MARGIN = 10
+_WANTED = MATTERS / _MARGIN
 # A term that the grid just shows drives harmonics in the field, which need more points again.
 _HARMONICS = 2
 # A field with less than this share of its peak on the edge was meant to fade out.
@@ -104,28 +105,25 @@ class Advice:
         for formula in self._formulas if wall else ():
             values = line.values(formula, self._scope.start, ends)[0]
             off = values[::2] if wall == "wall" else 100 * (values[::2] - values[1::2])
-            if (
-                np.abs(off).max()
-                > MATTERS * np.abs(line.on_points(formula, self._scope.start)).max()
-            ):
+            peak = np.abs(line.on_points(formula, self._scope.start)).max()
+            if np.abs(off).max() > MATTERS * peak:
                 wanted = "0 at the wall" if wall == "wall" else "level at the mirror"
                 return f"the initial field is not {wanted} where the box {self._runs(axis)}"
         return None
 
     def boundary_reached(self, watched: list[EdgeWatch]) -> str:
         edges = [edge for edge in watched if edge.overflow > MATTERS]
-        grid, scope, wanted = self._grid, self._scope, MATTERS / _MARGIN
-        lengths = list(grid.length)
+        grid, scope, lengths = self._grid, self._scope, list(self._grid.length)
         for edge in edges:
             since = scope.start if edge.state.reached_at is None else edge.state.reached_at
             line, left = edge.lines[:1], abs(scope.end - since)
-            half = self._room_for_start(edge, wanted)
+            half = self._room_for_start(edge)
             # A trap is known to hold back only the particles of k²/2m.
             trap = self._trap(self._equation, 1 / scope.mass) if self._is_plain else ZERO
             half = remedies.distance_reached(line, trap, since, half, edge.state.speed, left)
             if self._equation.may_gain_mass and self._equation.loses_mass:
                 # A steady outflow dies away with the distance, however long the run.
-                fading = remedies.exponential_factor(edge.overflow, wanted)
+                fading = remedies.exponential_factor(edge.overflow, _WANTED)
                 half = min(half, fading * grid.length[edge.axis] / 2)
             lengths[edge.axis] = remedies.rounded_up(2 * half)
         worst = max(edges, key=lambda edge: edge.overflow)
@@ -157,10 +155,8 @@ class Advice:
             fault = "the slope of the initial field breaks"
         remedy = 'Make it periodic; or make it fade out inside the box, with grid.boundary "open".'
         if is_field and edge.at_start < _FADING:
-            lengths = list(grid.length)
-            lengths[edge.axis] = remedies.rounded_up(
-                2 * self._room_for_start(edge, MATTERS / _MARGIN)
-            )
+            lengths, half = list(grid.length), self._room_for_start(edge)
+            lengths[edge.axis] = remedies.rounded_up(2 * half)
             remedy = f"For it to fade out first, raise {self._box(lengths)}."
         elif length := remedies.joining_length(edge.lines[:1], formulas, t):
             remedy = f"It would join up with a grid.length of {length:.12g} along {name}."
@@ -184,7 +180,7 @@ class Advice:
             f"The absorber {how} waves with a wave number near {WAVES[worst] / layer.width:.2g}, "
             f"and {reflected[worst] + through[worst]:.1g} of the field's peak amplitude comes back."
         )
-        if not (better := watch.better(entered, MATTERS / _MARGIN)):
+        if not (better := watch.better(entered, _WANTED)):
             lengths = [2 * side for side in self._grid.length]
             return f"{effect} No layer takes up a field at rest. Raise {self._box(lengths)}."
         remedy = f"Set its strength to {better.strength:.2g}"
@@ -194,18 +190,18 @@ class Advice:
         lengths = [side + 2 * (width - layer.width) for side in self._grid.length]
         return f"{effect} {remedy} and its width to {width:g}, and raise {self._box(lengths)}."
 
-    def _room_for_start(self, edge: EdgeWatch, wanted: float) -> float:
+    def _room_for_start(self, edge: EdgeWatch) -> float:
         """Half the length of a box in which the initial field fades out, and a little more."""
         start, t, line = self._start, self._scope.start, edge.lines[:1]
         half = self._grid.length[edge.axis] / 2
-        needed = half * remedies.exponential_factor(edge.at_start, wanted)
+        needed = half * remedies.exponential_factor(edge.at_start, _WANTED)
         formulas = [each.formula for each in start.factors if each.formula and each.array is None]
         if start.relaxed_in and self._is_plain:
             mass = self._scope.mass
             trap, energy = self._trap(start.relaxed_in, mass), mass * self._energy
-            needed = min(needed, remedies.distance_tunnelled(line, trap, t, energy, wanted))
+            needed = min(needed, remedies.distance_tunnelled(line, trap, t, energy, _WANTED))
         elif formulas:
-            faded = max(remedies.distance_faded(line, each, t, wanted) for each in formulas)
+            faded = max(remedies.distance_faded(line, each, t, _WANTED) for each in formulas)
             needed = min(2 * needed, faded)
         return max(needed, 1.2 * half)
 

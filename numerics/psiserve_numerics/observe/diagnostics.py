@@ -165,10 +165,8 @@ class Sampler:
         angular = [each.total() for each in self._turning] or [0.0] * fourier.components
         # The second moments along the three axes add up to that of k.
         squares = np.array([sum(each[4::2]) for each in self._spectral.by_component()])
-        kinetic, quartic = (
-            squares * (per_mode / 2 / fourier.mass),
-            real[_SQUARES] * grid.cell_volume,
-        )
+        kinetic = squares * (per_mode / 2 / fourier.mass)
+        quartic = real[_SQUARES] * grid.cell_volume
         found = energies(t, kinetic, quartic, np.array(angular))
         each_sum = self._real.by_component() if self._is_named else []
         means = [(m1 / in_space, m2 / in_space) for m1, m2 in position[:axes]]

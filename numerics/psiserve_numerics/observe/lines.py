@@ -159,9 +159,8 @@ def interpolated(values: Array, count: int, shift: float = 0.0, wall: str = "") 
         return both[..., :count]
     numbers = np.fft.fftfreq(n, 1 / n)
     modes = np.zeros((*values.shape[:-1], count), complex)
-    modes[..., numbers.round().astype(int)] = np.fft.fft(values) * np.exp(
-        2j * math.pi / n * numbers * shift
-    )
+    phases = np.exp(2j * math.pi / n * numbers * shift)
+    modes[..., numbers.round().astype(int)] = np.fft.fft(values) * phases
     return np.asarray(np.fft.ifft(modes) * (count / n))
 
 

@@ -53,16 +53,14 @@ class Evolution(Phase):
         self._waves = FreeWaves(problem.equation, problem.grid)
         self._samples_taken = 0
         self._last: Sample | None = None
+        initial = partial(initial_field, spec, problem)
         # The first field is made once; only a restart makes it again.
-        at_hand = [initial_field(spec, problem)]
+        at_hand = [initial()]
         if saved is None:
             self._record_start(at_hand[0])
-        self._integration = start(
-            method_of(spec),
-            problem,
-            lambda: at_hand.pop() if at_hand else initial_field(spec, problem),
-        )
-        initial = partial(initial_field, spec, problem)
+        method = method_of(spec)
+        self._is_explicit = isinstance(method, IntegratingFactor)
+        self._integration = start(method, problem, lambda: at_hand.pop() if at_hand else initial())
         self._meter = Meter(measures_of(spec), problem, self._integration.fourier, initial)
         if saved is None:
             self._sample_start()
@@ -193,15 +191,13 @@ class Evolution(Phase):
         return self._pace.forecast(steps, seconds)
 
     def figures(self) -> dict[str, Any]:
-        effort = self._integration.effort
+        effort, span = self._integration.effort, abs(self.t - self._spec.time.start)
         return {
             "method": self._spec.method.name,
             "steps": effort.steps,
             "rejected_steps": effort.rejected_steps,
             "evaluations": effort.evaluations,
-            "mean_step": abs(self.t - self._spec.time.start) / effort.steps
-            if effort.steps
-            else None,
+            "mean_step": span / effort.steps if effort.steps else None,
             "solve_seconds": self._solve_seconds,
             "mass_error": self._monitor.mass_error,
             "energy_error": self._monitor.energy_error,
@@ -224,8 +220,7 @@ class Evolution(Phase):
         self._store_sample(first, first.sample_time)
 
     def _begin_pace(self) -> None:
-        is_explicit = isinstance(method_of(self._spec), IntegratingFactor)
-        self._pace = Pace(self._problem, self._integration, self._waves, is_explicit)
+        self._pace = Pace(self._problem, self._integration, self._waves, self._is_explicit)
 
     def _begin_watch(self, first: Sample) -> None:
         spec, problem = self._spec, self._problem
