@@ -43,7 +43,7 @@ class Meter:
         if any(map(measures.uses, names("psi0"))):
             self._arrays.update(zip(names("psi0"), initial(), strict=True))
         # Variables that are replaced by a formula.
-        densities = [density_of(psi) for psi in problem.scope.psi]
+        densities = [density_of(psi)[0] for psi in problem.scope.psi]
         self._formulas = dict(zip(names("density"), densities, strict=True))
         self._formulas["density"] = total(densities)
         if any(map(measures.uses, ["potential", *names("potential")])):

@@ -5,7 +5,7 @@ import numpy as np
 from psiserve_numerics.field.kernels import products
 from psiserve_numerics.formula.expression import Expr, total, variable
 from psiserve_numerics.formula.scope import DENSITY, Scope
-from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel
+from psiserve_numerics.stage.evaluator import kernel_function
 
 # Between two rungs of this ladder of densities, Gauss's rule is exact to rounding.
 _FIRST_RUNG, _END_RUNG = (
@@ -22,15 +22,8 @@ def from_table(f: Expr) -> Expr:
     gaps = {"rung": _RUNGS[:-1], "gap": np.diff(_RUNGS)}
     with np.errstate(all="ignore"):
         table = np.append(0.0, np.cumsum(_gauss(f, *map(variable, gaps)).evaluate(gaps)))
-
-    def look_up(evaluator: Evaluator, density: Value) -> list[Value]:
-        blocks, ladder = (evaluator.register(), evaluator.register()), (_FIRST_RUNG, _RUNGS.size)
-        evaluator.work.call(
-            products.look_up_rung, *blocks, density.address, evaluator.size, table, *ladder
-        )
-        return list(map(Value, blocks))
-
-    rung, below = by_kernel(look_up, DENSITY, results=2)
+    look_up = kernel_function(products.look_up_rung, table, _FIRST_RUNG, _RUNGS.size, results=2)
+    rung, below = look_up(DENSITY)
     return below + _gauss(f, rung, DENSITY - rung)
 
 

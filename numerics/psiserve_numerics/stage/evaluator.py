@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,15 +88,21 @@ def by_kernel(
     return tuple(call(replace(result, output=n), made) for n in range(results))
 
 
-@lru_cache(64)
-def density_of(psi: Expr) -> Expr:
-    return by_kernel(_write_density, psi)[0]
+def kernel_function(
+    kernel: Kernel, *constants: Argument, results: int = 1, kind: str = "d"
+) -> Callable[..., Vector]:
+    """A function for formulas, which calls `kernel(*results, *operands, size, *constants)`."""
+
+    def write(evaluator: "Evaluator", *operands: Value) -> list[Value]:
+        outs = [evaluator.register(kind) for _ in range(results)]
+        blocks = map(evaluator.spread, operands)
+        evaluator.work.call(kernel, *outs, *blocks, evaluator.size, *constants)
+        return [Value(out, None, kind) for out in outs]
+
+    return partial(by_kernel, write, results=results, is_complex=kind == "D")
 
 
-def _write_density(evaluator: "Evaluator", psi: Value) -> list[Value]:
-    out = evaluator.register()
-    evaluator.work.call(flows.fill_density, out, evaluator.spread(psi), evaluator.size)
-    return [Value(out)]
+density_of = kernel_function(flows.fill_density)
 
 
 class Registers:
@@ -140,9 +146,9 @@ class Evaluator:
         self._held: set[int] = set()
         self._taken: set[int] = set()
 
-    def register(self) -> Address:
-        """A block of doubles, for the caller to fill and keep."""
-        return self._hold(self._new(None, "d")).address
+    def register(self, kind: str = "d") -> Address:
+        """A block for the caller to fill and keep."""
+        return self._hold(self._new(None, kind)).address
 
     def values(self, *formulas: Expr) -> list[Value]:
         """They stay as they are for the rest of the pass. A part that recurs is computed once."""

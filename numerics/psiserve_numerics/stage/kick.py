@@ -1,7 +1,6 @@
 """The exact flow of the terms that act at each point by itself."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call
 from psiserve_numerics.stage.discretisation import FIELD, TABLE, Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel, placed
+from psiserve_numerics.stage.evaluator import Evaluator, Value, kernel_function, placed
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.slabs import Arrive, SlabPasses, without_cubic
 
@@ -70,18 +69,11 @@ def _decay(on: Discretisation) -> tuple[dict[Expr, Expr], Vector]:
 
     Returns the means by the densities that they stand for; and those, then what is left of each ψ.
     """
-    write, scope = partial(_write_decay, on.time(clock.DURATION)), on.scope
-    pairs = list(zip(scope.psi, on.plan.loss, strict=True))
-    means = [by_kernel(write, psi, rate)[0] for psi, rate in pairs]
-    seen = scope.by_density(means)
-    left = (by_kernel(write, psi, rate.substitute(seen), results=2)[1] for psi, rate in pairs)
-    return seen, (*means, *left)
-
-
-def _write_decay(duration: Address, evaluator: Evaluator, psi: Value, rate: Value) -> list[Value]:
-    blocks, rates = (evaluator.register(), evaluator.register()), evaluator.spread(rate)
-    evaluator.work.call(flows.decay, *blocks, psi.address, rates, evaluator.size, duration)
-    return list(map(Value, blocks))
+    decay = kernel_function(flows.decay, on.time(clock.DURATION), results=2)
+    pairs = list(zip(on.scope.psi, on.plan.loss, strict=True))
+    means = [decay(psi, rate)[0] for psi, rate in pairs]
+    seen = on.scope.by_density(means)
+    return seen, (*means, *(decay(psi, rate.substitute(seen))[1] for psi, rate in pairs))
 
 
 def uniform_decay(on: Discretisation, over: Integrals, scale: float) -> Complex:

@@ -1,7 +1,7 @@
 """The passes in which formulas see a field in real space, slab by slab."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -15,12 +15,19 @@ from psiserve_numerics.formula.expression import ONE, ZERO, Expr, Vector, as_com
 from psiserve_numerics.formula.operators import Kernel, operators_in
 from psiserve_numerics.formula.scope import DENSITY, Scope
 from psiserve_numerics.stage.discretisation import FIELD, MOVE, Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Value, by_kernel, density_of
+from psiserve_numerics.stage.evaluator import (
+    Evaluator,
+    Value,
+    by_kernel,
+    density_of,
+    kernel_function,
+)
 
 # Brings a slab of the component of that number to real space, in the room given if it needs any.
 Arrive = Callable[[Pass, int, Address], Address]
 # Adds the calls that fetch an operator's result for a slab.
 _Fetch = Callable[[Pass], Value]
+_spin = kernel_function(flows.apply_spin, results=3, kind="D")
 
 
 class SlabPasses:
@@ -141,17 +148,10 @@ class SlabPasses:
 def _with_kernels(on: Discretisation) -> dict[Expr, Expr]:
     """The parts of formulas that have kernels of their own."""
     scope = on.scope
-    found = scope.by_density([density_of(psi) for psi in scope.psi])
+    found = scope.by_density([density_of(psi)[0] for psi in scope.psi])
     if on.plan.exchange:
-        spin = by_kernel(partial(_spin, on), *scope.psi, results=3, is_complex=True)
-        found |= dict(zip(spin_exchange(scope), spin, strict=True))
+        found |= dict(zip(spin_exchange(scope), _spin(*scope.psi), strict=True))
     return found
-
-
-def _spin(on: Discretisation, evaluator: Evaluator, *psi: Value) -> list[Value]:
-    blocks = on.fourier.spare_tiles.each
-    evaluator.work.call(flows.apply_spin, *blocks, *(each.address for each in psi), evaluator.size)
-    return [Value(block, None, "D") for block in blocks]
 
 
 def without_cubic(potentials: Vector, scope: Scope) -> tuple[Vector, Expr]:
