@@ -126,5 +126,5 @@ def _copy_lines(
 ) -> None:
     """Each end is an address and the doubles from one line to the next. No source means zeros."""
     start, pitch = source or (0.0, 0)
-    steps = np.array([0, target[1], 0, pitch, source is not None], np.int64)
+    steps = [0, target[1], 0, pitch, source is not None]
     work.call(products.copy_lines, target[0], start, 1, lines, size, steps)

@@ -219,7 +219,7 @@ class Layout:
         """As it is, with no transform."""
         _, ny, nz = self.grid.shape
         lines, size = (1, ny * nz) if source.row == target.row == nz else (ny, nz)
-        steps = np.array([2 * n for n in (*target[1:], *source[1:])] + [1], np.int64)
+        steps = [2 * n for n in (*target[1:], *source[1:])] + [1]
         counts = self.slabs.size(), lines, 2 * size
         work.call(products.copy_lines, target.start, source.start, *counts, steps)
 

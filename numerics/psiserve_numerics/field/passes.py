@@ -18,8 +18,8 @@ from psiserve_numerics.field.kernels import driver, sums
 from psiserve_numerics.field.kernels.compiler import Kernel
 from psiserve_numerics.field.kernels.intrinsics import MOST_ARGUMENTS
 
-# An array stands for its start, and a float or a complex number for a place that holds it.
-Argument = Address | Array | int | float | complex
+# An array stands for its start, and a list, a float or a complex number for a place that holds it.
+Argument = Address | Array | list[int] | list[float] | int | float | complex
 
 
 def slot(number: int) -> Address:
@@ -85,7 +85,7 @@ class Pass:
         `types` is as in `ufunc.types`, and `steps` in bytes. By default, all are doubles in a row.
         """
         function, data = inner_loop(ufunc, types or f"{'d' * ufunc.nin}->d")
-        strides = np.array([8] * len(operands) if steps is None else list(steps), np.int64)
+        strides = [8] * len(operands) if steps is None else list(steps)
         # The loop takes four arguments, two of which point at the further ones.
         count, pointers = (Address(8 * n, slot=driver.OWN_ARGUMENTS) for n in (4, 5))
         self.call(function, pointers, count, strides, data, size, *operands)

@@ -66,7 +66,7 @@ class WalledTransform(NamedTuple):
             if isinstance(step, Transform):
                 (step.inverse if inverse else step.forward)(work, source.start, out.start)
                 continue
-            strides = np.array([out.plane, out.row, source.plane, source.row], np.int64)
+            strides = [out.plane, out.row, source.plane, source.row]
             arguments = *step.sizes, strides, *(step.inverse if inverse else step.forward)
             work.call(step.kernel, out.start, source.start, *arguments, step.of_rows)
 

@@ -18,7 +18,7 @@ from psiserve_numerics.field.passes import Routine, address_of, slot
 from psiserve_numerics.formula.algebra import split
 from psiserve_numerics.formula.expression import TIME, Expr
 from psiserve_numerics.formula.operators import Kernel
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
+from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, number_at
 
 # What the slots of a stage's passes hold: the field, the numbers of `kernels.clock`'s move, and a
 # `phase_table`, or for a kick its move's share `before`.
@@ -47,7 +47,7 @@ class Discretisation:
 
     def reading(self, number: int) -> Expr:
         """A number of the clock, for a formula."""
-        return placed(Value.number(self.time(number)))
+        return number_at(self.time(number))
 
     @contextmanager
     def between(self, earliest: float, latest: float) -> Iterator[None]:

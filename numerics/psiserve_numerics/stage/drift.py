@@ -89,7 +89,7 @@ class Drift:
         self._damp(work, over, psi, sign)
         if self._pair:
             parts = Evaluator(self._registers, work).blocks(*self._pair)
-            work.call(flows.pair_kick, *psi.each, *parts, fourier.band_size, _signed(over, sign))
+            work.call(flows.pair_kick, *psi.each, *parts, fourier.band_size, over.signed(sign))
         if not self._uses_table:
             self._turn(work, over, psi, back or psi, factor, sign)
             return psi
@@ -146,22 +146,15 @@ class Drift:
         return matrix
 
     def _turn(
-        self,
-        work: Pass,
-        over: Integrals,
-        psi: Stack,
-        out: Stack,
-        factor: Argument,
-        sign: float,
+        self, work: Pass, over: Integrals, psi: Stack, out: Stack, factor: Argument, sign: float
     ) -> None:
-        fourier = self._fourier
-        evaluator = Evaluator(self._registers, work)
-        signed_duration, (nx, _, nz) = _signed(over, sign), fourier.grid.shape
+        fourier, evaluator = self._fourier, Evaluator(self._registers, work)
+        nx, _, nz = fourier.grid.shape
 
         def phase(energy: Expr) -> tuple[Address, Address, Argument]:
             if "t" in energy.variables:
                 return evaluator.block(over.of(energy)), fourier.band_size, sign
-            return evaluator.block(energy), fourier.band_size, signed_duration
+            return evaluator.block(energy), fourier.band_size, over.signed(sign)
 
         phases = {energy: phase(energy) for energy in dict.fromkeys(self._energies)}
         turning, lines = fourier.spare_tiles if self._mixes else out, (fourier.bands.size(nz), nx)
@@ -193,13 +186,7 @@ class Drift:
         entries = [each // 8 for each in matrix.strides[1:3]][:: -1 if is_adjoint else 1]
         steps = [out.pitch, psi.pitch, *entries, nx * (ny > 1), nx > 1, -1 if is_adjoint else 1]
         scratch = self._fourier.new_tile((count + 1) * products.MIXED_POINTS, np.complex128).address
-        sizes = count, *lines, np.array(steps, np.int64)
-        work.call(products.mix, out.first, psi.first, *parts, *sizes, scratch)
-
-
-def _signed(over: Integrals, sign: float) -> Real:
-    over.once.apply(np.multiply, 1, over.duration, sign, duration := np.zeros(1))
-    return duration
+        work.call(products.mix, out.first, psi.first, *parts, count, *lines, steps, scratch)
 
 
 def _in_parts(matrix: Complex) -> Real:

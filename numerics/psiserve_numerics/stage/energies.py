@@ -18,7 +18,7 @@ from psiserve_numerics.formula.expression import NONLOCAL, ZERO, Expr, call, con
 from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.stage import antiderivatives, faults
 from psiserve_numerics.stage.discretisation import Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
+from psiserve_numerics.stage.evaluator import Evaluator, Value, number_at, placed
 from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
 _AT_START = np.zeros(4)
@@ -123,7 +123,7 @@ class Energies:
 
     def _flaws(self, each: Contribution) -> Expr:
         """It is 0 where the parts that have no energy are sound. A product with 0 shows a NaN."""
-        found, zero = each.structure, placed(Value.constant(0.0))
+        found, zero = each.structure, number_at(0.0)
         rates = [rate for rate in dict.fromkeys(each.never_negative) if not has_waves(rate)]
         others = (*found.source, *found.rest, *(() if each.never_negative else found.loss))
         # With a factor that is not steady, neither sum is kept as a whole array.

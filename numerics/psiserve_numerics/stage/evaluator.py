@@ -76,6 +76,10 @@ def placed(value: Value) -> Expr:
     return variable(name, is_complex=value.kind == "D")
 
 
+def number_at(where: Argument) -> Expr:
+    return placed(Value.number(where))
+
+
 def by_kernel(
     write: Callable[..., Sequence[Value]],
     *operands: Expr,
@@ -339,10 +343,7 @@ class Evaluator:
         to_steps = target[1] * target[2], target[2], 1
         # The kernel runs along the last axis, so axes of one point go first.
         axes = sorted(range(3), key=lambda axis: target[axis] > 1)
-        steps = np.array(
-            [*(to_steps[a] for a in axes[:2]), *(from_steps[a] for a in axes)], np.int64
-        )
-        self._where(shape)[0].call(
-            products.copy_lines, out.address, start, *(counts[a] for a in axes), steps
-        )
+        steps = [to_steps[a] for a in axes[:2]] + [from_steps[a] for a in axes]
+        work, _ = self._where(shape)
+        work.call(products.copy_lines, out.address, start, *(counts[a] for a in axes), steps)
         return out

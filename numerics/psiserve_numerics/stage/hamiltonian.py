@@ -80,7 +80,7 @@ class Hamiltonian:
     def apply(self, at: float) -> list[Use]:
         """Applies all that `drift` leaves out, and the offset, to the scratch field, after the
         share `at` of the step. `collect` must follow."""
-        return uses_of(self._apply, self.fourier.scratch.address, np.array([at, 0, 0, 0], float))
+        return uses_of(self._apply, self.fourier.scratch.address, [at, 0.0, 0.0, 0.0])
 
     def collect(self, work: Pass) -> None:
         """Brings a band of what `apply` made into the tiles, without the factor `band_scale`."""
@@ -94,8 +94,7 @@ class Hamiltonian:
 
     def since_start(self, once: Pass, share: float) -> Integrals:
         """Over that share of the step, for `drift`."""
-        once.call(clock.set_clock, self.on.clock, np.array([0, share, 0, 0], float))
-        return Integrals(once, self.on.clock, share)
+        return Integrals(once, self.on.clock, [0.0, share, 0.0, 0.0], share)
 
     @cached_property
     def noise(self) -> NoiseFlow:
@@ -119,8 +118,7 @@ class Hamiltonian:
     @cached_property
     def _drifting(self) -> Pass:
         fourier, on, work = self.fourier, self.on, Pass(len(self.fourier.bands))
-        work.once.call(clock.set_clock, on.clock, MOVE)
-        over = Integrals(work.once, on.clock)
+        over = Integrals(work.once, on.clock, MOVE)
         factor = uniform_decay(on, over, fourier.band_scale)
         fourier.to_tiles(work, FIELD)
         fourier.from_tiles(work, self.drift.add_to(work, over, TABLE, fourier.tiles, factor), FIELD)

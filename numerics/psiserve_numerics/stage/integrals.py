@@ -7,10 +7,10 @@ import numpy as np
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address, Blocks
 from psiserve_numerics.field.kernels import clock, sums
-from psiserve_numerics.field.passes import Pass
+from psiserve_numerics.field.passes import Argument, Pass
 from psiserve_numerics.formula.algebra import separated
 from psiserve_numerics.formula.expression import ONE, TIME, Expr, call, constant, total
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
+from psiserve_numerics.stage.evaluator import Evaluator, Registers, number_at
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _COUNT = 2 * _NODES.size
@@ -22,12 +22,13 @@ class Integrals:
     Gauss's rule takes the time that was pending apart, since a formula may jump between steps.
     """
 
-    def __init__(self, once: Pass, times: Real, share: float = 1.0) -> None:
-        """The move is that `share` of a step."""
+    def __init__(self, once: Pass, times: Real, move: Argument, share: float = 1.0) -> None:
+        """Sets the clock `times` for the `move`, which is that `share` of a step."""
         self.once, self._times, self.share = once, times, share
+        once.call(clock.set_clock, times, move)
         self.duration: Real = np.zeros(1)
         once.copy(1, times[clock.DURATION :], self.duration)
-        self._duration = placed(Value.number(self.duration))
+        self._duration = number_at(self.duration)
 
     def of(self, formula: Expr) -> Expr:
         """Of a real formula in t and other variables, as a formula in those others."""
@@ -42,19 +43,21 @@ class Integrals:
         """The value of a formula in what `of` gave."""
         return self._evaluator.number(formula)
 
+    def signed(self, sign: float) -> Address:
+        """The duration, forwards or backwards."""
+        return self.number(sign * self._duration)
+
     def _of_time(self, formula: Expr) -> Expr:
         if formula is ONE:
             return self._duration
         (t, weight), result = self._rule, np.zeros(1)
         pieces = self._evaluator.block(formula.substitute({TIME: t}) * weight)
         self.once.call(sums.add_up, result, pieces, _COUNT)
-        return placed(Value.number(result))
+        return number_at(result)
 
     def _at_nodes(self, formula: Expr) -> list[Expr]:
-        self.once.apply(
-            np.positive, _COUNT, self._evaluator.block(formula), kept := np.zeros(_COUNT)
-        )
-        return [placed(Value.number(kept[n:])) for n in range(_COUNT)]
+        self.once.copy(_COUNT, self._evaluator.block(formula), kept := np.zeros(_COUNT))
+        return [number_at(kept[n:]) for n in range(_COUNT)]
 
     @cached_property
     def _evaluator(self) -> Evaluator:
@@ -64,9 +67,7 @@ class Integrals:
     def _rule(self) -> tuple[Expr, Expr]:
         """The times, and their weights."""
         numbers = clock.BEGINS, clock.EARLIER, clock.OWN, clock.EARLIEST, clock.LATEST
-        begins, earlier, own, earliest, latest = (
-            placed(Value.number(self._times[n:])) for n in numbers
-        )
+        begins, earlier, own, earliest, latest = (number_at(self._times[n:]) for n in numbers)
 
         def over_both(before: Real, after: Real) -> Expr:
             halves = np.append(before, 0 * after), np.append(0 * before, after)

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.passes import Pass
 from psiserve_numerics.formula.expression import ZERO, Expr, Vector, as_complex, call
 from psiserve_numerics.stage.discretisation import FIELD, TABLE, Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Value, kernel_function, placed
+from psiserve_numerics.stage.evaluator import Evaluator, kernel_function, number_at
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.slabs import Arrive, SlabPasses, without_cubic
 
@@ -37,7 +34,7 @@ def kicked(
         pair = (ZERO if a is b else 0.5 * (a - b)), as_complex(plan.mixing[0, 1])
         potentials = (a if a is b else 0.5 * (a + b),) * 2
     # The times for which a source acts before the rest of the kick, and after it.
-    before = placed(Value.number(TABLE)) * on.reading(clock.STEP) + on.reading(clock.EARLIER)
+    before = number_at(TABLE) * on.reading(clock.STEP) + on.reading(clock.EARLIER)
     after = on.reading(clock.DURATION) - before
 
     def feed(slabs: SlabPasses) -> None:
@@ -76,10 +73,7 @@ def _decay(on: Discretisation) -> tuple[dict[Expr, Expr], Vector]:
     return seen, (*means, *(decay(psi, rate.substitute(seen))[1] for psi, rate in pairs))
 
 
-def uniform_decay(on: Discretisation, over: Integrals, scale: float) -> Complex:
+def uniform_decay(on: Discretisation, over: Integrals, scale: float) -> Address:
     """scale·exp(−∫rate dt), of a loss that the kick leaves out since it commutes with the drift."""
-    factor = np.array([scale + 0j])
-    if rate := on.plan.uniform_loss:
-        left = call("exp", call("min", -over.of(rate), 700))
-        over.once.apply(np.multiply, 1, over.number(left), scale, factor)
-    return factor
+    left = call("exp", call("min", -over.of(on.plan.uniform_loss or ZERO), 700))
+    return over.number(as_complex(scale * left))

@@ -17,7 +17,7 @@ from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import parts
 from psiserve_numerics.formula.expression import call
 from psiserve_numerics.stage.discretisation import FIELD, Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Value, placed
+from psiserve_numerics.stage.evaluator import Evaluator, number_at
 
 MOST_HALVINGS = 60
 
@@ -82,7 +82,7 @@ class NoiseFlow:
         work.once.call(clock.set_clock, on.clock, np.zeros(clock.MOVE_SIZE))
         evaluator = Evaluator(on.registers, work, on.now)
         potential, growth = parts(self._plan.shared_noise)
-        shaking, wiener = evaluator.block(potential), placed(Value.number(self._wiener))
+        shaking, wiener = evaluator.block(potential), number_at(self._wiener)
         left = evaluator.block(call("exp", growth * wiener)) if growth else None
         for j, field in enumerate(fourier.components_of(FIELD)):
             psi = fourier.to_real(work, field, fourier.tile)

@@ -96,8 +96,7 @@ class RotatingFrame:
         """Finds the next move's phases on a copy of the clock, which the kick still needs."""
         on, ahead = self._on, np.zeros(clock.CLOCK_SIZE)
         once.copy(ahead.size, on.clock, ahead)
-        once.call(clock.set_clock, ahead, MOVE.shifted(_NEXT))
-        over = Integrals(once, ahead)
+        over = Integrals(once, ahead, MOVE.shifted(_NEXT))
         angle = over.number(over.of(-on.plan.rotation))
         for forms, inverse_mass in zip(self._forms, on.plan.inverse_masses, strict=True):
             assert inverse_mass is not None
@@ -109,20 +108,17 @@ class RotatingFrame:
         on, fourier = self._on, self._fourier
         forth, back = Pass(len(fourier.bands)), Pass(len(fourier.bands))
         once, slabs = forth.once, Pass(len(fourier.slabs))
-        once.call(clock.set_clock, on.clock, MOVE)
+        over = Integrals(once, on.clock, MOVE)
         fields, psi, kz = fourier.components_of(FIELD), fourier.tiles, fourier.grid.wavenumbers(2)
         for j, (field, tile) in enumerate(zip(fields, psi.each, strict=True)):
-            along_z, made_for = self._ones.copy(), np.array([np.nan])
-            once.call(
-                flows.fill_phases, along_z, made_for, kz**2, 0, kz.size, self._forms[j, _KX_KY, 3:]
-            )
+            along_z, time = self._ones.copy(), self._forms[j, _KX_KY, 3:]
+            once.call(flows.fill_phases, along_z, [np.nan], kz**2, 0, kz.size, time)
             band = fourier.band(field)
             fourier.columns.forward(forth, band, band)
             self._turn(slabs, fourier.held_slab(field), j, _KX_KY, fourier.band_scale, along_z)
             fourier.to_real(slabs, field, tile)
             fourier.columns.inverse(back, band, band)
         if on.plan.matrix or on.plan.uniform_loss:
-            over = Integrals(once, on.clock)
             factor = uniform_decay(on, over, 1.0)
             psi = self._drift.without_dispersion(slabs, over, fourier.slab_size, factor)
         for j, (field, block) in enumerate(zip(fields, psi.each, strict=True)):
@@ -140,7 +136,8 @@ class RotatingFrame:
         along_z: Argument | None = None,
     ) -> None:
         slabs, (u, v), (_, ny, nz) = self._fourier.slabs, self._axes[form], self._fourier.grid.shape
-        layout = np.array([ny, nz, psi.plane, psi.row], np.int64)
         along = self._ones if along_z is None else along_z
         phase = slabs.of(u), v, self._forms[component, form], along, self._rows, scale
-        work.call(flows.quadratic_phase, psi.start, slabs.size(), layout, *phase)
+        work.call(
+            flows.quadratic_phase, psi.start, slabs.size(), [ny, nz, psi.plane, psi.row], *phase
+        )

@@ -175,6 +175,6 @@ def _weighted_sum(evaluator: Evaluator, *operands: Value) -> list[Value]:
     for n, weight in enumerate(operands[count:]):
         evaluator.work.once.copy(1, weight.address, weights[n:])
     first, out = min(blocks, key=lambda at: at.base), evaluator.register()
-    starts = np.array([(at.base - first.base) // 8 for at in blocks], np.int64)
+    starts = [(at.base - first.base) // 8 for at in blocks]
     evaluator.work.call(products.combine, out, first, evaluator.size, starts, weights, count)
     return [Value(out)]
