@@ -14,6 +14,7 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.field.spectra import resize_spectrum
 from psiserve_numerics.field.threads import side_by_side
+from psiserve_numerics.formula.expression import Expr, call
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import Propagator
 from psiserve_numerics.schemes.splittings import SPLITTINGS
@@ -23,7 +24,6 @@ from psiserve_numerics.stage.multipliers import Filter
 # A mode that turns by more than this angle in a stage is too fast for the scheme. Shorter steps
 # then gain nothing for it, so its part of the distance is not discounted.
 _TURN_PER_STAGE = 1.1
-_WEIGHTS = f"{1 / DISCOUNT} + {1 - 1 / DISCOUNT}*min(kinetic*number, 1)**8"
 # From this size on, a segment is long enough that a second thread seldom waits for Python.
 _TWO_THREADS = 256
 
@@ -47,7 +47,7 @@ class Solver:
 
     def __init__(self, problem: Problem, fourier: Fourier) -> None:
         self.hamiltonian = Hamiltonian(problem.equation, fourier)
-        self.fourier, self._problem = fourier, problem
+        self.fourier, self._equation = fourier, problem.equation
         self._propagators: dict[str, Propagator] = {}
         self._lawson: LawsonStepper | None = None
 
@@ -67,14 +67,10 @@ class Solver:
             self._propagators[scheme.name] = Propagator(self.hamiltonian, SPLITTINGS[scheme.name])
         propagator = self._propagators[scheme.name]
         fourier.copy(source, target)
-        propagator.close(
-            target, segment.end, propagator.step(target, segment.start, h, 0, segment.steps)
-        )
+        pending = propagator.step(target, segment.start, h, 0, segment.steps)
+        propagator.close(target, segment.end, pending)
         # Rounding makes a splitting's mass drift, which over a long run becomes a phase error.
-        if (
-            self._problem.equation.conserves_mass
-            and 0 < (mass := fourier.mean_density(target)) < math.inf
-        ):
+        if self._equation.conserves_mass and 0 < (mass := fourier.mean_density(target)) < math.inf:
             fourier.rescale(target, math.sqrt(fourier.mean_density(source) / mass))
 
     def _integrate(
@@ -95,9 +91,8 @@ class Solver:
 
     def peak(self, field: HybridField) -> float:
         self.fourier.copy(field, self.fourier.scratch)
-        return max(
-            self.fourier.peak(self.fourier.scratch), math.sqrt(self.hamiltonian.least_density)
-        )
+        least = math.sqrt(self.hamiltonian.least_density)
+        return max(self.fourier.peak(self.fourier.scratch), least)
 
     def distance(
         self, field: HybridField, other: HybridField, scheme: Scheme, segment: Segment
@@ -107,9 +102,8 @@ class Solver:
         fourier.subtract(field, other, fourier.scratch)
         if not scheme.may_be_first_order:
             per_stage = segment.step * 2 / scheme.result_steps(2) / scheme.stages
-            self._weigh(
-                fourier.scratch, per_stage / _TURN_PER_STAGE, (segment.start + segment.end) / 2
-            )
+            middle = (segment.start + segment.end) / 2
+            self._weigh(fourier.scratch, per_stage / _TURN_PER_STAGE, middle)
         return fourier.peak(fourier.scratch)
 
     def force(self, modes: Complex, t: float) -> Complex:
@@ -122,7 +116,10 @@ class Solver:
 
     @cached_property
     def _weigh(self) -> Filter:
-        return Filter(self.fourier, _WEIGHTS, self._problem.equation.plan.fastest_turn)
+        def weight(energy: Expr, time: Expr) -> Expr:
+            return 1 / DISCOUNT + (1 - 1 / DISCOUNT) * call("min", energy * time, 1) ** 8
+
+        return Filter(self.hamiltonian.on, weight, self._equation.plan.fastest_turn)
 
     @cached_property
     def _apply(self) -> Routine:

@@ -16,7 +16,6 @@ from psiserve_numerics.initial.starts import Starts
 from psiserve_numerics.initial.state import formula_field, relaxing_equation
 from psiserve_numerics.spec.initial import GroundState, Soliton, Solitons
 from psiserve_numerics.spec.model import Spec
-from psiserve_numerics.stage.forces import Forces
 from psiserve_numerics.stage.hamiltonian import Problem
 from psiserve_numerics.state import SearchState
 
@@ -46,10 +45,9 @@ class BoundStates:
         rotation = -float(equation.plan.rotation.evaluate({"t": scope.start}))
         self._starts = starts = Starts(problem, equation, rotation)
         mirrored = starts.mirrored if self._guess is None else []
-        self._landscape = Landscape(
-            hamiltonian, Forces(hamiltonian.on), starts.band, mirrored, starts.are_many
-        )
+        self._landscape = Landscape(hamiltonian.on, starts.band, mirrored, may_move=starts.are_many)
         self._binding = BindingCheck(spec, hamiltonian, rotation)
+        self._energies = hamiltonian.energies
         near = near if isinstance(initial, GroundState) else None
         has_starts = isinstance(initial, GroundState) and self._guess is None and near is None
         self._count, self._are_many = (starts.count, starts.are_many) if has_starts else (1, False)
@@ -78,9 +76,9 @@ class BoundStates:
         share = self._relaxation.fraction
         if self._are_many:
             share = (self._tried + share) / (self._count + 1)
-        return (self._found + (1 if self._tried and not self._are_many else share)) / len(
-            self._masses
-        )
+        elif self._tried:
+            share = 1.0
+        return (self._found + share) / len(self._masses)
 
     def state(self) -> SearchState:
         return SearchState(
@@ -155,7 +153,7 @@ class BoundStates:
             formulas = scope.parse_each(self._guess, "space")
             field = formula_field("initial.guess", formulas, self._grid, scope.start)
         # This says where a term is not finite.
-        self._landscape.hamiltonian.energies.from_field(field, scope.start)
+        self._energies.from_field(field, scope.start)
         return field
 
     def _begin(self, guess: Complex) -> Relaxation:

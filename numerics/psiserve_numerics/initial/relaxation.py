@@ -14,11 +14,11 @@ import numpy as np
 
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Array, Complex, Real, dot, dots
-from psiserve_numerics.formula.expression import constant
+from psiserve_numerics.formula.expression import ONE, constant
 from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.initial.symmetries import free_motions
+from psiserve_numerics.stage.discretisation import Discretisation
 from psiserve_numerics.stage.forces import Forces
-from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.stage.multipliers import Filter
 from psiserve_numerics.state import RelaxationState
 
@@ -34,17 +34,25 @@ def _each(values: Real) -> Real:
     return values.reshape(-1, 1, 1, 1)
 
 
-class Landscape(NamedTuple):
-    """What all the searches in one equation share."""
+class Landscape:
+    """What all the searches in one equation share.
 
-    hamiltonian: Hamiltonian
-    forces: Forces
-    # The lowest frequency of each mode, indexed [ky, kz, kx], unless that is k²/2.
-    band: Real | None
-    # The axes along which the state stays even.
-    mirrored: list[int]
-    # Whether the state may be less symmetric than its equation, and so be free to move.
-    may_move: bool
+    `band` is the lowest frequency of each mode, indexed [ky, kz, kx], unless that is k²/2. The
+    state stays even along the `mirrored` axes. It `may_move` if it may be less symmetric than its
+    equation.
+    """
+
+    def __init__(
+        self, on: Discretisation, band: Real | None, mirrored: list[int], *, may_move: bool
+    ) -> None:
+        self.forces, self.grid = Forces(on), (grid := on.fourier.grid)
+        self.mirrored, self.may_move = mirrored, may_move
+        # The lowest frequency, and how far above it the fastest and the slowest waves are.
+        self.floor, width = (0.0, 0.0) if band is None else (float(band.min()), float(np.ptp(band)))
+        self.fastest = width or grid.fastest / on.fourier.mass
+        self.slowest = (2 * math.pi / max(grid.length)) ** 2 / 2 * self.fastest / grid.fastest
+        above = None if band is None else constant(band - self.floor)
+        self.inverse_kinetic = Filter(on, lambda energy, shift: ONE / (energy + shift), above)
 
 
 class _Forces(NamedTuple):
@@ -65,25 +73,16 @@ class Relaxation:
         self, landscape: Landscape, guess: Complex, masses: FixedMasses, *, is_rough: bool = False
     ) -> None:
         """`guess` becomes `psi`."""
-        hamiltonian, self._terms, band, self._mirrored, may_move = landscape
-        self._fourier = fourier = hamiltonian.fourier
-        self._masses, self._is_rough, grid = masses, is_rough, fourier.grid
-        self._norm = masses.total / grid.cell_volume
-        self._floor = 0.0 if band is None else float(band.min())
-        self._fastest = (
-            0.0 if band is None else float(np.ptp(band))
-        ) or grid.fastest / fourier.mass
-        self._slowest = (2 * math.pi / max(grid.length)) ** 2 / 2 * self._fastest / grid.fastest
-        above = None if band is None else constant(band - self._floor)
-        self._inverse_kinetic = Filter(fourier, "1/(kinetic + number)", above)
-        self.psi = guess
+        self._landscape, self._terms, self._grid = landscape, landscape.forces, landscape.grid
+        self._masses, self._is_rough = masses, is_rough
+        self.psi, self._norm = guess, masses.total / self._grid.cell_volume
         self.psi *= self._restoring(guess)
         self._kinetic_psi = self._terms.linear(self.psi)
         self._direction, self._last_gradient = np.zeros_like(guess), np.zeros_like(guess)
         self._last_size = math.inf
         self._forces: _Forces | None = None
         # The directions that the state keeps out of, from when it is nearly found.
-        self._pinned: list[Complex] | None = None if may_move and not is_rough else []
+        self._pinned: list[Complex] | None = None if landscape.may_move and not is_rough else []
         self.iterations = 0
         self.chemical_potential, self.residual, self.done = math.nan, 1.0, False
 
@@ -113,29 +112,29 @@ class Relaxation:
             self._pinned = memory.get("pinned", self._pinned)
 
     def advance(self) -> None:
-        psi, norm = self.psi, self._norm
+        psi, norm, landscape = self.psi, self._norm, self._landscape
         forces, norms = self._forces or self._forces_in(psi), dots(psi, psi)
-        gradient = forces.on(psi)
+        gradient, floor = forces.on(psi), landscape.floor
         potentials, kinetics = dots(psi, gradient), dots(psi, self._kinetic_psi)
         of_potential, of_kinetic = (self._multipliers(norms, e) for e in (potentials, kinetics))
         gradient -= of_potential * psi
         spread = math.sqrt(dot(gradient, gradient) / norm)
         gradient += self._kinetic_psi - of_kinetic * psi
-        scale = abs(kinetics.sum() / norm - self._floor) + spread + self._slowest
+        scale = abs(kinetics.sum() / norm - floor) + spread + landscape.slowest
         unweighted = _each(potentials + kinetics) / _each(self._terms.weights)
         self.chemical_potential = float(unweighted.sum()) / norm
         self.residual = math.sqrt(dot(gradient, gradient) / norm) / scale
         if self._pinned is None and self.residual <= _ROUGH_TOLERANCE:
-            self._pinned = free_motions(psi, self._fourier.grid, self._applied)
+            self._pinned = free_motions(psi, self._grid, self._applied)
             self._direction = self._allowed(self._direction)
         gradient = self._allowed(gradient)
         removable = math.sqrt(dot(gradient, gradient) / norm) / scale
-        size = self._fastest + abs(self._floor) + abs(potentials.sum()) / norm
+        size = landscape.fastest + abs(floor) + abs(potentials.sum()) / norm
         if self._is_over(removable, 10 * sys.float_info.epsilon * size / scale):
             self.done = True
             return
         levels = of_potential + of_kinetic
-        self._choose_direction(gradient, forces.potential - (levels - self._floor), scale, norms)
+        self._choose_direction(gradient, forces.potential - (levels - floor), scale, norms)
         del gradient
         self._turn(forces, levels)
         self.iterations += 1
@@ -156,11 +155,9 @@ class Relaxation:
         """The preconditioner undoes both the potential's walls and the kinetic term."""
         np.maximum(walls, 0, out=walls)
         # Their product damps too much where both are large; this shift shares out the harm.
-        shift = max(scale, math.sqrt(scale * min(float(walls.max()), self._fastest)))
-        weight, fourier = np.power(walls + shift, -0.5, out=walls), self._fourier
-        fourier.real_to_hybrid(weight * gradient, fourier.scratch)
-        self._inverse_kinetic(fourier.scratch, shift)
-        descent = self._allowed(weight * fourier.hybrid_to_real(fourier.scratch))
+        shift = max(scale, math.sqrt(scale * min(float(walls.max()), self._landscape.fastest)))
+        weight, inverse = np.power(walls + shift, -0.5, out=walls), self._landscape.inverse_kinetic
+        descent = self._allowed(weight * inverse.in_space(weight * gradient, shift))
         size = dot(gradient, descent)
         # Polak and Ribière's rule, which forgets the old direction where that has stopped helping.
         direction = self._direction
@@ -209,14 +206,14 @@ class Relaxation:
 
     def _restoring(self, psi: Complex) -> Real:
         """The factors that bring it back to the fixed masses."""
-        return _each(self._masses.factors(dots(psi, psi) * self._fourier.grid.cell_volume))
+        return _each(self._masses.factors(dots(psi, psi) * self._grid.cell_volume))
 
     def _multipliers(self, norms: Real, energies: Real) -> Real:
         return _each(self._masses.multipliers(norms, energies))
 
     def _allowed(self, field: Complex) -> Complex:
-        for axis in (1 + axis for axis in self._mirrored):
-            images = round(2 * self._fourier.grid.origin(axis - 1)) - np.arange(field.shape[axis])
+        for axis in (1 + axis for axis in self._landscape.mirrored):
+            images = round(2 * self._grid.origin(axis - 1)) - np.arange(field.shape[axis])
             field = (field + field.take(images, axis, mode="wrap")) / 2
         for motion in self._pinned or ():
             field = field - dot(motion, field) * motion

@@ -22,11 +22,10 @@ class Forces:
         potentials, cubic = without_cubic(plan.potential, on.scope)
         self._potential = self._copying(tuple(each + cubic * DENSITY for each in potentials), "d")
         self._conversion = self._copying(tuple(map(as_complex, plan.conversion)), "D")
-        is_plain = not (plan.matrix or plan.rotation or any(plan.waves) or np.ptp(self.weights))
-        self._kinetic = (
-            Filter(on.fourier, "kinetic") if is_plain and plan.has_usual_dispersion else None
-        )
-        self._linear = [] if self._kinetic else self._multiplying()
+        has_more = plan.matrix or plan.rotation or any(plan.waves) or np.ptp(self.weights)
+        is_plain = plan.has_usual_dispersion and not has_more
+        self._kinetic = Filter(on, lambda energy, _: energy) if is_plain else None
+        self._linear = [] if is_plain else self._multiplying()
 
     def potential(self, psi: Complex) -> Real:
         return self._run(self._potential, psi, np.zeros(psi.shape))
@@ -37,13 +36,10 @@ class Forces:
 
     def linear(self, psi: Complex) -> Complex:
         """Of the formulas in k, and the rotation."""
-        fourier = self._fourier
         if self._kinetic:
-            fourier.real_to_hybrid(psi, fourier.scratch)
-            self._kinetic(fourier.scratch)
-        else:
-            self._run(self._linear, psi, psi)
-        return fourier.hybrid_to_real(fourier.scratch).copy()
+            return self._kinetic.in_space(psi).copy()
+        self._run(self._linear, psi, psi)
+        return self._fourier.hybrid_to_real(self._fourier.scratch).copy()
 
     def _run(self, passes: list[Pass], psi: Complex, out: Array) -> Array:
         arguments = np.ascontiguousarray(psi, complex), np.zeros(4), out

@@ -1,13 +1,13 @@
 """Multiplies the modes of fields by formulas in k."""
 
-from functools import cache
+from collections.abc import Callable
 
 import numpy as np
 
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Address, HybridField
-from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.kernels import clock, products
-from psiserve_numerics.field.passes import Pass, Routine, slot
+from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import linear_form, summed
 from psiserve_numerics.formula.expression import (
     NONLOCAL,
@@ -16,12 +16,11 @@ from psiserve_numerics.formula.expression import (
     Expr,
     Vector,
     as_complex,
-    variable,
+    total,
 )
 from psiserve_numerics.formula.operators import operators_in
-from psiserve_numerics.formula.parser import parse
-from psiserve_numerics.stage.discretisation import Discretisation
-from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, placed
+from psiserve_numerics.stage.discretisation import FIELD, Discretisation
+from psiserve_numerics.stage.evaluator import Evaluator, Value, number_at, placed
 from psiserve_numerics.stage.slabs import SlabPasses
 
 
@@ -79,41 +78,33 @@ class Multipliers:
                 work.call(products.add_multiple, tiles[j], block, fourier.band_size, factor)
 
 
-@cache
-def _parsed(formula: str) -> Expr:
-    return parse(formula, ("kinetic", "number"))
-
-
 class Filter:
-    def __init__(self, fourier: Fourier, formula: str, kinetic: Expr | None = None) -> None:
-        """In `formula`, `number` is given with each call.
+    """Multiplies the modes of whole fields by a real function of their energy and of a number."""
 
-        `kinetic` is k²/2, unless it is given as a formula in the wave numbers and t.
-        """
-        (nx, ny, nz), self._team = fourier.grid.shape, fourier.team
-        self._numbers = np.zeros(2)
-        along, across = (
-            fourier.kinetic[:nx].reshape(1, 1, nx),
-            fourier.kinetic[nx:].reshape(ny, nz, 1),
-        )
-        # As a sum of two small arrays, it is never made whole.
-        if kinetic is None:
-            kinetic = placed(Value.constant(along)) + placed(Value.constant(across))
-        parsed = _parsed(formula).substitute({variable("kinetic"): kinetic})
-        known = {
-            variable("number"): Value.number(self._numbers),
-            TIME: Value.number(self._numbers[1:]),
-        }
+    def __init__(
+        self, on: Discretisation, factor: Callable[[Expr, Expr], Expr], energy: Expr | None = None
+    ) -> None:
+        """The `energy` is k²/2m, unless it is given as a formula in the wave numbers and t."""
+        self._fourier = fourier = on.fourier
         self._work = work = Pass(len(fourier.bands))
-        registers = Registers((ny, nz, nx), fourier.bands, fourier.team.size, fourier.wave_mesh())
-        multiplier = Evaluator(registers, work, known).block(parsed)
-        for field in fourier.components_of(slot(0)):
-            fourier.to_spectral(work, field, fourier.tile)
-            work.call(
-                products.multiply, fourier.tile, multiplier, fourier.band_size, fourier.band_scale
-            )
-            fourier.from_spectral(work, fourier.tile, field)
+        self._numbers, tile = np.zeros(2), fourier.tile
+        if energy is None:  # as a sum of two small arrays, it is never made whole
+            nx, ny, nz = fourier.grid.shape
+            parts = fourier.kinetic[:nx].reshape(1, 1, nx), fourier.kinetic[nx:].reshape(ny, nz, 1)
+            energy = total(placed(Value.constant(part)) for part in parts)
+        evaluator = Evaluator(on.band_registers, work, {TIME: Value.number(self._numbers[1:])})
+        values = evaluator.block(factor(energy, number_at(self._numbers)))
+        for field in fourier.components_of(FIELD):
+            fourier.to_spectral(work, field, tile)
+            work.call(products.multiply, tile, values, fourier.band_size, fourier.band_scale)
+            fourier.from_spectral(work, tile, field)
 
     def __call__(self, field: HybridField, number: float = 0.0, t: float = 0.0) -> None:
         self._numbers[:] = number, t
-        self._team.run(Routine([self._work.on(field.address)]))
+        self._fourier.team.run(Routine([self._work.on(field.address)]))
+
+    def in_space(self, psi: Complex, number: float = 0.0) -> Complex:
+        """Of a field in real space. Uses both scratch fields, and returns the real one."""
+        self._fourier.real_to_hybrid(psi, field := self._fourier.scratch)
+        self(field, number)
+        return self._fourier.hybrid_to_real(field)
