@@ -102,12 +102,16 @@ class Pass:
         """Of complex numbers."""
         self.apply(np.positive, doubles(size), 0.0, target, steps=(0, 8))
 
-    def add_up(self, total: Argument, values: Argument, size: Argument, kind: str = "d") -> None:
-        if kind == "d":
-            self.call(sums.add_up, total, values, size)
-        else:
-            self.clear(1, total)
-            self.apply(np.add, size, total, values, total, types="DD->D", steps=(0, 16, 0))
+    def reduce(
+        self, ufunc: np.ufunc, size: Argument, values: Argument, result: Argument, kind: str = "d"
+    ) -> None:
+        """The sum of doubles or of complex numbers by `np.add`, or the largest by `np.maximum`."""
+        if ufunc is np.add and kind == "d":
+            self.call(sums.add_up, result, values, size)
+            return
+        self.copy(1, 0j if ufunc is np.add else -np.inf, result, kind)
+        types, steps = f"{kind}{kind}->{kind}", (0, np.dtype(kind).itemsize, 0)
+        self.apply(ufunc, size, result, values, result, types=types, steps=steps)
 
     def on(self, *arguments: Argument) -> Use:
         addresses = [address_of(argument) for argument in arguments]

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex
-from psiserve_numerics.field.blocks import BLOCK_POINTS, cut
+from psiserve_numerics.field.blocks import BLOCK_POINTS, Address, cut
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, along
@@ -101,21 +101,10 @@ class Meter:
         return lambda: _as(step, transform(values().reshape(fourier.shape)).reshape(_shape(domain)))
 
     def _total(self, step: Step) -> Callable[[], Array]:
-        """Of each block by itself, and then in order, so that the threads make no difference."""
-        work, value = self._compile(step.argument.formula)
-        ufunc, empty = (np.maximum, -math.inf) if step.function == "largest" else (np.add, 0.0)
-        by_block = np.zeros(len(self._blocks), value.kind)
-        result, types = self._blocks.each(by_block), f"{value.kind * 2}->{value.kind}"
-        operands, steps = (result, value.address, result), (0, value.itemsize, 0)
-        work.apply(ufunc, self._registers.size, *operands, types=types, steps=steps)
-        routine = Routine([work.on()])
-
-        def compute() -> Array:
-            by_block.fill(empty)
-            self._team.run(routine)
-            return np.asarray(ufunc.reduce(by_block) * reductions.weight(step))
-
-        return compute
+        evaluator, block, kind = self._compile(step.argument.formula)
+        ufunc = np.maximum if step.function == "largest" else np.add
+        by_block, weight = evaluator.by_block(block, kind, ufunc), reductions.weight(step)
+        return self._after(evaluator.work, lambda: np.asarray(ufunc.reduce(by_block) * weight))
 
     def _values(self, quantity: Quantity) -> Callable[[], Array]:
         """What the function gives is valid until another such function is called."""
@@ -123,14 +112,17 @@ class Meter:
         is_at_hand = not formula.operands and not formula.variables & self._formulas.keys()
         if is_at_hand or not _is_whole(quantity.domain):
             return lambda: np.broadcast_to(formula.evaluate(self._arrays), shape)
-        work, value = self._compile(formula)
-        values = self._scratch.view(value.kind)[: self._grid.size].reshape(shape)
-        work.copy(self._registers.size, value.address, self._blocks.of(values), value.kind)
+        evaluator, block, kind = self._compile(formula)
+        values = self._scratch.view(kind)[: self._grid.size].reshape(shape)
+        evaluator.work.copy(evaluator.size, block, self._blocks.of(values), kind)
+        return self._after(evaluator.work, lambda: values)
+
+    def _after(self, work: Pass, read: Callable[[], Array]) -> Callable[[], Array]:
         routine = Routine([work.on()])
 
         def compute() -> Array:
             self._team.run(routine)
-            return values
+            return read()
 
         return compute
 
@@ -142,13 +134,12 @@ class Meter:
     def _scratch(self) -> Complex:
         return np.empty(self._grid.size, complex)
 
-    def _compile(self, formula: Expr) -> tuple[Pass, Value]:
+    def _compile(self, formula: Expr) -> tuple[Evaluator, Address, str]:
         formula = formula.substitute({variable(n): each for n, each in self._formulas.items()})
         values = {n: Value(address_of(a), a.shape, a.dtype.char) for n, a in self._arrays.items()}
         known = {variable(name, is_complex=its.kind == "D"): its for name, its in values.items()}
         evaluator = Evaluator(self._registers, Pass(len(self._blocks)), known)
-        value = Value(evaluator.block(formula), None, "D" if formula.is_complex else "d")
-        return evaluator.work, value
+        return evaluator, evaluator.block(formula), "D" if formula.is_complex else "d"
 
 
 def _as(step: Step, result: Complex) -> Array:

@@ -106,19 +106,14 @@ class Energies:
         in_space = {key: formula for key, formula in in_space.items() if formula}
         slabs, sums = SlabPasses(on, list(in_space.values())), []
         for key, block in zip(in_space, slabs.blocks(*in_space.values()), strict=True):
-            sums.append(_Sum(*key, np.zeros(len(fourier.slabs)), fourier.grid.cell_volume))
-            slabs.work.add_up(fourier.slabs.each(sums[-1].by_block), block, fourier.slab_size)
+            sums.append(_Sum(*key, slabs.evaluator.by_block(block), fourier.grid.cell_volume))
         if not self._in_modes:
             return slabs.passes, sums
-        bands, weight = Pass(len(fourier.bands)), fourier.band_scale**2
+        bands, weight = Pass(len(fourier.bands)), fourier.grid.volume * fourier.band_scale**2
         fourier.to_tiles(bands, fourier.scratch.address)
         evaluator = Evaluator(on.band_registers, bands, on.now)
         for each, energy in self._in_modes.items():
-            sums.append(
-                _Sum(each, True, np.zeros(len(fourier.bands)), fourier.grid.volume * weight)
-            )
-            totals = fourier.bands.each(sums[-1].by_block)
-            bands.add_up(totals, evaluator.block(energy), fourier.band_size)
+            sums.append(_Sum(each, True, evaluator.by_block(evaluator.block(energy)), weight))
         return [*slabs.passes, bands], sums
 
     def _flaws(self, each: Contribution) -> Expr:

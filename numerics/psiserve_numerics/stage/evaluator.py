@@ -190,6 +190,13 @@ class Evaluator:
     def spread(self, value: Value) -> Address:
         return self._hold(self._spread(value, None)).address
 
+    def by_block(self, block: Address, kind: str = "d", ufunc: np.ufunc = np.add) -> Array:
+        """Will hold the sum over each block. They are kept apart, so that the threads make no
+        difference. Another `ufunc` reduces in another way."""
+        results = np.zeros(len(blocks := self._registers.blocks), kind)
+        self.work.reduce(ufunc, self.size, block, blocks.each(results), kind)
+        return results
+
     def _at_hand(self, node: Expr) -> Value:
         if isinstance(node.value, _Place):
             return node.value.value

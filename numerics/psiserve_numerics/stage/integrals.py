@@ -6,7 +6,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import Address, Blocks
-from psiserve_numerics.field.kernels import clock, sums
+from psiserve_numerics.field.kernels import clock
 from psiserve_numerics.field.passes import Argument, Pass
 from psiserve_numerics.formula.algebra import separated
 from psiserve_numerics.formula.expression import ONE, TIME, Expr, call, constant, total
@@ -50,10 +50,9 @@ class Integrals:
     def _of_time(self, formula: Expr) -> Expr:
         if formula is ONE:
             return self._duration
-        (t, weight), result = self._rule, np.zeros(1)
+        t, weight = self._rule
         pieces = self._evaluator.block(formula.substitute({TIME: t}) * weight)
-        self.once.call(sums.add_up, result, pieces, _COUNT)
-        return number_at(result)
+        return number_at(self._evaluator.by_block(pieces))
 
     def _at_nodes(self, formula: Expr) -> list[Expr]:
         self.once.copy(_COUNT, self._evaluator.block(formula), kept := np.zeros(_COUNT))

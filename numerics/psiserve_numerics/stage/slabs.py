@@ -110,13 +110,10 @@ class SlabPasses:
             self._known[node] = self.evaluator.known[node] = value
 
     def _integral(self, block: Address, kind: str) -> _Fetch:
-        """Each slab's sum is kept apart, so that the threads make no difference."""
-        fourier, result = self._fourier, np.zeros(1, complex)
-        by_slab = np.zeros(len(fourier.slabs), kind)
-        self.work.add_up(fourier.slabs.each(by_slab), block, fourier.slab_size, kind)
+        by_slab, result = self.evaluator.by_block(block, kind), np.zeros(1, complex)
         self.passes.append(once := Pass())
-        once.add_up(result.view(float), by_slab, by_slab.size, kind)
-        once.scale(1, result, fourier.grid.cell_volume, result)
+        once.reduce(np.add, by_slab.size, by_slab, result.view(float), kind)
+        once.scale(1, result, self._fourier.grid.cell_volume, result)
         return lambda _: Value.number(result)._replace(kind=kind)
 
     def _convolution(self, kernel: Kernel, block: Address, number: int) -> _Fetch:
