@@ -55,7 +55,7 @@ class Fourier(Layout):
         """max |ψ|, but at least 1e-150, and infinite if it is not a number. `field` is lost."""
 
         def write(work: Pass, j: int) -> None:
-            psi = self.to_real(work, self.components_of(slot(0))[j], self.tile)
+            psi = self.to_real(work, self._field(0, j), self.tile)
             work.call(sums.largest_density, self.slabs.each(self._by_slab[j]), psi, self.slab_size)
 
         self._run(write, self.slabs, field.address.base)
@@ -64,7 +64,7 @@ class Fourier(Layout):
 
     def real_to_hybrid(self, psi: Complex, field: HybridField) -> None:
         def write(work: Pass, j: int) -> None:
-            room = self.room_for(target := self.components_of(slot(1))[j])
+            room = self.room_for(target := self._field(1, j))
             work.scale(self.slab_size, self.real_slabs(slot(0))[j], self.slab_scale, room)
             self.from_real(work, room, target)
 
@@ -76,9 +76,7 @@ class Fourier(Layout):
         """ψ, in the real scratch field. `field` is lost."""
 
         def write(work: Pass, j: int) -> None:
-            self.to_real_in(
-                work, self.components_of(slot(0))[j], self.real_slabs(self.real_scratch)[j]
-            )
+            self.to_real_in(work, self._field(0, j), self.real_slabs(self.real_scratch)[j])
 
         self._run(write, self.slabs, field.address.base)
         return self.real_scratch
@@ -87,10 +85,9 @@ class Fourier(Layout):
         """The spectral form of `field`, by default in the memory of the real scratch field."""
 
         def write(work: Pass, j: int) -> None:
-            self.to_spectral(work, self.components_of(slot(0))[j], self.tile)
-            work.scale(
-                self.band_size, self.tile, self.band_scale, self.spectral_bands(slot(1)).each[j]
-            )
+            self.to_spectral(work, self._field(0, j), self.tile)
+            band = self.spectral_bands(slot(1)).each[j]
+            work.scale(self.band_size, self.tile, self.band_scale, band)
 
         psi_hat = self.spectral_scratch if psi_hat is None else psi_hat
         self._run(write, self.bands, field.address.base, psi_hat.ctypes.data)
@@ -100,9 +97,7 @@ class Fourier(Layout):
         """Fill `field` from the modes on any grid of the same box. Uses the real scratch field."""
 
         def write(work: Pass, j: int) -> None:
-            self.from_spectral(
-                work, self.spectral_bands(slot(0)).each[j], self.components_of(slot(1))[j]
-            )
+            self.from_spectral(work, self.spectral_bands(slot(0)).each[j], self._field(1, j))
 
         modes = resize_spectrum(modes, self.spectral_shape, self.spectral_scratch)
         self._run(write, self.bands, modes.ctypes.data, field.address.base)
@@ -116,6 +111,9 @@ class Fourier(Layout):
                 write(work, j)
         self.team.run(self._routine(work, addresses))
 
+    def _field(self, number: int, component: int) -> Address:
+        """Of the hybrid field in that slot."""
+        return self.components_of(slot(number))[component]
+
     def _slabs(self, count: int, component: int) -> list[Address]:
-        """Of the hybrid fields in the first slots."""
-        return [self.slab(self.components_of(slot(n))[component]) for n in range(count)]
+        return [self.slab(self._field(n, component)) for n in range(count)]

@@ -52,9 +52,8 @@ class _Workspace:
         self.weights = np.ones_like(self.unit_weights)
         self.projection, self.gauge_change = np.ones(1), np.zeros(1, complex)
         # Sums of squares over each band: of the new solution, and of each error estimate.
-        self.squares: Real = np.zeros(
-            (1 + len(tableau.estimates), fourier.components * len(fourier.bands))
-        )
+        shape = 1 + len(tableau.estimates), fourier.components * len(fourier.bands)
+        self.squares: Real = np.zeros(shape)
 
     def set_step(self, h: float, gauge: float) -> None:
         np.multiply(self.nodes, h, out=self.times)
@@ -95,8 +94,7 @@ class _Routines:
                 uses.append(work.on())
             else:
                 fourier.from_tiles(work, self._drift(work, stage, out), fourier.scratch.address)
-                applied = workspace.hamiltonian.apply(workspace.nodes[stage])
-                uses += [work.on(), *applied]
+                uses += [work.on(), *workspace.hamiltonian.apply(workspace.nodes[stage])]
         return Routine(uses)
 
     @cached_property
@@ -116,8 +114,7 @@ class _Routines:
             if any(workspace.hamiltonian.equation.plan.decay):
                 self._drift_in_place(finish, fourier.tiles)
             self._add_squares(finish, fourier.tiles, n)
-        applied = workspace.hamiltonian.apply(1.0)
-        return Routine([project.on(), *applied, finish.on()])
+        return Routine([project.on(), *workspace.hamiltonian.apply(1.0), finish.on()])
 
     @cached_property
     def begin(self) -> Routine:
@@ -125,8 +122,7 @@ class _Routines:
         work, fourier = self._bands(), self._fourier
         self._add_squares(work, fourier.spectral_bands(self.trial), 0)
         self._store_slope(work, self._last)
-        applied = self._workspace.hamiltonian.apply(0.0)
-        return Routine([*applied, work.on()])
+        return Routine([*self._workspace.hamiltonian.apply(0.0), work.on()])
 
     @cached_property
     def accept(self) -> Routine:
@@ -141,13 +137,12 @@ class _Routines:
     def _bands(self) -> Pass:
         return Pass(len(self._fourier.bands))
 
-    def _drift(self, work: Pass, stage: int, psi: Stack) -> Stack:
+    def _drift(self, work: Pass, stage: int, psi: Stack, back: Stack | None = None) -> Stack:
+        """From the step's start to the stage; or the other way, into `back`."""
         workspace, node = self._workspace, self._workspace.nodes[stage]
-        over, table = (
-            workspace.hamiltonian.since_start(work.once, node),
-            workspace.phases[node],
-        )
-        return workspace.hamiltonian.drift.add_to(work, over, table, psi, workspace.forth[stage:])
+        over, table = workspace.hamiltonian.since_start(work.once, node), workspace.phases[node]
+        factors = workspace.back if back else workspace.forth
+        return workspace.hamiltonian.drift.add_to(work, over, table, psi, factors[stage:], back)
 
     def _drift_in_place(self, work: Pass, psi: Stack) -> None:
         """Over the whole step."""
@@ -159,16 +154,9 @@ class _Routines:
         return [row for row, weight in zip(self._slope_rows, weights, strict=False) if weight]
 
     def _store_slope(self, work: Pass, stage: int) -> None:
-        fourier, workspace, node = self._fourier, self._workspace, self._workspace.nodes[stage]
-        workspace.hamiltonian.collect(work)
-        over, table = (
-            workspace.hamiltonian.since_start(work.once, node),
-            workspace.phases[node],
-        )
-        slope = fourier.spectral_bands(self.slopes[stage])
-        workspace.hamiltonian.drift.add_to(
-            work, over, table, fourier.tiles, workspace.back[stage:], slope
-        )
+        self._workspace.hamiltonian.collect(work)
+        slope = self._fourier.spectral_bands(self.slopes[stage])
+        self._drift(work, stage, self._fourier.tiles, slope)
 
     def _combine(self, work: Pass, out: Stack, rows: list[int], weights: Real) -> None:
         fourier, stack = self._fourier, self._workspace.stack
