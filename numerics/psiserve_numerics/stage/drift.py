@@ -46,7 +46,6 @@ class Drift:
             varies = self._take_pair()
         elif self._mixes:
             self._diagonalise()
-        self._has_matrix = self._mixes or not all(each.is_zero for each in self._diagonal)
         self._uses_table = on.plan.has_usual_dispersion and not varies
         self._energies: Vector = vector_sum(on.plan.dispersion, self._diagonal)
 
@@ -93,7 +92,13 @@ class Drift:
         if not self._uses_table:
             self._turn(work, over, psi, back or psi, factor, sign)
             return psi
-        psi, factors = self._uniform_part(work, over, psi, factor, sign)
+        # What each component still lacks, after any mixing.
+        factors = [factor] * psi.components
+        if self._mixes:
+            psi = self.without_dispersion(work, over, psi, fourier.band_size, factor, sign)
+            factors = [1 + 0j] * psi.components
+        elif not all(each.is_zero for each in self._diagonal):
+            factors = [row[j:] for j, row in enumerate(self._exponential(over, factor, sign))]
         kinetic, grid = fourier.kinetic, fourier.grid
         made_for = address_of(table).shifted(16 * kinetic.size)
         sizes = 0 if grid.wall(0) else grid.shape[0], kinetic.size
@@ -107,13 +112,12 @@ class Drift:
         return psi
 
     def without_dispersion(
-        self, work: Pass, over: Integrals, size: Address, factor: Argument
+        self, work: Pass, over: Integrals, psi: Stack, size: Address, factor: Argument, sign: float
     ) -> Stack:
-        """The matrix alone, which must not depend on k: from the tiles to the spare ones."""
-        fourier = self._fourier
-        matrix = _in_parts(self._exponential(over, factor, 1.0))
-        self._mix(work, fourier.spare_tiles, fourier.tiles, matrix, (1, size))
-        return fourier.spare_tiles
+        """The matrix alone, which must not depend on k. The result is in the spare tiles."""
+        matrix, out = _in_parts(self._exponential(over, factor, sign)), self._fourier.spare_tiles
+        self._mix(work, out, psi, matrix, (1, size))
+        return out
 
     def _damp(self, work: Pass, over: Integrals, psi: Stack, sign: float) -> None:
         evaluator, rates = Evaluator(self._registers, work), self._plan.decay
@@ -122,19 +126,6 @@ class Drift:
             left = evaluator.block(call("exp", -sign * lost))
             for block in (block for block, its in zip(psi.each, rates, strict=True) if its is rate):
                 work.call(products.multiply, block, left, self._fourier.band_size, 1.0)
-
-    def _uniform_part(
-        self, work: Pass, over: Integrals, psi: Stack, factor: Argument, sign: float
-    ) -> tuple[Stack, list[Argument]]:
-        """Where ψ̂ is after any mixing, and the factor that each component still lacks."""
-        fourier, count = self._fourier, psi.components
-        if not self._has_matrix:
-            return psi, [factor] * count
-        matrix = self._exponential(over, factor, sign)
-        if not self._mixes:
-            return psi, [matrix[j, j:] for j in range(count)]
-        self._mix(work, fourier.spare_tiles, psi, _in_parts(matrix), (1, fourier.band_size))
-        return fourier.spare_tiles, [1 + 0j] * count
 
     def _exponential(self, over: Integrals, factor: Argument, sign: float) -> Complex:
         count = len(self._diagonal)

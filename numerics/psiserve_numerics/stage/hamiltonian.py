@@ -108,12 +108,9 @@ class Hamiltonian:
     def _frame(self) -> RotatingFrame:
         return RotatingFrame(self.on, self.drift)
 
-    def _arrive(self, work: Pass, component: int, room: Address) -> Address:
-        return self.fourier.to_real(work, self.fourier.components_of(FIELD)[component], room)
-
     @cached_property
     def _kick(self) -> list[Pass]:
-        return kicked(self.on, self._arrive)
+        return kicked(self.on, self.fourier.to_real)
 
     @cached_property
     def _drifting(self) -> Pass:
@@ -135,23 +132,23 @@ class Hamiltonian:
         fourier, plan, multipliers = self.fourier, self.on.plan, self._multipliers
         potentials, cubic = without_cubic(plan.potential, self.on.scope)
         # Each needs a block of its own, since the components change one after another.
-        psi = self.on.scope.psi
+        psi, fields = self.on.scope.psi, fourier.components_of(FIELD)
         others = (call("*", f, 1.0) if f in psi else f for f in multipliers.pointwise)
         formulas = *potentials, *plan.loss, *map(as_complex, others)
         # The half x·ky·ψ of L_z ψ is a plain product in the hybrid form, which saves transforms.
         halves = fourier.components_of(fourier.hybrid_field().address) if plan.rotation else []
 
-        def arrive(work: Pass, j: int, room: Address) -> Address:
+        def arrive(work: Pass, field: Address, room: Address) -> Address:
             if halves:
-                fourier.times_x_ky(work, fourier.components_of(FIELD)[j], halves[j])
-            return self._arrive(work, j, room)
+                fourier.times_x_ky(work, field, halves[fields.index(field)])
+            return fourier.to_real(work, field, room)
 
         slabs = SlabPasses(self.on, (*formulas, *multipliers.needs), arrive)
         work, size, scale = slabs.work, fourier.slab_size, fourier.slab_scale
         blocks = slabs.blocks(*formulas, *multipliers.fields)[: len(formulas)]
         multipliers.gather(slabs)
         numbers = size, slabs.value(cubic).address, self.offset, scale
-        for j, field in enumerate(fourier.components_of(FIELD)):
+        for j, field in enumerate(fields):
             potential, rate, other = blocks[j :: fourier.components]
             total = fourier.slabs.each(self._applied[j])
             work.call(sums.apply_potential, total, slabs.psi[j], potential, rate, *numbers)

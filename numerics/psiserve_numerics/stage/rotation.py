@@ -64,10 +64,10 @@ class RotatingFrame:
         fourier, fields = self._fourier, self._fourier.components_of(FIELD)
         form = _BETWEEN if closes and opens else _CLOSING if closes else _OPENING
 
-        def arrive(work: Pass, j: int, room: Address) -> Address:
+        def arrive(work: Pass, field: Address, room: Address) -> Address:
             if not closes:
-                return fourier.to_real(work, fields[j], room)
-            fourier.move_slab(work, fourier.held_slab(fields[j]), fourier.plain_slab(room))
+                return fourier.to_real(work, field, room)
+            fourier.move_slab(work, fourier.held_slab(field), fourier.plain_slab(room))
             return room
 
         def with_phase(evaluator: Evaluator, j: int, values: Address) -> Address:
@@ -82,7 +82,7 @@ class RotatingFrame:
         else:
             passes = [work := Pass(len(fourier.slabs))]
             for j, field in enumerate(fields):
-                psi = arrive(work, j, fourier.tile)
+                psi = arrive(work, field, fourier.tile)
                 self._turn(work, fourier.plain_slab(psi), j, form, fourier.slab_scale)
                 fourier.from_real(work, psi, field)
         self._made[key] = passes
@@ -120,7 +120,7 @@ class RotatingFrame:
             fourier.columns.inverse(back, band, band)
         if on.plan.matrix or on.plan.uniform_loss:
             factor = uniform_decay(on, over, 1.0)
-            psi = self._drift.without_dispersion(slabs, over, fourier.slab_size, factor)
+            psi = self._drift.without_dispersion(slabs, over, psi, fourier.slab_size, factor, 1.0)
         for j, (field, block) in enumerate(zip(fields, psi.each, strict=True)):
             self._turn(slabs, fourier.plain_slab(block), j, _KX_Y)
             fourier.move_slab(slabs, fourier.plain_slab(block), fourier.held_slab(field))

@@ -23,8 +23,8 @@ from psiserve_numerics.stage.evaluator import (
     kernel_function,
 )
 
-# Brings a slab of the component of that number to real space, in the room given if it needs any.
-Arrive = Callable[[Pass, int, Address], Address]
+# Brings a slab of one component to real space, as `Layout.to_real` does.
+Arrive = Callable[[Pass, Address, Address], Address]
 # Adds the calls that fetch an operator's result for a slab.
 _Fetch = Callable[[Pass], Value]
 _spin = kernel_function(flows.apply_spin, results=3, kind="D")
@@ -58,7 +58,8 @@ class SlabPasses:
         rooms = fourier.real_slabs(fourier.real_scratch) if waiting else fourier.tiles.each
         self.psi = fourier.real_slabs(FIELD)
         if arrive:
-            self.psi = [arrive(self.work, j, room) for j, room in enumerate(rooms)]
+            pairs = zip(fourier.components_of(FIELD), rooms, strict=True)
+            self.psi = [arrive(self.work, field, room) for field, room in pairs]
         for name, block in zip(on.scope.psi, self.psi, strict=True):
             self._known[name] = self.evaluator.known[name] = Value(block, None, "D")
         if first:
