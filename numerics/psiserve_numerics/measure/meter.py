@@ -69,7 +69,8 @@ class Meter:
 
     def _add_step(self, name: str, step: Step) -> None:
         result: Array = np.zeros(_shape(step.result), _type(step.is_complex))
-        if step.function in ("fourier", "derivative"):
+        has_wall = step.function == "derivative" and step.argument.domain.grid.wall(step.axes[0])
+        if step.function in ("fourier", "derivative") and not has_wall:
             compute = self._transform(step)
         elif _is_whole(step.argument.domain) and not (step.result.axes or step.place):
             compute = self._total(step)
@@ -81,14 +82,12 @@ class Meter:
                 return reductions.apply(step, values(), place)
 
         self._arrays[name] = result
-        self._work.append(lambda: np.copyto(result, compute()))
+        part = np.asarray if step.is_complex else np.real
+        self._work.append(lambda: np.copyto(result, part(compute())))
 
     def _transform(self, step: Step) -> Callable[[], Array]:
         domain, values, fourier = step.argument.domain, self._values(step.argument), self._fourier
         grid, axis = domain.grid, step.axes[0]
-        if step.function == "derivative" and grid.wall(axis):
-            transform = transforms.derivative_between_walls(grid, axis)
-            return lambda: _as(step, transform(values()))
         if domain.is_spectral or not domain.is_whole:
             sides = tuple(grid.length[axis] for axis in domain.axes)
             fourier = Fourier(Grid(domain.shape, sides), 1)
@@ -98,7 +97,7 @@ class Meter:
             transform = transforms.unitary_transform(fourier, [grid.origin(n) for n in domain.axes])
         else:
             transform = transforms.derivative(fourier, domain.axes.index(axis))
-        return lambda: _as(step, transform(values().reshape(fourier.shape)).reshape(_shape(domain)))
+        return lambda: transform(values().reshape(fourier.shape)).reshape(_shape(domain))
 
     def _total(self, step: Step) -> Callable[[], Array]:
         evaluator, block, kind = self._compile(step.argument.formula)
@@ -140,10 +139,6 @@ class Meter:
         known = {variable(name, is_complex=its.kind == "D"): its for name, its in values.items()}
         evaluator = Evaluator(self._registers, Pass(len(self._blocks)), known)
         return evaluator, evaluator.block(formula), "D" if formula.is_complex else "d"
-
-
-def _as(step: Step, result: Complex) -> Array:
-    return result if step.is_complex else result.real
 
 
 def _type(is_complex: bool) -> type:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
-from psiserve_numerics.field.spectra import reflected, smoother_wall
+from psiserve_numerics.field.spectra import reflected, slope, smoother_wall
 from psiserve_numerics.formula.measures import Step
 
 
@@ -32,6 +32,8 @@ def apply(step: Step, values: Array, place: float) -> Array:
             cells = place / grid.spacing[axes[0]] + grid.origin(axes[0])
             weights = _interpolation_weights(lines.shape[-1], cells)
             return np.expand_dims(np.vecdot(weights.astype(values.dtype), lines), axes[0])
+        case "derivative":  # between walls; elsewhere `transforms` has a faster way
+            return slope(values, axes[0], grid.spacing[axes[0]], smoother_wall(values, axes[0]))
         case "shells":
             means = step.result.shell_means
             both = (

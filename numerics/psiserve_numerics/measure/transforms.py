@@ -7,10 +7,8 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Complex, aligned_zeros
 from psiserve_numerics.field.fourier import Fourier
-from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.field.kernels import products
 from psiserve_numerics.field.passes import Pass, Routine, slot
-from psiserve_numerics.field.spectra import slope, smoother_wall
 
 # What it returns is valid until it is called again.
 Transform = Callable[[Array], Complex]
@@ -34,10 +32,6 @@ def derivative(fourier: Fourier, axis: int) -> Transform:
         return result
 
     return transform
-
-
-def derivative_between_walls(grid: Grid, axis: int) -> Transform:
-    return lambda values: slope(values, axis, grid.spacing[axis], smoother_wall(values, axis))
 
 
 def unitary_transform(fourier: Fourier, origins: list[float]) -> Transform:
