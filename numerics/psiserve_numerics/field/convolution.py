@@ -66,9 +66,8 @@ class Convolution:
             fourier.new_tile(mx * self._pitch, np.complex128) for _ in range(2)
         )
         columns = self._coming.shaped(mx, self._pitch) if mx > nx else self._spectrum
-        self._x = Transform(
-            [(columns.T[:n], self._tile.shaped(n, mx)) for n in bands.heights], (1,)
-        )
+        pairs = [(columns.T[:n], self._tile.shaped(n, mx)) for n in bands.heights]
+        self._x = Transform(pairs, (1,))
 
     def gather(self, work: Pass, density: Address) -> None:
         (_, ny, nz), (_, my, mz), hz = self._shape, self._padded, self._hz
