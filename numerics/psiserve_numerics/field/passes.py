@@ -114,20 +114,23 @@ class Pass:
         self.apply(ufunc, size, result, values, result, types=types, steps=steps)
 
     def on(self, *arguments: Argument) -> Use:
-        addresses = [address_of(argument) for argument in arguments]
-        slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
-        parts = filter(None, (self._before, self))
-        return Use([[each.frozen.base, each._blocks, *slots] for each in parts], (self, addresses))
+        return uses_of([self], *arguments)[0]
 
     @cached_property
-    def frozen(self) -> Address:
-        """From now on, the pass takes no more calls."""
-        return address_of(np.array([*self._words, 0], np.int64))
+    def frozen(self) -> list[tuple[Address, int]]:
+        """Each list of calls that is not empty, with its blocks. Neither takes any more."""
+        own = [(address_of([*self._words, 0]), self._blocks)] if self._words else []
+        return self._before.frozen + own if self._before else own
 
 
 def uses_of(passes: Iterable[Pass], *arguments: Argument) -> list[Use]:
+    """With the same arguments in the slots of each."""
     addresses = [address_of(argument) for argument in arguments]
-    return [each.on(*addresses) for each in passes]
+    slots = [address.base for address in addresses] + [0] * (driver.SLOTS - len(addresses))
+    return [
+        Use([[calls.base, blocks, *slots] for calls, blocks in each.frozen], (each, addresses))
+        for each in passes
+    ]
 
 
 class Routine:

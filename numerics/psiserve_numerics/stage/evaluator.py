@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +106,7 @@ def kernel_function(
     return partial(by_kernel, write, results=results, is_complex=kind == "D")
 
 
-density_of = kernel_function(flows.fill_density)
+density_of = lru_cache(64)(kernel_function(flows.fill_density))
 
 
 class Registers:

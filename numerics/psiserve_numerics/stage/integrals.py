@@ -43,9 +43,10 @@ class Integrals:
         """The value of a formula in what `of` gave."""
         return self._evaluator.number(formula)
 
-    def signed(self, sign: float) -> Address:
+    def signed(self, sign: float) -> Real:
         """The duration, forwards or backwards."""
-        return self.number(sign * self._duration)
+        self.once.apply(np.multiply, 1, self.duration, sign, duration := np.zeros(1))
+        return duration
 
     def _of_time(self, formula: Expr) -> Expr:
         if formula is ONE:

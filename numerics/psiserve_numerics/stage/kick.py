@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import Address
 from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.passes import Pass
@@ -73,7 +76,10 @@ def _decay(on: Discretisation) -> tuple[dict[Expr, Expr], Vector]:
     return seen, (*means, *(decay(psi, rate.substitute(seen))[1] for psi, rate in pairs))
 
 
-def uniform_decay(on: Discretisation, over: Integrals, scale: float) -> Address:
+def uniform_decay(on: Discretisation, over: Integrals, scale: float) -> Complex:
     """scale·exp(−∫rate dt), of a loss that the kick leaves out since it commutes with the drift."""
-    left = call("exp", call("min", -over.of(on.plan.uniform_loss or ZERO), 700))
-    return over.number(as_complex(scale * left))
+    factor = np.array([scale + 0j])
+    if rate := on.plan.uniform_loss:
+        left = call("exp", call("min", -over.of(rate), 700))
+        over.once.apply(np.multiply, 1, over.number(left), scale, factor)
+    return factor
