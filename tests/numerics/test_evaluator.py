@@ -94,7 +94,7 @@ def test_a_long_sum_needs_no_more_registers_than_a_short_one():
     def registers_for(count):
         text = " + ".join(f"exp(-(x - {n}*t)**2)" for n in range(count))
         registers = Registers((64, 1, 1), Blocks(64, 64), 1, {"x": np.ones((64, 1, 1))})
-        evaluator = Evaluator(registers, Pass(), Pass(), {TIME: Value.number(0.0)})
+        evaluator = Evaluator(registers, Pass(1), {TIME: Value.number(0.0)})
         evaluator.block(parse(text, ("x", "t")))
         return len(registers._made["d"])
 
