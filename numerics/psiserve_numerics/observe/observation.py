@@ -49,7 +49,7 @@ class Observation:
     # would still count, so what stays behind is not magnified.
     kept: float = 1.0
 
-    @property
+    @cached_property
     def peak(self) -> float:
         return math.sqrt(self.sample.max_density / self.kept)
 

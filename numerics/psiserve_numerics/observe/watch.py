@@ -162,7 +162,8 @@ class Watch:
         return 0.0 if edge.is_open else max(edge.field_gap, edge.term_mismatch(self._duration))
 
     def _see(self, seen: Observation, elapsed: float) -> None:
-        self.state.noise = self._noise.largest(seen, self.state.noise)
+        if self._noise.is_present:
+            self.state.noise = self._noise.largest(seen, self.state.noise)
         for edge in self._edges:
             edge.see(seen)
         for layer in self._layers:
