@@ -89,6 +89,8 @@ class Effort:
     error_estimate: float | None = None
     exceeded_at: float | None = None
     choices: Choices | None = None
+    # For one that chooses its steps: `Timeline.doubtful_from`.
+    doubtful_from: float = math.inf
 
     @property
     def steps_tried(self) -> int:

@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 from advice import message_of
 from physics import codes
 from psiserve_numerics import simulate
+from psiserve_numerics.equation.events import Events
+from psiserve_numerics.formula import timeline
 from psiserve_numerics.formula.bounds import bounds
 from psiserve_numerics.formula.operations import FUNCTIONS
 from psiserve_numerics.formula.parser import parse
+from psiserve_numerics.spec.model import equation_of, read_spec
 from whole_equation import Equation
 
 # Each shape in s = (t − t0)/w, with its integral over s.
@@ -22,6 +25,8 @@ SHAPES = {
     "slope of a step": ("(1 - tanh(s)**2)", 2),
     "tent": ("max(0, 1 - abs(s))", 1),
     "two steps": ("(heaviside(s + 1) - heaviside(s - 1))", 2),
+    "Lorentzian, cubed": ("(1 + s**2)**-3", 3 * math.pi / 8),
+    "complex": ("abs((1 + i*s)**-5)", 4 / 3),
     "bell in space too": ("exp(-s**2 - 1e-12*x**2)", math.sqrt(math.pi)),
 }
 
@@ -52,6 +57,115 @@ def kept(result):
 def test_a_pulse_has_its_whole_effect(method, shape, at, width, snapshots):
     result = simulate(flashed(shape, at, width, method=method, output={"snapshots": snapshots}))
     assert kept(result) == pytest.approx(math.exp(-0.6 * SHAPES[shape][1]), rel=1e-5)
+
+
+def on_a_ring(equation, s, **more):
+    """Nothing moves, so a potential just turns the phase at each point by its integral."""
+    return {
+        "parameters": {"s": s},
+        "grid": {"points": 8, "length": "2*pi"},
+        "equation": {"dispersion": "0*k"} | equation,
+        "initial": {"psi": "exp(0.3*cos(x) + i*x)"},
+        "time": {"end": 1},
+        "output": {"snapshots": 2},
+        **more,
+    }
+
+
+# The term that holds a pulse P, and the time at which that comes.
+WANDERING = {
+    "by the mode": ({"dispersion": "P"}, "0.3 + 0.1*k"),
+    "by the place": ({"potential": "P"}, "0.437 + 0.1*cos(x)"),
+    "by an integral": ({"extra": "P*psi"}, "0.437*mean(density)"),
+    "by the density": ({"extra": "P*psi"}, "0.437*density"),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "ifc", "ssa"])
+@pytest.mark.parametrize("shape", list(SHAPES)[:-1])
+@pytest.mark.parametrize("kind", WANDERING)
+def test_a_pulse_is_followed_whatever_decides_its_time(kind, shape, method):
+    (terms, at), (formula, area) = WANDERING[kind], SHAPES[shape]
+    terms = {name: term.replace("P", f"{formula}/{area}/1e-4") for name, term in terms.items()}
+    method = {"name": method, "tolerance": 1e-5 if method == "auto" else 1e-8}
+    grid = {"points": 4, "length": "2*pi"}
+    result = simulate(on_a_ring(terms, f"(t - ({at}))/1e-4", method=method, grid=grid))
+    assert result.psi[-1] == pytest.approx(result.psi[0] * np.exp(-1j), abs=1e-5)
+    assert "pulse_unresolved" not in codes(result)
+
+
+@pytest.mark.parametrize("method", ["auto", "ifc", "ssa"])
+@pytest.mark.parametrize(
+    ("local", "phase"),
+    [
+        ("5000*(abs(density - 0.5) < 1e-4)", 5000 * math.log(0.5001 / 0.4999)),
+        ("3*(mean(density) < 0.5)", 3 * (1 - math.log(2))),
+        ("1e5*sech(1e5*log(2*density))", math.pi),
+    ],
+)
+def test_a_decaying_density_passes_through_every_resonance(local, phase, method):
+    spec = on_a_ring({"local": local, "loss": 0.5}, 0, initial={"psi": 1}, method=method)
+    assert simulate(spec).psi[-1] == pytest.approx(np.exp(-0.5 - 1j * phase), abs=1e-6)
+
+
+@pytest.mark.parametrize("local", ["density/(1 + density)", "log(density)", "min(density, 2)**1.5"])
+def test_a_gentle_function_of_the_field_costs_no_checks(local):
+    assert not Events(equation_of(read_spec(on_a_ring({"local": local}, 0)))).sharp
+
+
+def test_a_beam_that_sweeps_over_a_small_cloud_is_not_missed():
+    spec = on_a_ring(
+        {"potential": "1e5*exp(-s**2)/sqrt(pi)"},
+        "x - 1e5*(t - 0.437)",
+        grid={"points": 512, "length": 200},
+        initial={"psi": "exp(-(x - 23)**2/4)"},
+    )
+    result = simulate(spec)
+    assert result.psi[-1] == pytest.approx(result.psi[0] * np.exp(-1j), abs=1e-6)
+
+
+@pytest.mark.parametrize(("start", "end"), [(0, 10), (10, 0)])
+def test_the_steps_stop_where_a_moving_wall_meets_each_point(start, end):
+    """It leaves one point just as it reaches another, but for rounding."""
+    spec = on_a_ring(
+        {"potential": "(abs(s) < 1)/4"},
+        "x + 10 - 2*t",
+        grid={"points": 256, "length": 16},
+        time={"start": start, "end": end},
+    )
+    result = simulate(spec)
+    turn = np.exp(-0.25j * np.sign(end - start))
+    assert result.psi[-1] == pytest.approx(result.psi[0] * turn, abs=1e-11)
+
+
+def test_a_pulse_off_the_axes_is_found_at_every_point():
+    spec = on_a_ring(
+        {"potential": "exp(-s**2)/sqrt(pi)/1e-6"},
+        "(t - 0.4 - 0.03*x - 0.011*y*z)/1e-6",
+        grid={"points": [4, 5, 4], "length": 6, "boundary": ["periodic", "wall", "mirror"]},
+        method="ssa",
+    )
+    result = simulate(spec)
+    assert result.psi[-1] == pytest.approx(result.psi[0] * np.exp(-1j), abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "ifc"])
+def test_more_jumps_than_can_be_followed_are_warned_of(method, monkeypatch):
+    spec = on_a_ring({"potential": "s < 0"}, "t - 0.5 - 0.05*x", method=method)
+    spec["grid"] = {"points": 128, "length": "2*pi"}
+    assert "pulse_unresolved" not in codes(simulate(spec))
+    monkeypatch.setattr(timeline, "_MOST_JUMPS", 64)
+    assert "too many different times" in message_of(simulate(spec), "pulse_unresolved")
+
+
+@pytest.mark.parametrize("kind", ["by the mode", "by the place"])
+@pytest.mark.parametrize("shape", ["box", "bell"])
+def test_fixed_steps_warn_of_a_pulse_that_wanders(kind, shape):
+    terms, at = WANDERING[kind]
+    terms, method = dict.fromkeys(terms, SHAPES[shape][0]), {"name": "ss2", "step": 0.01}
+    for width, is_warned in ((1e-5, True), (0.08, False)):
+        result = simulate(on_a_ring(terms, f"(t - ({at}))/{width}", method=method))
+        assert ("pulse_unresolved" in codes(result)) == is_warned
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -13,6 +13,7 @@ from psiserve_numerics.auto.pair import Pair, Segment, Solver
 from psiserve_numerics.auto.resolution import Points, Resolution
 from psiserve_numerics.auto.schemes import Scheme, schemes_for
 from psiserve_numerics.auto.trial import SchemeTrial
+from psiserve_numerics.equation.events import UNSEEN_SHARE, Events
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
@@ -41,6 +42,8 @@ _LOOK_AT = (math.sqrt(5) - 1) / 2
 _GRID_OVERSHOOT = 3
 # After a switch, the step is judged afresh if the next switch is this many steps away.
 _MANY_STEPS = 100
+# Two switches within this share of the run are meant to be one.
+_SLIVER = 1e-13
 # On a grid up to this size the shadow gets plans and terms of its own, and so may get a thread.
 _SMALL_GRID = 2**16
 
@@ -74,6 +77,7 @@ class AutoIntegration:
         self._schemes = {scheme.name: scheme for scheme in schemes}
         self._resolution = Resolution(problem, tolerance)
         self._timeline = Timeline(problem.equation.applied, problem.scope, tolerance)
+        self._events = Events(problem.equation)
         self.fourier = problem.fourier()
         self._sampler = Sampler(self.fourier, problem.scope)
         self._evaluations = self._rejected = 0
@@ -96,6 +100,7 @@ class AutoIntegration:
             error_estimate=spent.estimate,
             exceeded_at=spent.exceeded_at,
             choices=Choices(steps=dict(self._steps), points=self._points[0], passes=spent.passes),
+            doubtful_from=self._timeline.doubtful_from,
         )
 
     def state(self) -> IntegrationState:
@@ -139,8 +144,7 @@ class AutoIntegration:
         pair, requested = self._pair, self.fourier
         fourier, energies, others = pair.fine.fourier, pair.fine.hamiltonian.energies, {}
         if energies.needs_field:
-            fourier.copy(pair.result, fourier.scratch)
-            others = energies.from_field(fourier.hybrid_to_real(fourier.scratch), self.t)
+            others = energies.from_field(fourier.in_space(pair.result), self.t)
         if fourier is requested:
             requested.copy(pair.result, requested.scratch)
         else:
@@ -245,6 +249,10 @@ class AutoIntegration:
                 segment = Segment(self.t, self.t + whole * h, whole)
         return segment._replace(between=self._timeline.between_switches(segment.start, segment.end))
 
+    def _is_sliver(self, segment: Segment) -> bool:
+        """Between two switches that only rounding keeps apart, nothing is learnt of the step."""
+        return segment.step < min(_SLIVER * self._span, self._control.step / 2)
+
     def _look_at_terms(self, segment: Segment) -> None:
         since = self._plan.looked_at
         if since is not None and self._timeline.clear_until(since, segment.end) == segment.end:
@@ -260,6 +268,10 @@ class AutoIntegration:
     def _try_segment(self, scheme: Scheme, segment: Segment) -> bool:
         pair, control, now = self._pair, self._control, self._timeline.progress(segment.end)
         pair.try_segment(scheme, segment)
+        if (unseen := self._unseen_error(segment)) > UNSEEN_SHARE * self._tolerance:
+            control.step = min(control.step, abs(segment.end - segment.start) / 4)
+            control.measure_next()
+            return False
         peak = pair.fine.peak(pair.next_result)
         distance = pair.distance(scheme, segment) / peak if peak < math.inf else math.inf
         is_reviewed = control.wants_review(now, distance)
@@ -271,10 +283,18 @@ class AutoIntegration:
             self._plan.work += scheme.result_steps(segment.steps) * scheme.stages
             pair.accept()
             control.spend(distance, on_grid, self._rounding)
+            control.spent.estimate = max(control.spent.estimate, unseen)
         if shadow != self._points[1] and not (is_good and now == 1):
             del pair
             self._regrid(shadow, *self._pair.modes())
         return is_good
+
+    def _unseen_error(self, segment: Segment) -> float:
+        if not self._events.sharp:
+            return 0.0
+        pair, fourier = self._pair, self._pair.fine.fourier
+        fields = fourier.in_space(pair.result).copy(), fourier.in_space(pair.next_result)
+        return self._events.error_over(fourier.grid, (segment.start, segment.end), fields)
 
     def _review_steps(
         self, scheme: Scheme, segment: Segment, distance: float, peak: float, is_grid_good: bool
@@ -288,7 +308,7 @@ class AutoIntegration:
             own = max(self._pair.own_error(scheme, segment) / peak - rounding, 0.0)
         if control.rejects(now, distance, own, segment.step, scheme.order):
             return False
-        if is_grid_good:
+        if is_grid_good and not self._is_sliver(segment):
             control.review(start, now, distance, own, segment.step, scheme.order)
         return True
 
@@ -299,6 +319,8 @@ class AutoIntegration:
             return
         present = self._schemes[plan.scheme]
         segment = self._next_segment(present, target)
+        if self._is_sliver(segment):
+            return
         end = self._timeline.progress(segment.end)
         trial = SchemeTrial(self._schemes.values(), present, segment, (1 - done) / (end - done))
         if not trial.is_affordable:

@@ -11,8 +11,8 @@ from psiserve_numerics.equation.matrices import added, times, vector_sum
 from psiserve_numerics.equation.structure import NOISES, Structure
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.formula.algebra import ROUNDING, expanded
-from psiserve_numerics.formula.bounds import Interval, bounds
-from psiserve_numerics.formula.expression import Expr, Vector, call, conj, real
+from psiserve_numerics.formula.bounds import bounds
+from psiserve_numerics.formula.expression import Vector, call, conj, real
 from psiserve_numerics.formula.scope import Scope
 
 # What a term stands for, as far as its formula cannot say:
@@ -87,7 +87,7 @@ class Contribution:
     def amplifies(self) -> bool:
         """Whether it may make a field grow exponentially."""
         rates = *self.structure.loss, *self.structure.decay
-        may_grow = not all(self._bounds(rate)[0] >= 0 for rate in rates)
+        may_grow = not all(bounds(rate, self.scope.ranges)[0] >= 0 for rate in rates)
         # Steepening only moves what the other terms make.
         is_unknown = self._is_unbalanced and (self.is_open or not self.is_secondary)
         return self.role != "loss" and (may_grow or is_unknown)
@@ -100,7 +100,9 @@ class Contribution:
     def is_dissipative(self) -> bool:
         """Whether it may damp short waves without bound, as diffusion does. No such flow can be
         followed backwards."""
-        return not all(self._bounds(rate)[1] < math.inf for rate in self.structure.decay)
+        return not all(
+            bounds(rate, self.scope.ranges)[1] < math.inf for rate in self.structure.decay
+        )
 
     @cached_property
     def transfers(self) -> Real:
@@ -121,10 +123,3 @@ class Contribution:
         return not (
             np.abs(self.transfers.sum(axis=1)) <= ROUNDING * np.abs(self.transfers).sum(axis=1)
         ).all()
-
-    def _bounds(self, rate: Expr) -> Interval:
-        """In the box and over the run, for any density and on any grid."""
-        scope = self.scope
-        ranges = {name: scope.box[name] for name in scope.axes}
-        ranges["t"] = min(scope.start, scope.end), max(scope.start, scope.end)
-        return bounds(rate, ranges | dict.fromkeys(scope.field_names, (0.0, math.inf)))

@@ -3,6 +3,7 @@
 import math
 
 from psiserve_numerics.equation.equation import Equation
+from psiserve_numerics.equation.events import Events
 from psiserve_numerics.equation.matrices import has_waves, mixes
 from psiserve_numerics.field.grid import Grid
 from psiserve_numerics.formula.expression import Expr, nodes
@@ -25,11 +26,14 @@ def memory_of(equation: Equation, *, is_explicit: bool) -> tuple[float, float]:
     names = {*grid.mesh(), *grid.wave_mesh()}
     arrays = {part for each in (*acting, *on_modes) for part in each.parts_in(names)}
     kernels = [kernel.memory for kernel in equation.kernels]
-    kept = sum(_size(each, grid) for each in arrays) + sum(its for its, _ in kernels)
+    kept = math.fsum(_size(each, grid) for each in arrays) + sum(its for its, _ in kernels)
     kept += len({each.operands[1] for each in multipliers}) + count * equation.is_random
     waves = set().union(*(each.variables for each in plan.matrix.values() if has_waves(each)))
     if mixes(plan.matrix) and count > 2 and waves - {"kx", "t"}:
         kept += count**2 + count / 2  # the eigenvectors and their values
+    if sharp := Events(equation).sharp:
+        # Two fields in two forms, and the bounds on each part of a formula between them.
+        kept += 4 * count + 2 * max(len(nodes([each])) for each in sharp)
     # An operation holds its operands beside its result.
     passing = (sum(_size(each, grid) for each in node.operands) for node in nodes(arrays))
     return kept, max(passing, default=0.0) + sum(its for _, its in kernels)

@@ -81,6 +81,11 @@ class Fourier(Layout):
         self._run(write, self.slabs, field.address.base)
         return self.real_scratch
 
+    def in_space(self, field: HybridField) -> Complex:
+        """Likewise, but it is the scratch field that is lost."""
+        self.copy(field, self.scratch)
+        return self.hybrid_to_real(self.scratch)
+
     def modes(self, field: HybridField, psi_hat: Complex | None = None) -> Complex:
         """The spectral form of `field`, by default in the memory of the real scratch field."""
 

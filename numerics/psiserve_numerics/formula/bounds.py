@@ -1,7 +1,7 @@
 """Interval arithmetic: the range of a formula while each variable stays within a range."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -19,14 +19,14 @@ _OSCILLATING = {"sin", "cos", "tan", "sinc", "besselj", "airy", "hermite", "lagu
 
 
 def bounds(formula: Expr, ranges: Mapping[str, Interval]) -> Interval:
-    return bounds_of_parts(formula, ranges)[formula]
+    return bounds_of_parts([formula], ranges)[formula]
 
 
-def bounds_of_parts(formula: Expr, ranges: Mapping[str, Interval]) -> dict[Expr, Interval]:
+def bounds_of_parts(roots: Iterable[Expr], ranges: Mapping[str, Interval]) -> dict[Expr, Interval]:
     """Of each node. Nothing is known of what is complex, or of a variable without a range."""
     found: dict[Expr, Interval] = {}
     with np.errstate(all="ignore"):
-        for node, operands in nodes([formula]).items():
+        for node, operands in nodes(roots).items():
             if node.is_complex or any(each.is_complex for each in operands):
                 found[node] = (0.0, math.inf) if node.head == "abs" else ANY
             elif operands:

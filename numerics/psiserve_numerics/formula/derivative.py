@@ -14,12 +14,12 @@ def derivative(formula: Expr, changes: Mapping[str, Expr]) -> Expr:
     def of(node: Expr, *operands: Expr) -> Expr:
         if not node.operands:
             return changes.get(node.value, ZERO) if node.variables else ZERO
-        return total(_along(node, n, change) for n, change in enumerate(operands) if change)
+        return total(along(node, n, change) for n, change in enumerate(operands) if change)
 
     return fold([formula], of, lambda node: node.variables.isdisjoint(changes))[0]
 
 
-def _along(f: Expr, place: int, change: Expr) -> Expr:
+def along(f: Expr, place: int, change: Expr) -> Expr:
     """If just the operand in that place changes."""
     operation, a, last = f.operation, f.operands[0], f.operands[-1]
     assert operation is not None

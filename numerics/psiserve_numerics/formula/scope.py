@@ -139,6 +139,13 @@ class Scope:
         names = *self.axes, *self.wave_numbers
         return {name: (-half, half) for name, half in zip(names, halves, strict=True)}
 
+    @cached_property
+    def ranges(self) -> dict[str, Interval]:
+        """In the box and over the run, for any density and on any grid."""
+        found = {name: self.box[name] for name in self.axes}
+        found["t"] = min(self.start, self.end), max(self.start, self.end)
+        return found | dict.fromkeys(self.field_names, (0.0, math.inf))
+
     def scattered(self, count: int, *, with_time: bool = False) -> dict[str, Real]:
         """Points of the `box`, and perhaps times of the run. The first is its centre and start."""
         shares = {name: np.arange(count) * math.sqrt(n) for name, n in _STRIDES.items()}

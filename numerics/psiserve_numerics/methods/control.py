@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
+from psiserve_numerics.equation.events import UNSEEN_SHARE, Events
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.interfaces import EmbeddedStepper, Holder, Stepper
@@ -107,6 +108,7 @@ class AdaptiveSteps(Control):
         self._embedded = stepper
         self._tolerance = tolerance
         self._timeline, self._hamiltonian = timeline, hamiltonian
+        self._events = Events(hamiltonian.equation)
         self.proposal = first
         # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
         self.noise_rate = 0.0
@@ -132,13 +134,31 @@ class AdaptiveSteps(Control):
             self.rejected_steps += 1
             require_progress(self.proposal, self.t, target)
             return False
-        self._embedded.accept()
+        if not self._accept(arrival):
+            self.rejected_steps, self.proposal = self.rejected_steps + 1, abs(h) / 2
+            return False
         self.loosest_tolerance = max(self.loosest_tolerance, tolerance)
         if self.proposal > 2 * abs(h):
             # A step cut short by a snapshot or a jump says little about the next one.
             self.proposal = max(self.proposal, proposal)
         self.t, self.last_step = arrival, h
         self.steps += 1
+        return True
+
+    def _accept(self, arrival: float) -> bool:
+        """Take the step that was attempted, unless it turns out to pass over an event."""
+        stepper, fourier = self._embedded, self._hamiltonian.fourier
+        if not self._events.sharp:
+            stepper.accept()
+            return True
+        stepper.read(before := fourier.hybrid_field(), self.t)
+        stepper.accept()
+        stepper.read(after := fourier.hybrid_field(), arrival)
+        fields = fourier.in_space(before).copy(), fourier.in_space(after)
+        unseen = self._events.error_over(fourier.grid, (self.t, arrival), fields)
+        if unseen > UNSEEN_SHARE * self._tolerance:
+            stepper.load(before, self.t)
+            return False
         return True
 
     def memory(self) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """Runs exactly the method that a spec names, on exactly its grid."""
 
+import math
+
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.formula.timeline import Timeline
+from psiserve_numerics.formula.variation import MOST_SCALES
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.interfaces import EmbeddedStepper
 from psiserve_numerics.methods.lawson import LawsonStepper
@@ -28,6 +31,7 @@ class NamedIntegration:
         self._problem, self._scope = problem, problem.scope
         self._hamiltonian = problem.hamiltonian()
         self._sampler = Sampler(self._hamiltonian.fourier, problem.scope)
+        self._doubtful_from = math.inf
         self.control = self._control_for(method)
         if problem.equation.is_random:
             longest = getattr(method, "step", None) or longest_noisy_step(problem)
@@ -43,8 +47,8 @@ class NamedIntegration:
 
     @property
     def effort(self) -> Effort:
-        control = self.control
-        return Effort(control.steps, control.rejected_steps, self._hamiltonian.evaluations)
+        counts = self.control.steps, self.control.rejected_steps, self._hamiltonian.evaluations
+        return Effort(*counts, doubtful_from=self._doubtful_from)
 
     def state(self) -> IntegrationState:
         control = self.control
@@ -86,8 +90,14 @@ class NamedIntegration:
 
     def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
         span = abs(self._scope.end - self._scope.start)
-        timeline = Timeline(self._problem.equation.applied, self._scope, tolerance)
-        first = _FIRST_STEP * span
+        equation, scales = self._problem.equation, MOST_SCALES
+        if any(
+            "t" in each.variables for each in (*equation.plan.drift.values(), *equation.plan.decay)
+        ):
+            # No estimate sees the error of Gauss's rule in the drift, which is of order 16.
+            scales = 2 * tolerance ** (1 / 16)
+        timeline = Timeline(equation.applied, self._scope, tolerance, scales=scales)
+        first, self._doubtful_from = _FIRST_STEP * span, timeline.doubtful_from
         return AdaptiveSteps(
             stepper, self._scope.start, tolerance, first, timeline, self._hamiltonian
         )

@@ -8,7 +8,7 @@ import numpy as np
 from psiserve_numerics.equation.energy import lack_of_energy
 from psiserve_numerics.equation.equation import LEAST_DENSITY, Equation
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.formula.timeline import skipped_pulse
+from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.observe.foresight import misread
 from psiserve_numerics.observe.remedies import rounded_up
 from psiserve_numerics.report import Effort, Notice, Sample, energy_scale
@@ -95,6 +95,13 @@ class Monitor:
             self._inspect_energy(sample, self.energy_error, when)
 
     def conclude(self, effort: Effort) -> None:
+        if effort.doubtful_from < math.inf:
+            self.warn(
+                "pulse_unresolved",
+                f"From about t = {effort.doubtful_from:.6g} a term jumps or pulses at too many "
+                "different times for the steps to follow each. So they may miss some, and no error "
+                "estimate shows that. Smooth the term over a few cells, as with tanh.",
+            )
         if effort.exceeded_at is not None and effort.error_estimate:
             self.warn(
                 "tolerance_not_met",
@@ -105,7 +112,8 @@ class Monitor:
             )
 
     def _warn_of_pulses(self, equation: Equation, step: float) -> None:
-        if (t := skipped_pulse(equation.applied, equation.scope, step)) is not None:
+        timeline = Timeline(equation.applied, equation.scope, tolerance=0.1, step=step)
+        if (t := timeline.pulse_within(step)) is not None:
             self.warn(
                 "pulse_unresolved",
                 f"Near t = {t:.6g} a term has a pulse that is briefer than method.step, so the "

@@ -44,7 +44,7 @@ class Run:
         self._to_do = list(self._costs)
         scope = replace(scope_of(spec), fields=fields or {})
         found = saved.found if saved else None
-        problem = Problem(scope.grid, spec.equation.build(scope), scope, threads, found)
+        problem = Problem(spec.equation.build(scope), scope, threads, found)
         self._findings = findings = Findings(spec, problem, on_stiffness)
         if saved:
             del self._to_do[: [*self._to_do, None].index(saved.phase)]

@@ -167,12 +167,16 @@ class Hamiltonian:
 class Problem:
     """An equation on a grid, over a span of time."""
 
-    grid: Grid
     equation: Equation
+    # That of the equation, but for the points and the direction in time.
     scope: Scope
     threads: int
     # An initial field that was searched for: on a grid of this box, and before any imprint.
     found: Complex | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return self.scope.grid
 
     def hamiltonian(self) -> Hamiltonian:
         return Hamiltonian(self.equation, self.fourier())
@@ -182,7 +186,7 @@ class Problem:
 
     def on(self, points: tuple[int, ...]) -> Self:
         """The same box with other points."""
-        return replace(self, grid=replace(self.grid, points=points))
+        return replace(self, scope=replace(self.scope, grid=replace(self.grid, points=points)))
 
     def reversed(self) -> Self:
         return replace(self, scope=replace(self.scope, start=self.scope.end, end=self.scope.start))
