@@ -42,9 +42,7 @@ class Events:
         readings = filter(self._is_reading, nodes(self.sharp, self._is_reading))
         self._readings = {node: variable(f"reading {n}") for n, node in enumerate(readings)}
 
-    def error_over(
-        self, grid: Grid, times: tuple[float, float], fields: Sequence[Complex]
-    ) -> float:
+    def error_over(self, grid: Grid, times: Sequence[float], fields: Sequence[Complex]) -> float:
         """The relative L2 error that events may have caused in a step between two fields."""
         duration = abs(times[1] - times[0])
         if duration < 8 * ULPS * math.ulp(max(map(abs, times))):

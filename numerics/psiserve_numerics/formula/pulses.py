@@ -119,9 +119,8 @@ class PulseSearch:
         is_worth_it = matters(self._signal) & (length > 4 * margin)
         for node, each in values.items():
             block, point = in_block[node], at_centre[node]
-            if not (
-                is_suspect := is_worth_it & (block.scales > self._scales) & matters(node)
-            ).any():
+            is_suspect = is_worth_it & (block.scales > self._scales) & matters(node)
+            if not is_suspect.any():
                 continue
             is_open |= is_suspect
             is_suspect &= point.scales > self._scales / 2

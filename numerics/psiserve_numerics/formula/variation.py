@@ -12,7 +12,7 @@ from psiserve_numerics.formula.expression import ONE, Expr, nodes
 from psiserve_numerics.formula.signals import LOGARITHMS, ROOTS, branch_of
 
 # A function whose argument covers fewer of its scales than this can hold no pulse in that stretch.
-MOST_SCALES = 3
+MOST_SCALES = 2
 
 
 class Variation(NamedTuple):
