@@ -151,9 +151,6 @@ class AutoIntegration:
             requested.set_modes(requested.scratch, fourier.modes(pair.result))
         return self._sampler.measure(self.t, self._h, partial(energies, others=others))
 
-    def sampled_field(self) -> Complex:
-        return self.fourier.real_scratch
-
     def advance(self, target: float) -> bool:
         control, plan = self._control, self._plan
         require_progress(control.step, self.t, target)

@@ -2,7 +2,6 @@
 
 from typing import Protocol
 
-from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.report import Effort, Sample
@@ -34,9 +33,6 @@ class Integration(Protocol):
 
     def sample(self) -> Sample:
         """The diagnostics now. Sampling never changes what is computed next."""
-
-    def sampled_field(self) -> Complex:
-        """The field at the last sample, in the grid's `shape`; valid until the next call."""
 
 
 class Holder(Protocol):

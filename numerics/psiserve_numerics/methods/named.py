@@ -71,9 +71,6 @@ class NamedIntegration:
         self.control.stepper.read(self.fourier.scratch, self.t)
         return self._sampler.measure(self.t, self.control.last_step, self._hamiltonian.energies)
 
-    def sampled_field(self) -> Complex:
-        return self._hamiltonian.fourier.real_scratch
-
     def _control_for(self, method: NamedMethod) -> Control:
         hamiltonian, start = self._hamiltonian, self._scope.start
         if isinstance(method, FixedSplitting):

@@ -108,7 +108,7 @@ class Check(Phase):
                 self._reached = 1
         else:
             self._integration.sample()
-            self._procedure.send(self._integration.sampled_field())
+            self._procedure.send(self._integration.fourier.real_scratch)
 
 
 def _reversal(spec: Spec, problem: Problem, final: Complex) -> _Procedure:

@@ -61,6 +61,8 @@ class Evolution(Phase):
         method = method_of(spec)
         self._is_explicit = isinstance(method, IntegratingFactor)
         self._integration = start(method, problem, lambda: at_hand.pop() if at_hand else initial())
+        # As it was at the last sample.
+        self._psi = self._integration.fourier.real_scratch
         self._meter = Meter(measures_of(spec), problem, self._integration.fourier, initial)
         if saved is None:
             self._sample_start()
@@ -122,12 +124,11 @@ class Evolution(Phase):
             self._warn_of_grid_and_box(0)
             if not self._pace.was_long:
                 self._monitor.reword("stiff", None)
-            self._findings.final, self.done = self._integration.sampled_field(), True
+            self._findings.final, self.done = self._psi, True
 
     def _observed(self, sample: Sample) -> Observation:
         """The last sample, with its field."""
-        psi = self._integration.sampled_field()
-        return Observation(self._problem.grid, self._waves, sample.sample_time, psi, sample)
+        return Observation(self._problem.grid, self._waves, sample.sample_time, self._psi, sample)
 
     def _try_step(self) -> None:
         """And record what falls due."""
@@ -165,14 +166,13 @@ class Evolution(Phase):
         if is_snapshot or watch.is_behind(t):
             self._show_watch(sample)
         if is_snapshot:
-            self._store_snapshot(t, integration.sampled_field())
+            self._store_snapshot(t, self._psi)
         if sample_time is not None:
             self._store_sample(sample, sample_time)
 
     def _show_watch(self, sample: Sample) -> None:
-        integration = self._integration
         if math.isfinite(sample.mass):
-            self._watch.see(sample, integration.sampled_field(), integration.effort.evaluations)
+            self._watch.see(sample, self._psi, self._integration.effort.evaluations)
             if abs(self.fraction - self._warned_at) * _REVIEWS >= 1:
                 self._warn_of_grid_and_box(_REWORDING)
 

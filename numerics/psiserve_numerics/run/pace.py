@@ -133,7 +133,7 @@ class Pace:
     def _examined(self) -> list[Extreme]:
         if self._extremes is None:
             problem, sample = self._problem, self._integration.sample()
-            psi = self._integration.sampled_field()
+            psi = self._integration.fourier.real_scratch
             if sample.max_density < LEAST_DENSITY:
                 return []
             seen = Observation(problem.grid, self._waves, sample.sample_time, psi, sample)
