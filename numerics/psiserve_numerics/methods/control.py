@@ -6,7 +6,9 @@ from typing import Any
 
 from psiserve_numerics.equation.events import UNSEEN_SHARE, Events
 from psiserve_numerics.errors import SimulationError
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.timeline import Timeline
+from psiserve_numerics.formula.variation import MOST_SCALES
 from psiserve_numerics.methods.interfaces import EmbeddedStepper, Holder, Stepper
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import IntegrationState
@@ -14,6 +16,8 @@ from psiserve_numerics.state import IntegrationState
 _SAFETY = 0.9
 MOST_GROWTH = 3.0
 _MOST_SHRINKAGE = 0.1
+# As a share of the span. Steps grow threefold at most, so this costs a handful of them.
+_FIRST_STEP = 1e-3
 
 
 def count_steps(interval: float, longest: float) -> int:
@@ -46,12 +50,9 @@ class Control(ABC):
     """The clock and the counts of one integration."""
 
     def __init__(self, stepper: Holder, start: float) -> None:
-        self.stepper = stepper
-        self.t = start
-        self.last_step = 0.0
-        self.steps = 0
-        self.rejected_steps = 0
-        self.loosest_tolerance = 0.0
+        self.stepper, self.t, self.last_step = stepper, start, 0.0
+        self.steps = self.rejected_steps = 0
+        self.loosest_tolerance, self.doubtful_from = 0.0, math.inf
 
     @abstractmethod
     def advance(self, target: float) -> bool:
@@ -96,20 +97,18 @@ class AdaptiveSteps(Control):
     """Keeps each step's estimated error within the tolerance."""
 
     def __init__(
-        self,
-        stepper: EmbeddedStepper,
-        start: float,
-        tolerance: float,
-        first: float,
-        timeline: Timeline,
-        hamiltonian: Hamiltonian,
+        self, stepper: EmbeddedStepper, hamiltonian: Hamiltonian, scope: Scope, tolerance: float
     ) -> None:
-        super().__init__(stepper, start)
-        self._embedded = stepper
-        self._tolerance = tolerance
-        self._timeline, self._hamiltonian = timeline, hamiltonian
-        self._events = Events(hamiltonian.equation)
-        self.proposal = first
+        super().__init__(stepper, scope.start)
+        self._embedded, self._hamiltonian, self._tolerance = stepper, hamiltonian, tolerance
+        equation, scales = hamiltonian.equation, MOST_SCALES
+        in_drift = *equation.plan.drift.values(), *equation.plan.decay
+        if any("t" in each.variables for each in in_drift):
+            # No estimate sees the error of Gauss's rule in the drift, which is of order 16.
+            scales = 2 * tolerance ** (1 / 16)
+        self._timeline = Timeline(equation.applied, scope, tolerance, scales=scales)
+        self._events, self.doubtful_from = Events(equation), self._timeline.doubtful_from
+        self.proposal = _FIRST_STEP * abs(scope.end - scope.start)
         # Error per unit of time that rounding makes anyway; the tolerance gives way to it.
         self.noise_rate = 0.0
         self.loosest_tolerance = tolerance

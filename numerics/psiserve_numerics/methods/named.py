@@ -1,10 +1,7 @@
 """Runs exactly the method that a spec names, on exactly its grid."""
 
-import math
-
 from psiserve_numerics.field.arrays import Complex
-from psiserve_numerics.formula.timeline import Timeline
-from psiserve_numerics.formula.variation import MOST_SCALES
+from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.methods.control import AdaptiveSteps, Control, FixedSteps
 from psiserve_numerics.methods.interfaces import EmbeddedStepper
 from psiserve_numerics.methods.lawson import LawsonStepper
@@ -15,11 +12,8 @@ from psiserve_numerics.report import Effort, Sample
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.method import AdaptiveSplitting, FixedSplitting, NamedMethod
-from psiserve_numerics.stage.hamiltonian import Problem
+from psiserve_numerics.stage.hamiltonian import Hamiltonian, Problem
 from psiserve_numerics.state import ErrorsSpent, IntegrationState
-
-# As a share of the span. Steps grow threefold at most, so this costs a handful of them.
-_FIRST_STEP = 1e-3
 
 
 class NamedIntegration:
@@ -27,12 +21,9 @@ class NamedIntegration:
         self, method: NamedMethod, problem: Problem, psi: Complex, halvings: int = 0
     ) -> None:
         """Under noise, each step is halved so many times, on the same path."""
-        self._name = method.name
-        self._problem, self._scope = problem, problem.scope
-        self._hamiltonian = problem.hamiltonian()
+        self._name, self._hamiltonian = method.name, problem.hamiltonian()
         self._sampler = Sampler(self._hamiltonian.fourier, problem.scope)
-        self._doubtful_from = math.inf
-        self.control = self._control_for(method)
+        self.control = _control_for(method, self._hamiltonian, problem.scope)
         if problem.equation.is_random:
             longest = getattr(method, "step", None) or longest_noisy_step(problem)
             self.control = NoisySteps(self._hamiltonian, self.control, longest, halvings)
@@ -48,7 +39,7 @@ class NamedIntegration:
     @property
     def effort(self) -> Effort:
         counts = self.control.steps, self.control.rejected_steps, self._hamiltonian.evaluations
-        return Effort(*counts, doubtful_from=self._doubtful_from)
+        return Effort(*counts, doubtful_from=self.control.doubtful_from)
 
     def state(self) -> IntegrationState:
         control = self.control
@@ -71,30 +62,16 @@ class NamedIntegration:
         self.control.stepper.read(self.fourier.scratch, self.t)
         return self._sampler.measure(self.t, self.control.last_step, self._hamiltonian.energies)
 
-    def _control_for(self, method: NamedMethod) -> Control:
-        hamiltonian, start = self._hamiltonian, self._scope.start
-        if isinstance(method, FixedSplitting):
-            return FixedSteps(
-                SplitStepper(hamiltonian, SPLITTINGS[method.name]), start, method.step
-            )
-        if isinstance(method, AdaptiveSplitting):
-            return self._adaptive(EmbeddedSplitStepper(hamiltonian), method.tolerance)
+
+def _control_for(method: NamedMethod, hamiltonian: Hamiltonian, scope: Scope) -> Control:
+    if isinstance(method, FixedSplitting):
+        splitting = SplitStepper(hamiltonian, SPLITTINGS[method.name])
+        return FixedSteps(splitting, scope.start, method.step)
+    if isinstance(method, AdaptiveSplitting):
+        stepper: EmbeddedStepper = EmbeddedSplitStepper(hamiltonian)
+    else:
         stepper = LawsonStepper(hamiltonian, TABLEAUX[method.tableau], gauge=method.gauge)
         if method.step is not None:
-            return FixedSteps(stepper, start, method.step)
-        assert method.tolerance is not None
-        return self._adaptive(stepper, method.tolerance)
-
-    def _adaptive(self, stepper: EmbeddedStepper, tolerance: float) -> Control:
-        span = abs(self._scope.end - self._scope.start)
-        equation, scales = self._problem.equation, MOST_SCALES
-        if any(
-            "t" in each.variables for each in (*equation.plan.drift.values(), *equation.plan.decay)
-        ):
-            # No estimate sees the error of Gauss's rule in the drift, which is of order 16.
-            scales = 2 * tolerance ** (1 / 16)
-        timeline = Timeline(equation.applied, self._scope, tolerance, scales=scales)
-        first, self._doubtful_from = _FIRST_STEP * span, timeline.doubtful_from
-        return AdaptiveSteps(
-            stepper, self._scope.start, tolerance, first, timeline, self._hamiltonian
-        )
+            return FixedSteps(stepper, scope.start, method.step)
+    assert method.tolerance is not None
+    return AdaptiveSteps(stepper, hamiltonian, scope, method.tolerance)

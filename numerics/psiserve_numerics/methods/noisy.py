@@ -50,7 +50,7 @@ class NoisySteps(Control):
     ) -> None:
         self._holder = FieldHolder(hamiltonian)
         super().__init__(self._holder, inner.t)
-        self._noise, self._inner = hamiltonian.noise, inner
+        self._noise, self._inner, self.doubtful_from = hamiltonian.noise, inner, inner.doubtful_from
         self._longest, self._least = longest, halvings
         plan, is_adaptive = hamiltonian.equation.plan, isinstance(inner, AdaptiveSteps)
         strengths = [*plan.white_noise, plan.shared_noise] * is_adaptive
@@ -84,9 +84,8 @@ class NoisySteps(Control):
         return True
 
     def _arrival(self, target: float) -> float:
-        return (
-            target - (self._remaining - math.ldexp(self._piece + 1, -self._halvings)) * self._whole
-        )
+        left = self._remaining - math.ldexp(self._piece + 1, -self._halvings)
+        return target - left * self._whole
 
     def _passes_over_pulse(self, arrival: float) -> bool:
         line, h = self._timeline, arrival - self.t
