@@ -24,11 +24,13 @@ _LOOK_EVERY = 20
 
 
 class BoundStates:
-    """Its driver calls `advance` until `done`. Each mass is relaxed in turn.
+    """The first phase of a run. Each mass is relaxed in turn.
 
     A ground state is relaxed from each of its `Starts`, and the lowest is kept. If they are many,
     they are compared roughly, and a last relaxation finishes the winner.
     """
+
+    done, steps_tried = False, 0
 
     def __init__(
         self, spec: Spec, problem: Problem, saved: SearchState | None, near: Complex | None = None
@@ -63,11 +65,6 @@ class BoundStates:
         if saved:
             self._relaxation.restore(saved.relaxation)
 
-    @property
-    def done(self) -> bool:
-        return self._found == len(self._masses)
-
-    @property
     def figures(self) -> dict[str, float]:
         return {name: value for name, value in self._best.items() if name != "energy"}
 
@@ -114,6 +111,7 @@ class BoundStates:
             self._best = {}
             return best
         self._found, self._tried = self._found + 1, 0
+        self.done = self._found == len(self._masses)
         return None if self.done else self._first()
 
     def _relax(self) -> bool:

@@ -1,9 +1,8 @@
 """What the phases of a run have in common, and what they hand on to each other."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from psiserve_numerics.auto.integration import AutoIntegration
 from psiserve_numerics.field.arrays import Complex
@@ -30,31 +29,26 @@ class Findings:
     final: Complex | None = None
 
 
-class Phase(ABC):
+class Phase(Protocol):
     """Its run calls `advance` until it is `done`, and then keeps its `figures`."""
 
-    done = False
+    done: bool = False
 
-    @abstractmethod
     def advance(self) -> None:
         """Do a piece of work no longer than a step."""
 
-    @abstractmethod
     def state(self) -> PhaseState | None:
         """What its constructor needs to go on from here. Valid until the next `advance`."""
 
-    @abstractmethod
     def figures(self) -> dict[str, Any]:
         """Its entries of the summary, as far as they are known."""
 
     @property
-    @abstractmethod
     def fraction(self) -> float:
         """How much of it is done."""
 
     @property
-    def steps_tried(self) -> int:
-        return 0
+    def steps_tried(self) -> int: ...
 
 
 def start(method: AnyMethod, problem: Problem, initial: Callable[[], Complex]) -> Integration:

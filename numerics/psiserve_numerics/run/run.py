@@ -16,7 +16,7 @@ from psiserve_numerics.run.pace import Forecast, TimeLeft
 from psiserve_numerics.run.phase import Findings, Phase
 from psiserve_numerics.spec.model import Spec, scope_of
 from psiserve_numerics.stage.hamiltonian import Problem
-from psiserve_numerics.state import RunState, SearchState
+from psiserve_numerics.state import RunState
 
 
 class Run:
@@ -84,6 +84,8 @@ class Run:
         assert self._phase is not None
         self._phase.advance()
         if self._phase.done:
+            if isinstance(self._phase, BoundStates):
+                self._findings.problem = replace(self._findings.problem, found=self._phase.field)
             self._findings.figures = self._figures()
             del self._to_do[0]
             self._begin_phase(None)
@@ -131,30 +133,8 @@ class Run:
         self._phase: Phase | None = None
         match next(iter(self._to_do), None):
             case "ground_state":
-                self._phase = Search(self._findings, saved)
+                self._phase = BoundStates(self._findings.spec, self._findings.problem, saved)
             case "solve":
                 self._phase = Evolution(self._findings, saved, self._recorder)
             case str(name):
                 self._phase = Check(name, self._findings, saved, self._shared)
-
-
-class Search(Phase):
-    def __init__(self, findings: Findings, saved: SearchState | None) -> None:
-        self._findings = findings
-        self._states = BoundStates(findings.spec, findings.problem, saved)
-
-    def advance(self) -> None:
-        self._states.advance()
-        if self._states.done:
-            self._findings.problem = replace(self._findings.problem, found=self._states.field)
-            self.done = True
-
-    def state(self) -> SearchState:
-        return self._states.state()
-
-    def figures(self) -> dict[str, Any]:
-        return self._states.figures
-
-    @property
-    def fraction(self) -> float:
-        return self._states.fraction
