@@ -161,10 +161,10 @@ PhaseState = SearchState | EvolutionState | CheckState
 class MonitorState(_Record):
     # The first sample, by the names of the store's diagnostics.
     first: dict[str, Any]
-    mass_error: float | None
-    energy_error: float | None
+    mass_error: float | None = None
+    energy_error: float | None = None
     # By their code, followed by their subject if they have one.
-    warnings: dict[str, Notice]
+    warnings: dict[str, Notice] = {}
 
 
 class RunState(_Record):

@@ -1,7 +1,6 @@
 """Keeps the warnings of a run, and watches its samples for errors of the steps."""
 
 import math
-from typing import Self
 
 import numpy as np
 
@@ -26,13 +25,12 @@ class Monitor:
         driven, keeps_mass = equation.depends_on_time, equation.conserves_mass
         has_energy = not (equation.is_open or driven or lack_of_energy(equation))
         self._least_density = 0 if equation.sources else LEAST_DENSITY
-        self._mass = equation.scope.mass
-        self._may_gain_mass = equation.may_gain_mass
+        self._mass, self._may_gain_mass = equation.scope.mass, equation.may_gain_mass
         self._first, self._method = first, spec.method
         self._energy_scale = energy_scale(list(first.energies.values()))
-        self.mass_error = 0.0 if keeps_mass else None
-        self.energy_error = 0.0 if has_energy else None
-        self._warnings: dict[str, Notice] = {}
+        self.state = MonitorState(first=first.columns())
+        self.state.mass_error = 0.0 if keeps_mass else None
+        self.state.energy_error = 0.0 if has_energy else None
         self.inspect(first)
         for notice in misread(spec):
             self.warn(notice.code, notice.message)
@@ -47,34 +45,19 @@ class Monitor:
                 "from a term's dependence on time. Set method.tableau to dop853.",
             )
 
-    def state(self) -> MonitorState:
-        return MonitorState(
-            first=self._first.columns(),
-            mass_error=self.mass_error,
-            energy_error=self.energy_error,
-            warnings=self._warnings,
-        )
-
-    @classmethod
-    def restored(cls, spec: Spec, equation: Equation, state: MonitorState) -> Self:
-        monitor = cls(spec, equation, Sample.from_columns(state.first))
-        monitor.mass_error, monitor.energy_error = state.mass_error, state.energy_error
-        monitor._warnings = dict(state.warnings)
-        return monitor
-
     @property
     def warnings(self) -> list[Notice]:
-        return list(self._warnings.values())
+        return list(self.state.warnings.values())
 
     def warn(self, code: str, message: str, subject: str = "") -> None:
-        self._warnings.setdefault(code + subject, Notice(code=code, message=message))
+        self.state.warnings.setdefault(code + subject, Notice(code=code, message=message))
 
     def reword(self, code: str, message: str | None) -> None:
         """Of a warning that follows the run. Without a message, it is withdrawn."""
         if message:
-            self._warnings[code] = Notice(code=code, message=message)
+            self.state.warnings[code] = Notice(code=code, message=message)
         else:
-            self._warnings.pop(code, None)
+            self.state.warnings.pop(code, None)
 
     def inspect(self, sample: Sample) -> None:
         when = f"t = {sample.sample_time:.6g}"
@@ -87,12 +70,13 @@ class Monitor:
         if sample.max_density < self._least_density:
             message = f"By {when} nothing was left of the field. End sooner, or lose less."
             raise SimulationError("diverged", message)
-        if self.mass_error is None:
+        if self.state.mass_error is None:
             self._inspect_loss(sample, when)
         else:
-            self.mass_error = max(self.mass_error, abs(sample.mass / self._first.mass - 1))
-        if self.energy_error is not None:
-            self._inspect_energy(sample, self.energy_error, when)
+            change = abs(sample.mass / self._first.mass - 1)
+            self.state.mass_error = max(self.state.mass_error, change)
+        if self.state.energy_error is not None:
+            self._inspect_energy(sample, self.state.energy_error, when)
 
     def conclude(self, effort: Effort) -> None:
         if effort.doubtful_from < math.inf:
@@ -135,7 +119,7 @@ class Monitor:
         slowest = sample.mass / self._mass / sum(width**2 + 1e-300 for width in self._first.width)
         scale = self._energy_scale if self._energy_scale > 1e-12 * slowest else slowest
         error = abs(sample.energy - self._first.energy) / scale
-        self.energy_error = max(so_far, error)
+        self.state.energy_error = max(so_far, error)
         # Within its tolerance, `auto` may well change the energy by more than the limit.
         if error > max(ENERGY_LIMIT, so_far) and not isinstance(self._method, Automatic):
             self.reword(

@@ -8,7 +8,7 @@ from typing import Any
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.observe.monitor import Monitor
-from psiserve_numerics.report import Notice, Progress, Summary
+from psiserve_numerics.report import Notice, Progress, Sample, Summary
 from psiserve_numerics.run.checks import Check, SharedReference
 from psiserve_numerics.run.cost import relative_costs
 from psiserve_numerics.run.evolution import Evolution, Recorder
@@ -50,7 +50,9 @@ class Run:
             del self._to_do[: [*self._to_do, None].index(saved.phase)]
             findings.figures, findings.final = saved.figures, saved.final
             if saved.monitor:
-                findings.monitor = Monitor.restored(spec, problem.equation, saved.monitor)
+                first = Sample.from_columns(saved.monitor.first)
+                findings.monitor = Monitor(spec, problem.equation, first)
+                findings.monitor.state = saved.monitor.model_copy(deep=True)
         self._begin_phase(saved.within if saved else None)
         self._clock = TimeLeft(self.seconds, self._fraction)
 
@@ -100,7 +102,7 @@ class Run:
             figures=findings.figures,
             found=findings.problem.found,
             final=findings.final,
-            monitor=findings.monitor.state() if findings.monitor else None,
+            monitor=findings.monitor.state if findings.monitor else None,
         )
 
     def summary(self) -> Summary:
