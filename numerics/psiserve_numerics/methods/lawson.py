@@ -181,7 +181,7 @@ class LawsonStepper:
         # Whether a good step may raise the mass by any factor.
         self._is_fed = any(each.is_fed or each.amplifies for each in equation.contributions)
         self._least_mass = hamiltonian.least_density
-        self.error_power = tableau.error_power
+        self.error_power = tableau.order
         self._workspace = _Workspace(hamiltonian, tableau)
         rows = [0, 1, *(slot + 2 for slot in tableau.slots)]
         swap = {0: 1, 1: 0, rows[2]: rows[-1], rows[-1]: rows[2]}

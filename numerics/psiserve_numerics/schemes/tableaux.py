@@ -28,9 +28,8 @@ class Tableau:
     c: Row
     a: tuple[Row, ...]
     b: Row
+    # Together they give an error that falls as the step to the power `order`.
     estimates: tuple[Estimate, ...]
-    # The error estimate falls as the step to this power.
-    error_power: int
 
     def __post_init__(self) -> None:
         rows = [*zip(self.a, self.c[1:], strict=True), (self.b, 1)]
@@ -84,7 +83,6 @@ TABLEAUX = {
             Estimate(4, (5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100,
                          1 / 40)),
         ),
-        error_power=5,
     ),
     "tsit54": Tableau(
         source="Tsitouras, 2011",
@@ -105,7 +103,6 @@ TABLEAUX = {
                          1.234297566930479, -2.7077123499835256, 1.866628418170587,
                          0.015151515151515152)),
         ),
-        error_power=5,
     ),
     "fehlberg78": Tableau(
         source="Fehlberg, 1968",
@@ -132,7 +129,6 @@ TABLEAUX = {
             Estimate(7, (41 / 840, 0, 0, 0, 0, 34 / 105, 9 / 35, 9 / 35, 9 / 280, 9 / 280,
                          41 / 840, 0, 0)),
         ),
-        error_power=8,
     ),
     "dop853": Tableau(
         source="Hairer, Nørsett and Wanner, 1993",
@@ -170,7 +166,6 @@ TABLEAUX = {
             Estimate(3, (0.2440944881889764, 0, 0, 0, 0, 0, 0, 0, 0.7338466882816118, 0, 0,
                          0.022058823529411766)),
         ),
-        error_power=8,
     ),
 }
 # fmt: on
