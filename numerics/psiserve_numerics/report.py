@@ -144,9 +144,8 @@ class Sample:
     def outcome(self) -> dict[str, float | None]:
         """For `Summary.final`. JSON has no number for what is not finite."""
         figures = {"mass": self.mass, "energy": self.energy, "max_density": self.max_density}
-        figures |= {
-            n: float(v) for n, v in self.measures.items() if v.shape == () and v.dtype == float
-        }
+        numbers = (name for name, v in self.measures.items() if v.shape == () and v.dtype == float)
+        figures |= {name: float(self.measures[name]) for name in numbers}
         return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
     @classmethod

@@ -106,11 +106,9 @@ class Result:
 
 def stored(result: Result) -> Arrays:
     axes, measures = tuple(dimensions_of(result.spec)), measures_of(result.spec).results
-    arrays = {
-        "psi": Labelled(("time", *axes), result.psi),
-        "time": Labelled(("time",), result.time),
-    }
-    arrays |= {name: Labelled((name,), places) for name, places in result.coordinates.items()}
+    arrays = {"psi": Labelled(("time", *axes), result.psi)}
+    for name, places in {"time": result.time, **result.coordinates}.items():
+        arrays[name] = Labelled((name,), places)
     for name, values in result.diagnostics.items():
         second = [SECOND_DIMENSION[name]] if name in SECOND_DIMENSION else []
         kept = measures[name].domain.dimensions if name in measures else second

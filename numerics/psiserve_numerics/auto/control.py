@@ -131,12 +131,8 @@ class StepControl:
         self.patience = 2 * (self.segments + 1) if is_steady else 1
         if own is not None and sure == _MOST_CHANGE and not is_steady:
             self.measure_next()  # the step may still be far too short
-        self.reviewed, self.segments, self.last, self.recent = (
-            (now, before + growth),
-            -1,
-            distance,
-            0.0,
-        )
+        self.reviewed, self.segments = (now, before + growth), -1
+        self.last, self.recent = distance, 0.0
 
     def measure_next(self) -> None:
         """Makes the next segment's steps show their own error."""

@@ -228,11 +228,8 @@ class AutoIntegration:
         longest = self._span * scheme.stages / _LEAST_EVALUATIONS
         left = count_steps(target - self.t, min(self._control.step, longest))
         h = (target - self.t) / left
-        most = min(
-            _LONGEST_SEGMENT * self._span / abs(h),
-            _MOST_EVALUATIONS / scheme.stages,
-            2 * self._control.patience,
-        )
+        most = min(_LONGEST_SEGMENT * self._span / abs(h), _MOST_EVALUATIONS / scheme.stages)
+        most = min(most, 2 * self._control.patience)
         # Pairs of steps give the result no more than it needs. An odd one joins the last segment.
         steps = 2 * max(int(most / 2), 1)
         segment = Segment(self.t, self.t + steps * h, steps)
@@ -254,10 +251,8 @@ class AutoIntegration:
         since = self._plan.looked_at
         if since is not None and self._timeline.clear_until(since, segment.end) == segment.end:
             return
-        self._plan.looked_at, t = (
-            segment.start,
-            segment.start + _LOOK_AT * (segment.end - segment.start),
-        )
+        self._plan.looked_at = segment.start
+        t = segment.start + _LOOK_AT * (segment.end - segment.start)
         shadow, self._plan.seams = self._resolution.showing_terms(self._points[1], t)
         if shadow != self._points[1]:
             self._regrid(shadow, *self._pair.modes())
@@ -344,9 +339,8 @@ class AutoIntegration:
             return Solver(problem, fourier or problem.fourier())
 
         fine = solver(result, self.fourier if result == whole.points else None)
-        has_one_solver = shadow == result and (
-            fine.fourier.team.size == threads or math.prod(self.fourier.shape) > _SMALL_GRID
-        )
+        is_large = math.prod(self.fourier.shape) > _SMALL_GRID
+        has_one_solver = shadow == result and (is_large or fine.fourier.team.size == threads)
         self._points = result, shadow
         self._pair_or_none = Pair(fine, fine if has_one_solver else solver(shadow), threads)
         return self._pair

@@ -76,9 +76,8 @@ class Solver:
     def _integrate(
         self, scheme: Scheme, source: HybridField, target: HybridField, segment: Segment, h: float
     ) -> None:
-        self._lawson = self._lawson or LawsonStepper(
-            self.hamiltonian, bare_tableau(scheme.name), gauge=True
-        )
+        if self._lawson is None:
+            self._lawson = LawsonStepper(self.hamiltonian, bare_tableau(scheme.name), gauge=True)
         try:
             self._lawson.load(source, segment.start)
             for n in range(segment.steps):

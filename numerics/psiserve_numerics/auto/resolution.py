@@ -127,10 +127,8 @@ class Resolution:
                 rounding = _ROUNDING * np.abs(values).max()
                 for axis in (a for a, n in enumerate(values.shape) if n > _DIFFERENCES):
                     across = values.take(range(-_DIFFERENCES, _DIFFERENCES), axis)
-                    found[:, term, axis] = [
-                        np.abs(np.diff(part, _DIFFERENCES, axis)).max() - rounding
-                        for part in (values, across)
-                    ]
+                    differences = (np.diff(part, _DIFFERENCES, axis) for part in (values, across))
+                    found[:, term, axis] = [np.abs(each).max() - rounding for each in differences]
         return np.maximum(found, 0)
 
     def _on_ladder(self, least: Iterable[float]) -> Points:

@@ -59,9 +59,8 @@ def schemes_for(equation: Equation, points: int, tolerance: float) -> list[Schem
         names[0], first = "ss6", "ss6" if first == "rkn8" else first
     tableau = TABLEAUX[lawson]
     explicit = replace(splittings["ss2"], name=lawson, order=tableau.order, stages=len(tableau.b))
-    return [
-        splittings.get(name, explicit) for name in sorted(names, key=lambda name: name != first)
-    ]
+    names.sort(key=lambda name: name != first)
+    return [splittings.get(name, explicit) for name in names]
 
 
 def _splitting(name: str, equation: Equation) -> Scheme:

@@ -40,17 +40,13 @@ class SchemeTrial:
     def hold(self, pair: Pair, allowed: float, interval: float) -> tuple[str, float] | None:
         """A better scheme and its step, if there is one. Snapshots are `interval` apart."""
         peak, rounding = pair.fine.peak(pair.result), ROUNDING_PER_EVALUATION * self._budget
-        errors = {
-            s: pair.trial_error(s, segment) / peak + rounding
-            for s, segment in self._segments.items()
-        }
+        segments = self._segments
+        errors = {s: pair.trial_error(s, segments[s]) / peak + rounding for s in segments}
         if not errors[self._present] < math.inf:
             return None
         allowed = max(allowed, errors[self._present])
         steps = {
-            scheme: min(
-                self._segments[scheme].step * (allowed / error) ** (1 / scheme.order), interval
-            )
+            scheme: min(segments[scheme].step * (allowed / error) ** (1 / scheme.order), interval)
             for scheme, error in errors.items()
             if error < math.inf
         }

@@ -100,9 +100,8 @@ class Contribution:
     def is_dissipative(self) -> bool:
         """Whether it may damp short waves without bound, as diffusion does. No such flow can be
         followed backwards."""
-        return not all(
-            bounds(rate, self.scope.ranges)[1] < math.inf for rate in self.structure.decay
-        )
+        highest = (bounds(rate, self.scope.ranges)[1] for rate in self.structure.decay)
+        return not all(rate < math.inf for rate in highest)
 
     @cached_property
     def transfers(self) -> Real:
@@ -120,6 +119,5 @@ class Contribution:
 
     @cached_property
     def _is_unbalanced(self) -> bool:
-        return not (
-            np.abs(self.transfers.sum(axis=1)) <= ROUNDING * np.abs(self.transfers).sum(axis=1)
-        ).all()
+        net, gross = np.abs(self.transfers.sum(axis=1)), np.abs(self.transfers).sum(axis=1)
+        return not (net <= ROUNDING * gross).all()

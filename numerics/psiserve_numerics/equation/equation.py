@@ -47,10 +47,8 @@ class Equation:
         self.is_random = any(each.is_random for each in contributions)
         self.is_open = self.is_random or any(each.is_open for each in contributions)
         self.depends_on_time = any("t" in each.variables for each in self.applied)
-        operators = operators_in(*self.applied)
-        self.kernels: list[Kernel] = [
-            n.operands[0].value for n in operators if n.head == "convolution"
-        ]
+        convolutions = (node for node in operators_in(*self.applied) if node.head == "convolution")
+        self.kernels: list[Kernel] = [node.operands[0].value for node in convolutions]
 
     @cached_property
     def plan(self) -> Plan:
@@ -109,9 +107,8 @@ class Equation:
         """A row of weights for each sum of the components' masses that no conversion changes."""
         kept = np.eye(self.scope.count)
         for row in np.concatenate([each.transfers for each in self.contributions]):
-            if (
-                changed := np.flatnonzero(np.abs(gaps := kept @ row) > 1e-12 * np.abs(row).max())
-            ).size:
+            gaps = kept @ row
+            if (changed := np.flatnonzero(np.abs(gaps) > 1e-12 * np.abs(row).max())).size:
                 # One sum that it changes is given up, to make good the change in the others.
                 n = changed[-1]
                 kept = np.delete(kept - np.outer(gaps / gaps[n], kept[n]), n, axis=0)

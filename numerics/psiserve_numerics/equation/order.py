@@ -82,9 +82,8 @@ def _of_second_order(equation: Equation) -> Iterator[str]:
         yield "a gain or loss that depends on the density"
     # The kick sees the mean density, which is exact only for a potential that is linear in that.
     degrees = dict.fromkeys(scope.field_names, 1)
-    if plan.uniform_loss is None and any(
-        degree(part, degrees) != 1 for each in plan.responses for part in each
-    ):
+    is_linear = all(degree(part, degrees) == 1 for each in plan.responses for part in each)
+    if plan.uniform_loss is None and not is_linear:
         yield "this nonlinearity and a gain or loss that varies in space or between components"
 
 

@@ -35,9 +35,8 @@ class Plan:
         # The γ, if the dispersion is multiplied by 1 − iγ. Then so is all of H, and no matrix of it
         # is Hermitian; the drift takes only what adds to the decay.
         self.is_damped, self.damping = factors[0].is_complex, -parts(factors[0]).imag
-        self.dispersion, self.decay = real_and_rate(
-            [factor * own.operands[0] for factor, own in zip(factors, free, strict=True)]
-        )
+        frequencies = (factor * own.operands[0] for factor, own in zip(factors, free, strict=True))
+        self.dispersion, self.decay = real_and_rate(frequencies)
         self.matrix: Matrix = {}
         others = self._fill_drift(found.modes)
         in_kick = {at: each for at, each in others.items() if not has_waves(each)}
@@ -113,8 +112,6 @@ class Plan:
             return None
         count, at_rest = self._scope.count, dict.fromkeys(self._scope.wave_numbers, 0.0)
         level = self.drift.get((0, 0), ZERO).bind(at_rest)
-        sizes = {
-            at: call("abs", e) for at, e in added(self.drift, as_diagonal([-level] * count)).items()
-        }
-        rows = (total(size for at, size in sizes.items() if at[0] == j) for j in range(count))
+        entries = added(self.drift, as_diagonal([-level] * count)).items()
+        rows = (total(call("abs", e) for at, e in entries if at[0] == j) for j in range(count))
         return reduce(partial(call, "max"), dict.fromkeys(rows))

@@ -88,10 +88,8 @@ class Tile:
 
     def __init__(self, threads: int, size: int, dtype: type[np.generic]) -> None:
         # Threads never share a cache line.
-        self._memory = aligned_zeros((threads, -(-size // 64) * 64 + 64), dtype)
-        self.address = Address(
-            self._memory.ctypes.data, per_thread=self._memory.strides[0], owner=self._memory
-        )
+        self._memory = memory = aligned_zeros((threads, -(-size // 64) * 64 + 64), dtype)
+        self.address = Address(memory.ctypes.data, per_thread=memory.strides[0], owner=memory)
 
     def shaped(self, *shape: int) -> Array:
         """The first thread's, to plan transforms on."""

@@ -113,11 +113,11 @@ class Grid:
         """The wave numbers by name, likewise."""
         return {f"k{name}": along(n, self.wavenumbers(n)) for n, name in enumerate(self.axes)}
 
+    def point(self, index: Sequence[int]) -> dict[str, float]:
+        return {name: self.coordinates(axis)[index[axis]] for axis, name in enumerate(self.axes)}
+
     def describe_point(self, index: tuple[int, ...]) -> str:
-        return ", ".join(
-            f"{name} = {self.coordinates(axis)[index[axis]]:.6g}"
-            for axis, name in enumerate(self.axes)
-        )
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.point(index).items())
 
 
 def along(axis: int, values: Real) -> Real:

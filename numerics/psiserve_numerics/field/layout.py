@@ -76,9 +76,8 @@ class Layout:
         self.grid, self.components, self.mass = grid, components, mass
         self.is_1d = ny == 1
         self.shape, self.spectral_shape = (components, nx, ny, nz), (components, ny, nz, nx)
-        self._block_points = min(
-            BLOCK_POINTS // max(components // 2, 1), max(grid.size // 2, _POINTS_PER_THREAD)
-        )
+        in_cache = BLOCK_POINTS // max(components // 2, 1)
+        self._block_points = min(in_cache, max(grid.size // 2, _POINTS_PER_THREAD))
         self.slabs = Blocks(nx, nx) if self.is_1d else cut(nx, ny * nz, self._block_points)
         self.bands = self.cut_columns(ny, nx, nz)
         self.slab_size, self.band_size = self.slabs.size(ny * nz), self.bands.size(nz * nx)
@@ -103,12 +102,9 @@ class Layout:
     def _plan(self, tile: Tile) -> None:
         (nx, ny, nz), hybrid = self.grid.shape, self.scratch.array[0]
         grid, layout = self.grid, (self.team.size, self._plane, self._row)
-        bands = [
-            (hybrid[:, :n].transpose(1, 2, 0), tile.shaped(n, nz, nx)) for n in self.bands.heights
-        ]
-        self._x = (
-            walled_bands(grid, self.bands, *layout) if grid.wall(0) else Transform(bands, (2,))
-        )
+        bands, lines = self.bands, hybrid.transpose(1, 2, 0)
+        pairs = [(lines[:n], tile.shaped(n, nz, nx)) for n in bands.heights]
+        self._x = walled_bands(grid, bands, *layout) if grid.wall(0) else Transform(pairs, (2,))
         slabs = [(tile.shaped(n, ny, nz), hybrid[:n]) for n in self.slabs.heights]
         self._yz: Transform | WalledTransform | _InverseByAxis
         if any(grid.walls[1:]):

@@ -41,10 +41,8 @@ def _limits(
         if controllers and controller not in controllers.split(","):
             continue
         root = _GROUPS / controller if controllers else _GROUPS
-        group, files = (
-            PurePosixPath(path.lstrip("/")),
-            in_version_1 if controllers else in_version_2,
-        )
+        files = in_version_1 if controllers else in_version_2
+        group = PurePosixPath(path.lstrip("/"))
         for folder in (group, *group.parents):
             # No limit is written as "max" or -1.
             with suppress(OSError, ValueError):

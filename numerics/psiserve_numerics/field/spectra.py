@@ -64,9 +64,8 @@ def _between_walls(psi: Complex, axis: int, new: int, wall: str) -> Complex:
     from scipy import fft  # slow to import
 
     if wall == "mirror":
-        return np.asarray(
-            fft.idct(fft.dct(psi, axis=axis, norm="forward"), n=new, axis=axis, norm="forward")
-        )
+        modes = fft.dct(psi, axis=axis, norm="forward")
+        return np.asarray(fft.idct(modes, n=new, axis=axis, norm="forward"))
     modes, old = fft.dst(psi, axis=axis, norm="forward"), psi.shape[axis]
     # The shortest sine of a grid is at its extremes on all the points, and counts twice.
     np.moveaxis(modes, axis, 0)[min(old, new) - 1] *= 0.5 if new > old else 2

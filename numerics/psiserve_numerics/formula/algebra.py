@@ -194,9 +194,7 @@ def _combined(node: Expr, a: Polynomial, b: Polynomial) -> Polynomial | None:
             return result
         case "conj" | "real" | "imag":
             own, other = {"conj": (0, 1), "real": (0.5, 0.5), "imag": (-0.5j, 0.5j)}[node.head]
-            mirror = {
-                frozenset((conj(f), n) for f, n in key): c.conjugate() for key, c in a.items()
-            }
+            mirror = {frozenset((conj(f), n) for f, n in key): a[key].conjugate() for key in a}
             return _added((own, a), (other, mirror))
     return None
 

@@ -100,10 +100,8 @@ class Expr:
 
     def bind(self, values: Mapping[str, Any]) -> "Expr":
         """With these values for its variables, and every part computed that is then known."""
-        names = self.variables & values.keys()
-        return self.substitute(
-            {each: constant(each.evaluate(values)) for each in self.parts_in(names)}
-        )
+        known = self.parts_in(self.variables & values.keys())
+        return self.substitute({each: constant(each.evaluate(values)) for each in known})
 
     def substitute(self, new: Mapping["Expr", "Expr"]) -> "Expr":
         """With each of these parts replaced."""
@@ -111,11 +109,9 @@ class Expr:
             return new.get(self, self)
 
         def rebuilt(node: Expr, *operands: Expr) -> Expr:
-            return (
-                call(node.operation, *operands)
-                if operands and node.operation
-                else new.get(node, node)
-            )
+            if operands and node.operation:
+                return call(node.operation, *operands)
+            return new.get(node, node)
 
         return fold([self], rebuilt, lambda n: n in new or names.isdisjoint(n.variables))[0]
 
@@ -177,9 +173,8 @@ def call(function: Operation | str, *given: Expr | Number) -> Expr:
     elif not variables:
         with np.errstate(all="ignore"):
             return constant(operation.apply(*(each.value for each in operands)))
-    is_complex = operation.result == "complex" or (
-        operation.result == "same" and any(each.is_complex for each in operands)
-    )
+    inherits = operation.result == "same" and any(each.is_complex for each in operands)
+    is_complex = inherits or operation.result == "complex"
     return _node((operation, *map(id, operands)), is_complex, variables, None, operation, operands)
 
 

@@ -28,9 +28,8 @@ def about_missing_operator(word: str) -> str:
 
 
 def about_function(name: str, functions: Collection[str]) -> str:
-    return (
-        f"unknown name {name!r}{_guess(name, functions)}; the functions are {', '.join(functions)}"
-    )
+    listed = ", ".join(functions)
+    return f"unknown name {name!r}{_guess(name, functions)}; the functions are {listed}"
 
 
 def about_name(name: str, known: list[str]) -> str:

@@ -134,9 +134,8 @@ _FUNCTIONS = {
     "hermite": Operation("eval_hermite", 2, "real only", degree=0),
 }
 FUNCTIONS = _named(_FUNCTIONS)
-COMPARISONS = _comparisons(
-    {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
-) | _comparisons({"==": np.equal, "!=": np.not_equal})
+_ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+COMPARISONS = _comparisons({**_ORDERS, "==": np.equal, "!=": np.not_equal})
 LOGIC = _comparisons({"&": np.logical_and, "|": np.logical_or})
 _OTHERS = {
     "+": Operation(np.add, 2, slopes=("1", "1")),

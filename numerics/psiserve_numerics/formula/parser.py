@@ -199,11 +199,9 @@ class Parser:
             return self._parameters.expression(token.text, vocabulary, self._read_other)
         except FormulaError as error:
             # Of a chain of parameters, only the last is at fault.
-            cause = str(error)
-            blame = (
-                "" if cause.startswith("in the parameter") else f"in the parameter {token.text}, "
-            )
-            raise FormulaError(blame + cause) from None
+            if str(error).startswith("in the parameter"):
+                raise
+            raise FormulaError(f"in the parameter {token.text}, {error}") from None
 
     def _read_other(self, text: str) -> Expr:
         inner = copy.copy(self)
@@ -227,8 +225,6 @@ class Parser:
     def _degree(self, token: Token, part: Expr) -> int:
         value = math.nan if part.variables or part.is_complex else part.value
         if not (0 <= value <= _MOST_DEGREE and value.is_integer()):
-            message = (
-                f"{token.text} takes its degree first: a whole number from 0 to {_MOST_DEGREE}"
-            )
-            raise self._error(token, message)
+            wanted = f"a whole number from 0 to {_MOST_DEGREE}"
+            raise self._error(token, f"{token.text} takes its degree first: {wanted}")
         return int(value)

@@ -43,10 +43,8 @@ def strongest(formula: Expr, scope: Scope) -> Strongest:
         duration = float(np.trapezoid(sizes / sizes.max(), scan)) if sizes.any() else duration
     most = round(_MESH_POINTS ** (1 / len(scope.axes)))
     mesh = replace(scope.grid, points=tuple(min(n, most) for n in scope.grid.points)).mesh()
-    found = (np.nan_to_num(np.abs(formula.evaluate({**mesh, "t": t})), posinf=0) for t in times)
-    return max(
-        Strongest(float(v.max()), float(t), duration) for v, t in zip(found, times, strict=True)
-    )
+    found = ((np.abs(formula.evaluate({**mesh, "t": t})), float(t)) for t in times)
+    return max(Strongest(float(np.nan_to_num(v, posinf=0).max()), t, duration) for v, t in found)
 
 
 def differ(a: Array, b: Array) -> bool:

@@ -150,9 +150,8 @@ class Scope:
         """Points of the `box`, and perhaps times of the run. The first is its centre and start."""
         shares = {name: np.arange(count) * math.sqrt(n) for name, n in _STRIDES.items()}
         found = {n: ((shares[n] + 0.5) % 1 - 0.5) * 2 * half for n, (_, half) in self.box.items()}
-        return found | (
-            {"t": self.start + shares["t"] % 1 * (self.end - self.start)} if with_time else {}
-        )
+        times = self.start + shares["t"] % 1 * (self.end - self.start)
+        return found | {"t": times} if with_time else found
 
     def variables(self, domain: Domain) -> tuple[str, ...]:
         space, modes = (*self.axes, "r", "t"), (*self.wave_numbers, "k")
@@ -180,9 +179,8 @@ class Scope:
         parser.grid, parser.of_field = self.grid, self.variables("field")
         parser.of_factor = self.variables("waves")
         names = dict(zip(map(variable, self._names("density")), self.densities, strict=False))
-        named = parser.read().substitute(
-            names | {variable("psi", is_complex=True): self.psi[component]}
-        )
+        names[variable("psi", is_complex=True)] = self.psi[component]
+        named = parser.read().substitute(names)
         return with_densities(named, dict(zip(self.psi, self.densities, strict=True)))
 
     def each(self, given: _Each | tuple[_Each, ...]) -> tuple[_Each, ...]:

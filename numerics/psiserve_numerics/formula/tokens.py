@@ -55,10 +55,8 @@ def tokenize(text: str) -> list[Token]:
         word = match[match.lastgroup]
         word = _SPELLINGS.get(word, word).replace("−", "-")
         if match.lastgroup == "raised":
-            tokens += (
-                Token("sign", "**", position),
-                Token("number", word.translate(_LOWERED), position),
-            )
+            exponent = word.translate(_LOWERED)
+            tokens += Token("sign", "**", position), Token("number", exponent, position)
         else:
             tokens.append(Token(cast(Kind, match.lastgroup), word, position))
         position = match.end()

@@ -40,11 +40,9 @@ class Starts:
         shown = profiles(equation, grid).values()
         self._held = set().union(*(varying_axes(each, grid) for each in shown))
         self._waves = FreeWaves(equation, grid)
-        is_even = equation.is_even
         # With nothing to hold it, a state would creep along an axis for ever.
-        self.mirrored = [
-            n for n, name in enumerate(grid.axes) if is_even and name not in self._held
-        ]
+        free = [axis for axis, name in enumerate(grid.axes) if name not in self._held]
+        self.mirrored = free if equation.is_even else []
         self.band = None if self._waves.is_plain and scope.count == 1 else self._lowest_band()
         self._further: list[Start] = []
         if scope.count > 1:

@@ -176,10 +176,7 @@ def stand_in(problem: Problem, fourier: Fourier) -> Sample:
 
 def relaxing_equation(initial: Initial, problem: Problem) -> Equation:
     """The equation in which a ground state or a soliton is searched for."""
+    equation = problem.equation
     if isinstance(initial, GroundState):
-        equation = initial.equation.build(problem.scope) if initial.equation else problem.equation
-    else:
-        equation = problem.equation.without(
-            lambda e: e.role == "trap" or bool(e.structure.rotation)
-        )
-    return equation.closed()
+        return (initial.equation.build(problem.scope) if initial.equation else equation).closed()
+    return equation.without(lambda e: e.role == "trap" or bool(e.structure.rotation)).closed()

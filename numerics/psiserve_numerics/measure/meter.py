@@ -48,9 +48,7 @@ class Meter:
         self._formulas["density"] = total(densities)
         if any(map(measures.uses, ["potential", *names("potential")])):
             self._formulas["potential"] = problem.equation.lowest_trap(grid)
-            self._formulas.update(
-                zip(names("potential"), problem.equation.traps(grid), strict=True)
-            )
+            self._formulas |= zip(names("potential"), problem.equation.traps(grid), strict=True)
         for name, step in measures.steps.items():
             self._add_step(name, step)
         self._results = {name: self._result(each) for name, each in measures.results.items()}

@@ -22,9 +22,8 @@ def apply(step: Step, values: Array, place: float) -> Array:
     grid, axes = step.argument.domain.grid, step.axes
     match step.function:
         case "largest":
-            return np.asarray(
-                values.max(None if step.argument.domain.is_shells else axes, keepdims=True)
-            )
+            over = None if step.argument.domain.is_shells else axes
+            return np.asarray(values.max(over, keepdims=True))
         case "at":
             lines = np.moveaxis(values, axes[0], -1)
             if grid.wall(axes[0]):
@@ -36,9 +35,7 @@ def apply(step: Step, values: Array, place: float) -> Array:
             return slope(values, axes[0], grid.spacing[axes[0]], smoother_wall(values, axes[0]))
         case "shells":
             means = step.result.shell_means
-            both = (
-                means(values.real) + 1j * means(values.imag) if step.is_complex else means(values)
-            )
+            both = means(values.real) + (1j * means(values.imag) if step.is_complex else 0)
             return both.reshape(-1, 1, 1)
     return np.asarray(values.sum(axes, keepdims=True) * weight(step))
 

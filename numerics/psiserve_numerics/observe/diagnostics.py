@@ -61,9 +61,8 @@ def _wavenumber_table(grid: Grid, axis: int) -> Real:
     k, n = grid.wavenumbers(axis), grid.shape[axis]
     modes = np.abs(grid.mode_numbers(axis))
     # A standing wave, as the Nyquist mode is, has energy but no momentum of its own.
-    return np.array(
-        [np.where((2 * modes == n) | bool(grid.wall(axis)), 0.0, k), k**2, 3 * modes > n]
-    )
+    is_standing = (2 * modes == n) | bool(grid.wall(axis))
+    return np.array([np.where(is_standing, 0.0, k), k**2, 3 * modes > n])
 
 
 def _band_table(grid: Grid, axis: int) -> Real:
@@ -149,9 +148,7 @@ class Sampler:
             slabs.call(sums.largest_density, *peaks)
         else:
             slabs.call(sums.largest_total_density, *peaks, count, grid.size)
-        self._routine = Routine(
-            work.on() for work in (bands, slabs, *[further] * bool(self._turning))
-        )
+        self._routine = Routine(work.on() for work in (bands, slabs, further))
 
     def measure(self, t: float, step: float, energies: Energies) -> Sample:
         fourier, grid = self._fourier, self._fourier.grid

@@ -32,9 +32,8 @@ class EdgeWatch:
         self.state = EdgeState()
         # Nothing crosses a wall, so nothing has to join up there.
         has_join = not self.lines.wall
-        self._profiles = (
-            profiles(equation, first.grid, first.sample.max_density) if has_join else {}
-        )
+        density = first.sample.max_density
+        self._profiles = profiles(equation, first.grid, density) if has_join else {}
         self._first_peak = first.peak
         psi = self.lines.of(first.psi)
         heights = amplitude(psi)

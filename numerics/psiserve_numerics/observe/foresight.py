@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from psiserve_numerics.equation.profiles import profiles
-from psiserve_numerics.field.grid import along
 from psiserve_numerics.formula.measures import MeasureReader
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.observe.stiffness import ALL_DIGITS, UNITS, Extreme, describe
@@ -51,9 +50,8 @@ def _shadowing(spec: Spec, scope: Scope) -> str | None:
         for use in part.formulas()
     ]
     in_measures = MeasureReader(scope).variables
-    uses += [
-        (f"output.measure.{n}", formula, in_measures) for n, formula in spec.output.measure.items()
-    ]
+    for name, formula in spec.output.measure.items():
+        uses.append((f"output.measure.{name}", formula, in_measures))
     for field, formula, names in uses if spec.parameters.keys() & {"psi", *in_measures} else ():
         if hidden := sorted(scope.parameters.reached_from(formula).intersection(names)):
             return (
@@ -69,10 +67,7 @@ def _stiffness(spec: Spec) -> str | None:
     span, each = abs(scope.end - scope.start), round(_MOST_POINTS ** (1 / len(grid.points)))
     # Some of the grid's own points, with the origin among them.
     indices = [np.arange(n // 2 % (s := math.ceil(n / each)), n, s) for n in grid.points]
-    mesh = {
-        name: along(axis, (indices[axis] - grid.origin(axis)) * grid.spacing[axis])
-        for axis, name in enumerate(grid.axes)
-    }
+    mesh = {name: x.take(indices[axis], axis) for axis, (name, x) in enumerate(grid.mesh().items())}
     fastest = FreeWaves(equation := equation_of(spec), grid).fastest
     for name, profile in profiles(equation.without_uploads(), grid).items():
         values = profile.evaluate({**mesh, "t": (scope.start + scope.end) / 2})

@@ -212,8 +212,5 @@ class GridWatch:
 
 def _profiles(equation: Equation, first: Observation, prefix: str) -> dict[str, Expr]:
     """Of the terms that are formulas in space, by the field of the spec."""
-    return {
-        prefix + name: profile
-        for name, profile in profiles(equation, first.grid, first.sample.max_density).items()
-        if profile.variables - {"t"}
-    }
+    found = profiles(equation, first.grid, first.sample.max_density)
+    return {prefix + name: each for name, each in found.items() if each.variables - {"t"}}

@@ -61,8 +61,7 @@ def _least_growth(equation: Equation, seen: Observation) -> float:
     grid, scope = seen.grid, equation.scope
     j, *place = map(int, np.unravel_index(np.abs(seen.psi).argmax(), seen.psi.shape))
     densities = [np.abs(each[tuple(place)]) ** 2 * _AHEAD for each in seen.psi]
-    values = {name: grid.coordinates(n)[place[n]] for n, name in enumerate(grid.axes)}
-    values |= scope.of_densities(densities)
+    values = grid.point(place) | scope.of_densities(densities)
     values["t"] = np.linspace(seen.t, scope.end, 257)
     growth = -equation.plan.loss[j].evaluate(values)
     return float(np.min(growth * math.copysign(1, scope.end - scope.start)))

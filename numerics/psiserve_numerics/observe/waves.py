@@ -21,16 +21,13 @@ class FreeWaves:
     def __init__(self, equation: Equation, grid: Grid) -> None:
         self._scope, self._grid = equation.scope, grid
         own, *others = (each.structure.modes for each in equation.primary)
-        known = (
-            {at: e for at, e in each.items() if NONLOCAL not in e.variables} for each in others
-        )
+        known = ({at: e for at, e in m.items() if NONLOCAL not in e.variables} for m in others)
         entries = added(*known)
         self._rates = [parts(e).imag for (j, n), e in entries.items() if j == n and has_waves(e)]
         entries = {(j, n): e if j < n else parts(e).real for (j, n), e in entries.items() if j <= n}
         # Whether all go as k²/2m, but for a constant.
-        self.is_plain = equation.plan.has_usual_dispersion and not any(
-            map(has_waves, entries.values())
-        )
+        has_more = any(map(has_waves, entries.values()))
+        self.is_plain = equation.plan.has_usual_dispersion and not has_more
         self._dispersion, self._entries = set(own.values()), added(own, entries)
         self._moves = any("t" in each.variables for each in self._entries.values())
         self._speeds: dict[int, tuple[float, Real]] = {}
@@ -104,7 +101,5 @@ class FreeWaves:
         """The largest mass, where the dispersion has one."""
         if self.is_plain:
             return self._scope.mass
-        return max(
-            1 / abs(inverse_mass(each, self._scope.k_squared) or 1 / self._scope.mass)
-            for each in self._dispersion
-        )
+        inverses = (inverse_mass(each, self._scope.k_squared) for each in self._dispersion)
+        return max(1 / abs(each or 1 / self._scope.mass) for each in inverses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -53,11 +54,8 @@ def film(stored: Stored, *, log: bool, measure: str | None) -> tuple[int, Iterat
     """The number of frames, and each in turn. All have one scale."""
     if measure is None:
         views = [snapshot_views(stored, n) for n in frames(stored.variables["time"].shape[0])]
-        histories = density_histories(stored)
-        return len(views), (
-            snapshot_figure(v, stored.name, is_log=log, frames=views, histories=histories)
-            for v in views
-        )
+        draw = partial(snapshot_figure, frames=views, histories=density_histories(stored))
+        return len(views), (draw(each, stored.name, is_log=log) for each in views)
     if measure not in (names := measures_with_axes(stored)):
         raise NothingToDrawError(f"a film needs a measure with an axis; {_among(measure, names)}")
     times = stored.series("sample_time")
@@ -65,9 +63,8 @@ def film(stored: Stored, *, log: bool, measure: str | None) -> tuple[int, Iterat
     values = np.concatenate([_values(plot).ravel() for plot in plots.values()])
     finite = values[np.isfinite(values)]
     limits = (finite.min(), finite.max()) if finite.size and np.ptp(finite) else None
-    return len(plots), (
-        _sheet([replace(plot, limits=limits)], stored, float(times[n])) for n, plot in plots.items()
-    )
+    sheets = (_sheet([replace(plots[n], limits=limits)], stored, float(times[n])) for n in plots)
+    return len(plots), sheets
 
 
 def _sheet(plots: Sequence[Plot], stored: Stored, subject: str | float) -> Picture:

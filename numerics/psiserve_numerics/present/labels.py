@@ -25,9 +25,8 @@ def units_by_label(stored: Stored) -> dict[str, str]:
     found.setdefault("potential", found["energy"])
     found["chemical_potential"] = found["energy"]
     # Neither a pure number nor a measure of an unknown kind has one to show.
-    return {
-        label: _typeset(unit) for label, unit in found.items() if unit != "1" and " " not in unit
-    }
+    shown = (label for label, unit in found.items() if unit != "1" and " " not in unit)
+    return {label: _typeset(found[label]) for label in shown}
 
 
 def _typeset(unit: str) -> str:

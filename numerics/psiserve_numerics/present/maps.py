@@ -28,9 +28,8 @@ def density_histories(stored: Stored) -> list[Map]:
     maps = []
     for field in stored.fields():
         axes, density = _history(field, "psi", "time", lambda psi: np.abs(psi) ** 2)
-        maps.append(
-            Map(named("density |ψ|²", field.label), axes, density, (0.0, float(density.max())))
-        )
+        label = named("density |ψ|²", field.label)
+        maps.append(Map(label, axes, density, (0.0, float(density.max()))))
     return maps
 
 

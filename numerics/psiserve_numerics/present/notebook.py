@@ -11,10 +11,8 @@ _SOLVER = ("error_estimate", "grid_error_estimate", "steps", "solve_seconds")
 def summary_facts(spec: Mapping[str, Any], summary: Mapping[str, Any] | None) -> dict[str, str]:
     facts = {"grid": " × ".join(map(str, spec["grid"]["points"])), "method": spec["method"]["name"]}
     if summary:
-        outcome = {
-            "chemical_potential": summary["chemical_potential"],
-            **(summary.get("final") or {}),
-        }
+        outcome = {"chemical_potential": summary["chemical_potential"]}
+        outcome |= summary.get("final") or {}
         facts |= {name: f"{value:.8g}" for name, value in outcome.items() if value is not None}
         if summary["steps"]:
             figures = ((name, summary.get(name)) for name in _SOLVER)

@@ -78,9 +78,8 @@ def finish(axes: Axes) -> None:
     axes.grid(alpha=0.3)
     lines = axes.lines[:: math.ceil(len(axes.lines) / MOST_IN_LEGEND)]
     if len(lines) > 1:
-        axes.legend(
-            lines, [str(line.get_label()) for line in lines], frameon=False, fontsize="small"
-        )
+        labels = [str(line.get_label()) for line in lines]
+        axes.legend(lines, labels, frameon=False, fontsize="small")
 
 
 def colour(n: int, count: int) -> Any:
@@ -88,13 +87,10 @@ def colour(n: int, count: int) -> Any:
 
 
 def _draw_chart(axes: Axes, chart: Chart) -> None:
-    style: dict[str, Any] = {
-        "linewidth": 0 if chart.words else 1.2,
-        "marker": "o" * chart.has_marks,
-    }
+    width, marker = 0 if chart.words else 1.2, "o" * chart.has_marks
     for n, (label, curve) in enumerate(chart.curves.items()):
         (places, values), hue = curve, colour(n, len(chart.curves))
-        axes.plot(places, values, label=_plain(label), color=hue, ms=4, **style)
+        axes.plot(places, values, label=_plain(label), color=hue, ms=4, lw=width, marker=marker)
         if (error := chart.errors.get(label)) is None:
             continue
         if chart.has_marks:

@@ -55,13 +55,10 @@ def snapshot_views(stored: Stored, n: int, through: Sequence[int] = ()) -> list[
 def _snapshot_view(stored: Stored, n: int, through: Sequence[int]) -> View:
     t = float(stored.row("time", n))
     view, backdrop = view_of(stored.grid, t, stored.slabs("psi", n), through), Backdrop(stored)
-    panels = [
-        panel
-        if panel.phase is None
-        else replace(panel, backdrop=backdrop.on(panel.axes, panel.cut, t))
-        for panel in view.panels
-    ]
-    return replace(view, panels=panels, component=stored.label, units=units_by_label(stored))
+    for panel in view.panels:
+        if panel.phase is not None:
+            panel.backdrop.update(backdrop.on(panel.axes, panel.cut, t))
+    return replace(view, component=stored.label, units=units_by_label(stored))
 
 
 def view_of(grid: Grid, t: float, slabs: Iterable[Array], through: Sequence[int] = ()) -> View:
@@ -119,10 +116,8 @@ class _Plane:
     """Each pixel has the mean density of its block of points, and the phase of the middle one."""
 
     def __init__(self, grid: Grid, *axes: int) -> None:
-        self._edges = [
-            np.append(np.arange(0, n, math.ceil(n / _MOST_ON_PLANE)), n)
-            for n in (grid.points[axis] for axis in axes)
-        ]
+        sizes = (grid.points[axis] for axis in axes)
+        self._edges = [np.append(np.arange(0, n, math.ceil(n / _MOST_ON_PLANE)), n) for n in sizes]
         self._middles = [(edges[:-1] + edges[1:] - 1) // 2 for edges in self._edges]
         self.axes = {
             grid.axes[axis]: grid.coordinates(axis)[edges[:-1]]

@@ -106,14 +106,8 @@ def _measure_fields(measures: Measures, scope: Scope) -> float:
     steps = [s for s in measures.steps.values() if s.argument.domain.is_whole]
     given = {*field_names("psi", scope), *field_names("psi0", scope), *measures.steps}
     made = [s.argument for s in steps if s.result.axes or s.place] + [*measures.results.values()]
-    scratch = max(
-        (
-            _bytes(q.domain, q.formula.is_complex)
-            for q in made
-            if q.formula.operands or q.formula.variables - given
-        ),
-        default=0,
-    )
+    made = [q for q in made if q.formula.operands or q.formula.variables - given]
+    scratch = max((_bytes(q.domain, q.formula.is_complex) for q in made), default=0)
     further = sum(_FURTHER_FIELDS.get(step.function, 0) for step in steps)
     inputs = scope.count * any(map(measures.uses, field_names("psi0", scope)))
     # A mixture's transforms need scratch for a single field.

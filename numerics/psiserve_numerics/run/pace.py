@@ -182,6 +182,5 @@ class TimeLeft:
         while len(marks) > 1 and seconds - marks[1][0] > window and marks[1][1] < fraction:
             marks.popleft()
         then, before = marks[0]
-        return (
-            (seconds - then) * (1 - fraction) / (fraction - before) if fraction > before else None
-        )
+        gained = fraction - before
+        return (seconds - then) * (1 - fraction) / gained if gained > 0 else None

@@ -133,20 +133,16 @@ class EquationSpec(Section):
     def problems(self, scope: Scope) -> Problems:
         is_sound = True
         for term in self.terms():
-            found = [
-                (use.location, why) for use in term.formulas() if (why := scope.problem_with(use))
-            ]
+            checked = ((use.location, scope.problem_with(use)) for use in term.formulas())
+            found = [(at, why) for at, why in checked if why]
             for at, why in found or term.problems(scope):
                 is_sound &= not why
                 yield (term.name, *at), why
         for each in self.build(scope).contributions if is_sound and scope.grid.walls else ():
             # What is made of another term has that term's faults too.
             if (is_sound or not each.is_secondary) and (reason := problem_with_walls(each)):
-                is_sound = False
-                yield (
-                    (each.term.split(".")[1],),
-                    f"{reason}, or take the walls out of grid.boundary",
-                )
+                is_sound, name = False, each.term.removeprefix("equation.")
+                yield (name,), f"{reason}, or take the walls out of grid.boundary"
 
 
 @cache

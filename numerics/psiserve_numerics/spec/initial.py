@@ -36,12 +36,9 @@ def _has_some(mass: Any) -> Any:
 
 
 Masses = float | tuple[float, ...]
-_Masses = Annotated[
-    _Mass | tuple[_Share, ...], one_or_each(_Mass, _Share), AfterValidator(_has_some)
-]
-_Scaling = Annotated[
-    Positive | tuple[_Share, ...], one_or_each(Positive, _Share), AfterValidator(_has_some)
-]
+_HAS_SOME = AfterValidator(_has_some)
+_Masses = Annotated[_Mass | tuple[_Share, ...], one_or_each(_Mass, _Share), _HAS_SOME]
+_Scaling = Annotated[Positive | tuple[_Share, ...], one_or_each(Positive, _Share), _HAS_SOME]
 _Entry = Annotated[Number, Field(ge=0, allow_inf_nan=False)]
 _Table = tuple[tuple[_Entry, _Entry], ...]
 _TABLE = TypeAdapter(_Table)

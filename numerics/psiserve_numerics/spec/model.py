@@ -54,9 +54,8 @@ def _component_names(names: tuple[str, ...]) -> tuple[str, ...]:
         raise ValueError(f'give 1 to {MOST_COMPONENTS} names, such as ["a", "b"]')
     for n, name in enumerate(names):
         if not re.fullmatch("[A-Za-z0-9_]{1,20}", name):
-            refuse(
-                ((n,), "formulas use it as in density_a, so use 1 to 20 ASCII letters, digits or _")
-            )
+            rule = "use 1 to 20 ASCII letters, digits or _"
+            refuse(((n,), f"formulas use it as in density_a, so {rule}"))
         if name in names[:n]:
             refuse(((n,), "an earlier component has this name; choose another"))
     return names
@@ -143,17 +142,14 @@ def _problems_with_parameters(scope: Scope) -> Iterator[tuple[Location, str]]:
     """Each may use whatever any formula may. Whether that suits its place shows there."""
     reader = MeasureReader(scope)
     for name in scope.parameters.given:
-        if not (problem := _problem_with_name(name)) and (
-            problem := reader.problem_with_parameter(name)
-        ):
-            # What is no measure may still be a part of a term.
-            uses = [FormulaUse((), name, domain, if_complex=None) for domain in ("field", "rate")]
-            is_term = any(
-                not scope.problem_with(u) and scope.parse(name, u.domain).variables for u in uses
-            )
-            problem = None if is_term else problem
-        if problem:
+        if problem := _problem_with_name(name):
             yield ("parameters", name), problem
+        elif problem := reader.problem_with_parameter(name):
+            # What is no measure may still be a part of a term.
+            uses = (FormulaUse((), name, domain, if_complex=None) for domain in ("field", "rate"))
+            sound = (use.domain for use in uses if not scope.problem_with(use))
+            if not any(scope.parse(name, domain).variables for domain in sound):
+                yield ("parameters", name), problem
 
 
 def _problem_with_name(name: str) -> str | None:

@@ -58,13 +58,10 @@ class _Analysis:
 
     def _of_name(self, name: str) -> Kind | None:
         if not (step := self._steps.get(name)):
-            return self._fields.get(
-                name.partition("_")[0], _WAVE_NUMBER if name[0] == "k" else LENGTH
-            )
-        kind, along = (
-            self.kind(step.argument.formula),
-            _WAVE_NUMBER if step.argument.domain.is_spectral else LENGTH,
-        )
+            coordinate = _WAVE_NUMBER if name[0] == "k" else LENGTH
+            return self._fields.get(name.partition("_")[0], coordinate)
+        kind = self.kind(step.argument.formula)
+        along = _WAVE_NUMBER if step.argument.domain.is_spectral else LENGTH
         powers = {"integral": len(step.axes), "fourier": len(step.axes), "derivative": -1}
         return None if kind is None else kind.times(along, powers.get(step.function, 0))
 

@@ -37,10 +37,8 @@ def problems_with_method(method: AnyMethod, equation: Equation) -> _Problems:
 def problems_with_checks(
     checks: Sequence[str], equation: Equation, has_white_noise: bool
 ) -> _Problems:
-    one_way = (
-        each.term for each in equation.contributions if each.is_random or each.is_dissipative
-    )
-    for term in dict.fromkeys(one_way):
+    one_way = (each for each in equation.contributions if each.is_random or each.is_dissipative)
+    for term in dict.fromkeys(each.term for each in one_way):
         reason = f"{term} has no meaning backwards in time"
         if equation.scope.end < equation.scope.start:
             yield ("time", "end"), f"{reason}; end after the start"

@@ -22,9 +22,8 @@ def _length(unit: str) -> str:
 def _time(unit: str) -> str:
     """xarray would take a time in "seconds", and no other spelling, for a calendar's."""
     size_of(unit, TIME, "time, such as ms")
-    return (
-        unit.removesuffix("s") if unit.endswith(("days", "hours", "minutes", "seconds")) else unit
-    )
+    is_plural = unit.endswith(("days", "hours", "minutes", "seconds"))
+    return unit.removesuffix("s") if is_plural else unit
 
 
 def _in_kilograms(particle: str) -> float:
@@ -32,10 +31,8 @@ def _in_kilograms(particle: str) -> float:
     if not unit:
         raise ValueError('give a number and its unit, such as "86.909 amu" or "1e-22 eV"')
     program = parse(formula)
-    if (
-        program.is_complex
-        or not 1e-100 < (mass := float(program.evaluate({})) * kilograms(unit)) < 1e50
-    ):
+    mass = 0.0 if program.is_complex else float(program.evaluate({})) * kilograms(unit)
+    if not 1e-100 < mass < 1e50:
         raise ValueError("the particle needs a positive mass of a sensible size")
     return mass
 

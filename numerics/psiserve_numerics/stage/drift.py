@@ -171,9 +171,8 @@ class Drift:
     ) -> None:
         """`matrix` is indexed [real or imaginary, j, l, ky, kz, kx]."""
         _, count, _, ny, _, nx = matrix.shape
-        parts = (
-            self._fourier.bands.of(part, axis=2) if ny > 1 else address_of(part) for part in matrix
-        )
+        bands = self._fourier.bands
+        parts = (bands.of(part, axis=2) if ny > 1 else address_of(part) for part in matrix)
         entries = [each // 8 for each in matrix.strides[1:3]][:: -1 if is_adjoint else 1]
         steps = [out.pitch, psi.pitch, *entries, nx * (ny > 1), nx > 1, -1 if is_adjoint else 1]
         scratch = self._fourier.new_tile((count + 1) * products.MIXED_POINTS, np.complex128).address

@@ -61,14 +61,11 @@ class Energies:
         energies = defaultdict(float, {"kinetic_energy": 0.0, **others})
         if self._on.plan.has_usual_dispersion:
             energies["kinetic_energy"] = float(kinetic @ self._weights)
+        sums = self._weights[0] * quartic / 2, angular @ self._weights
         for each, cubic in zip(self._named, self._cubic, strict=True):
-            sums = (
-                (cubic, self._weights[0] * quartic / 2),
-                (each.structure.rotation, angular @ self._weights),
-            )
-            energies[each.energy or ""] += sum(
-                float(f.evaluate({"t": t}) * n) for f, n in sums if f
-            )
+            pairs = zip((cubic, each.structure.rotation), sums, strict=True)
+            shares = (float(factor.evaluate({"t": t}) * n) for factor, n in pairs if factor)
+            energies[each.energy or ""] += sum(shares)
         return energies
 
     @property

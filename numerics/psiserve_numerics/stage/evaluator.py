@@ -167,9 +167,8 @@ class Evaluator:
                 self.known[node] = found
             return found
 
-        found = fold(
-            formulas, value, lambda n: n in self.known or self._registers.is_steady(n), live
-        )
+        is_steady = self._registers.is_steady
+        found = fold(formulas, value, lambda node: node in self.known or is_steady(node), live)
         self._held |= {each.address.base for each in found}
         self._taken = set(self._held)
         self.known.update(zip(formulas, found, strict=True))

@@ -138,6 +138,5 @@ class RotatingFrame:
         slabs, (u, v), (_, ny, nz) = self._fourier.slabs, self._axes[form], self._fourier.grid.shape
         along = self._ones if along_z is None else along_z
         phase = slabs.of(u), v, self._forms[component, form], along, self._rows, scale
-        work.call(
-            flows.quadratic_phase, psi.start, slabs.size(), [ny, nz, psi.plane, psi.row], *phase
-        )
+        layout = [ny, nz, psi.plane, psi.row]
+        work.call(flows.quadratic_phase, psi.start, slabs.size(), layout, *phase)

@@ -79,10 +79,8 @@ class Coupling(Term[Rows]):
         for use in self.formulas():
             entry = scope.parse(use.formula, "either")
             if has_waves(entry) and entry.variables & set(scope.axes):
-                yield (
-                    use.location,
-                    "an entry is a formula in space or in k, but not in both; remove one",
-                )
+                rule = "an entry is a formula in space or in k, but not in both"
+                yield use.location, f"{rule}; remove one"
         for j, other in _unlike_their_mirror(self.given, "either", scope):
             mirror = f"the conjugate of its mirror, {listed(self.given[other][j]):.80}"
             remedy = "real, and give a decay as equation.loss" if j == other else mirror

@@ -35,10 +35,8 @@ class Potential(Term[One | tuple[One, ...]]):
 
     def contributions(self, scope: Scope) -> Iterator[Contribution]:
         each: tuple[One, ...] = scope.each(self.given)
-        potentials = (
-            v.values if isinstance(v, FieldName) else scope.parse(v, "space") for v in each
-        )
-        yield self._adds(scope, times_psi(potentials, scope), "trap")
+        traps = (v.values if isinstance(v, FieldName) else scope.parse(v, "space") for v in each)
+        yield self._adds(scope, times_psi(traps, scope), "trap")
 
     def written(self) -> tuple[str, ...]:
         if isinstance(self.given, FieldName) or self._has_arrays:

@@ -82,10 +82,8 @@ class Gravity(Term[GravitySpec]):
         yield ("masses",), scope.problem_with_list(self.given.masses)
         cells = scope.grid.spacing
         if self.given.solver == "hockney" and max(cells) > min(cells) * (1 + 1e-12):
-            yield (
-                ("solver",),
-                'Hockney\'s method needs cells with equal sides; use "spectral" instead',
-            )
+            rule = "Hockney's method needs cells with equal sides"
+            yield ("solver",), f'{rule}; use "spectral" instead'
 
 
 class Response(Term[str | float]):

@@ -42,10 +42,8 @@ class Loss(Term[Formulas]):
                 yield use.location, f"a {self.name} cannot be negative; give it as equation.{other}"
             elif has_waves(rate) and outside - WAVE_NUMBERS - {"t"}:
                 rule = "a rate in k can use space and the density only inside an integral"
-                yield (
-                    use.location,
-                    f"{rule}; write anything else in equation.extra, with multiplier()",
-                )
+                remedy = "write anything else in equation.extra, with multiplier()"
+                yield use.location, f"{rule}; {remedy}"
 
 
 class Gain(Loss):
@@ -67,9 +65,8 @@ class AbsorberSpec(Section):
 
     @model_validator(mode="after")
     def _fill_strength(self) -> Self:
-        return self.model_copy(
-            update={"strength": self.strength or 250 / MASS.get() / self.width**2}
-        )
+        strength = self.strength or 250 / MASS.get() / self.width**2
+        return self.model_copy(update={"strength": strength})
 
 
 class Absorber(Term[AbsorberSpec]):

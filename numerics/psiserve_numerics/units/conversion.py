@@ -79,9 +79,8 @@ class Conversion:
         self.spec: dict[str, Any] = self._converted(given, ())
         named = self.spec.get("parameters")
         named = named.items() if isinstance(named, Mapping) else ()
-        self._parameters = Parameters(
-            constants | {n: v for n, v in named if isinstance(v, str | float | int)}
-        )
+        usable = {name: value for name, value in named if isinstance(value, str | float | int)}
+        self._parameters = Parameters(constants | usable)
 
     def problems(self) -> Iterator[tuple[Location, str]]:
         yield from self._problems
@@ -89,10 +88,8 @@ class Conversion:
             try:
                 parse(formula, (), self._parameters)
             except FormulaError as error:
-                yield (
-                    at,
-                    f"only a constant may end in a unit, so give the unit to a parameter; {error}",
-                )
+                rule = "only a constant may end in a unit"
+                yield at, f"{rule}, so give the unit to a parameter; {error}"
 
     def _converted(self, value: Any, at: Location) -> Any:
         if len(at) > 6:  # deeper than any field

@@ -312,9 +312,8 @@ def quadratic_phase(
                 rows[2 * lines + b], rows[3 * lines + b] = phase.real, phase.imag
         else:
             for b in range(lines):
-                phase = complex(rows[b], rows[lines + b]) * complex(
-                    rows[2 * lines + b], rows[3 * lines + b]
-                )
+                factor = complex(rows[2 * lines + b], rows[3 * lines + b])
+                phase = complex(rows[b], rows[lines + b]) * factor
                 rows[b], rows[lines + b] = phase.real, phase.imag
         age, to = age + 1, a * layout[2]
         if size == 1:

@@ -155,9 +155,8 @@ def mix(
                     at, entry = 2 * other * most, row + other * steps[3]
                     if steps[5]:
                         for n in range(length):
-                            _add_product(
-                                scratch, total + n, at + n, real[entry + n], sign * imag[entry + n]
-                            )
+                            a, b = real[entry + n], sign * imag[entry + n]
+                            _add_product(scratch, total + n, at + n, a, b)
                     else:
                         a, b = real[entry], sign * imag[entry]
                         for n in range(length):
