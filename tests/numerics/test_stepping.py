@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from physics import ACCURATE_METHODS, Discard, exact_soliton, soliton
 from psiserve_numerics import Spec, simulate
-from psiserve_numerics.methods import named
+from psiserve_numerics.methods import control
 from psiserve_numerics.run.run import Run
 
 ONE_OF_EACH = ["ifc", "ssa", {"name": "ss4", "step": 0.01}, {"name": "rkn4", "step": 0.01}]
@@ -75,7 +75,7 @@ def test_an_offset_in_the_potential_changes_only_the_phase(method):
 
 @pytest.mark.parametrize("name", ["dp54", "tsit54", "fehlberg78", "dop853", "ssa"])
 def test_a_far_too_large_first_step_leaves_no_trace(name, monkeypatch):
-    monkeypatch.setattr(named, "_FIRST_STEP", 1.0)
+    monkeypatch.setattr(control, "_FIRST_STEP", 1.0)
     result = simulate(soliton(end=5, method=ACCURATE_METHODS[name], output={"snapshots": 2}))
     assert result.summary.rejected_steps >= 2
     assert_allclose(result.psi[-1], exact_soliton(result.coordinates["x"], 5), atol=1e-8)
