@@ -64,7 +64,7 @@ class Baseline:
 
     def ifc(self, tolerance: float) -> tuple[Complex, float]:
         began, tableau = time.perf_counter(), TABLEAUX["dp54"]
-        errors = np.array([*tableau.b, 0]) - tableau.estimates[0].weights
+        errors = np.array([*tableau.b, 0]) - tableau.estimates[4]
 
         def slope(psi_hat: Complex, gauge: float) -> Complex:
             psi = self._ifft(psi_hat)

@@ -1,5 +1,6 @@
 """The order of every method and of every embedded estimate, measured."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.methods.lawson import LawsonStepper
 from psiserve_numerics.methods.splitting import EmbeddedSplitStepper
+from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
 from psiserve_numerics.spec.model import equation_of
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
@@ -84,6 +86,19 @@ def loaded(equation, make, start=0.3):
     return stepper
 
 
+@pytest.mark.parametrize("tableau", TABLEAUX.values(), ids=TABLEAUX)
+def test_the_rows_of_a_tableau_have_their_sums_to_rounding(tableau):
+    rows = [*tableau.a, tableau.b, *tableau.estimates.values()]
+    sums = [*tableau.c[1:], 1, *[1] * len(tableau.estimates)]
+    assert list(map(math.fsum, rows)) == pytest.approx(sums, rel=0, abs=2e-14)
+
+
+@pytest.mark.parametrize("scheme", [*SPLITTINGS.values(), RKN4_COMPANION], ids=[*SPLITTINGS, "ssa"])
+def test_the_kicks_and_the_drifts_each_make_one_step_to_rounding(scheme):
+    sums = [math.fsum(move.weight for move in scheme.moves[n::2]) for n in (0, 1)]
+    assert sums == pytest.approx([1, 1], rel=0, abs=1e-15)
+
+
 ESTIMATES = [(name, n) for name, t in TABLEAUX.items() for n in range(len(t.estimates))]
 
 
@@ -92,7 +107,7 @@ ESTIMATES = [(name, n) for name, t in TABLEAUX.items() for n in range(len(t.esti
 def test_order_of_each_embedded_solution(name, n, equation):
     stepper = loaded(equation, lambda h: LawsonStepper(h, TABLEAUX[name], gauge=True))
     power = measured_order(lambda count: stepper.estimates(0.3, 1 / count)[n], floor=1e-17)
-    assert power == pytest.approx(TABLEAUX[name].estimates[n].order + 1, abs=0.2)
+    assert power == pytest.approx(list(TABLEAUX[name].estimates)[n] + 1, abs=0.2)
 
 
 @pytest.mark.parametrize("equation", EQUATIONS)

@@ -72,4 +72,4 @@ def _splitting(name: str, equation: Equation) -> Scheme:
 
 def bare_tableau(name: str) -> Tableau:
     """`auto` has no use for the embedded estimates, and without them a step needs less memory."""
-    return replace(TABLEAUX[name], estimates=())
+    return replace(TABLEAUX[name], estimates={})

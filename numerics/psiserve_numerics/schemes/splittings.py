@@ -37,11 +37,6 @@ class Splitting:
     is_nystrom: bool = False
     is_symmetric: bool = True
 
-    def __post_init__(self) -> None:
-        for alike in (self.moves[::2], self.moves[1::2]):
-            if abs(math.fsum(move.weight for move in alike) - 1) > 1e-15:
-                raise ValueError(f"the weights of {self.source} do not sum to 1")
-
     @cached_property
     def moves(self) -> tuple[Move, ...]:
         turns = (self.kicks, self.drifts) if self.first == "kick" else (self.drifts, self.kicks)

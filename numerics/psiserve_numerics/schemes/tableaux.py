@@ -1,18 +1,9 @@
 """Embedded Runge–Kutta tableaux for the integrating factor. A new one needs only an entry."""
 
-import math
 from dataclasses import dataclass
 from itertools import zip_longest
 
 Row = tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The weights of an embedded solution of lower order."""
-
-    order: int
-    weights: Row
 
 
 @dataclass(frozen=True)
@@ -28,14 +19,9 @@ class Tableau:
     c: Row
     a: tuple[Row, ...]
     b: Row
-    # Together they give an error that falls as the step to the power `order`.
-    estimates: tuple[Estimate, ...]
-
-    def __post_init__(self) -> None:
-        rows = [*zip(self.a, self.c[1:], strict=True), (self.b, 1)]
-        rows += [(estimate.weights, 1) for estimate in self.estimates]
-        if any(abs(math.fsum(row) - total) > 2e-14 for row, total in rows):
-            raise ValueError(f"a row of the tableau of {self.source} has the wrong sum")
+    # The weights of the embedded solutions, by their orders. Together they give an error that falls
+    # as the step to the power `order`.
+    estimates: dict[int, Row]
 
     @property
     def goes_back(self) -> bool:
@@ -44,10 +30,8 @@ class Tableau:
 
     @property
     def error_weights(self) -> list[Row]:
-        return [
-            tuple(b - e for b, e in zip_longest(self.b, estimate.weights, fillvalue=0.0))
-            for estimate in self.estimates
-        ]
+        pairs = (zip_longest(self.b, row, fillvalue=0.0) for row in self.estimates.values())
+        return [tuple(b - e for b, e in row) for row in pairs]
 
     @property
     def slots(self) -> list[int]:
@@ -79,10 +63,9 @@ TABLEAUX = {
             (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
         ),
         b=(35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
-        estimates=(
-            Estimate(4, (5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100,
-                         1 / 40)),
-        ),
+        estimates={
+            4: (5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40),
+        },
     ),
     "tsit54": Tableau(
         source="Tsitouras, 2011",
@@ -98,11 +81,10 @@ TABLEAUX = {
         ),
         b=(0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
            2.324710524099774),
-        estimates=(
-            Estimate(4, (0.09468075576583945, 0.009183565540343254, 0.4877705284247616,
-                         1.234297566930479, -2.7077123499835256, 1.866628418170587,
-                         0.015151515151515152)),
-        ),
+        estimates={
+            4: (0.09468075576583945, 0.009183565540343254, 0.4877705284247616, 1.234297566930479,
+                -2.7077123499835256, 1.866628418170587, 0.015151515151515152),
+        },
     ),
     "fehlberg78": Tableau(
         source="Fehlberg, 1968",
@@ -125,10 +107,9 @@ TABLEAUX = {
              33 / 164, 12 / 41, 0, 1),
         ),
         b=(0, 0, 0, 0, 0, 34 / 105, 9 / 35, 9 / 35, 9 / 280, 9 / 280, 0, 41 / 840, 41 / 840),
-        estimates=(
-            Estimate(7, (41 / 840, 0, 0, 0, 0, 34 / 105, 9 / 35, 9 / 35, 9 / 280, 9 / 280,
-                         41 / 840, 0, 0)),
-        ),
+        estimates={
+            7: (41 / 840, 0, 0, 0, 0, 34 / 105, 9 / 35, 9 / 35, 9 / 280, 9 / 280, 41 / 840, 0, 0),
+        },
     ),
     "dop853": Tableau(
         source="Hairer, Nørsett and Wanner, 1993",
@@ -159,13 +140,13 @@ TABLEAUX = {
         b=(0.054293734116568765, 0, 0, 0, 0, 4.450312892752409, 1.8915178993145003,
            -5.801203960010585, 0.3111643669578199, -0.1521609496625161, 0.20136540080403034,
            0.04471061572777259),
-        estimates=(
-            Estimate(5, (0.04117368912237389, 0, 0, 0, 0, 5.675469339128614, 2.3872768489717506,
-                         -7.465581142465571, 0.6614932157077935, -0.48634006837553356,
-                         0.11944219431891463, 0.06706592359165889)),
-            Estimate(3, (0.2440944881889764, 0, 0, 0, 0, 0, 0, 0, 0.7338466882816118, 0, 0,
-                         0.022058823529411766)),
-        ),
+        estimates={
+            5: (0.04117368912237389, 0, 0, 0, 0, 5.675469339128614, 2.3872768489717506,
+                -7.465581142465571, 0.6614932157077935, -0.48634006837553356, 0.11944219431891463,
+                0.06706592359165889),
+            3: (0.2440944881889764, 0, 0, 0, 0, 0, 0, 0, 0.7338466882816118, 0, 0,
+                0.022058823529411766),
+        },
     ),
 }
 # fmt: on
