@@ -153,13 +153,12 @@ def test_apply_potential(rng, psi):
 
 
 def test_the_density_and_its_sums(psi):
-    density, found = np.empty(SHAPE), np.zeros(3)
+    density, found = np.empty(SHAPE), np.zeros(2)
     call(flows.fill_density, density, psi, SIZE)
     assert_allclose(density, abs(psi) ** 2, rtol=1e-15)
-    call(sums.add_up, found, density, SIZE)
-    call(sums.add_squares, found[1:], psi.view(float), 2 * SIZE)
-    call(sums.largest_density, found[2:], psi, SIZE)
-    assert_allclose(found, [density.sum(), density.sum(), density.max()], rtol=1e-13)
+    call(sums.add_squares, found, psi.view(float), 2 * SIZE)
+    call(sums.largest_density, found[1:], psi, SIZE)
+    assert_allclose(found, [density.sum(), density.max()], rtol=1e-13)
     psi[3, 2, 1] = -np.nan
     call(sums.largest_density, found, psi, SIZE)
     assert np.isnan(found[0])

@@ -14,7 +14,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Integers
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.kernels import driver, sums
+from psiserve_numerics.field.kernels import driver
 from psiserve_numerics.field.kernels.compiler import Kernel
 from psiserve_numerics.field.kernels.intrinsics import MOST_ARGUMENTS
 
@@ -106,9 +106,6 @@ class Pass:
         self, ufunc: np.ufunc, size: Argument, values: Argument, result: Argument, kind: str = "d"
     ) -> None:
         """The sum of doubles or of complex numbers by `np.add`, or the largest by `np.maximum`."""
-        if ufunc is np.add and kind == "d":
-            self.call(sums.add_up, result, values, size)
-            return
         self.copy(1, 0j if ufunc is np.add else -np.inf, result, kind)
         types, steps = f"{kind}{kind}->{kind}", (0, np.dtype(kind).itemsize, 0)
         self.apply(ufunc, size, result, values, result, types=types, steps=steps)

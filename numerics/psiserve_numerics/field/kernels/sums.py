@@ -34,15 +34,6 @@ def apply_potential(
 
 
 @summing_kernel
-def add_up(total: Real, values: Real, size: int) -> None:
-    """total = sum(values)"""
-    result = 0.0
-    for j in range(size):
-        result += values[j]
-    total[0] = result
-
-
-@summing_kernel
 def add_squares(total: Real, values: Real, size: int) -> None:
     """total = sum(values**2)"""
     result = 0.0
