@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 from psiserve_numerics.equation.events import UNSEEN_SHARE, Events
@@ -10,8 +11,9 @@ from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.formula.variation import MOST_SCALES
 from psiserve_numerics.methods.interfaces import EmbeddedStepper, Holder, Stepper
-from psiserve_numerics.stage.hamiltonian import Hamiltonian
-from psiserve_numerics.state import IntegrationState
+from psiserve_numerics.observe.diagnostics import Sampler
+from psiserve_numerics.report import Effort, Sample
+from psiserve_numerics.state import ErrorsSpent, IntegrationState
 
 _SAFETY = 0.9
 MOST_GROWTH = 3.0
@@ -46,31 +48,57 @@ def step_factor(error: float, tolerance: float, power: int) -> float:
     return min(max(ideal, _MOST_SHRINKAGE), MOST_GROWTH)
 
 
-class Control(ABC):
-    """The clock and the counts of one integration."""
+class NamedIntegration(ABC):
+    """A stepper on the spec's own grid, with a clock and counts. Subclasses choose the steps."""
 
-    def __init__(self, stepper: Holder, start: float) -> None:
-        self.stepper, self.t, self.last_step = stepper, start, 0.0
-        self.steps = self.rejected_steps = 0
+    def __init__(self, name: str, stepper: Holder, scope: Scope) -> None:
+        self.name, self.stepper, self.scope = name, stepper, scope
+        self._hamiltonian, self.fourier = stepper.hamiltonian, stepper.hamiltonian.fourier
+        self.t, self.last_step, self.steps, self.rejected_steps = scope.start, 0.0, 0, 0
         self.loosest_tolerance, self.doubtful_from = 0.0, math.inf
 
     @abstractmethod
-    def advance(self, target: float) -> bool:
-        """Try one step towards `target` and say whether it was taken. The last lands exactly."""
+    def advance(self, target: float) -> bool: ...
 
     @abstractmethod
     def memory(self) -> dict[str, Any]: ...
+
+    @property
+    def effort(self) -> Effort:
+        counts = self.steps, self.rejected_steps, self._hamiltonian.evaluations
+        return Effort(*counts, doubtful_from=self.doubtful_from)
+
+    def state(self) -> IntegrationState:
+        return IntegrationState(
+            t=self.t,
+            last_step=self.last_step,
+            field=self.stepper.state(),
+            errors=ErrorsSpent(step_tolerance=self.loosest_tolerance),
+            steps={self.name: self.steps},
+            rejected_steps=self.rejected_steps,
+            evaluations=self._hamiltonian.evaluations,
+            memory=self.memory(),
+        )
 
     def restore(self, state: IntegrationState) -> None:
         self.stepper.restore(state.field, state.t)
         self.t, self.last_step = state.t, state.last_step
         self.steps, self.rejected_steps = sum(state.steps.values()), state.rejected_steps
         self.loosest_tolerance = max(self.loosest_tolerance, state.errors.step_tolerance)
+        self._hamiltonian.evaluations = state.evaluations
+
+    def sample(self) -> Sample:
+        self.stepper.read(self.fourier.scratch, self.t)
+        return self._sampler.measure(self.t, self.last_step, self._hamiltonian.energies)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.fourier, self.scope)
 
 
-class FixedSteps(Control):
-    def __init__(self, stepper: Stepper, start: float, longest: float) -> None:
-        super().__init__(stepper, start)
+class FixedSteps(NamedIntegration):
+    def __init__(self, name: str, stepper: Stepper, scope: Scope, longest: float) -> None:
+        super().__init__(name, stepper, scope)
         self._stepper, self._longest = stepper, longest
         self._remaining = 0
 
@@ -93,15 +121,13 @@ class FixedSteps(Control):
         self._remaining = state.memory.get("remaining", 0)
 
 
-class AdaptiveSteps(Control):
+class AdaptiveSteps(NamedIntegration):
     """Keeps each step's estimated error within the tolerance."""
 
-    def __init__(
-        self, stepper: EmbeddedStepper, hamiltonian: Hamiltonian, scope: Scope, tolerance: float
-    ) -> None:
-        super().__init__(stepper, scope.start)
-        self._embedded, self._hamiltonian, self._tolerance = stepper, hamiltonian, tolerance
-        equation, scales = hamiltonian.equation, MOST_SCALES
+    def __init__(self, name: str, stepper: EmbeddedStepper, scope: Scope, tolerance: float) -> None:
+        super().__init__(name, stepper, scope)
+        self._embedded, self._tolerance = stepper, tolerance
+        equation, scales = stepper.hamiltonian.equation, MOST_SCALES
         in_drift = *equation.plan.drift.values(), *equation.plan.decay
         if any("t" in each.variables for each in in_drift):
             # No estimate sees the error of Gauss's rule in the drift, which is of order 16.
@@ -120,7 +146,7 @@ class AdaptiveSteps(Control):
         with self._hamiltonian.between(*self._timeline.between_switches(self.t, arrival)):
             # The slope that the stepper holds is that of the other side.
             if self._timeline.is_switch(self.t):
-                self._embedded.read(field := self._hamiltonian.fourier.scratch, self.t)
+                self._embedded.read(field := self.fourier.scratch, self.t)
                 self._embedded.load(field, self.t)
             return self._try_step(arrival, target)
 
@@ -146,7 +172,7 @@ class AdaptiveSteps(Control):
 
     def _accept(self, arrival: float) -> bool:
         """Take the step that was attempted, unless it turns out to pass over an event."""
-        stepper, fourier = self._embedded, self._hamiltonian.fourier
+        stepper, fourier = self._embedded, self.fourier
         if not self._events.sharp:
             stepper.accept()
             return True

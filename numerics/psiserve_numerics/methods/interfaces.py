@@ -5,6 +5,7 @@ from typing import Protocol
 from psiserve_numerics.field.blocks import HybridField
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.report import Effort, Sample
+from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState, IntegrationState
 
 
@@ -37,6 +38,8 @@ class Integration(Protocol):
 
 class Holder(Protocol):
     """Holds a field."""
+
+    hamiltonian: Hamiltonian
 
     def load(self, field: HybridField, t: float) -> None:
         """Start from a copy of `field` at time `t`."""

@@ -174,7 +174,7 @@ class LawsonStepper:
     """Holds ψ̂ and the slope there, which is the last stage of the step before."""
 
     def __init__(self, hamiltonian: Hamiltonian, tableau: Tableau, *, gauge: bool) -> None:
-        self._hamiltonian, self._fourier = hamiltonian, hamiltonian.fourier
+        self.hamiltonian, self._fourier = hamiltonian, hamiltonian.fourier
         self._equation = equation = hamiltonian.equation
         # Under these a steady state stands still, and no other frame would suit it better.
         self._uses_gauge = gauge and not (equation.plan.is_damped or any(equation.plan.source))
@@ -192,7 +192,7 @@ class LawsonStepper:
         self._step = 0.0, 0.0
 
     def load(self, field: HybridField, t: float) -> None:
-        fourier, hamiltonian = self._fourier, self._hamiltonian
+        fourier, hamiltonian = self._fourier, self.hamiltonian
         fourier.copy(field, fourier.scratch)
         fourier.modes(field, self._now.trial)
         self._gauge, self._step = 0.0, (t, 0.0)
@@ -238,7 +238,7 @@ class LawsonStepper:
 
     def estimates(self, t: float, h: float) -> list[float]:
         """Attempt a step, and return its relative distance from each embedded solution."""
-        hamiltonian, workspace = self._hamiltonian, self._workspace
+        hamiltonian, workspace = self.hamiltonian, self._workspace
         workspace.set_step(h, self._gauge)
         self._step = t, h
         hamiltonian.run(self._now.solve, t, h)
@@ -267,11 +267,11 @@ class LawsonStepper:
 
     def _note_potential(self) -> None:
         mass = max(self._trial_mass, self._least_mass)
-        self._mean_potential = self._hamiltonian.mean_applied / mass
+        self._mean_potential = self.hamiltonian.mean_applied / mass
 
     def accept(self) -> None:
         shift = -self._mean_potential if self._uses_gauge else 0.0
         self._workspace.gauge_change[0] = -1j * shift
-        self._hamiltonian.run(self._now.accept, *self._step)
+        self.hamiltonian.run(self._now.accept, *self._step)
         self._gauge, self._mass = self._gauge + shift, self._trial_mass
         self._now, self._next = self._next, self._now

@@ -8,13 +8,13 @@ from psiserve_numerics.formula.timeline import Timeline
 from psiserve_numerics.methods.control import (
     MOST_GROWTH,
     AdaptiveSteps,
-    Control,
+    NamedIntegration,
     count_steps,
     require_progress,
 )
 from psiserve_numerics.methods.splitting import FieldHolder
 from psiserve_numerics.observe.waves import FreeWaves
-from psiserve_numerics.stage.hamiltonian import Hamiltonian, Problem
+from psiserve_numerics.stage.hamiltonian import Problem
 from psiserve_numerics.stage.noise import MOST_HALVINGS, Subinterval
 from psiserve_numerics.state import IntegrationState
 
@@ -38,18 +38,16 @@ def longest_noisy_step(problem: Problem) -> float:
     return min(longest, abs(scope.end - scope.start) / _FEWEST_STEPS or math.inf)
 
 
-class NoisySteps(Control):
+class NoisySteps(NamedIntegration):
     """Each interval is cut into whole steps within `longest`, which fix the path of the noise.
 
     A whole step is halved at least `halvings` times, and more often while the `inner` control wants
     shorter steps. That refines the same path.
     """
 
-    def __init__(
-        self, hamiltonian: Hamiltonian, inner: Control, longest: float, halvings: int
-    ) -> None:
-        self._holder = FieldHolder(hamiltonian)
-        super().__init__(self._holder, inner.t)
+    def __init__(self, inner: NamedIntegration, longest: float, halvings: int) -> None:
+        self._holder = FieldHolder(hamiltonian := inner.stepper.hamiltonian)
+        super().__init__(inner.name, self._holder, inner.scope)
         self._noise, self._inner, self.doubtful_from = hamiltonian.noise, inner, inner.doubtful_from
         self._longest, self._least = longest, halvings
         plan, is_adaptive = hamiltonian.equation.plan, isinstance(inner, AdaptiveSteps)

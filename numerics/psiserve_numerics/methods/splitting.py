@@ -57,15 +57,15 @@ class FieldHolder:
     """Keeps a field between steps, and the time for which its last move is pending."""
 
     def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._hamiltonian, self.field = hamiltonian, hamiltonian.fourier.hybrid_field()
+        self.hamiltonian, self.field = hamiltonian, hamiltonian.fourier.hybrid_field()
         self._pending = 0.0
 
     def load(self, field: HybridField, t: float) -> None:
-        self._hamiltonian.fourier.copy(field, self.field)
+        self.hamiltonian.fourier.copy(field, self.field)
         self._pending = 0.0
 
     def read(self, field: HybridField, t: float) -> None:
-        self._hamiltonian.fourier.copy(self.field, field)
+        self.hamiltonian.fourier.copy(self.field, field)
 
     def state(self) -> FieldState:
         return FieldState(psi=self.field.array, pending=self._pending)
@@ -85,9 +85,9 @@ class SplitStepper(FieldHolder):
     def read(self, field: HybridField, t: float) -> None:
         super().read(field, t)
         if self._pending:
-            evaluations = self._hamiltonian.evaluations
+            evaluations = self.hamiltonian.evaluations
             self._propagator.close(field, t, self._pending)
-            self._hamiltonian.evaluations = evaluations
+            self.hamiltonian.evaluations = evaluations
 
 
 class EmbeddedSplitStepper(SplitStepper):
@@ -106,7 +106,7 @@ class EmbeddedSplitStepper(SplitStepper):
         self._trial = hamiltonian.fourier.hybrid_field()
 
     def attempt(self, t: float, h: float) -> float:
-        fourier = self._hamiltonian.fourier
+        fourier = self.hamiltonian.fourier
         trial, other = self._trial, fourier.scratch
         fourier.copy(self.field, trial)
         self._shared.make(trial, t, h, self._pending)
@@ -114,7 +114,7 @@ class EmbeddedSplitStepper(SplitStepper):
         self._main.make(trial, t, h)
         self._companion.make(other, t, h)
         fourier.subtract(trial, other, other)
-        scale = max(fourier.mean_density(trial), self._hamiltonian.least_density)
+        scale = max(fourier.mean_density(trial), self.hamiltonian.least_density)
         return math.sqrt(fourier.mean_density(other) / scale)
 
     def accept(self) -> None:

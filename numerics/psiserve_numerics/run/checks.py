@@ -15,7 +15,7 @@ from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.initial.state import initial_field
 from psiserve_numerics.methods.control import AdaptiveSteps
 from psiserve_numerics.methods.interfaces import Integration, StartAgain
-from psiserve_numerics.methods.named import NamedIntegration
+from psiserve_numerics.methods.named import start_named
 from psiserve_numerics.observe.lines import interpolated
 from psiserve_numerics.run.phase import Findings, Phase, start
 from psiserve_numerics.spec.method import REFERENCE, Automatic
@@ -156,17 +156,17 @@ def _reference(
     if not psi.any() and (onset := problem.equation.onset_time):
         # When a drive is switched on is known no better than the clock's rounding.
         method = method.model_copy(update={"tolerance": 4 * spec.time.rounding / onset})
-    integration = NamedIntegration(method, problem, psi)
+    integration = start_named(method, problem, psi)
     del psi
-    control, first = integration.control, integration.sample()
-    assert isinstance(control, AdaptiveSteps)
+    assert isinstance(integration, AdaptiveSteps)
+    first = integration.sample()
     # The potential is known to a few units in its last place, however little it varies.
     potential = abs(first.energy - first.energies["kinetic_energy"]) / (first.mass or 1)
-    control.noise_rate = 8 * sys.float_info.epsilon * potential
+    integration.noise_rate = 8 * sys.float_info.epsilon * potential
     times = _stops(spec)
     del times[1:-1]
     psi = yield integration, times
-    tolerance = control.loosest_tolerance
+    tolerance = integration.loosest_tolerance
     if shared:
         shared.save(psi, tolerance)
     return {"reference_error": _distance(psi, final), "reference_tolerance": tolerance}
@@ -179,7 +179,7 @@ def _noisy_reference(spec: Spec, problem: Problem, final: Complex) -> _Procedure
     if tolerance := getattr(method, "tolerance", None):
         tighter = max(tolerance / 2 ** (5 * _HALVINGS), 1e-14)
         method = method.model_copy(update={"tolerance": tighter})
-    integration = NamedIntegration(method, problem, initial_field(spec, problem), _HALVINGS)
+    integration = start_named(method, problem, initial_field(spec, problem), _HALVINGS)
     psi = yield integration, _stops(spec)
     return {"reference_error": _distance(psi, final)}
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from psiserve_numerics.auto.integration import AutoIntegration
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.methods.interfaces import Integration
-from psiserve_numerics.methods.named import NamedIntegration
+from psiserve_numerics.methods.named import start_named
 from psiserve_numerics.observe.monitor import Monitor
 from psiserve_numerics.spec import Spec
 from psiserve_numerics.spec.method import AnyMethod, Automatic
@@ -55,4 +55,4 @@ def start(method: AnyMethod, problem: Problem, initial: Callable[[], Complex]) -
     """`initial` makes the field anew each time, which spares the memory to keep it."""
     if isinstance(method, Automatic):
         return AutoIntegration(method.tolerance, problem, initial)
-    return NamedIntegration(method, problem, initial())
+    return start_named(method, problem, initial())
