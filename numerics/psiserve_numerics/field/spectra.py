@@ -1,11 +1,11 @@
 """Transforms for set-up, which need no plan, and moving a field between grids of one box."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Array, Complex, Real
+from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.field.grid import WALLS
 
 
@@ -13,23 +13,6 @@ def transform_once(values: Array, *, inverse: bool = False, axis: int | None = N
     """The FFT over one axis, or by default all of space; the inverse divides by the size."""
     axes = range(values.ndim)[-3:] if axis is None else [axis]
     return np.fft.ifftn(values, axes=axes) if inverse else np.fft.fftn(values, axes=axes)
-
-
-def cosine_transform(values: Real, axes: Iterable[int]) -> Real:
-    """The FFT of an even sequence, given and returned from its start to its middle."""
-    from scipy.fft import dctn  # slow to import
-
-    return np.asarray(dctn(values, type=1, axes=list(axes)))
-
-
-def sine_transform(values: Real, axis: int) -> Real:
-    """Likewise of an odd sequence, and times i."""
-    from scipy.fft import dst  # slow to import
-
-    result = np.zeros_like(values)
-    inside = values.swapaxes(axis, 0)[1:-1]
-    result.swapaxes(axis, 0)[1:-1] = dst(inside, type=1, axis=0)
-    return result
 
 
 def fast_even_size(least: int) -> int:

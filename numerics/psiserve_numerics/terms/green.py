@@ -12,7 +12,7 @@ import numpy as np
 from psiserve_numerics.field.arrays import Real
 from psiserve_numerics.field.blocks import cut
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import cosine_transform, fast_even_size, sine_transform
+from psiserve_numerics.field.spectra import fast_even_size
 from psiserve_numerics.formula.operators import Sampled
 
 
@@ -92,9 +92,13 @@ def sampling_fields(grid: Grid) -> float:
 
 
 def _transform(values: Real, axes: Sequence[int], odd: Collection[int]) -> Real:
+    """The FFT of a sequence that is even, or else odd and times i, from its start to its middle."""
+    from scipy.fft import dctn, dst  # slow to import
+
     for axis in (axis for axis in axes if axis in odd):
-        values = sine_transform(values, axis)
-    return cosine_transform(values, (axis for axis in axes if axis not in odd))
+        inside = dst(values.take(range(1, values.shape[axis] - 1), axis), type=1, axis=axis)
+        values = np.insert(inside, [0, inside.shape[axis]], 0, axis)
+    return np.asarray(dctn(values, type=1, axes=[axis for axis in axes if axis not in odd]))
 
 
 def _truncated_spectrum(k: Real, reach: float) -> Real:
