@@ -35,7 +35,7 @@ def potential_error(points, length, solver):
     forces = Forces(Discretisation(equation_of(spec), fourier))
     errors = []
     for _ in range(2):  # a second solve finds the padding as the first left it
-        found = forces.potential(psi[None])[0]
+        found = forces.at(psi[None]).potential[0]
         errors.append(abs(found / 2.5 - gaussian_potential(r, len(points))).max())
     return max(errors)
 

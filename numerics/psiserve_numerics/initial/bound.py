@@ -155,7 +155,7 @@ class BoundStates:
         return field
 
     def _begin(self, guess: Complex) -> Relaxation:
-        masses = FixedMasses.of(self._masses[self._found], self._equation)
+        masses = FixedMasses(self._masses[self._found], self._equation)
         for name in (self._scope.components[j] for j in masses.lacking(guess)):
             message = f"initial.guess leaves the component {name} empty, but it must have mass."
             raise SimulationError("invalid_initial", f"{message} Give it a guess that is not 0.")

@@ -1,7 +1,5 @@
 """The masses that a search for the least energy holds fixed."""
 
-from typing import Self
-
 import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
@@ -14,17 +12,12 @@ _MOST_ITERATIONS = 200
 class FixedMasses:
     """rows @ masses = rows @ given, where `masses` has one for each component."""
 
-    def __init__(self, rows: Real, given: Real) -> None:
-        self._rows, self._targets = rows, rows @ given
-        self.total = float(given.sum())
-
-    @classmethod
-    def of(cls, mass: Masses, equation: Equation) -> Self:
+    def __init__(self, mass: Masses, equation: Equation) -> None:
         """A number fixes the total. A list fixes each, or else what the equation keeps of them."""
-        count = equation.scope.count
-        if not isinstance(mass, tuple):
-            return cls(np.ones((1, count)), np.full(count, mass / count))
-        return cls(equation.kept_masses, np.array(mass))
+        count, is_list = equation.scope.count, isinstance(mass, tuple)
+        self._rows = equation.kept_masses if is_list else np.ones((1, count))
+        given = np.array(mass) if is_list else np.full(count, mass) / count
+        self._targets, self.total = self._rows @ given, float(given.sum())
 
     def lacking(self, psi: Complex) -> list[int]:
         """The empty components, if no scaling of the others would give the fixed masses."""

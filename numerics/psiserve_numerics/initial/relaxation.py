@@ -8,17 +8,16 @@ residual of 1e-8.
 
 import math
 import sys
-from typing import NamedTuple
 
 import numpy as np
 
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex, Real, dot, dots
+from psiserve_numerics.field.arrays import Complex, Real, dot, dots
 from psiserve_numerics.formula.expression import ONE, constant
 from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.initial.symmetries import free_motions
 from psiserve_numerics.stage.discretisation import Discretisation
-from psiserve_numerics.stage.forces import Forces
+from psiserve_numerics.stage.forces import Forces, Pointwise
 from psiserve_numerics.stage.multipliers import Filter
 from psiserve_numerics.state import RelaxationState
 
@@ -55,17 +54,6 @@ class Landscape:
         self.inverse_kinetic = Filter(on, lambda energy, shift: ONE / (energy + shift), above)
 
 
-class _Forces(NamedTuple):
-    """Of the terms that act at a point."""
-
-    potential: Real
-    mixing: Complex | None
-
-    def on(self, psi: Complex, shift: Array | float = 0.0) -> Complex:
-        result = (self.potential - shift) * psi if np.any(shift) else self.potential * psi
-        return np.asarray(result if self.mixing is None else result + self.mixing)
-
-
 class Relaxation:
     """`residual` is ‖Hψ − μψ‖/‖ψ‖, over the field's kinetic energy and spread of potential."""
 
@@ -80,7 +68,7 @@ class Relaxation:
         self._kinetic_psi = self._terms.linear(self.psi)
         self._direction, self._last_gradient = np.zeros_like(guess), np.zeros_like(guess)
         self._last_size = math.inf
-        self._forces: _Forces | None = None
+        self._forces: Pointwise | None = None
         # The directions that the state keeps out of, from when it is nearly found.
         self._pinned: list[Complex] | None = None if landscape.may_move and not is_rough else []
         self.iterations = 0
@@ -113,7 +101,7 @@ class Relaxation:
 
     def advance(self) -> None:
         psi, norm, landscape = self.psi, self._norm, self._landscape
-        forces, norms = self._forces or self._forces_in(psi), dots(psi, psi)
+        forces, norms = self._forces or self._terms.at(psi), dots(psi, psi)
         gradient, floor = forces.on(psi), landscape.floor
         potentials, kinetics = dots(psi, gradient), dots(psi, self._kinetic_psi)
         of_potential, of_kinetic = (self._multipliers(norms, e) for e in (potentials, kinetics))
@@ -168,21 +156,21 @@ class Relaxation:
         direction -= self._multipliers(norms, dots(self.psi, direction)) * self.psi
         self._last_gradient, self._last_size = gradient, size
 
-    def _turn(self, forces: _Forces, levels: Real) -> None:
+    def _turn(self, forces: Pointwise, levels: Real) -> None:
         psi, norm = self.psi, self._norm
         across = self._direction * math.sqrt(norm / dot(self._direction, self._direction))
         kinetic_across = self._terms.linear(across)
         start = dot(self._last_gradient, across)
         curvature = dot(across, kinetic_across + (forces.potential - levels) * across)
 
-        def slope_at(angle: float) -> tuple[float, _Forces, Real]:
+        def slope_at(angle: float) -> tuple[float, Pointwise, Real]:
             """Half the energy's. Less μψ, no large terms have to cancel in the sum."""
             field = math.cos(angle) * psi + math.sin(angle) * across
             factors = self._restoring(field) if len(psi) > 1 else np.ones(1)
             cos, sin = factors * math.cos(angle), factors * math.sin(angle)
             if len(psi) > 1:
                 field *= factors
-            gradient = (there := self._forces_in(field)).on(field, levels)
+            gradient = (there := self._terms.at(field)).on(field, levels)
             gradient += cos * self._kinetic_psi + sin * kinetic_across
             if len(psi) > 1:
                 gradient -= self._multipliers(dots(field, field), dots(field, gradient)) * field
@@ -220,7 +208,4 @@ class Relaxation:
         return field
 
     def _applied(self, psi: Complex) -> Complex:
-        return self._forces_in(psi).on(psi) + self._terms.linear(psi)
-
-    def _forces_in(self, psi: Complex) -> _Forces:
-        return _Forces(self._terms.potential(psi), self._terms.conversion(psi))
+        return self._terms.at(psi).on(psi) + self._terms.linear(psi)

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -54,8 +55,7 @@ def initial_field(spec: Spec, problem: Problem) -> Complex:
     if len(psi) < scope.count:
         psi = np.repeat(psi, scope.count, axis=0)
     for field, formulas in _factors(spec).items():
-        for component, formula in zip(psi, formulas, strict=True):
-            _multiply(component, field, formula, grid, scope.start)
+        _multiply(psi, field, formulas, grid, scope.start)
     if isinstance(initial, Expression | GivenField) and initial.mass is not None:
         _scale(psi, initial.mass, scope, grid)
     if initial.noise:
@@ -92,8 +92,7 @@ def _given(spec: Spec, problem: Problem) -> Array | None:
 
 def formula_field(field: str, formulas: Sequence[Expr], grid: Grid, t: float) -> Complex:
     psi = np.ones((len(formulas), *grid.shape), complex)
-    for component, formula in zip(psi, formulas, strict=True):
-        _multiply(component, field, formula, grid, t)
+    _multiply(psi, field, formulas, grid, t)
     _mass(psi, grid)
     return psi
 
@@ -108,10 +107,10 @@ def _factors(spec: Spec) -> dict[str, tuple[Expr, ...]]:
     }
 
 
-def _multiply(psi: Complex, field: str, formula: Expr, grid: Grid, t: float) -> None:
+def _multiply(whole: Complex, field: str, formulas: Sequence[Expr], grid: Grid, t: float) -> None:
     """Slab by slab, so that no intermediate result is as large as the field."""
-    mesh = grid.mesh()
-    for rows in cut(grid.shape[0], grid.size // grid.shape[0]):
+    mesh, slabs = grid.mesh(), cut(grid.shape[0], grid.size // grid.shape[0])
+    for (psi, formula), rows in product(zip(whole, formulas, strict=True), slabs):
         values = formula.evaluate({**mesh, "x": mesh["x"][rows], "t": t})
         if not np.isfinite(values).all():
             i, j, k = np.argwhere(~np.isfinite(np.broadcast_to(values, psi[rows].shape)))[0]

@@ -1,5 +1,7 @@
 """The parts of H ψ as whole arrays, for the search for a ground state."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from psiserve_numerics.equation.matrices import times, vector_sum
@@ -10,6 +12,18 @@ from psiserve_numerics.formula.scope import DENSITY
 from psiserve_numerics.stage.discretisation import Discretisation
 from psiserve_numerics.stage.multipliers import Filter, Multipliers
 from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
+
+
+class Pointwise(NamedTuple):
+    """Of the terms that act at a point."""
+
+    potential: Real
+    # Of those that are no potential, if there are any.
+    mixing: Complex | None
+
+    def on(self, psi: Complex, shift: Array | float = 0.0) -> Complex:
+        result = (self.potential - shift) * psi if np.any(shift) else self.potential * psi
+        return np.asarray(result if self.mixing is None else result + self.mixing)
 
 
 class Forces:
@@ -27,12 +41,9 @@ class Forces:
         self._kinetic = Filter(on, lambda energy, _: energy) if is_plain else None
         self._linear = [] if is_plain else self._multiplying()
 
-    def potential(self, psi: Complex) -> Real:
-        return self._run(self._potential, psi, np.zeros(psi.shape))
-
-    def conversion(self, psi: Complex) -> Complex | None:
-        """Of the terms that are no potential and no formula in k, if there are any."""
-        return self._run(self._conversion, psi, np.zeros_like(psi)) if self._conversion else None
+    def at(self, psi: Complex) -> Pointwise:
+        mixed = self._run(self._conversion, psi, np.zeros_like(psi)) if self._conversion else None
+        return Pointwise(self._run(self._potential, psi, np.zeros(psi.shape)), mixed)
 
     def linear(self, psi: Complex) -> Complex:
         """Of the formulas in k, and the rotation."""
