@@ -12,16 +12,8 @@ _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "ex
 class SpecSchemas(GenerateJsonSchema):
     """Pydantic keeps its own names for bounds that follow a validator."""
 
-    def sort(self, value: JsonSchemaValue, parent_key: str | None = None) -> JsonSchemaValue:
-        return super().sort(_renamed(value), parent_key)
-
-
-def _renamed(schema: Any) -> Any:
-    if isinstance(schema, list):
-        return [_renamed(part) for part in schema]
-    if isinstance(schema, dict):
-        return {_BOUNDS.get(key, key): _renamed(part) for key, part in schema.items()}
-    return schema
+    def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        return {_BOUNDS.get(key, key): part for key, part in super().generate_inner(schema).items()}
 
 
 def spec_schema() -> dict[str, Any]:
