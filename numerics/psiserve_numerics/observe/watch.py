@@ -10,12 +10,12 @@ import numpy as np
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.spectra import reflected, transform_once
+from psiserve_numerics.formula import probes
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
 from psiserve_numerics.observe.edges import MATTERS, EdgeWatch
 from psiserve_numerics.observe.grid_error import CONFUSION, LOOKS, GridWatch
 from psiserve_numerics.observe.monitor import Monitor
-from psiserve_numerics.observe.noise_floor import NoiseFloor
 from psiserve_numerics.observe.observation import Observation, Start
 from psiserve_numerics.report import Sample
 from psiserve_numerics.spec.method import Automatic
@@ -33,6 +33,8 @@ _CHEAP, _OVERHEAD = 30, 25_000
 _FREE = 0.05
 # Below this tolerance, the limit for the grid's error follows it down.
 _TIGHT = 1e-7
+# Hardly any point has noise of this many times the root mean square.
+_SPREADS = 5
 _CODES = "under_resolved", "boundary_reached", "not_periodic", "absorber_leaks"
 
 
@@ -51,7 +53,10 @@ class Watch:
             tolerance = spec.method.tolerance
             self._limit = max(tolerance, MATTERS * min(tolerance / _TIGHT, 1))
         self._loses = bool(layer) and not equation.may_gain_mass
-        self._mass, self._noise = first.sample.mass, NoiseFloor(spec, equation)
+        self._mass, self._is_noisy = first.sample.mass, spec.has_white_noise
+        # Quanta of noise in each mode: at the start, and what each unit of time adds.
+        self._quanta, sigmas = (spec.initial.noise or 0.0) * scope.count, equation.plan.white_noise
+        self._heating = sum(probes.strongest(sigma, scope).size ** 2 for sigma in sigmas if sigma)
         self._advice = Advice(equation, start, first)
         # The size of each fault when its warning was last worded.
         self._worded: dict[str, float] = {}
@@ -80,7 +85,7 @@ class Watch:
     @property
     def grid_error(self) -> float | None:
         """White noise fills every mode of any grid, so there is no finer answer to differ from."""
-        return None if self._noise.is_present else self._grid_watch.estimate
+        return None if self._is_noisy else self._grid_watch.estimate
 
     def restore(self, saved: WatchState) -> None:
         self.state, self._worded = saved.model_copy(deep=True), dict.fromkeys(_CODES, 0.0)
@@ -162,8 +167,14 @@ class Watch:
         return 0.0 if edge.is_open else max(edge.field_gap, edge.term_mismatch(self._duration))
 
     def _see(self, seen: Observation, elapsed: float) -> None:
-        if self._noise.is_present:
-            self.state.noise = self._noise.largest(seen, self.state.noise)
+        if self._is_noisy:  # it can pass for a fault of this size, in the modes and on an edge
+            quanta = self._quanta + self._heating * abs(seen.t - self._scope.start)
+            in_modes = _SPREADS * math.sqrt(quanta * self._grid.size**1.5 / seen.sample.mass)
+            on_edges = _SPREADS * math.sqrt(quanta / self._grid.cell_volume) / seen.peak
+            self.state.noise = (
+                max(self.state.noise[0], in_modes),
+                max(self.state.noise[1], on_edges),
+            )
         for edge in self._edges:
             edge.see(seen)
         for layer in self._layers:
