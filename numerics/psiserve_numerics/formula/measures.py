@@ -12,7 +12,7 @@ from typing import NamedTuple
 from psiserve_numerics.field.domains import Domain
 from psiserve_numerics.formula.expression import Expr, call, variable
 from psiserve_numerics.formula.operations import FUNCTIONS
-from psiserve_numerics.formula.parser import Parser, parse
+from psiserve_numerics.formula.parser import Parser
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.tokens import FormulaError, Token
 
@@ -27,7 +27,7 @@ _USES = {
     "fourier": "fourier(f)",
     "shells": "shells(f)",
 }
-_MOST_STEPS = 500
+_ALL, _MOST_STEPS = (*FUNCTIONS, *_USES), 500
 
 
 def field_names(kind: str, scope: Scope) -> list[str]:
@@ -68,7 +68,7 @@ class _MisuseError(ValueError):
 
 class MeasureReader:
     def __init__(self, scope: Scope) -> None:
-        self._scope, self._grid = scope, (grid := scope.grid)
+        self._grid = grid = scope.grid
         self._axes = tuple(range(len(grid.points)))
         self._coordinates = {
             Domain(grid, is_spectral=is_k).name(axis): Domain(grid, (axis,), is_k)
@@ -81,31 +81,23 @@ class MeasureReader:
         self.variables = (*self._fields, *self._coordinates, "r", "k", "t")
         self.steps: dict[str, Step] = {}
         self._names: dict[object, str] = {}
+        self._parser = _Parser(self.variables, scope.parameters, scope.limits, _ALL, reader=self)
 
     def read(self, formula: str | float) -> Quantity:
         """Raises `FormulaError`."""
-        parsed = self._parse(formula)
+        parsed = self._parser.read(formula)
         try:
             return Quantity(parsed, self._domain(parsed.variables))
         except _MisuseError as error:
             raise FormulaError(str(error)) from None
 
     def problem_with_parameter(self, name: str) -> str | None:
-        vocabulary = *self.variables, *FUNCTIONS, *_USES
         try:
-            formula = self._scope.parameters.expression(name, vocabulary, self._parse)
+            formula = self._parser.parameter(name)
         except FormulaError as error:
             return str(error)
         is_finite = formula.variables or math.isfinite(abs(formula.evaluate({})))
         return None if is_finite else "this is not finite; check it and the parameters that it uses"
-
-    def _parse(self, formula: str | float) -> Expr:
-        if not isinstance(formula, str):
-            return parse(formula)
-        scope = self._scope
-        parser = _Parser(formula, self.variables, scope.parameters, scope.limits)
-        parser.reader = self
-        return parser.read()
 
     def call(self, function: str, argument: Expr, *others: Expr) -> Expr:
         count = {"at": 2, "derivative": 1, "fourier": 0, "shells": 0}.get(function, len(others))
@@ -187,8 +179,8 @@ def _result(function: str, domain: Domain, axes: tuple[int, ...]) -> Domain:
     return Domain(domain.of, left, domain.is_spectral and bool(left))
 
 
+@dataclass(kw_only=True)
 class _Parser(Parser):
-    functions = (*FUNCTIONS, *_USES)
     reader: MeasureReader
 
     def _variable(self, name: str) -> Expr:

@@ -101,6 +101,7 @@ def _is_plainly_even(formula: Expr) -> bool:
     return WAVE_NUMBERS.isdisjoint(formula.substitute(squares).variables)
 
 
+@dataclass(kw_only=True)
 class TermParser(Parser):
     """Inside an operator, a formula has other variables than around it."""
 
@@ -110,13 +111,13 @@ class TermParser(Parser):
     of_factor: tuple[str, ...]
 
     def _argument(self, function: str, place: int) -> Expr:
-        outer = self._variables, self.functions
+        outer = self.variables, self.functions
         if (function, place) == ("multiplier", 0):
-            self._variables, self.functions = self.of_factor, WITH_INTEGRALS
+            self.variables, self.functions = self.of_factor, WITH_INTEGRALS
         elif function in _USES:
-            self._variables, self.functions = self.of_field, WITH_OPERATORS
+            self.variables, self.functions = self.of_field, WITH_OPERATORS
         argument = self._logic()
-        self._variables, self.functions = outer
+        self.variables, self.functions = outer
         return argument
 
     def _function(self, token: Token, name: str, operands: list[Expr]) -> Expr:

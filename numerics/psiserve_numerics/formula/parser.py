@@ -1,10 +1,10 @@
 """Reads a formula into an expression, by recursive descent with Python's precedence."""
 
-import copy
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 from psiserve_numerics.formula import hints
 from psiserve_numerics.formula.expression import Expr, call, constant, total, variable
@@ -13,8 +13,7 @@ from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.tokens import FormulaError, Token, tokenize
 
 
-@dataclass(frozen=True)
-class FormulaLimits:
+class FormulaLimits(NamedTuple):
     """The defaults are the most that the parser can take."""
 
     length: int = 50_000
@@ -31,43 +30,30 @@ _COMMA_HINT = "write decimals with a point, as in 0.5"
 
 
 def parse(
-    formula: str | float,
-    variables: Collection[str] = (),
-    parameters: Parameters | None = None,
-    limits: FormulaLimits | None = None,
+    formula: str | float, variables: Collection[str] = (), parameters: Parameters | None = None
 ) -> Expr:
-    """Parse `formula`, in which `variables` stay open and `parameters` are substituted.
+    return Parser(variables, parameters or Parameters()).read(formula)
+
+
+@dataclass
+class Parser:
+    """The `variables` stay open, and the `parameters` are substituted.
 
     The variable `r` stands for the distance from the origin over those of x, y and z present,
     and `k` likewise if `kx` is present.
     """
-    if not isinstance(formula, str):
-        return constant(formula)
-    return Parser(formula, variables, parameters or Parameters(), limits).read()
 
+    variables: Collection[str]
+    parameters: Parameters
+    limits: FormulaLimits = FormulaLimits()
+    functions: Collection[str] = tuple(FUNCTIONS)
 
-class Parser:
-    functions: Collection[str] = FUNCTIONS
-
-    def __init__(
-        self,
-        text: str,
-        variables: Collection[str],
-        parameters: Parameters,
-        limits: FormulaLimits | None,
-    ) -> None:
-        limits = limits or FormulaLimits()
-        if len(text) > limits.length:
-            raise FormulaError(
-                f"the formula has {len(text)} characters; the limit is {limits.length}"
-            )
-        self._text = text
-        self._variables = variables
-        self._parameters = parameters
-        self._tokens = tokenize(text)[::-1]
-        self._depth, self._limits = 0, limits
-
-    def read(self) -> Expr:
+    def read(self, formula: str | float) -> Expr:
+        if not isinstance(formula, str):
+            return constant(formula)
+        if len(formula) > (most := self.limits.length):
+            raise FormulaError(f"the formula has {len(formula)} characters; the limit is {most}")
+        self._text, self._tokens, self._depth = formula, tokenize(formula)[::-1], 0
         part = self._logic()
         if self._next.kind != "end":
             raise self._unexpected("this bracket closes nothing")
@@ -124,8 +110,8 @@ class Parser:
 
     def _signed(self) -> Expr:
         self._depth += 1
-        if self._depth > self._limits.depth:
-            message = f"nested {self._depth} deep and the limit is {self._limits.depth}; flatten it"
+        if self._depth > self.limits.depth:
+            message = f"nested {self._depth} deep and the limit is {self.limits.depth}; flatten it"
             raise self._error(self._next, message)
         if token := self._take("-", "+"):
             part = self._signed()
@@ -162,12 +148,12 @@ class Parser:
 
     def _name(self, token: Token) -> Expr:
         name = _SYNONYMS.get(token.text, token.text)
-        if token.text in self._parameters.given:
+        if token.text in self.parameters.given:
             if self._next.text != "(":
                 return self._parameter(token)
             if name not in self.functions:
                 raise self._error(self._next, hints.about_missing_operator("("))
-        if name in self._variables:
+        if name in self.variables:
             return self._variable(name)
         if name in CONSTANTS:
             return constant(CONSTANTS[name])
@@ -181,7 +167,7 @@ class Parser:
             return self._function(token, name, operands)
         if self._next.text == "(":
             raise self._error(token, hints.about_function(name, self.functions))
-        known = [*self._variables, *CONSTANTS, *self._parameters.given]
+        known = [*self.variables, *CONSTANTS, *self.parameters.given]
         raise self._error(token, hints.about_name(name, known))
 
     def _argument(self, function: str, place: int) -> Expr:
@@ -189,24 +175,22 @@ class Parser:
 
     def _variable(self, name: str) -> Expr:
         parts = {"r": ("x", "y", "z"), "k": ("kx", "ky", "kz")}.get(name, ())
-        if squares := total(variable(each) ** 2 for each in parts if each in self._variables):
+        if squares := total(variable(each) ** 2 for each in parts if each in self.variables):
             return call("sqrt", squares)
         return variable(name, is_complex=name.startswith("psi"))
 
+    def parameter(self, name: str) -> Expr:
+        vocabulary = *self.variables, *self.functions
+        return self.parameters.expression(name, vocabulary, replace(self).read)
+
     def _parameter(self, token: Token) -> Expr:
-        vocabulary = *self._variables, *self.functions
         try:
-            return self._parameters.expression(token.text, vocabulary, self._read_other)
+            return self.parameter(token.text)
         except FormulaError as error:
             # Of a chain of parameters, only the last is at fault.
             if str(error).startswith("in the parameter"):
                 raise
             raise FormulaError(f"in the parameter {token.text}, {error}") from None
-
-    def _read_other(self, text: str) -> Expr:
-        inner = copy.copy(self)
-        Parser.__init__(inner, text, self._variables, self._parameters, self._limits)
-        return inner.read()
 
     def _function(self, token: Token, name: str, operands: list[Expr]) -> Expr:
         operation = FUNCTIONS[name]

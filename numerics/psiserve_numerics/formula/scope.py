@@ -18,7 +18,7 @@ from psiserve_numerics.formula.bounds import Interval
 from psiserve_numerics.formula.expression import Expr, Vector, total, variable
 from psiserve_numerics.formula.operators import WITH_INTEGRALS, WITH_OPERATORS, TermParser
 from psiserve_numerics.formula.parameters import Parameters
-from psiserve_numerics.formula.parser import FormulaLimits, parse
+from psiserve_numerics.formula.parser import FormulaLimits, Parser
 from psiserve_numerics.formula.tokens import FormulaError
 
 # What a formula may use: a key of `Scope.variables`.
@@ -60,7 +60,7 @@ class Scope:
     parameters: Parameters
     start: float
     end: float
-    limits: FormulaLimits | None = None
+    limits: FormulaLimits = FormulaLimits()
     # The arrays that the spec names, by id.
     fields: Mapping[str, Array] = field(default_factory=dict, compare=False)
     # Empty for a single field.
@@ -172,15 +172,15 @@ class Scope:
 
     def parse(self, formula: str | float, domain: Domain, component: int = 0) -> Expr:
         """`psi` is the field of that `component`."""
-        if domain not in ("density", "rate", "field") or not isinstance(formula, str):
-            return parse(formula, self.variables(domain), self.parameters, self.limits)
-        parser = TermParser(formula, self.variables(domain), self.parameters, self.limits)
-        parser.functions = WITH_OPERATORS if domain == "field" else WITH_INTEGRALS
-        parser.grid, parser.of_field = self.grid, self.variables("field")
-        parser.of_factor = self.variables("waves")
+        given = self.variables(domain), self.parameters, self.limits
+        if domain not in ("density", "rate", "field"):
+            return Parser(*given).read(formula)
+        functions = WITH_OPERATORS if domain == "field" else WITH_INTEGRALS
+        field, factor = self.variables("field"), self.variables("waves")
+        parser = TermParser(*given, functions, grid=self.grid, of_field=field, of_factor=factor)
         names = dict(zip(map(variable, self._names("density")), self.densities, strict=False))
         names[variable("psi", is_complex=True)] = self.psi[component]
-        named = parser.read().substitute(names)
+        named = parser.read(formula).substitute(names)
         return with_densities(named, dict(zip(self.psi, self.densities, strict=True)))
 
     def each(self, given: _Each | tuple[_Each, ...]) -> tuple[_Each, ...]:

@@ -111,7 +111,7 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
-        limits = info.context if isinstance(info.context, FormulaLimits) else None
+        limits = info.context if isinstance(info.context, FormulaLimits) else FormulaLimits()
         scope = replace(scope_of(self), limits=limits)
         if faulty := list(_problems_with_parameters(scope)):
             refuse(*faulty)
