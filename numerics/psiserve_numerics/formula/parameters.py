@@ -1,6 +1,6 @@
 """A spec's named values. Each is a number, or a formula that stands in wherever it is used."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
@@ -31,12 +31,7 @@ class Parameters:
         self, wanted: str, read: dict[str, Expr | str], parse: Callable[[str], Expr]
     ) -> None:
         """Read it and all that it uses, in such an order that `parse` never has to go deeper."""
-        waiting = [wanted]
-        uses: dict[str, list[str]] = {}
-        while waiting:
-            if (name := waiting.pop()) not in read and name not in uses:
-                uses[name] = self._named_in(self.given[name])
-                waiting += uses[name]
+        uses = self._graph([wanted], read)
         try:
             order = [name for name in TopologicalSorter(uses).static_order() if name in uses]
         except CycleError as error:
@@ -52,13 +47,16 @@ class Parameters:
 
     def reached_from(self, formula: object) -> set[str]:
         """Those that a formula names, itself or through others."""
-        found: set[str] = set()
-        waiting = self._named_in(formula)
+        return set(self._graph(self._named_in(formula), ()))
+
+    def _graph(self, waiting: list[str], known: Container[str]) -> dict[str, list[str]]:
+        """What each names, for these and all that they lead to, unless it is `known`."""
+        uses: dict[str, list[str]] = {}
         while waiting:
-            if (name := waiting.pop()) not in found:
-                found.add(name)
-                waiting += self._named_in(self.given[name])
-        return found
+            if (name := waiting.pop()) not in known and name not in uses:
+                uses[name] = self._named_in(self.given[name])
+                waiting += uses[name]
+        return uses
 
     def _named_in(self, formula: object) -> list[str]:
         """A name that is called is a function's, even if a parameter has it too."""

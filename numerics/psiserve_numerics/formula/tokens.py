@@ -1,8 +1,7 @@
 """Cuts the text of a formula into numbers, names and signs."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 from psiserve_numerics.formula.hints import about_character
 
@@ -12,7 +11,8 @@ _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?(?:[ij](?!\w))?)
       | (?P<raised>⁻?[⁰¹²³⁴-⁹]+(?!\s*(?:\*\*|\.?\^|⁻)))
       | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*)
-      | (?P<sign>\*\*|\.[*/^]|[<>=!~]=|&&|\|\||[-+*/^(),<>&|−–×·≤≥])""",
+      | (?P<sign>\*\*|\.[*/^]|[<>=!~]=|&&|\|\||[-+*/^(),<>&|−–×·≤≥])
+      | \S""",
     re.VERBOSE,
 )
 
@@ -34,8 +34,7 @@ class FormulaError(ValueError):
         return cls(f"{place}: {message}")
 
 
-@dataclass(frozen=True)
-class Token:
+class Token(NamedTuple):
     kind: Kind
     text: str
     position: int
@@ -44,14 +43,10 @@ class Token:
 def tokenize(text: str) -> list[Token]:
     """The tokens of `text`, closed by one of kind `end`."""
     tokens: list[Token] = []
-    position = 0
-    while position < len(text):
-        if text[position].isspace():
-            position += 1
-            continue
-        match = _TOKEN.match(text, position)
-        if match is None or match.lastgroup is None:
-            raise FormulaError.at(text, position, about_character(text[position]))
+    for match in _TOKEN.finditer(text):
+        position = match.start()
+        if match.lastgroup is None:
+            raise FormulaError.at(text, position, about_character(match[0]))
         word = match[match.lastgroup]
         word = _SPELLINGS.get(word, word).replace("−", "-")
         if match.lastgroup == "raised":
@@ -59,5 +54,4 @@ def tokenize(text: str) -> list[Token]:
             tokens += Token("sign", "**", position), Token("number", exponent, position)
         else:
             tokens.append(Token(cast(Kind, match.lastgroup), word, position))
-        position = match.end()
     return [*tokens, Token("end", "", len(text))]
