@@ -13,6 +13,7 @@ from psiserve_numerics.formula.operations import OPERATIONS, Operation
 
 Number = float | complex
 _Result = TypeVar("_Result")
+_Test = Callable[["Expr"], bool]
 
 # Among the variables of whatever has an integral, a multiplier or a convolution in it.
 NONLOCAL = "(nonlocal)"
@@ -197,11 +198,7 @@ def as_complex(z: Expr) -> Expr:
     return z if z.is_complex else z * (1 + 0j)
 
 
-def _never(_: Expr) -> bool:
-    return False
-
-
-def nodes(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] = _never) -> dict[Expr, Vector]:
+def nodes(roots: Iterable[Expr], is_leaf: _Test = lambda _: False) -> dict[Expr, Vector]:
     """Each once and after its operands, with those. A long sum is too deep for recursion."""
     found: dict[Expr, Vector] = {}
     waiting: list[tuple[Expr, bool]] = [(root, False) for root in roots][::-1]
@@ -220,7 +217,7 @@ def nodes(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] = _never) -> di
 def fold(
     roots: Sequence[Expr],
     combine: Callable[..., _Result],
-    is_leaf: Callable[[Expr], bool] = _never,
+    is_leaf: _Test = lambda _: False,
     live: dict[Expr, _Result] | None = None,
 ) -> list[_Result]:
     """`combine(node, *what it gave for the operands)`, from the leaves to the roots.

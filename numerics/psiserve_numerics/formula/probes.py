@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psiserve_numerics.field.arrays import Array
-from psiserve_numerics.formula.expression import Expr
+from psiserve_numerics.formula.expression import Expr, call
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.timeline import Timeline
 
@@ -47,16 +47,14 @@ def strongest(formula: Expr, scope: Scope) -> Strongest:
     return max(Strongest(float(np.nan_to_num(v, posinf=0).max()), t, duration) for v, t in found)
 
 
-def differ(a: Array, b: Array) -> bool:
-    """Beyond rounding, at any point. Values that are not finite are left to other checks."""
-    with np.errstate(all="ignore"):
-        sizes = np.nan_to_num(np.abs(a) + np.abs(b), posinf=0)
-        return bool((np.abs(a - b) > _ROUNDING * sizes + 1e-14 * sizes.max()).any())
-
-
 def seem_equal(a: Expr, b: Expr, scope: Scope) -> bool:
-    """Of formulas in space, k and t: at enough points to meet most pulses and spots."""
+    """Of formulas in space, k and t: to rounding, at enough points to meet most pulses and spots.
+
+    Values that are not finite are left to other checks.
+    """
     if a is b:
         return True
     points = scope.scattered(2**14 if a.variables | b.variables else 1, with_time=True)
-    return not differ(a.evaluate(points), b.evaluate(points))
+    gaps, sizes = ((a - b).evaluate(points), (call("abs", a) + call("abs", b)).evaluate(points))
+    sizes = np.nan_to_num(sizes, posinf=0)
+    return not (np.abs(gaps) > _ROUNDING * sizes + 1e-14 * sizes.max()).any()
