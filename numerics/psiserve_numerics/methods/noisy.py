@@ -15,7 +15,7 @@ from psiserve_numerics.methods.control import (
 from psiserve_numerics.methods.splitting import FieldHolder
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.stage.hamiltonian import Problem
-from psiserve_numerics.stage.noise import MOST_HALVINGS, Subinterval
+from psiserve_numerics.stage.noise import MOST_HALVINGS, NoiseFlow, Subinterval
 from psiserve_numerics.state import IntegrationState
 
 # An integrator takes the free waves exactly, so its own steps say nothing of them. In one step of
@@ -48,7 +48,8 @@ class NoisySteps(NamedIntegration):
     def __init__(self, inner: NamedIntegration, longest: float, halvings: int) -> None:
         self._holder = FieldHolder(hamiltonian := inner.stepper.hamiltonian)
         super().__init__(inner.name, self._holder, inner.scope)
-        self._noise, self._inner, self.doubtful_from = hamiltonian.noise, inner, inner.doubtful_from
+        self._noise, self._inner = NoiseFlow(hamiltonian.on), inner
+        self.doubtful_from = inner.doubtful_from
         self._longest, self._least = longest, halvings
         plan, is_adaptive = hamiltonian.equation.plan, isinstance(inner, AdaptiveSteps)
         strengths = [*plan.white_noise, plan.shared_noise] * is_adaptive

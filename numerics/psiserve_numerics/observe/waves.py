@@ -99,7 +99,5 @@ class FreeWaves:
     @cached_property
     def heaviest(self) -> float:
         """The largest mass, where the dispersion has one."""
-        if self.is_plain:
-            return self._scope.mass
         inverses = (inverse_mass(each, self._scope.k_squared) for each in self._dispersion)
         return max(1 / abs(each or 1 / self._scope.mass) for each in inverses)

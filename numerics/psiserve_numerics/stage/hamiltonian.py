@@ -27,7 +27,6 @@ from psiserve_numerics.stage.energies import Energies
 from psiserve_numerics.stage.integrals import Integrals
 from psiserve_numerics.stage.kick import kicked, uniform_decay
 from psiserve_numerics.stage.multipliers import Multipliers
-from psiserve_numerics.stage.noise import NoiseFlow
 from psiserve_numerics.stage.rotation import RotatingFrame
 from psiserve_numerics.stage.slabs import SlabPasses, without_cubic
 
@@ -95,10 +94,6 @@ class Hamiltonian:
     def since_start(self, once: Pass, share: float) -> Integrals:
         """Over that share of the step, for `drift`."""
         return Integrals(once, self.on.clock, [0.0, share, 0.0, 0.0], share)
-
-    @cached_property
-    def noise(self) -> NoiseFlow:
-        return NoiseFlow(self.on)
 
     @cached_property
     def drift(self) -> Drift:
