@@ -34,6 +34,8 @@ def memory_of(equation: Equation, *, is_explicit: bool) -> tuple[float, float]:
     if sharp := Events(equation).sharp:
         # Two fields in two forms, and the bounds on each part of a formula between them.
         kept += 4 * count + 2 * max(len(nodes([each])) for each in sharp)
+    # A line is one block, so its tiles, tables and plans are all as large as it is.
+    kept = 2 * kept + 3.5 + count if len(grid.points) == 1 else kept
     # An operation holds its operands beside its result.
     passing = (sum(_size(each, grid) for each in node.operands) for node in nodes(arrays))
     return kept, max(passing, default=0.0) + sum(its for _, its in kernels)

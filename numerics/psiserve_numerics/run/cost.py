@@ -142,7 +142,7 @@ def _peak_fields(spec: Spec, equation: Equation, measures: Measures) -> float:
     count, own = scope.count, getattr(spec.initial, "equation", None)
     relaxed_in = own.build(scope) if own else equation
     search = _SEARCH_FIELDS + _MOTION_FIELDS * (not relaxed_in.closed().is_even)
-    searching = search * count + _term_fields(relaxed_in, is_explicit=True)[0]
+    searching = search * count + memory_of(relaxed_in, is_explicit=True)[0]
     refining = max(run + 0.5 * count, searching * isinstance(spec.initial, _Searched))
     peaks = {
         "ground_state": searching,
@@ -161,19 +161,12 @@ def _run_fields(spec: Spec, equation: Equation, method: AnyMethod) -> float:
     start = 5.0 if isinstance(spec.initial, RandomField) else 1.5
     grid, count = equation.scope.grid, equation.scope.count
     is_explicit = isinstance(method, IntegratingFactor | Automatic)
-    kept, passing = _term_fields(equation, is_explicit=is_explicit)
+    kept, passing = memory_of(equation, is_explicit=is_explicit)
     stepper = float(_stepper_fields(equation, method) + isinstance(spec.initial, _Searched))
     if len(grid.points) == 1:
         watched = _WATCHED_LINE_FIELDS * (2 if grid.walls else 1)
         start, stepper = start + 4, max(1.7 * stepper, watched)
     return max(start + count - 1, count + kept + passing, count * (2 + stepper) + kept)
-
-
-def _term_fields(equation: Equation, *, is_explicit: bool) -> tuple[float, float]:
-    """What the terms keep, and what more they need while they are being made."""
-    scope, (kept, passing) = equation.scope, memory_of(equation, is_explicit=is_explicit)
-    # A line is one block, so its tiles, tables and plans are all as large as it is.
-    return (2 * kept + 3.5 + scope.count if len(scope.axes) == 1 else kept), passing
 
 
 def _stepper_fields(equation: Equation, method: AnyMethod) -> int:
