@@ -9,12 +9,6 @@ from psiserve_numerics.field.arrays import Array, Complex
 from psiserve_numerics.field.grid import WALLS
 
 
-def transform_once(values: Array, *, inverse: bool = False, axis: int | None = None) -> Complex:
-    """The FFT over one axis, or by default all of space; the inverse divides by the size."""
-    axes = range(values.ndim)[-3:] if axis is None else [axis]
-    return np.fft.ifftn(values, axes=axes) if inverse else np.fft.fftn(values, axes=axes)
-
-
 def fast_even_size(least: int) -> int:
     """The smallest even size from `least` on that has no prime factor above 5."""
     odd_parts = (a * b for a in (1, 3, 9, 27, 81) for b in (1, 5, 25, 125))
@@ -38,9 +32,9 @@ def interpolate(psi: Complex, shape: tuple[int, ...], walls: Sequence[str] = ())
     for axis, wall in enumerate(walls, -3):
         if wall and psi.shape[axis] != shape[axis]:
             psi = _between_walls(psi, axis, shape[axis], wall)
-    modes = resize_spectrum(transform_once(psi), shape)
+    modes = resize_spectrum(np.fft.fftn(psi, axes=(-3, -2, -1)), shape)
     modes *= math.prod(shape) / psi.size
-    return transform_once(modes, inverse=True)
+    return np.fft.ifftn(modes, axes=(-3, -2, -1))
 
 
 def _between_walls(psi: Complex, axis: int, new: int, wall: str) -> Complex:

@@ -8,7 +8,6 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex
 from psiserve_numerics.field.grid import Grid, along
-from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.initial.binding import BindingCheck
 from psiserve_numerics.initial.masses import FixedMasses
 from psiserve_numerics.initial.relaxation import Landscape, Relaxation
@@ -166,10 +165,10 @@ class BoundStates:
 def _placed(centred: Complex, soliton: Soliton, grid: Grid, mass: float) -> Complex:
     """Its phase is continuous across the box's edge, and breaks at the far side from it."""
     position, velocity = soliton.position or (), soliton.velocity or ()
-    modes = transform_once(centred)
+    modes = np.fft.fftn(centred, axes=(1, 2, 3))
     for axis, centre in enumerate(position):
         modes *= along(axis, np.exp(-1j * grid.periodic.wavenumbers(axis) * centre))
-    psi = transform_once(modes, inverse=True)
+    psi = np.fft.ifftn(modes, axes=(1, 2, 3))
     for axis, speed in enumerate(velocity):
         side, centre = grid.length[axis], position[axis] if position else 0.0
         offset = (grid.coordinates(axis) - centre + side / 2) % side - side / 2

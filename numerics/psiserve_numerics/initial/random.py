@@ -7,7 +7,6 @@ import numpy as np
 from psiserve_numerics.errors import SimulationError
 from psiserve_numerics.field.arrays import Complex, Real
 from psiserve_numerics.field.grid import Grid, along
-from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.spec.initial import RandomField
 
@@ -20,9 +19,9 @@ def random_field(spec: RandomField, scope: Scope, grid: Grid) -> Complex:
     assert spec.cutoff is not None
     kx, ky, kz = (along(axis, grid.wavenumbers(axis)) for axis in range(3))
     k = np.sqrt(kx**2 + ky**2 + kz**2)
-    modes = transform_once(white_noise(spec.seed, grid.size).reshape(grid.shape))
+    modes = np.fft.fftn(white_noise(spec.seed, grid.size).reshape(grid.shape))
     modes *= np.sqrt(_power(spec, scope, k) / grid.cell_volume)
-    density = spec.density + transform_once(modes, inverse=True).real
+    density = spec.density + np.fft.ifftn(modes).real
     del modes
     if (lowest := density.min()) < 0:
         excess = (1 - lowest / spec.density) ** 2
@@ -31,10 +30,10 @@ def random_field(spec: RandomField, scope: Scope, grid: Grid) -> Complex:
             f"The random density goes negative, down to {lowest:.3g}. Divide initial.power by "
             f"{excess * 1.01:.3g} or more.",
         )
-    modes = transform_once(np.sqrt(density, out=density))
+    modes = np.fft.fftn(np.sqrt(density, out=density))
     with np.errstate(over="ignore"):
         modes /= np.cosh((k / spec.cutoff) ** 10)
-    psi = transform_once(modes, inverse=True).real
+    psi = np.fft.ifftn(modes).real
     return (psi * math.sqrt(spec.density / np.mean(psi**2))).astype(complex)
 
 

@@ -14,7 +14,6 @@ from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.equation.profiles import profiles, varying_axes
 from psiserve_numerics.field.arrays import Array, Complex, Real, amplitude
 from psiserve_numerics.field.grid import along
-from psiserve_numerics.field.spectra import transform_once
 from psiserve_numerics.initial.random import white_noise
 from psiserve_numerics.observe.lines import Lines
 from psiserve_numerics.observe.waves import FreeWaves
@@ -164,10 +163,10 @@ class Starts:
 
     def _smoothed(self, height: Real) -> Real:
         """Without the vortices or stripes that it has."""
-        modes, waves = transform_once(height), self._grid.periodic.wave_mesh().values()
+        modes, waves = np.fft.fftn(height), self._grid.periodic.wave_mesh().values()
         for k, (_, width) in zip(waves, self._offsets(height), strict=True):
             modes *= np.exp(-((k * width / 4) ** 2) / 2)
-        return np.abs(transform_once(modes, inverse=True))
+        return np.abs(np.fft.ifftn(modes))
 
     def _narrow(self, height: Real) -> Array:
         """A droplet may lie behind a barrier, as seen from a gas."""

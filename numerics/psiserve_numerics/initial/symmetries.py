@@ -11,7 +11,6 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Complex, amplitude, dot
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import transform_once
 
 # A motion is free if the pull along it is under this share of the whole pull on a lopsided field.
 _FREE = 1e-5
@@ -42,9 +41,9 @@ def free_motions(psi: Complex, grid: Grid, applied: Callable[[Complex], Complex]
 
 def _motions(psi: Complex, grid: Grid) -> Iterator[Complex]:
     """A shift along each axis, and a turn about z, unless walls are in the way."""
-    modes, mesh, turn = transform_once(psi), grid.mesh(), np.zeros_like(psi)
+    modes, mesh, turn = np.fft.fftn(psi, axes=(1, 2, 3)), grid.mesh(), np.zeros_like(psi)
     for axis, (name, k) in enumerate(grid.periodic.wave_mesh().items()):
-        slope = transform_once(1j * k * modes, inverse=True)
+        slope = np.fft.ifftn(1j * k * modes, axes=(1, 2, 3))
         if "y" in mesh and name != "kz":
             turn += (mesh["x"] if name == "ky" else -mesh["y"]) * slope
         if not grid.wall(axis):

@@ -9,7 +9,7 @@ import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.arrays import Complex, Real
-from psiserve_numerics.field.spectra import reflected, transform_once
+from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.formula import probes
 from psiserve_numerics.observe.absorption import WAVES, LayerWatch
 from psiserve_numerics.observe.advice import Advice
@@ -191,11 +191,11 @@ class Watch:
         psi, walls = seen.psi, self._grid.walls
         for axis, wall in enumerate(walls):
             psi = reflected(psi, 1 + axis, wall)
-        grid, modes = self._grid.with_images, transform_once(psi)
+        grid, modes = self._grid.with_images, np.fft.fftn(psi, axes=(1, 2, 3))
         count = math.ceil(abs(elapsed) / max(self.state.stride, self._span / _MOST_GLANCES))
         for back in elapsed * np.arange(count - 1, 0, -1) / count:
             psi = self._waves.flown_back(modes, grid, seen.t, back)
-            psi = transform_once(psi, inverse=True)[tuple(map(slice, seen.psi.shape))]
+            psi = np.fft.ifftn(psi, axes=(1, 2, 3))[tuple(map(slice, seen.psi.shape))]
             yield Observation(self._grid, self._waves, seen.t - back, psi, seen.sample)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import reflected, transform_once
+from psiserve_numerics.field.spectra import reflected
 from psiserve_numerics.present.backdrop import Backdrop
 from psiserve_numerics.present.labels import units_by_label
 from psiserve_numerics.present.stored import Stored
@@ -173,7 +173,7 @@ class _Spectra:
 def _power(grid: Grid, lines: Array, axis: int) -> Real:
     lines = reflected(lines, axis, grid.wall(axis))
     others = tuple(other for other in range(lines.ndim) if other != axis)
-    return np.asarray(_density(transform_once(lines, axis=axis)).sum(axis=others))
+    return np.asarray(_density(np.fft.fft(lines, axis=axis)).sum(axis=others))
 
 
 def _spectrum(grid: Grid, axis: int, power: Real) -> tuple[Real, Real]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Real
 from psiserve_numerics.field.grid import Grid
-from psiserve_numerics.field.spectra import fast_even_size, transform_once
+from psiserve_numerics.field.spectra import fast_even_size
 from psiserve_numerics.terms import green
 
 # A Gaussian is below rounding where its exponent is minus this.
@@ -79,7 +79,7 @@ def _short_range(grid: Grid, e: Real, thickness: float, split: float, offsets: l
     spectrum = erfcx(k * thickness / math.sqrt(2))
     spectrum -= np.exp(-split * k**2) * erfcx(k * math.sqrt(split + thickness**2 / 2))
     spectrum *= ((e[0] * kx + e[1] * ky) ** 2 - (e[2] * k) ** 2) / np.where(k > 0, 2 * k, 1)
-    return np.asarray(transform_once(spectrum, inverse=True).real[np.ix_(*offsets)])
+    return np.asarray(np.fft.ifftn(spectrum).real[np.ix_(*offsets)])
 
 
 def _long_range(grid: Grid, e: Real, thickness: float, split: float, offsets: list[Array]) -> Real:
