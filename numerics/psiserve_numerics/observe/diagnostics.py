@@ -38,15 +38,12 @@ class _Moments:
     def add(self, work: Pass, block: Address, component: int) -> None:
         work.call(sums.moments, self._blocks.each(self._sums[component]), block, *self._arguments)
 
-    def by_component(self) -> list[list[float]]:
-        with np.errstate(all="ignore"):
-            found: list[list[float]] = self._sums.sum(axis=1).tolist()
-        return found
+    def by_component(self, entries: int | slice) -> Real:
+        return np.asarray(self._sums[..., entries].reshape(len(self._sums), -1).sum(axis=1))
 
     def totals(self) -> tuple[list[float], list[list[float]]]:
         """The three overall figures, and the first and second moment along x, y and z."""
-        with np.errstate(all="ignore"):
-            totals = self._sums.sum(axis=(0, 1)).tolist()
+        totals = self._sums.sum(axis=(0, 1)).tolist()
         starts = (3 + 2 * self._order.index(axis) for axis in range(3))
         return totals[:3], [totals[start : start + 2] for start in starts]
 
@@ -105,9 +102,8 @@ def _add_currents(grid: Grid, psi: Complex, momentum: list[float], angular: list
         other, by_line = int(axis == 0), []
         for lines in cut(grid.shape[other], grid.size // grid.shape[other]):
             part = psi[:, :, lines] if other else psi[:, lines]
-            with np.errstate(all="ignore"):
-                current = part.conj() * slope(part, 1 + axis, grid.spacing[axis], grid.wall(axis))
-                by_line.append(current.imag.sum(axis=(0, 2 - other, 3)) * grid.cell_volume)
+            current = part.conj() * slope(part, 1 + axis, grid.spacing[axis], grid.wall(axis))
+            by_line.append(current.imag.sum(axis=(0, 2 - other, 3)) * grid.cell_volume)
         currents = np.concatenate(by_line)
         momentum[axis] = float(currents.sum())
         if turns and axis < 2:
@@ -150,6 +146,7 @@ class Sampler:
             slabs.call(sums.largest_total_density, *peaks, count, grid.size)
         self._routine = Routine(work.on() for work in (bands, slabs, further))
 
+    @np.errstate(all="ignore")
     def measure(self, t: float, step: float, energies: Energies) -> Sample:
         fourier, grid = self._fourier, self._fourier.grid
         fourier.team.run(self._routine)
@@ -161,11 +158,10 @@ class Sampler:
         per_mode = grid.volume * fourier.band_scale**2
         angular = [each.total() for each in self._turning] or [0.0] * fourier.components
         # The second moments along the three axes add up to that of k.
-        squares = np.array([sum(each[4::2]) for each in self._spectral.by_component()])
-        kinetic = squares * (per_mode / 2 / fourier.mass)
+        kinetic = self._spectral.by_component(slice(4, None, 2)) * (per_mode / 2 / fourier.mass)
         quartic = real[_SQUARES] * grid.cell_volume
         found = energies(t, kinetic, quartic, np.array(angular))
-        each_sum = self._real.by_component() if self._is_named else []
+        masses = self._real.by_component(_TOTAL).tolist() if self._is_named else []
         means = [(m1 / in_space, m2 / in_space) for m1, m2 in position[:axes]]
         spectra = []
         for sums_along, in_bands in zip(wavenumber[:axes], self._shares.totals()[1], strict=False):
@@ -187,5 +183,5 @@ class Sampler:
             momentum=tuple(momentum),
             spectra=tuple(spectra),
             angular_momentum=sum(angular, 0.0),
-            component_mass=tuple(each[_TOTAL] * grid.cell_volume for each in each_sum),
+            component_mass=tuple(each * grid.cell_volume for each in masses),
         )

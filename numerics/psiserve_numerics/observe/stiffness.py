@@ -89,8 +89,7 @@ def _extreme(term: Contribution, formulas: Vector, seen: Observation, least: flo
             place = tuple(map(int, lines.index(line[j], point[j])))
             found.append((float(there[j]), place, int(which[j])))
     value, place, component = max(found, key=lambda each: abs(each[0] - mean))
-    at = {axis: grid.coordinates(n)[place[n]] for n, axis in enumerate(grid.axes)}
-    lasting = _lasting(formulas[component], scope, seen.t, at)
+    lasting = _lasting(formulas[component], scope, seen.t, grid.point(place))
     if not term.conserves_mass:  # what is hard may be gone with the field
         lasting = min(lasting, 1 / max(mean * abs(scope.end - seen.t), 1))
     return Extreme(term.location, value, mean, place, lasting)

@@ -66,15 +66,13 @@ def charts_of(series: Mapping[str, Real], components: Sequence[str] = ()) -> lis
     momentum = float(np.sqrt(2 * series["mass"] * np.abs(series["kinetic_energy"])).max())
     # A field at rest has none of these but rounding, so the slowest wave sets a scale.
     momentum += most / (width or 1.0)
-    turning = {name: values for name, values in series.items() if name == "angular_momentum"}
     masses = dict(zip(components, series.get("component_mass", time).T, strict=False))
+    charts = [linear("mass of each component", masses, most)] if masses else []
+    if np.ptp(series["mass"]) > _CHANGE * most:
+        charts.append(linear("mass", {"mass": series["mass"]}))
+    turning = {name: values for name, values in series.items() if name == "angular_momentum"}
     return [
-        *([linear("mass of each component", masses, most)] if masses else []),
-        *(
-            [linear("mass", {"mass": series["mass"]})]
-            if np.ptp(series["mass"]) > _CHANGE * most
-            else []
-        ),
+        *charts,
         linear("energy", {"total": series["energy"], **parts}, momentum**2 / most),
         logarithmic("relative change", changes, ROUNDING, 1e4),
         linear("peak density", {"peak density": series["max_density"]}),
