@@ -123,6 +123,12 @@ def test_a_start_that_does_not_fit_the_wall_is_named(wall, psi, words):
     assert (warning.code, words in warning.message) == ("under_resolved", True)
 
 
+def test_a_start_that_is_level_at_the_mirror_is_blamed_for_its_jump():
+    spec = problem([64], 2 * np.pi, "cos(3*x)**2*(1 + (abs(x) < 1))", 0.01)
+    (warning,) = simulate(walled("mirror", spec, 1e-3)).warnings
+    assert "It has a jump or a kink" in warning.message
+
+
 @pytest.mark.parametrize("wall", ["wall", "mirror"])
 def test_the_grids_error_is_estimated_for_a_potential_that_slopes_at_the_wall(wall):
     psi = "cos(pi*x/4)" if wall == "wall" else "1"

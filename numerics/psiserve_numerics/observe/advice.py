@@ -101,10 +101,9 @@ class Advice:
         """If the initial formula does not meet the condition there."""
         grid, axis = self._grid, fault.axis
         line, wall = Lines.through(grid, axis, fault.place), grid.wall(axis)
-        ends = np.outer([1, -1], grid.length[axis] / 2 - np.array([0, 0.01 * line.cell])).ravel()
         for formula in self._formulas if wall else ():
-            values = line.values(formula, self._scope.start, ends)[0]
-            off = values[::2] if wall == "wall" else 100 * (values[::2] - values[1::2])
+            values, slopes = line.ends(formula, self._scope.start)
+            off = values[..., 0] if wall == "wall" else slopes
             peak = np.abs(line.on_points(formula, self._scope.start)).max()
             if np.abs(off).max() > MATTERS * peak:
                 wanted = "0 at the wall" if wall == "wall" else "level at the mirror"
