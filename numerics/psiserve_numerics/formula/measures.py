@@ -62,10 +62,6 @@ class Measures(NamedTuple):
         return any(variable in q.formula.variables for q in (*arguments, *self.results.values()))
 
 
-class _MisuseError(ValueError):
-    pass
-
-
 class MeasureReader:
     def __init__(self, scope: Scope) -> None:
         self._grid = grid = scope.grid
@@ -86,10 +82,7 @@ class MeasureReader:
     def read(self, formula: str | float) -> Quantity:
         """Raises `FormulaError`."""
         parsed = self._parser.read(formula)
-        try:
-            return Quantity(parsed, self._domain(parsed.variables))
-        except _MisuseError as error:
-            raise FormulaError(str(error)) from None
+        return Quantity(parsed, self._domain(parsed.variables))
 
     def problem_with_parameter(self, name: str) -> str | None:
         try:
@@ -102,21 +95,21 @@ class MeasureReader:
     def call(self, function: str, argument: Expr, *others: Expr) -> Expr:
         count = {"at": 2, "derivative": 1, "fourier": 0, "shells": 0}.get(function, len(others))
         if len(others) != count:
-            raise _MisuseError(f"write {_USES[function]}")
+            raise FormulaError(f"write {_USES[function]}")
         named, place = (others[:1], others[1]) if function == "at" else (others, None)
         names = [self._axis_name(function, each) for each in named]
         domain = self._domain_within(argument.variables, names)
         if domain.is_shells and (function != "largest" or names):
-            raise _MisuseError(f"only largest() takes shells; put {function}() inside shells()")
+            raise FormulaError(f"only largest() takes shells; put {function}() inside shells()")
         if missing := [name for name in names if name not in domain.dimensions]:
             has = f"only {', '.join(domain.dimensions)}"
-            raise _MisuseError(f"the argument of {function} has no {missing[0]}, {has}")
+            raise FormulaError(f"the argument of {function} has no {missing[0]}, {has}")
         if len(set(names)) < len(names):
-            raise _MisuseError("name each axis once")
+            raise FormulaError("name each axis once")
         if function == "largest" and argument.is_complex:
-            raise _MisuseError("largest needs real values; use real() or abs() first")
+            raise FormulaError("largest needs real values; use real() or abs() first")
         if function == "fourier" and domain.is_spectral:
-            raise _MisuseError("this is already a field in wave numbers")
+            raise FormulaError("this is already a field in wave numbers")
         axes = tuple(sorted(self._coordinates[name].axes[0] for name in names)) or domain.axes
         if place:
             self._require_place(place, domain, axes[0])
@@ -126,21 +119,21 @@ class MeasureReader:
         key = function, argument, domain, axes, place
         if (name := self._names.setdefault(key, f"#{len(self._names)}")) not in self.steps:
             if len(self.steps) >= _MOST_STEPS:
-                raise _MisuseError(f"the measures make over {_MOST_STEPS} such calls; use fewer")
+                raise FormulaError(f"the measures make over {_MOST_STEPS} such calls; use fewer")
             self.steps[name] = step
         return variable(name, is_complex=is_complex)
 
     def _axis_name(self, function: str, given: Expr) -> str:
         if given.value in self._coordinates:
             return str(given.value)
-        raise _MisuseError(f"write {_USES[function]}; the axes are {', '.join(self._coordinates)}")
+        raise FormulaError(f"write {_USES[function]}; the axes are {', '.join(self._coordinates)}")
 
     def _require_place(self, place: Expr, domain: Domain, axis: int) -> None:
         if place.is_complex or self._domain(place.variables).axes:
-            raise _MisuseError("the last argument of at must be one real number")
+            raise FormulaError("the last argument of at must be one real number")
         half = domain.grid.length[axis] / 2
         if not place.variables and not abs(place.evaluate({})) <= half:
-            raise _MisuseError(f"{domain.name(axis)} runs from {-half:.6g} to {half:.6g} only")
+            raise FormulaError(f"{domain.name(axis)} runs from {-half:.6g} to {half:.6g} only")
 
     def _domains(self, variables: Iterable[str]) -> list[Domain]:
         known = {**self._coordinates, **dict.fromkeys(self._fields, Domain(self._grid, self._axes))}
@@ -151,10 +144,10 @@ class MeasureReader:
         domains = self._domains(variables)
         if any(domain.is_shells for domain in domains):
             if len(set(domains)) > 1:
-                raise _MisuseError("shells cannot be mixed with a field; put it inside shells()")
+                raise FormulaError("shells cannot be mixed with a field; put it inside shells()")
             return domains[0]
         if len(kinds := {domain.is_spectral for domain in domains}) > 1:
-            raise _MisuseError(
+            raise FormulaError(
                 "this mixes a field in space with one in wave numbers; use fourier(), or reduce "
                 "one of them to a number"
             )
@@ -193,5 +186,5 @@ class _Parser(Parser):
             return super()._function(token, name, operands)
         try:
             return self.reader.call(name, *operands)
-        except _MisuseError as error:
+        except FormulaError as error:
             raise self._error(token, str(error)) from None

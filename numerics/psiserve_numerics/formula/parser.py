@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
 
 from psiserve_numerics.formula import hints
 from psiserve_numerics.formula.expression import Expr, call, constant, total, variable
@@ -13,7 +12,8 @@ from psiserve_numerics.formula.parameters import Parameters
 from psiserve_numerics.formula.tokens import FormulaError, Token, tokenize
 
 
-class FormulaLimits(NamedTuple):
+@dataclass(frozen=True)
+class FormulaLimits:
     """The defaults are the most that the parser can take."""
 
     length: int = 50_000
@@ -45,7 +45,7 @@ class Parser:
 
     variables: Collection[str]
     parameters: Parameters
-    limits: FormulaLimits = FormulaLimits()
+    limits: FormulaLimits = field(default_factory=FormulaLimits)
     functions: Collection[str] = tuple(FUNCTIONS)
 
     def read(self, formula: str | float) -> Expr:

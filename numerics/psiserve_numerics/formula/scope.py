@@ -60,7 +60,7 @@ class Scope:
     parameters: Parameters
     start: float
     end: float
-    limits: FormulaLimits = FormulaLimits()
+    limits: FormulaLimits = field(default_factory=FormulaLimits)
     # The arrays that the spec names, by id.
     fields: Mapping[str, Array] = field(default_factory=dict, compare=False)
     # Empty for a single field.
@@ -176,8 +176,8 @@ class Scope:
         if domain not in ("density", "rate", "field"):
             return Parser(*given).read(formula)
         functions = WITH_OPERATORS if domain == "field" else WITH_INTEGRALS
-        field, factor = self.variables("field"), self.variables("waves")
-        parser = TermParser(*given, functions, grid=self.grid, of_field=field, of_factor=factor)
+        inside, waves = self.variables("field"), self.variables("waves")
+        parser = TermParser(*given, functions, grid=self.grid, of_field=inside, of_factor=waves)
         names = dict(zip(map(variable, self._names("density")), self.densities, strict=False))
         names[variable("psi", is_complex=True)] = self.psi[component]
         named = parser.read(formula).substitute(names)
