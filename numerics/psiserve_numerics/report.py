@@ -1,9 +1,9 @@
 """What a run says about itself. Importing this loads neither numba nor FFTW."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -148,11 +148,6 @@ class Sample:
         figures |= {name: float(self.measures[name]) for name in numbers}
         return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
-    @classmethod
-    def from_columns(cls, columns: Mapping[str, Any]) -> Self:
-        own = {f.name: columns[f.name] for f in fields(cls) if f.name in _ALWAYS_STORED}
-        return cls(**own, energies={name: columns[name] for name in energy_parts(columns)})
-
 
 _PER_AXIS = ("centre", "width", "momentum")
 # The second dimension of the diagnostics that have one.
@@ -185,7 +180,7 @@ def energy_parts(names: Iterable[str]) -> list[str]:
     return [name for name in names if name.endswith("_energy")]
 
 
-def energy_scale(parts: Sequence[float]) -> float:
+def energy_scale(first: Mapping[str, Any]) -> float:
     """What changes of energy are relative to: |E|, unless its parts nearly cancel."""
-    total, magnitude = abs(sum(parts)), sum(map(abs, parts))
-    return total if total >= 1e-3 * magnitude else magnitude
+    total, magnitude = abs(float(first["energy"])), sum(abs(first[n]) for n in energy_parts(first))
+    return total if total >= 1e-3 * magnitude else float(magnitude)

@@ -21,20 +21,21 @@ ENERGY_LIMIT = 1e-4
 class Monitor:
     """Keeps the errors in the invariants, and one warning of each kind."""
 
-    def __init__(self, spec: Spec, equation: Equation, first: Sample) -> None:
-        driven, keeps_mass = equation.depends_on_time, equation.conserves_mass
-        has_energy = not (equation.is_open or driven or lack_of_energy(equation))
+    def __init__(self, spec: Spec, equation: Equation, first: Sample | MonitorState) -> None:
+        """It begins with the `first` sample of a run, or with what an earlier monitor saved."""
         self._least_density = 0 if equation.sources else LEAST_DENSITY
         self._mass, self._may_gain_mass = equation.scope.mass, equation.may_gain_mass
-        self._first, self._method = first, spec.method
-        self._energy_scale = energy_scale(list(first.energies.values()))
-        self.state = MonitorState(first=first.columns())
-        self.state.mass_error = 0.0 if keeps_mass else None
+        self._method = method = spec.method
+        if isinstance(first, MonitorState):
+            self.state = first.model_copy(deep=True)
+            return
+        driven, self.state = equation.depends_on_time, MonitorState(first=first.columns())
+        has_energy = not (equation.is_open or driven or lack_of_energy(equation))
+        self.state.mass_error = 0.0 if equation.conserves_mass else None
         self.state.energy_error = 0.0 if has_energy else None
         self.inspect(first)
         for notice in misread(spec):
             self.warn(notice.code, notice.message)
-        method = spec.method
         if driven and (step := getattr(method, "step", None)):
             gaps = np.abs(np.diff(spec.output.stops(spec.time)))
             self._warn_of_pulses(equation, min(step, float(gaps.max(initial=0)) or step))
@@ -73,7 +74,7 @@ class Monitor:
         if self.state.mass_error is None:
             self._inspect_loss(sample, when)
         else:
-            change = abs(sample.mass / self._first.mass - 1)
+            change = abs(sample.mass / self.state.first["mass"] - 1)
             self.state.mass_error = max(self.state.mass_error, change)
         if self.state.energy_error is not None:
             self._inspect_energy(sample, self.state.energy_error, when)
@@ -106,8 +107,8 @@ class Monitor:
 
     def _inspect_loss(self, sample: Sample, when: str) -> None:
         """A splitting's negative weights amplify where the loss is strong, and can run away."""
-        is_later = sample.sample_time > self._first.sample_time
-        if is_later and not self._may_gain_mass and sample.mass > 1.01 * self._first.mass:
+        is_later = sample.sample_time > self.state.first["sample_time"]
+        if is_later and not self._may_gain_mass and sample.mass > 1.01 * self.state.first["mass"]:
             raise SimulationError(
                 "diverged",
                 f"By {when} the mass had grown, though the equation only loses it. Use a step "
@@ -115,10 +116,11 @@ class Monitor:
             )
 
     def _inspect_energy(self, sample: Sample, so_far: float, when: str) -> None:
+        first = self.state.first
         # A field at rest has no energy but rounding, against which any change looks large.
-        slowest = sample.mass / self._mass / sum(width**2 + 1e-300 for width in self._first.width)
-        scale = self._energy_scale if self._energy_scale > 1e-12 * slowest else slowest
-        error = abs(sample.energy - self._first.energy) / scale
+        slowest = sample.mass / self._mass / sum(width**2 + 1e-300 for width in first["width"])
+        scale = its if (its := energy_scale(first)) > 1e-12 * slowest else slowest
+        error = abs(sample.energy - first["energy"]) / scale
         self.state.energy_error = max(so_far, error)
         # Within its tolerance, `auto` may well change the energy by more than the limit.
         if error > max(ENERGY_LIMIT, so_far) and not isinstance(self._method, Automatic):

@@ -17,7 +17,7 @@ _CHANGE = 1e-3
 
 
 def energy_change(series: Mapping[str, Real]) -> Real:
-    scale = energy_scale([series[name][0] for name in energy_parts(series)]) or 1.0
+    scale = energy_scale({name: values[0] for name, values in series.items()}) or 1.0
     change: Real = np.abs(series["energy"] - series["energy"][0]) / scale
     return np.maximum(change, ROUNDING)
 

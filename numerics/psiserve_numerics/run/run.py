@@ -8,7 +8,7 @@ from typing import Any
 from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.initial.bound import BoundStates
 from psiserve_numerics.observe.monitor import Monitor
-from psiserve_numerics.report import Notice, Progress, Sample, Summary
+from psiserve_numerics.report import Notice, Progress, Summary
 from psiserve_numerics.run.checks import Check, SharedReference
 from psiserve_numerics.run.cost import relative_costs
 from psiserve_numerics.run.evolution import Evolution, Recorder
@@ -50,9 +50,7 @@ class Run:
             del self._to_do[: [*self._to_do, None].index(saved.phase)]
             findings.figures, findings.final = saved.figures, saved.final
             if saved.monitor:
-                first = Sample.from_columns(saved.monitor.first)
-                findings.monitor = Monitor(spec, problem.equation, first)
-                findings.monitor.state = saved.monitor.model_copy(deep=True)
+                findings.monitor = Monitor(spec, problem.equation, saved.monitor)
         self._begin_phase(saved.within if saved else None)
         self._clock = TimeLeft(self.seconds, self._fraction)
 
