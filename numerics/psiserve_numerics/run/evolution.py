@@ -18,7 +18,7 @@ from psiserve_numerics.observe.observation import Observation, Start
 from psiserve_numerics.observe.watch import Watch
 from psiserve_numerics.observe.waves import FreeWaves
 from psiserve_numerics.report import Sample
-from psiserve_numerics.run.pace import Forecast, Pace
+from psiserve_numerics.run.pace import Pace
 from psiserve_numerics.run.phase import Findings, Phase, start
 from psiserve_numerics.run.schedule import Schedule
 from psiserve_numerics.spec.method import IntegratingFactor
@@ -47,20 +47,20 @@ class Evolution(Phase):
         self._findings = findings
         self._spec, self._problem = spec, problem = findings.spec, findings.problem
         self._recorder = recorder
-        self._schedule = Schedule(spec.output, spec.time)
-        self._solve_seconds, self._has_alerted = 0.0, False
+        self._schedule = Schedule(spec.output, spec.time, saved)
+        self._solve_seconds, self._has_alerted = saved.solve_seconds if saved else 0.0, False
         self._growth = growth_advice(problem.equation)
         self._waves = FreeWaves(problem.equation, problem.grid)
-        self._samples_taken = 0
         self._last: Sample | None = None
         initial = partial(initial_field, spec, problem)
         # The first field is made once; only a restart makes it again.
         at_hand = [initial()]
         if saved is None:
-            self._record_start(at_hand[0])
+            self._store_snapshot(spec.time.start, at_hand[0])
         method = method_of(spec)
-        self._is_explicit = isinstance(method, IntegratingFactor)
         self._integration = start(method, problem, lambda: at_hand.pop() if at_hand else initial())
+        is_explicit = isinstance(method, IntegratingFactor)
+        self._new_pace = partial(Pace, problem, self._integration, self._waves, is_explicit)
         # As it was at the last sample.
         self._psi = self._integration.fourier.real_scratch
         self._meter = Meter(measures_of(spec), problem, self._integration.fourier, initial)
@@ -69,15 +69,11 @@ class Evolution(Phase):
         else:
             self._begin_watch(self._integration.sample())
             self._integration.restore(saved.integration)
-            self._begin_pace()
+            self.pace = self._new_pace()
             if saved.watch:
                 self._watch.restore(saved.watch)
             else:
                 self._watch.skip_to(self.t, self._integration.effort.evaluations)
-            self._solve_seconds = saved.solve_seconds
-            self._schedule.snapshots_stored = saved.snapshots_stored
-            self._schedule.samples_due = saved.samples_due
-            self._samples_taken = saved.samples_taken or saved.samples_due
 
     def state(self) -> EvolutionState:
         return EvolutionState(
@@ -85,7 +81,7 @@ class Evolution(Phase):
             solve_seconds=self._solve_seconds,
             snapshots_stored=self._schedule.snapshots_stored,
             samples_due=self._schedule.samples_due,
-            samples_taken=self._samples_taken,
+            samples_taken=self._schedule.samples_taken,
             watch=self._watch.state,
         )
 
@@ -120,9 +116,9 @@ class Evolution(Phase):
                 raise SimulationError("diverged", f"{error.message} {cause}") from None
         if self._schedule.is_over:
             self._monitor.conclude(self._integration.effort)
-            self._monitor.reword("few_samples", self._schedule.shortfall(self._samples_taken))
+            self._monitor.reword("few_samples", self._schedule.shortfall())
             self._warn_of_grid_and_box(0)
-            if not self._pace.was_long:
+            if not self.pace.was_long:
                 self._monitor.reword("stiff", None)
             self._findings.final, self.done = self._psi, True
 
@@ -138,15 +134,16 @@ class Evolution(Phase):
             moved = integration.advance(schedule.target)
         except StartAgain:
             self._recorder.reset()
-            self._record_start(initial_field(self._spec, self._problem))
+            self._schedule = Schedule(self._spec.output, self._spec.time, None)
+            self._store_snapshot(self._spec.time.start, initial_field(self._spec, self._problem))
             self._sample_start()
             return
         except NoStepError:
-            self._pace.require_digits()
+            self.pace.require_digits()
             raise
         finally:
             self._solve_seconds += time.perf_counter() - began
-        if self._pace.note_step() and not getattr(self._spec.method, "step", None):
+        if self.pace.note_step() and not getattr(self._spec.method, "step", None):
             if self._growth:
                 require_bounded(self._problem.equation, self._observed(integration.sample()))
             self._warn_of_stiffness()
@@ -181,14 +178,11 @@ class Evolution(Phase):
         self._watch.warn(self._monitor, self._integration.effort.error_estimate or 0.0, growth)
 
     def _warn_of_stiffness(self) -> None:
-        message = self._pace.stiffness()
+        message = self.pace.stiffness()
         if message and not self._has_alerted:
             self._has_alerted = True
             self._findings.alert(message)
         self._monitor.reword("stiff", message)
-
-    def forecast(self, steps: float, seconds: float) -> Forecast | None:
-        return self._pace.forecast(steps, seconds)
 
     def figures(self) -> dict[str, Any]:
         effort, span = self._integration.effort, abs(self.t - self._spec.time.start)
@@ -207,20 +201,13 @@ class Evolution(Phase):
             "final": self._last.outcome() if self._last and self.done else None,
         }
 
-    def _record_start(self, psi: Complex) -> None:
-        self._schedule.snapshots_stored, self._schedule.samples_due, self._samples_taken = 1, 0, 0
-        self._store_snapshot(self._spec.time.start, psi)
-
     def _sample_start(self) -> None:
         first = self._integration.sample()
         self._findings.monitor = Monitor(self._spec, self._problem.equation, first)
         self._begin_watch(first)
         self._warn_of_grid_and_box(0)
-        self._begin_pace()
+        self.pace = self._new_pace()
         self._store_sample(first, first.sample_time)
-
-    def _begin_pace(self) -> None:
-        self._pace = Pace(self._problem, self._integration, self._waves, self._is_explicit)
 
     def _begin_watch(self, first: Sample) -> None:
         spec, problem = self._spec, self._problem
@@ -237,7 +224,7 @@ class Evolution(Phase):
     def _store_sample(self, sample: Sample, t: float) -> None:
         self._last = self._measured(sample, t)
         self._recorder.add_sample(self._last)
-        self._samples_taken += 1
+        self._schedule.samples_taken += 1
 
     def _measured(self, sample: Sample, t: float) -> Sample:
         return replace(sample, sample_time=t, measures=self._meter.measure(t))

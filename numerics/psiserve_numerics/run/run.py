@@ -77,7 +77,7 @@ class Run:
         """What the evolution has ahead of it, if the run will surely pass either limit."""
         if not isinstance(self._phase, Evolution):
             return None
-        return self._phase.forecast(steps - self.steps_tried, seconds - self.seconds)
+        return self._phase.pace.forecast(steps - self.steps_tried, seconds - self.seconds)
 
     def advance(self) -> None:
         """Try one step."""

@@ -3,17 +3,19 @@
 import math
 
 from psiserve_numerics.spec.output import USUAL_SAMPLES, OutputSpec, TimeSpec
+from psiserve_numerics.state import EvolutionState
 
 
 class Schedule:
-    """The first sample, at the start, is always taken and never counted."""
+    """The first snapshot and the first sample, at the start, are always taken."""
 
-    def __init__(self, output: OutputSpec, time: TimeSpec) -> None:
+    def __init__(self, output: OutputSpec, time: TimeSpec, saved: EvolutionState | None) -> None:
         self._time, self._wanted = time, output.diagnostics
         self._snapshots, self._samples = output.snapshot_times(time), output.sample_times(time)
-        self.snapshots_stored = 0
+        self.snapshots_stored = saved.snapshots_stored if saved else 1
         # With exact times, how many have been taken; otherwise, how many have fallen due.
-        self.samples_due = 0
+        self.samples_due = saved.samples_due if saved else 0
+        self.samples_taken = saved.samples_taken or saved.samples_due if saved else 0
 
     @property
     def is_over(self) -> bool:
@@ -47,9 +49,9 @@ class Schedule:
             self.samples_due = math.floor((t - start) / (end - start) * self._wanted * (1 + 1e-12))
         return t if self.samples_due != before or t == end else None
 
-    def shortfall(self, taken: int) -> str | None:
+    def shortfall(self) -> str | None:
         """The warning, if more samples than usual were asked for and far fewer came."""
-        wanted = self._wanted
+        wanted, taken = self._wanted, self.samples_taken
         is_short = isinstance(wanted, int) and max(USUAL_SAMPLES, 2 * taken) < wanted
         if not is_short or self._samples or len(self._snapshots) == 1:
             return None
