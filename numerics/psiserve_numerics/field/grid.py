@@ -125,10 +125,6 @@ def along(axis: int, values: Real) -> Real:
     return values.reshape([-1 if other == axis else 1 for other in range(3)])
 
 
-def with_three_axes(field: Array) -> Array:
-    return field.reshape((*field.shape, 1, 1)[:3])
-
-
 def with_components(field: Array, axes: int) -> Array:
     """Indexed [component, x, y, z]. A field with just the grid's `axes` is one component."""
     return field.reshape(-1, *(*field.shape[-axes:], 1, 1)[:3])

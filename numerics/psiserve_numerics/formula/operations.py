@@ -58,10 +58,6 @@ def _comparisons(ufuncs: dict[str, np.ufunc]) -> dict[str, Operation]:
     return _named({sign: Operation(ufunc, 2, "real only") for sign, ufunc in ufuncs.items()})
 
 
-def _sech(value: Any) -> Any:
-    return np.divide(1.0, np.cosh(value))
-
-
 def _sinc(value: Any) -> Any:
     return np.where(np.not_equal(value, 0), np.divide(np.sin(value), value), 1.0)
 
@@ -97,7 +93,7 @@ _FUNCTIONS = {
     "sinh": Operation(np.sinh, slopes=("cosh(a)",)),
     "cosh": Operation(np.cosh, slopes=("sinh(a)",)),
     "tanh": Operation(np.tanh, slopes=("sech(a)**2",)),
-    "sech": Operation(_sech, slopes=("-f*tanh(a)",)),
+    "sech": Operation(lambda a: 1 / np.cosh(a), slopes=("-f*tanh(a)",)),
     "abs": Operation(np.abs, 1, "real"),
     "sign": Operation(np.sign),
     "erf": Operation("erf", slopes=("2/sqrt(pi)*exp(-a**2)",)),

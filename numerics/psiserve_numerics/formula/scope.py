@@ -11,7 +11,7 @@ import numpy as np
 
 from psiserve_numerics.errors import Location
 from psiserve_numerics.field.arrays import DENSITY_FLOOR, Array, Real
-from psiserve_numerics.field.grid import Grid, with_three_axes
+from psiserve_numerics.field.grid import Grid, with_components
 from psiserve_numerics.field.spectra import interpolate
 from psiserve_numerics.formula.algebra import with_densities
 from psiserve_numerics.formula.bounds import Interval
@@ -126,7 +126,7 @@ class Scope:
         """The values of those that the formulas use, on any grid of the box."""
         found = {}
         for name in {n for each in formulas for n in each.variables if n.startswith(UPLOAD)}:
-            values = with_three_axes(self.fields[name.removeprefix(UPLOAD)])
+            values = with_components(self.fields[name.removeprefix(UPLOAD)], len(self.axes))[0]
             if values.shape != grid.shape:
                 values = interpolate(values, grid.shape, [wall and "mirror" for wall in grid.walls])
             found[name] = np.ascontiguousarray(values.real)

@@ -62,11 +62,11 @@ class Meter:
             return {name: result() for name, result in self._results.items()}
 
     def _result(self, quantity: Quantity) -> Callable[[], Array]:
-        values, kind = self._values(quantity), _type(quantity.formula.is_complex)
+        values, kind = self._values(quantity), complex if quantity.formula.is_complex else float
         return lambda: values().astype(kind).reshape(quantity.domain.shape)
 
     def _add_step(self, name: str, step: Step) -> None:
-        result: Array = np.zeros(_shape(step.result), _type(step.is_complex))
+        result: Array = np.zeros(_shape(step.result), complex if step.is_complex else float)
         has_wall = step.function == "derivative" and step.argument.domain.grid.wall(step.axes[0])
         if step.function in ("fourier", "derivative") and not has_wall:
             compute = self._transform(step)
@@ -137,10 +137,6 @@ class Meter:
         known = {variable(name, is_complex=its.kind == "D"): its for name, its in values.items()}
         evaluator = Evaluator(self._registers, Pass(len(self._blocks)), known)
         return evaluator, evaluator.block(formula), "D" if formula.is_complex else "d"
-
-
-def _type(is_complex: bool) -> type:
-    return complex if is_complex else float
 
 
 def _is_whole(domain: Domain) -> bool:

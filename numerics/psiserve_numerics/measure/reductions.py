@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from psiserve_numerics.field.arrays import Array, Real
+from psiserve_numerics.field.arrays import Array
 from psiserve_numerics.field.spectra import reflected, slope, smoother_wall
 from psiserve_numerics.formula.measures import Step
 
@@ -29,7 +29,8 @@ def apply(step: Step, values: Array, place: float) -> Array:
             if grid.wall(axes[0]):
                 lines = reflected(lines, -1, smoother_wall(lines, -1))
             cells = place / grid.spacing[axes[0]] + grid.origin(axes[0])
-            weights = _interpolation_weights(lines.shape[-1], cells)
+            waves = np.fft.rfftfreq(n := lines.shape[-1])
+            weights = np.fft.irfft(np.exp(-2j * math.pi * cells * waves), n)
             return np.expand_dims(np.vecdot(weights.astype(values.dtype), lines), axes[0])
         case "derivative":  # between walls; elsewhere `transforms` has a faster way
             return slope(values, axes[0], grid.spacing[axes[0]], smoother_wall(values, axes[0]))
@@ -38,7 +39,3 @@ def apply(step: Step, values: Array, place: float) -> Array:
             both = means(values.real) + (1j * means(values.imag) if step.is_complex else 0)
             return both.reshape(-1, 1, 1)
     return np.asarray(values.sum(axes, keepdims=True) * weight(step))
-
-
-def _interpolation_weights(n: int, cells: float) -> Real:
-    return np.fft.irfft(np.exp(-2j * math.pi / n * cells * np.arange(n // 2 + 1)), n)
