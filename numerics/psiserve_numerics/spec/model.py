@@ -142,22 +142,17 @@ def _problems_with_parameters(scope: Scope) -> Iterator[tuple[Location, str]]:
     """Each may use whatever any formula may. Whether that suits its place shows there."""
     reader = MeasureReader(scope)
     for name in scope.parameters.given:
-        if problem := _problem_with_name(name):
-            yield ("parameters", name), problem
+        at = "parameters", name
+        if name in RESERVED:
+            yield at, f"formulas already use the name {name!r}; choose another, such as '{name}0'"
+        elif not name.isidentifier():
+            yield at, "a name has only letters, digits and _, and does not start with a digit"
         elif problem := reader.problem_with_parameter(name):
             # What is no measure may still be a part of a term.
             uses = (FormulaUse((), name, domain, if_complex=None) for domain in ("field", "rate"))
             sound = (use.domain for use in uses if not scope.problem_with(use))
             if not any(scope.parse(name, domain).variables for domain in sound):
-                yield ("parameters", name), problem
-
-
-def _problem_with_name(name: str) -> str | None:
-    if name in RESERVED:
-        return f"formulas already use the name {name!r}; choose another, such as '{name}0'"
-    if not name.isidentifier():
-        return "a name has only letters, digits and _, and does not start with a digit"
-    return None
+                yield at, problem
 
 
 def scope_of(spec: Spec) -> Scope:

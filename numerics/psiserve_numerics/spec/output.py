@@ -29,11 +29,13 @@ def _expecting(advice: str) -> WrapValidator:
             return validate(given)
         except ValidationError as error:
             causes = (each["msg"].partition('"8*pi"; ')[2] for each in error.errors())
-            raise ValueError(
-                "; ".join([f"expected {advice}", *[*filter(None, causes)][:1]])
-            ) from None
+            cause = next((f"; {each}" for each in causes if each), "")
+            raise ValueError(f"expected {advice}{cause}") from None
 
     return WrapValidator(check)
+
+
+_COUNT_OR_TIMES = _expecting("a count from 2 to 1000000, or a list of times")
 
 
 class TimeSpec(Section):
@@ -53,18 +55,13 @@ class TimeSpec(Section):
 class OutputSpec(Section):
     """What a run stores."""
 
-    snapshots: Annotated[
-        _Count | tuple[Instant, ...], _expecting("a count from 2 to 1000000, or a list of times")
-    ] = 11
+    snapshots: Annotated[_Count | tuple[Instant, ...], _COUNT_OR_TIMES] = 11
     """A count, evenly spaced with both ends included, or times, to which both ends are added."""
     diagnostics: Annotated[
         _Count | Literal["every_step"], _expecting('a count from 1 to 1000000, or "every_step"')
     ] = USUAL_SAMPLES
     """About how many samples of the diagnostics to take, or "every_step"."""
-    samples: Annotated[
-        _Count | tuple[Instant, ...] | None,
-        _expecting("a count from 2 to 1000000, or a list of times"),
-    ] = None
+    samples: Annotated[_Count | tuple[Instant, ...] | None, _COUNT_OR_TIMES] = None
     """Exact times for the diagnostics and the measures, given as for snapshots."""
     measure: dict[str, Formula] = Field(default_factory=dict, max_length=100)
     """Formulas to store at each sample, such as {"passed": "integral(density*(x > 0))"}."""
