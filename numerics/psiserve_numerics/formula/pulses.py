@@ -6,7 +6,7 @@ point in its middle too, and otherwise in space.
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -27,16 +27,13 @@ _SAMPLED = 1 / 64
 _FOURTH_DIFFERENCE, _BENT = np.array([1, -4, 6, -4, 1]), 4e-5
 _TIME = frozenset("t")
 
-
-class Found(NamedTuple):
-    cells: Cells
-    # The first time at which the search was given up, if it was.
-    given_up_at: float | None
+# Some cells, and the first time at which the search was given up; that is infinite if it was not.
+Found = tuple[Cells, float]
 
 
 def find_switches(branch: Expr, cells: Cells, most: int) -> Found:
     """The shortest cells in which a whole number changes, if there are no more than `most`."""
-    found, given_up_at = cells[:0], None
+    found, given_up_at = cells[:0], np.inf
     while len(cells):
         tests = zip(*(_changes(branch, each) for each in cells.batches()), strict=True)
         is_open, may_change, changes = map(np.concatenate, tests)
@@ -50,7 +47,7 @@ def find_switches(branch: Expr, cells: Cells, most: int) -> Found:
         in_time = is_open & may_change & is_long
         in_space = is_open & ~(in_time | changes | cells.is_point)
         cells = cells[in_time].cut_in_time(16).joined([cells[in_space].cut_in_space()])
-    return Found(found, given_up_at)
+    return found, given_up_at
 
 
 def _changes(branch: Expr, cells: Cells) -> tuple[Mask, Mask, Mask]:
@@ -88,7 +85,7 @@ class PulseSearch:
             with np.errstate(all="ignore"):
                 cells = none.joined([self._refined(each) for each in cells.batches()])
         kept = [its[area > self._limit * self._areas[node]] for node, its, area in self._seen]
-        return Found(none.joined(kept), float(cells.times[0].min()) if len(cells) else None)
+        return none.joined(kept), float(cells.times[0].min(initial=np.inf))
 
     def _refined(self, cells: Cells) -> Cells:
         """The pieces of those that may hold a pulse."""

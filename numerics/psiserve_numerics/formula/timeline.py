@@ -58,7 +58,8 @@ class Timeline:
             cells = Cells.covering(signal, scope.grid, ends).cut_in_time(pieces)
             cells, given_up_at = PulseSearch(signal, scales, limit).find(cells)
             self.cuts = np.union1d(self.cuts, cells.cut_in_time(2).times)
-            self._note(cells, given_up_at)
+            self._found.append(cells)
+            self.doubtful_from = min(self.doubtful_from, given_up_at)
         # These count in the direction of the run.
         sign = self._sign = -1 if scope.end < scope.start else 1
         self._cuts, self._stops = (sign * self.cuts)[::sign].tolist(), set((sign * ends).tolist())
@@ -136,11 +137,7 @@ class Timeline:
             cells = Cells.covering(branch, self._scope.grid, ends)
             most = MOST_CELLS if not cells.axes else _MOST_JUMPS if jumps else _MOST_KINKS
             cells, given_up_at = find_switches(branch, cells, most)
-            self._note(cells, given_up_at if jumps else None)
+            self._found.append(cells)
+            self.doubtful_from = min(self.doubtful_from, given_up_at if jumps else math.inf)
         switches = np.unique(np.concatenate([[], *(cells.times[1] for cells in self._found)]))
         return switches[self._is_apart(switches, np.append(-math.inf, switches[:-1]))]
-
-    def _note(self, cells: Cells, given_up_at: float | None) -> None:
-        self._found.append(cells)
-        if given_up_at is not None:
-            self.doubtful_from = min(self.doubtful_from, given_up_at)
