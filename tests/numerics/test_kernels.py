@@ -189,8 +189,6 @@ def test_products_with_complex_numbers(rng, psi):
     real, out = rng.normal(size=SHAPE), np.empty_like(psi)
     call(products.real_times_complex, out, real, psi, SIZE)
     assert_array_equal(out, real * psi)
-    call(products.multiply_by_complex, out, psi, SIZE, 0.5)
-    assert_allclose(out, real * psi**2 / 2, rtol=1e-14)
     expected = out * 2j * np.exp(-0.7j * real)
     call(flows.turn, out, real, SIZE, 0.7, 2j)
     assert_allclose(out, expected, rtol=1e-14)

@@ -85,18 +85,16 @@ class Convolution:
     def solve(self) -> Pass:
         nx, mx, bands = self._shape[0], self._padded[0], self._bands
         work, columns = Pass(len(bands)), bands.of(self._spectrum, axis=1)
-        multiplier = bands.of(self._multiplier), bands.size(mx), 1.0
-        is_complex = np.iscomplexobj(self._multiplier)
-        multiply = products.multiply_by_complex if is_complex else products.multiply
+        size, by = bands.size(mx), (bands.of(self._multiplier), np.iscomplexobj(self._multiplier))
         if mx == 1:
-            work.call(multiply, columns, *multiplier)
+            work.multiply(size, columns, *by)
             return work
         going, coming = (self._going.address, self._coming.address) if mx > nx else [columns] * 2
         spectrum = columns, 2 * self._spectrum.shape[1]
         if mx > nx:
             _copy_lines(work, nx, bands.size(2), spectrum, (going, 2 * self._pitch))
         self._x.forward(work, going, self._tile.address)
-        work.call(multiply, self._tile.address, *multiplier)
+        work.multiply(size, self._tile.address, *by)
         self._x.inverse(work, self._tile.address, coming)
         if mx > nx:
             _copy_lines(work, nx, bands.size(2), (coming, 2 * self._pitch), spectrum)

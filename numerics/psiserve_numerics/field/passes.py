@@ -14,7 +14,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Array, Integers
 from psiserve_numerics.field.blocks import Address
-from psiserve_numerics.field.kernels import driver
+from psiserve_numerics.field.kernels import driver, products
 from psiserve_numerics.field.kernels.compiler import Kernel
 from psiserve_numerics.field.kernels.intrinsics import MOST_ARGUMENTS
 
@@ -97,6 +97,13 @@ class Pass:
     def scale(self, size: Argument, source: Argument, factor: Argument, target: Argument) -> None:
         """Of complex numbers, by a real one."""
         self.apply(np.multiply, doubles(size), source, factor, target, steps=(8, 0, 8))
+
+    def multiply(self, size: Argument, values: Argument, by: Argument, is_complex: bool) -> None:
+        """Complex `values` in place, each by its own factor."""
+        if is_complex:
+            self.apply(np.multiply, size, values, by, values, types="DD->D", steps=[16] * 3)
+        else:
+            self.call(products.multiply, values, by, size, 1.0)
 
     def clear(self, size: Argument, target: Argument) -> None:
         """Of complex numbers."""

@@ -130,9 +130,8 @@ class SlabPasses:
         tile = fourier.new_tile(fourier.tiles.pitch, np.complex128).address
         fourier.to_spectral(bands, field, tile)
         evaluator = Evaluator(self._on.band_registers, bands, self._known)
-        multiply = products.multiply_by_complex if factor.is_complex else products.multiply
-        scale = fourier.slab_scale * fourier.band_scale
-        bands.call(multiply, tile, evaluator.block(factor), fourier.band_size, scale)
+        scaled = evaluator.block(fourier.slab_scale * fourier.band_scale * factor)
+        bands.multiply(fourier.band_size, tile, scaled, factor.is_complex)
         fourier.from_spectral(bands, tile, field)
 
         def fetch(work: Pass) -> Value:

@@ -71,14 +71,6 @@ def multiply(psi_hat: Complex, multiplier: Real, size: int, scale: Real) -> None
 
 
 @kernel
-def multiply_by_complex(psi_hat: Complex, multiplier: Complex, size: int, scale: Real) -> None:
-    """psi_hat *= scale * multiplier"""
-    common = scale[0]
-    for j in range(size):
-        psi_hat[j] *= complex(multiplier[j].real * common, multiplier[j].imag * common)
-
-
-@kernel
 def real_times_complex(out: Complex, real: Real, z: Complex, size: int) -> None:
     """out = real * z"""
     for j in range(size):
