@@ -30,11 +30,6 @@ _USES = {
 _ALL, _MOST_STEPS = (*FUNCTIONS, *_USES), 500
 
 
-def field_names(kind: str, scope: Scope) -> list[str]:
-    """Of one of the fields, for each component."""
-    return [f"{kind}_{name}" for name in scope.components] or [kind]
-
-
 class Quantity(NamedTuple):
     formula: Expr
     domain: Domain
@@ -72,7 +67,7 @@ class MeasureReader:
             for axis in self._axes
         }
         # Of a mixture, `density` is the total and `potential` the lowest.
-        each = (name for kind in _FIELDS for name in field_names(kind, scope))
+        each = (name for kind in _FIELDS for name in scope.names(kind))
         self._fields = dict.fromkeys((*each, "density", "potential"))
         self.variables = (*self._fields, *self._coordinates, "r", "k", "t")
         self.steps: dict[str, Step] = {}

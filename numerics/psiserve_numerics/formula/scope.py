@@ -89,12 +89,12 @@ class Scope:
 
     @cached_property
     def psi(self) -> Vector:
-        return tuple(variable(name, is_complex=True) for name in self._names("psi") or ["psi"])
+        return tuple(variable(name, is_complex=True) for name in self.names("psi"))
 
     @cached_property
     def densities(self) -> Vector:
         """Of each component. That of a single field is the total, whatever it is called."""
-        return tuple(map(variable, self._names("density"))) if self.count > 1 else (DENSITY,)
+        return tuple(map(variable, self.names("density"))) if self.count > 1 else (DENSITY,)
 
     @cached_property
     def psi_names(self) -> frozenset[str]:
@@ -105,8 +105,9 @@ class Scope:
         """Of ψ and of the densities."""
         return self.psi_names | {each.value for each in (*self.densities, DENSITY)}
 
-    def _names(self, kind: str) -> list[str]:
-        return [f"{kind}_{name}" for name in self.components]
+    def names(self, kind: str) -> list[str]:
+        """Of a field such as "psi", for each component."""
+        return [f"{kind}_{name}" for name in self.components] or [kind]
 
     def by_density(self, values: Any) -> dict[Expr, Any]:
         """For the variable of each density and of their total, given a value for each component."""
@@ -155,7 +156,7 @@ class Scope:
 
     def variables(self, domain: Domain) -> tuple[str, ...]:
         space, modes = (*self.axes, "r", "t"), (*self.wave_numbers, "k")
-        densities = "density", *self._names("density")
+        densities = (*dict.fromkeys(("density", *self.names("density"))),)
         return {
             "time": ("t",),
             "space": space,
@@ -167,7 +168,7 @@ class Scope:
             "either": (*space, *modes),
             "density": densities,
             "rate": (*space, *densities, *modes),
-            "field": (*space, *densities, "psi", *self._names("psi")),
+            "field": (*space, *densities, *dict.fromkeys(("psi", *self.names("psi")))),
         }[domain]
 
     def parse(self, formula: str | float, domain: Domain, component: int = 0) -> Expr:
@@ -178,7 +179,7 @@ class Scope:
         functions = WITH_OPERATORS if domain == "field" else WITH_INTEGRALS
         inside, waves = self.variables("field"), self.variables("waves")
         parser = TermParser(*given, functions, grid=self.grid, of_field=inside, of_factor=waves)
-        names = dict(zip(map(variable, self._names("density")), self.densities, strict=False))
+        names = dict(zip(map(variable, self.names("density")), self.densities, strict=False))
         names[variable("psi", is_complex=True)] = self.psi[component]
         named = parser.read(formula).substitute(names)
         return with_densities(named, dict(zip(self.psi, self.densities, strict=True)))

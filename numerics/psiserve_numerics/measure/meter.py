@@ -6,7 +6,7 @@ One that is only summed is never made whole. Anything smaller is left to NumPy.
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, along
 from psiserve_numerics.field.passes import Pass, Routine, address_of
 from psiserve_numerics.formula.expression import Expr, total, variable
-from psiserve_numerics.formula.measures import Measures, Quantity, Step, field_names
+from psiserve_numerics.formula.measures import Measures, Quantity, Step
 from psiserve_numerics.measure import reductions, transforms
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, density_of
 from psiserve_numerics.stage.hamiltonian import Problem
@@ -34,12 +34,13 @@ class Meter:
         self._registers = Registers(grid.shape, self._blocks, self._team.size)
         # Compiled calls hold the addresses of these, so they are filled and never replaced.
         self._arrays: dict[str, Array] = {"t": np.zeros((1, 1, 1))}
-        names = partial(field_names, scope=problem.scope)
+        names = problem.scope.names
         self._arrays.update(zip(names("psi"), fourier.real_scratch, strict=True))
         for domain in (Domain(grid), Domain(grid, is_spectral=True)):
             for axis in range(len(grid.points)):
                 self._arrays[domain.name(axis)] = along(axis, domain.grid.coordinates(axis))
         self._work: list[Callable[[], None]] = []
+        self._scratch = np.empty(grid.size, complex)  # which costs nothing until it is used
         if any(map(measures.uses, names("psi0"))):
             self._arrays.update(zip(names("psi0"), initial(), strict=True))
         # Variables that are replaced by a formula.
@@ -126,10 +127,6 @@ class Meter:
     @cached_property
     def _single(self) -> Fourier:
         return Fourier(self._grid.periodic, self._team.size)
-
-    @cached_property
-    def _scratch(self) -> Complex:
-        return np.empty(self._grid.size, complex)
 
     def _compile(self, formula: Expr) -> tuple[Evaluator, Address, str]:
         formula = formula.substitute({variable(n): each for n, each in self._formulas.items()})

@@ -13,7 +13,7 @@ from psiserve_numerics.auto.schemes import bare_tableau, schemes_for
 from psiserve_numerics.equation.cost import memory_of, stage_cost
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.field.domains import Domain
-from psiserve_numerics.formula.measures import Measures, field_names
+from psiserve_numerics.formula.measures import Measures
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.schemes.splittings import SPLITTINGS
 from psiserve_numerics.schemes.tableaux import TABLEAUX
@@ -104,12 +104,12 @@ def _measure_fields(measures: Measures, scope: Scope) -> float:
     # A result is held twice: by the last sample, and by the next.
     kept += sum(2 * _bytes(q.domain, q.formula.is_complex) for q in measures.results.values())
     steps = [s for s in measures.steps.values() if s.argument.domain.is_whole]
-    given = {*field_names("psi", scope), *field_names("psi0", scope), *measures.steps}
+    given = {*scope.names("psi"), *scope.names("psi0"), *measures.steps}
     made = [s.argument for s in steps if s.result.axes or s.place] + [*measures.results.values()]
     made = [q for q in made if q.formula.operands or q.formula.variables - given]
     scratch = max((_bytes(q.domain, q.formula.is_complex) for q in made), default=0)
     further = sum(_FURTHER_FIELDS.get(step.function, 0) for step in steps)
-    inputs = scope.count * any(map(measures.uses, field_names("psi0", scope)))
+    inputs = scope.count * any(map(measures.uses, scope.names("psi0")))
     # A mixture's transforms need scratch for a single field.
     further += 2 * (scope.count > 1 and any(s.function in ("fourier", "derivative") for s in steps))
     return (kept + scratch) / (16 * scope.grid.size) + further + inputs
