@@ -37,8 +37,6 @@ def along(f: Expr, place: int, change: Expr) -> Expr:
             return 1j * f * call("imag", change / a) if a.is_complex else ZERO
         case "airy":
             return call("airy'", a) * change
-        case "airy'":
-            return a * call("airy", a) * change
     if (n := operation.degree) is not None:
         lower = [replace(operation, degree=m) for m in range(n)]
         if f.head == "hermite":

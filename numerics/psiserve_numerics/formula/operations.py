@@ -140,7 +140,7 @@ _OTHERS = {
     "/": Operation(np.divide, 2, slopes=("1/b", "-f/b")),
     "**": _POWER,
     "negative": Operation(np.negative, slopes=("-1",)),
-    "airy'": Operation("airy", output=1),
+    "airy'": Operation("airy", output=1, slopes=("a*airy(a)",)),
     # See `formula.operators`.
     "multiplier": Operation("", 2, "complex"),
     "convolution": Operation("", 2, "real"),

@@ -18,9 +18,7 @@ class Integration(Protocol):
 
     # Of the spec's grid. A sample leaves the field in its real scratch.
     fourier: Fourier
-
-    @property
-    def t(self) -> float: ...
+    t: float
 
     @property
     def effort(self) -> Effort: ...

@@ -35,11 +35,8 @@ def from_format_1(old: dict[str, Any]) -> RunState:
 
 
 def _integration(old: dict[str, Any]) -> dict[str, Any]:
-    return _named(old) if "control" in old else _auto(old)
-
-
-def _named(old: dict[str, Any]) -> dict[str, Any]:
-    control = old["control"]
+    if not (control := old.get("control")):
+        return _auto(old)
     stepper = control["stepper"]
     return {
         **{name: control[name] for name in ("t", "last_step", "rejected_steps")},
