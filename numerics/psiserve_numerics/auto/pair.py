@@ -1,7 +1,7 @@
 """The result and its shadow, each on its own grid, and what can be measured on them."""
 
 import math
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ class Solver:
     def __init__(self, problem: Problem, fourier: Fourier) -> None:
         self.hamiltonian = Hamiltonian(problem.equation, fourier)
         self.fourier, self._equation = fourier, problem.equation
-        self._propagators: dict[str, Propagator] = {}
+        self._propagator = cache(partial(Propagator, self.hamiltonian))
         self._lawson: LawsonStepper | None = None
 
     def evolve(
@@ -62,10 +62,7 @@ class Solver:
     def _split(
         self, scheme: Scheme, source: HybridField, target: HybridField, segment: Segment, h: float
     ) -> None:
-        fourier = self.fourier
-        if scheme.name not in self._propagators:
-            self._propagators[scheme.name] = Propagator(self.hamiltonian, SPLITTINGS[scheme.name])
-        propagator = self._propagators[scheme.name]
+        fourier, propagator = self.fourier, self._propagator(SPLITTINGS[scheme.name])
         fourier.copy(source, target)
         pending = propagator.step(target, segment.start, h, 0, segment.steps)
         propagator.close(target, segment.end, pending)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 from psiserve_numerics.field.blocks import HybridField
-from psiserve_numerics.field.passes import Routine
 from psiserve_numerics.schemes.splittings import RKN4_COMPANION, SPLITTINGS, Move, Splitting
 from psiserve_numerics.stage.hamiltonian import Hamiltonian
 from psiserve_numerics.state import FieldState
@@ -14,17 +14,14 @@ class _Moves:
     """Some moves of a step, as a routine for each field that they are made on."""
 
     def __init__(self, hamiltonian: Hamiltonian, moves: Sequence[Move], leaves: float = 0) -> None:
-        self._hamiltonian, self._moves, self._leaves = hamiltonian, moves, leaves
-        self._kicks = sum(move.is_kick for move in moves)
-        self._routines: dict[HybridField, Routine] = {}
+        self._hamiltonian, self._kicks = hamiltonian, sum(move.is_kick for move in moves)
+        self._routine = cache(lambda field: hamiltonian.splitting(field, moves, leaves))
 
     def make(
         self, field: HybridField, t: float, h: float, pending: float = 0, steps: int = 1
     ) -> None:
         """The first move is lengthened by `pending`."""
-        if field not in self._routines:
-            self._routines[field] = self._hamiltonian.splitting(field, self._moves, self._leaves)
-        self._hamiltonian.run(self._routines[field], t, h, pending, steps)
+        self._hamiltonian.run(self._routine(field), t, h, pending, steps)
         self._hamiltonian.evaluations += self._kicks * steps
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from psiserve_numerics.field.kernels import clock
 from psiserve_numerics.field.passes import Routine, address_of, slot
 from psiserve_numerics.formula.algebra import split
 from psiserve_numerics.formula.expression import TIME, Expr
-from psiserve_numerics.formula.operators import Kernel
 from psiserve_numerics.stage.evaluator import Evaluator, Registers, Value, number_at
 
 # What the slots of a stage's passes hold: the field, the numbers of `kernels.clock`'s move, and a
@@ -37,8 +36,9 @@ class Discretisation:
         self.clock: Real = np.zeros(clock.CLOCK_SIZE)
         self.clock[[clock.EARLIEST, clock.LATEST]] = sorted((self.scope.start, self.scope.end))
         self.now = {TIME: Value.number(self.time(clock.NOW))}
-        self._convolutions: dict[tuple[Kernel, int], Convolution] = {}
-        self._fields: list[HybridField] = []
+        # Those that are in use at once have different numbers. A field is a single component.
+        self.convolution = cache(lambda kernel, number: Convolution(fourier, *kernel.sampled(grid)))
+        self.scratch_field = cache(lambda number: HybridField(grid.shape).address)
         # For each term: the first value of a coupling that was not finite, and its time.
         self._faults = {location: np.zeros(2) for location in self._couplings.values()}
 
@@ -58,19 +58,6 @@ class Discretisation:
             yield
         finally:
             self.clock[places] = usual
-
-    def convolution(self, kernel: Kernel, number: int) -> Convolution:
-        """Those that are under way at once have different numbers."""
-        if (kernel, number) not in self._convolutions:
-            made = Convolution(self.fourier, *kernel.sampled(self.fourier.grid))
-            self._convolutions[kernel, number] = made
-        return self._convolutions[kernel, number]
-
-    def scratch_field(self, number: int) -> Address:
-        """A single component, in the hybrid form."""
-        while len(self._fields) <= number:
-            self._fields.append(HybridField(self.fourier.grid.shape))
-        return self._fields[number].address
 
     def run(
         self, routine: Routine, t: float, h: float = 0.0, pending: float = 0.0, steps: int = 1

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -118,16 +118,11 @@ class Registers:
         self.shape, self.blocks, self._threads, self.mesh = shape, blocks, threads, mesh or {}
         self.size = blocks.size(math.prod(shape[1:]))
         self._made: dict[str, list[Address]] = {"d": [], "D": [], "?": []}
-        self._steady: dict[Expr, Array] = {}
+        # The values of a formula in the `mesh` alone.
+        self.steady = cache(lambda formula: np.require(formula.evaluate(mesh), requirements="C"))
 
     def is_steady(self, formula: Expr) -> bool:
         return self.mesh.keys() >= formula.variables
-
-    def steady(self, formula: Expr) -> Array:
-        """The values of a formula in the `mesh` alone."""
-        if formula not in self._steady:
-            self._steady[formula] = np.require(formula.evaluate(self.mesh), requirements="C")
-        return self._steady[formula]
 
     def other_than(self, taken: set[int], kind: str) -> Address:
         made = self._made[kind]

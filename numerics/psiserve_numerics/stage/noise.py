@@ -6,6 +6,7 @@ A seed must give the same path in every release, so no key here may change.
 import math
 import struct
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +59,8 @@ class NoiseFlow:
         # How many draws there are, and then the key of each.
         self._keys = np.zeros(MOST_HALVINGS + 2, np.int64)
         self._weights, self._wiener = np.zeros(MOST_HALVINGS + 1), np.zeros(1)
-        self._work = self._build()
-        self._routines: dict[HybridField, Routine] = {}
+        work = self._build()
+        self._routine = cache(lambda field: Routine([work.on(field.address)]))
 
     def add(self, field: HybridField, piece: Subinterval) -> None:
         seed, wiener = self._on.scope.seed, 0.0
@@ -72,9 +73,7 @@ class NoiseFlow:
             if self._plan.shared_noise:
                 wiener += weight * _normal(key_of(seed, b"potential" + name))
         self._wiener[0] = wiener
-        if field not in self._routines:
-            self._routines[field] = Routine([self._work.on(field.address)])
-        self._on.run(self._routines[field], piece.middle)
+        self._on.run(self._routine(field), piece.middle)
 
     def _build(self) -> Pass:
         on, fourier = self._on, self._on.fourier
