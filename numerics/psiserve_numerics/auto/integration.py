@@ -69,6 +69,7 @@ class AutoIntegration:
     _steps: Counter[str]
     _plan: _Plan
     _control: StepControl
+    _pair: Pair
 
     def __init__(self, tolerance: float, problem: Problem, initial: Callable[[], Complex]) -> None:
         self._tolerance, self._problem, self._initial = tolerance, problem, initial
@@ -81,18 +82,12 @@ class AutoIntegration:
         self.fourier = problem.fourier()
         self._sampler = Sampler(self.fourier, problem.scope)
         self._evaluations = self._rejected = 0
-        self._pair_or_none: Pair | None = None
         self._begin_pass(ErrorsSpent(), self._span, schemes[0].name)
-
-    @property
-    def _pair(self) -> Pair:
-        assert self._pair_or_none is not None
-        return self._pair_or_none
 
     @property
     def effort(self) -> Effort:
         # Memory can run out between two pairs of grids.
-        spent, pair = self._control.spent, self._pair_or_none
+        spent, pair = self._control.spent, getattr(self, "_pair", None)
         return Effort(
             steps=self._steps.total(),
             rejected_steps=self._rejected,
@@ -326,9 +321,9 @@ class AutoIntegration:
         self._new_pair(self._resolution.for_result(shadow), shadow).set_modes(result, difference)
 
     def _drop_pair(self) -> None:
-        if self._pair_or_none:
+        if hasattr(self, "_pair"):
             self._evaluations += self._pair.evaluations
-            self._pair_or_none = None
+            del self._pair
 
     def _new_pair(self, result: Points, shadow: Points) -> Pair:
         self._drop_pair()
@@ -342,5 +337,5 @@ class AutoIntegration:
         is_large = math.prod(self.fourier.shape) > _SMALL_GRID
         has_one_solver = shadow == result and (is_large or fine.fourier.team.size == threads)
         self._points = result, shadow
-        self._pair_or_none = Pair(fine, fine if has_one_solver else solver(shadow), threads)
+        self._pair = Pair(fine, fine if has_one_solver else solver(shadow), threads)
         return self._pair

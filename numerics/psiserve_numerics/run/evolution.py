@@ -67,6 +67,8 @@ class Evolution(Phase):
         if saved is None:
             self._sample_start()
         else:
+            assert findings.monitor is not None
+            self._monitor: Monitor = findings.monitor
             self._begin_watch(self._integration.sample())
             self._integration.restore(saved.integration)
             self.pace = self._new_pace()
@@ -97,11 +99,6 @@ class Evolution(Phase):
     @property
     def steps_tried(self) -> int:
         return self._integration.effort.steps_tried
-
-    @property
-    def _monitor(self) -> Monitor:
-        assert self._findings.monitor is not None
-        return self._findings.monitor
 
     def advance(self) -> None:
         if self._schedule.is_over:  # there is no step to take, and a resumed run has no sample
@@ -203,7 +200,7 @@ class Evolution(Phase):
 
     def _sample_start(self) -> None:
         first = self._integration.sample()
-        self._findings.monitor = Monitor(self._spec, self._problem.equation, first)
+        self._monitor = self._findings.monitor = Monitor(self._spec, self._problem.equation, first)
         self._begin_watch(first)
         self._warn_of_grid_and_box(0)
         self.pace = self._new_pace()
