@@ -49,16 +49,13 @@ class View:
 
 def snapshot_views(stored: Stored, n: int, through: Sequence[int] = ()) -> list[View]:
     """One for each component."""
-    return [_snapshot_view(field, n, through) for field in stored.fields()]
-
-
-def _snapshot_view(stored: Stored, n: int, through: Sequence[int]) -> View:
-    t = float(stored.row("time", n))
-    view, backdrop = view_of(stored.grid, t, stored.slabs("psi", n), through), Backdrop(stored)
-    for panel in view.panels:
-        if panel.phase is not None:
+    t, views = float(stored.row("time", n)), []
+    for each in stored.fields():
+        view, backdrop = view_of(each.grid, t, each.slabs("psi", n), through), Backdrop(each)
+        for panel in (panel for panel in view.panels if panel.phase is not None):
             panel.backdrop.update(backdrop.on(panel.axes, panel.cut, t))
-    return replace(view, component=stored.label, units=units_by_label(stored))
+        views.append(replace(view, component=each.label, units=units_by_label(each)))
+    return views
 
 
 def view_of(grid: Grid, t: float, slabs: Iterable[Array], through: Sequence[int] = ()) -> View:

@@ -43,10 +43,9 @@ class Integrals:
         """The value of a formula in what `of` gave."""
         return self._evaluator.number(formula)
 
-    def signed(self, sign: float) -> Real:
+    def signed(self, sign: float) -> Address:
         """The duration, forwards or backwards."""
-        self.once.apply(np.multiply, 1, self.duration, sign, duration := np.zeros(1))
-        return duration
+        return self.number(sign * self._duration)
 
     def _of_time(self, formula: Expr) -> Expr:
         if formula is ONE:
