@@ -1,6 +1,7 @@
 """What a formula spells out is followed, however brief in time or narrow in k."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -81,9 +82,14 @@ WANDERING = {
 }
 
 
-@pytest.mark.parametrize("method", ["auto", "ifc", "ssa"])
-@pytest.mark.parametrize("shape", list(SHAPES)[:-1])
-@pytest.mark.parametrize("kind", WANDERING)
+# The quick tests take every eighth, which meets each kind, each shape and each method.
+@pytest.mark.parametrize(
+    ("kind", "shape", "method"),
+    [
+        pytest.param(*case, marks=[pytest.mark.slow] * bool(n % 8))
+        for n, case in enumerate(product(WANDERING, list(SHAPES)[:-1], ["auto", "ifc", "ssa"]))
+    ],
+)
 def test_a_pulse_is_followed_whatever_decides_its_time(kind, shape, method):
     (terms, at), (formula, area) = WANDERING[kind], SHAPES[shape]
     terms = {name: term.replace("P", f"{formula}/{area}/1e-4") for name, term in terms.items()}
