@@ -110,6 +110,8 @@ class Contribution:
         found, scope = self.structure, self.scope
         beside = {at: e for at, e in added(found.modes, found.mixing).items() if at[0] != at[1]}
         applied = vector_sum(times(beside, scope.psi, lambda _: False), found.exchanged, found.rest)
+        if not any(applied):
+            return np.zeros((0, scope.count))
         squares = scope.by_density([real(psi * conj(psi)) for psi in scope.psi])
         products = (conj(psi) * each for psi, each in zip(scope.psi, applied, strict=True))
         rates = [expanded(call("imag", each).substitute(squares)) for each in products]

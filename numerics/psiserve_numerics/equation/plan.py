@@ -83,13 +83,12 @@ class Plan:
             self.decay = self._scope.each(ZERO)
         return others
 
-    @cached_property
+    @property
     def inverse_masses(self) -> list[float | None]:
         """1/m, for each component whose dispersion is k²/2m."""
-        found = {each: inverse_mass(each, self._scope.k_squared) for each in set(self.dispersion)}
-        return [found[each] for each in self.dispersion]
+        return [inverse_mass(each, self._scope.k_squared) for each in self.dispersion]
 
-    @property
+    @cached_property
     def has_usual_dispersion(self) -> bool:
         """Whether every component has that of the spec's particle."""
         return all(abs((each or 0) * self._scope.mass - 1) < 1e-15 for each in self.inverse_masses)

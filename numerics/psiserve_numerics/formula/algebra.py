@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from psiserve_numerics.formula.expression import (
@@ -244,6 +244,7 @@ def is_quadratic(formula: Expr) -> bool:
     )
 
 
+@lru_cache(64)
 def inverse_mass(formula: Expr, k_squared: Expr) -> float | None:
     """1/m, if it is k²/2m for a constant m."""
     factor = next(iter(expanded(formula).values()), 0).real

@@ -223,10 +223,11 @@ class Scope:
 
     def _singular_time(self, formula: Expr) -> float | None:
         """Zoom in on the sharpest bend: a pole between samples goes on growing at every scale."""
-        times = np.linspace(self.start, self.end, 4097)
-        sizes = []
+        if not formula.variables:
+            return None if np.isfinite(formula.value) else self.start
+        times, sizes = np.linspace(self.start, self.end, 4097), []
         for _ in range(8):
-            values = np.broadcast_to(formula.evaluate({"t": times}), times.shape)
+            values = formula.evaluate({"t": times})
             if not np.isfinite(values).all():
                 return float(times[np.argmin(np.isfinite(values))])
             sizes.append(np.abs(values).max())

@@ -37,10 +37,11 @@ def problems_with_method(method: AnyMethod, equation: Equation) -> _Problems:
 def problems_with_checks(
     checks: Sequence[str], equation: Equation, has_white_noise: bool
 ) -> _Problems:
-    one_way = (each for each in equation.contributions if each.is_random or each.is_dissipative)
-    for term in dict.fromkeys(each.term for each in one_way):
+    is_backwards = equation.scope.end < equation.scope.start
+    terms = equation.contributions if is_backwards or "reversal" in checks else ()
+    for term in dict.fromkeys(e.term for e in terms if e.is_random or e.is_dissipative):
         reason = f"{term} has no meaning backwards in time"
-        if equation.scope.end < equation.scope.start:
+        if is_backwards:
             yield ("time", "end"), f"{reason}; end after the start"
         if "reversal" in checks:
             yield ("checks", checks.index("reversal")), f'{reason}; use "reference" instead'
