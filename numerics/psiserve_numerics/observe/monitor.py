@@ -46,10 +46,6 @@ class Monitor:
                 "from a term's dependence on time. Set method.tableau to dop853.",
             )
 
-    @property
-    def warnings(self) -> list[Notice]:
-        return list(self.state.warnings.values())
-
     def warn(self, code: str, message: str, subject: str = "") -> None:
         self.state.warnings.setdefault(code + subject, Notice(code=code, message=message))
 

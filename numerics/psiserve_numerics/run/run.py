@@ -71,7 +71,7 @@ class Run:
     @property
     def warnings(self) -> list[Notice]:
         monitor = self._findings.monitor
-        return [*self._notices, *(monitor.warnings if monitor else [])]
+        return [*self._notices, *(monitor.state.warnings.values() if monitor else [])]
 
     def forecast(self, steps: float, seconds: float) -> Forecast | None:
         """What the evolution has ahead of it, if the run will surely pass either limit."""

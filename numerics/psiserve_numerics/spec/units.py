@@ -71,6 +71,6 @@ def without_units(data: Any) -> tuple[Any, dict[str, float]]:
     except ValidationError as error:
         refuse(*((("units", *each["loc"]), each["msg"]) for each in error.errors()))
     conversion = Conversion(data, units.system, units.constants)
-    if problems := list(conversion.problems()):
-        refuse(*problems)
+    if conversion.problems:
+        refuse(*conversion.problems)
     return conversion.spec, units.constants

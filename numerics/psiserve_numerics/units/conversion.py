@@ -1,6 +1,6 @@
 """Turns each value that ends in a unit into a bare one, before a spec is validated."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from psiserve_numerics.errors import Location
@@ -73,23 +73,20 @@ class Conversion:
         self._system, self._kinds = system, _kinds(_axes(given.get("grid")))
         parameters = given.get("parameters")
         self._given: Mapping[str, Any] = parameters if isinstance(parameters, Mapping) else {}
-        self._problems: list[tuple[Location, str]] = []
+        self.problems: list[tuple[Location, str]] = []
         # Those that stand before a unit, which must be constant.
         self._formulas: list[tuple[Location, str]] = []
         self.spec: dict[str, Any] = self._converted(given, ())
         named = self.spec.get("parameters")
         named = named.items() if isinstance(named, Mapping) else ()
         usable = {name: value for name, value in named if isinstance(value, str | float | int)}
-        self._parameters = Parameters(constants | usable)
-
-    def problems(self) -> Iterator[tuple[Location, str]]:
-        yield from self._problems
-        for at, formula in self._formulas if not self._problems else ():
+        known = Parameters(constants | usable)
+        for at, formula in self._formulas if not self.problems else ():
             try:
-                parse(formula, (), self._parameters)
+                parse(formula, (), known)
             except FormulaError as error:
                 rule = "only a constant may end in a unit"
-                yield at, f"{rule}, so give the unit to a parameter; {error}"
+                self.problems.append((at, f"{rule}, so give the unit to a parameter; {error}"))
 
     def _converted(self, value: Any, at: Location) -> Any:
         if len(at) > 6:  # deeper than any field
@@ -111,7 +108,7 @@ class Conversion:
             factor = self._system.factor(unit, kind) if unit else None
         except UnitError as error:
             remedy = _REMEDIES.get(kind) if kind is not None and "kind" in str(error) else None
-            self._problems.append((at, f"{error}. {remedy}" if remedy else str(error)))
+            self.problems.append((at, f"{error}. {remedy}" if remedy else str(error)))
             return value
         return value if factor is None or named else self._scaled(formula, factor, at)
 
