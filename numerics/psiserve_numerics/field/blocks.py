@@ -30,7 +30,7 @@ class Address(NamedTuple):
     owner: object = None
 
     def shifted(self, offset: int) -> "Address":
-        return self._replace(base=self.base + offset)
+        return Address(self.base + offset, *self[1:])
 
 
 class Strided(NamedTuple):
@@ -66,7 +66,7 @@ class Blocks:
 
     def within(self, start: Address, row_bytes: int) -> Address:
         """Each block's part of the memory from `start`."""
-        return start._replace(per_block=self.rows * row_bytes)
+        return Address(start.base, self.rows * row_bytes, *start[2:])
 
     def of(self, array: Array, axis: int = 0) -> Address:
         return self.within(Address(array.ctypes.data, owner=array), array.strides[axis])

@@ -66,7 +66,7 @@ class Grid:
         nx, ny, nz = (*self.points, 1, 1)[:3]
         return nx, ny, nz
 
-    @property
+    @cached_property
     def spacing(self) -> tuple[float, ...]:
         return tuple(length / n for n, length in zip(self.points, self.length, strict=True))
 
@@ -79,7 +79,7 @@ class Grid:
     def volume(self) -> float:
         return math.prod(self.length)
 
-    @property
+    @cached_property
     def cell_volume(self) -> float:
         return self.volume / self.size
 

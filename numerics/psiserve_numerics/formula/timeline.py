@@ -50,8 +50,8 @@ class Timeline:
         self.doubtful_from = math.inf
         self._found: list[Cells] = []
         ends, span = np.array([self._first, self._last]), self._last - self._first
-        self._switches = self._find_switches(ends)
-        ends = np.insert(ends, 1, self._switches[self._is_apart(self._switches, *ends)])
+        self._switches: list[float] = (switches := self._find_switches(ends)).tolist()
+        ends = np.insert(ends, 1, switches[self._is_apart(switches, *ends)])
         self.cuts, limit = ends, max(1e-4 * tolerance, 1e-14)
         pieces = max(int(min(span / step, 2**15) / (ends.size - 1)), 1)
         for signal in self._signals:

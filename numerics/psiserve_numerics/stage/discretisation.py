@@ -52,12 +52,12 @@ class Discretisation:
     @contextmanager
     def between(self, earliest: float, latest: float) -> Iterator[None]:
         """Meanwhile, formulas are evaluated at no other times."""
-        places = [clock.EARLIEST, clock.LATEST]
-        usual, self.clock[places] = self.clock[places], (earliest, latest)
+        times, first, last = self.clock, clock.EARLIEST, clock.LATEST
+        usual, times[first], times[last] = (times[first], times[last]), earliest, latest
         try:
             yield
         finally:
-            self.clock[places] = usual
+            times[first], times[last] = usual
 
     def run(
         self, routine: Routine, t: float, h: float = 0.0, pending: float = 0.0, steps: int = 1

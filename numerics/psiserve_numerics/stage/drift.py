@@ -120,10 +120,9 @@ class Drift:
         return out
 
     def _damp(self, work: Pass, over: Integrals, psi: Stack, sign: float) -> None:
-        evaluator, rates = Evaluator(self._registers, work), self._plan.decay
-        for rate in filter(None, dict.fromkeys(rates)):
+        for rate in filter(None, dict.fromkeys(rates := self._plan.decay)):
             lost = call("min", over.of(rate), _MOST_DECAY * over.share)
-            left = evaluator.block(call("exp", -sign * lost))
+            left = Evaluator(self._registers, work).block(call("exp", -sign * lost))
             for block in (block for block, its in zip(psi.each, rates, strict=True) if its is rate):
                 work.call(products.multiply, block, left, self._fourier.band_size, 1.0)
 

@@ -28,7 +28,6 @@ class Integrals:
         once.call(clock.set_clock, times, move)
         self.duration: Real = np.zeros(1)
         once.copy(1, times[clock.DURATION :], self.duration)
-        self._duration = number_at(self.duration)
 
     def of(self, formula: Expr) -> Expr:
         """Of a real formula in t and other variables, as a formula in those others."""
@@ -57,6 +56,10 @@ class Integrals:
     def _at_nodes(self, formula: Expr) -> list[Expr]:
         self.once.copy(_COUNT, self._evaluator.block(formula), kept := np.zeros(_COUNT))
         return [number_at(kept[n:]) for n in range(_COUNT)]
+
+    @cached_property
+    def _duration(self) -> Expr:
+        return number_at(self.duration)
 
     @cached_property
     def _evaluator(self) -> Evaluator:
