@@ -119,6 +119,18 @@ def test_a_gentle_function_of_the_field_costs_no_checks(local):
     assert not Events(equation_of(read_spec(on_a_ring({"local": local}, 0)))).sharp
 
 
+@pytest.mark.parametrize("kind", ["by the mode", "by the place"])
+@pytest.mark.parametrize("corner", ["abs(S)", "2*max(0, S)", "sqrt((S)**2 + 1)"])
+def test_a_pulse_that_is_all_that_three_ramps_leave(corner, kind):
+    """There are too many points to stop at each corner, and they all pass within the pulse."""
+    before, middle, after = (corner.replace("S", f"s + {n}") for n in (1, 0, -1))
+    terms = dict.fromkeys(WANDERING[kind][0], f"({before} - 2*{middle} + {after})/2e-5")
+    s = "(t - 0.437 - 1e-7*k)/1e-5" if "dispersion" in terms else "(t - 0.437 - 1e-6*x)/1e-5"
+    grid, method = {"points": 256, "length": "2*pi"}, {"tolerance": 1e-4}
+    result = simulate(on_a_ring(terms, s, grid=grid, method=method, initial={"psi": "exp(i*x)"}))
+    assert result.psi[-1] == pytest.approx(result.psi[0] * np.exp(-1j), abs=1e-4)
+
+
 def test_a_beam_that_sweeps_over_a_small_cloud_is_not_missed():
     spec = on_a_ring(
         {"potential": "1e5*exp(-s**2)/sqrt(pi)"},

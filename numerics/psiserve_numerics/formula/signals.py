@@ -11,6 +11,8 @@ from psiserve_numerics.formula.scope import Scope
 # The last two jump too, but mostly under a periodic function, which leaves a kink at most.
 KINKS = frozenset({"abs", "min", "max", "mod", "atan2"})
 ROOTS, LOGARITHMS = frozenset({"sqrt", "hypot"}), frozenset({"log", "log2", "log10"})
+# Each may be straight on both sides of a corner, so that a sum of them is nothing but a pulse.
+CORNERS = ROOTS | {"abs", "min", "max"}
 
 
 def signals(formulas: Iterable[Expr], scope: Scope) -> list[Expr]:
@@ -19,7 +21,8 @@ def signals(formulas: Iterable[Expr], scope: Scope) -> list[Expr]:
     def is_signal(node: Expr) -> bool:
         is_scaled = sum("t" in each.variables for each in node.operands) == 1
         is_linear = node.head in ("+", "-", "negative") or (node.head == "*" and is_scaled)
-        return not is_linear and node.variables <= {"t", *scope.box}
+        may_cancel = node.head in ("+", "-") and all(map(_has_moving_corner, node.operands[::-1]))
+        return (may_cancel or not is_linear) and node.variables <= {"t", *scope.box}
 
     def without_field(node: Expr) -> Expr:
         while NONLOCAL in node.variables:
@@ -35,6 +38,10 @@ def signals(formulas: Iterable[Expr], scope: Scope) -> list[Expr]:
             found.append(without_field(node))
     real = (each for node in found if "t" in node.variables for each in bounded_parts(node))
     return [each for each in dict.fromkeys(real) if "t" in each.variables and each.operands]
+
+
+def _has_moving_corner(formula: Expr) -> bool:
+    return any(n.head in CORNERS and n.variables > {"t"} for n in nodes([formula]))
 
 
 def bounded_parts(formula: Expr) -> Parts:

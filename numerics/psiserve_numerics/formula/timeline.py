@@ -11,7 +11,7 @@ import numpy as np
 
 from psiserve_numerics.field.arrays import Mask, Real
 from psiserve_numerics.formula.cells import FINEST, ULPS, Cells
-from psiserve_numerics.formula.expression import Expr, nodes
+from psiserve_numerics.formula.expression import WAVE_NUMBERS, Expr, nodes
 from psiserve_numerics.formula.pulses import MOST_CELLS, PulseSearch, find_switches
 from psiserve_numerics.formula.scope import Scope
 from psiserve_numerics.formula.signals import KINKS, branch_of, signals
@@ -20,7 +20,7 @@ from psiserve_numerics.formula.variation import MOST_SCALES
 # A step may be as long as this many of the shortest cell that it touches.
 _CELLS_PER_STEP = 3
 # A switch that travels comes at another time at each point, and each costs a step. These are the
-# most to stop at. Kinks get fewer, since the error estimate copes with them.
+# most to stop at. Kinks get fewer, since the error estimate copes with all but those in k.
 _MOST_JUMPS, _MOST_KINKS = 2**16, 2**7
 # A pulse stands out by this share of its formula's size, at one of so many places.
 _STANDS_OUT, _PLACES = 0.1, 24
@@ -132,7 +132,8 @@ class Timeline:
         is_jump: dict[Expr, bool] = {}
         for node in nodes(self._signals, lambda node: "t" not in node.variables):
             if "t" in node.variables and (branch := branch_of(node)):
-                is_jump[branch] = is_jump.get(branch) or node.head not in KINKS
+                is_hard = node.head not in KINKS or not node.variables.isdisjoint(WAVE_NUMBERS)
+                is_jump[branch] = is_jump.get(branch) or is_hard
         for branch, jumps in is_jump.items():
             cells = Cells.covering(branch, self._scope.grid, ends)
             most = MOST_CELLS if not cells.axes else _MOST_JUMPS if jumps else _MOST_KINKS

@@ -1,7 +1,8 @@
 """How much each part of a formula can change at any one place, while some variables move."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from psiserve_numerics.formula.bounds import Interval, bounds_of_parts
 from psiserve_numerics.formula.derivative import along
 from psiserve_numerics.formula.expression import ONE, Expr, nodes
-from psiserve_numerics.formula.signals import LOGARITHMS, ROOTS, branch_of
+from psiserve_numerics.formula.signals import CORNERS, LOGARITHMS, ROOTS, branch_of
 
 # A function whose argument covers fewer of its scales than this can hold no pulse in that stretch.
 MOST_SCALES = 2
@@ -22,6 +23,8 @@ class Variation(NamedTuple):
     change: Any
     # What its argument covers there: radians of a sine, or e-folds of an exponential.
     scales: Any = 0.0
+    # Whether it may pass a corner there.
+    is_bent: Any = False
 
     @property
     def largest(self) -> Any:
@@ -57,7 +60,9 @@ def variations(
             # The distance from a moving point has a kink at each place it passes, but no pulse.
             is_level = not given or (node.head in ROOTS and node in slopes)
             scales = 0.0 if is_level else _scales(node, own, given, peaks.get(node, 0.0))
-            found[node] = own._replace(scales=scales)
+            is_bent = node.head in CORNERS and own.smallest < change
+            is_bent = reduce(or_, (each.is_bent for each in given), is_bent)
+            found[node] = Variation(low, high, change, scales, is_bent)
     return found
 
 
@@ -88,6 +93,8 @@ def _scales(node: Expr, own: Variation, operands: list[Variation], peak: float) 
             return moved / (1 + distance)
         case head if head in (*LOGARITHMS, *ROOTS, "atan2"):
             return moved / distance
-        case head if head in ("+", "-", "*", "negative") or branch_of(node):
+        case "+" | "-":
+            return np.where(a.is_bent & b.is_bent, np.minimum(a.change, b.change) / peak, 0.0)
+        case head if head in ("*", "negative") or branch_of(node):
             return 0.0
     return moved
