@@ -4,9 +4,8 @@ from psiserve_numerics.equation.contribution import Contribution
 from psiserve_numerics.equation.energy import degree_in_psi
 from psiserve_numerics.formula import probes
 from psiserve_numerics.formula.algebra import linear_form
-from psiserve_numerics.formula.expression import ONE, Expr, variable
+from psiserve_numerics.formula.expression import ONE, variable
 from psiserve_numerics.formula.operators import operators_in
-from psiserve_numerics.formula.scope import Scope
 
 
 def problem_with_walls(each: Contribution) -> str | None:
@@ -25,11 +24,7 @@ def problem_with_walls(each: Contribution) -> str | None:
             if not probes.seem_equal(factor, factor.substitute({variable(k): -variable(k)}), scope):
                 fault = f"an odd derivative along {k[1]} swaps the sines and cosines between walls"
                 return f"{fault}; keep only terms that are even in {k}"
-            if walls[k] == "wall" and not _is_odd(field, scope):
+            degrees = (degree_in_psi(part, scope) for part in linear_form(field, scope.psi_names))
+            if walls[k] == "wall" and not all((n or 0) % 2 for n in degrees):
                 return "between walls, an operator takes only odd powers of ψ; write it with those"
     return None
-
-
-def _is_odd(field: Expr, scope: Scope) -> bool:
-    form = linear_form(field, scope.psi_names)
-    return all((degree_in_psi(part, scope) or 0) % 2 for part in form)

@@ -9,7 +9,7 @@ import numpy as np
 
 from psiserve_numerics.equation.equation import Equation
 from psiserve_numerics.errors import SimulationError
-from psiserve_numerics.field.arrays import Array, Complex
+from psiserve_numerics.field.arrays import Array, Complex, dot
 from psiserve_numerics.field.blocks import cut
 from psiserve_numerics.field.fourier import Fourier
 from psiserve_numerics.field.grid import Grid, with_components
@@ -124,9 +124,8 @@ def _multiply(whole: Complex, field: str, formulas: Sequence[Expr], grid: Grid, 
 
 
 def _mean_density(psi: Complex) -> float:
-    parts = psi.reshape(-1).view(np.float64)
     with np.errstate(all="ignore"):
-        return float(np.einsum("j,j", parts, parts)) / math.prod(psi.shape[-3:])
+        return dot(psi, psi) / math.prod(psi.shape[-3:])
 
 
 def _mass(psi: Complex, grid: Grid, what: str = "field") -> float:

@@ -171,10 +171,8 @@ class Watch:
             quanta = self._quanta + self._heating * abs(seen.t - self._scope.start)
             in_modes = _SPREADS * math.sqrt(quanta * self._grid.size**1.5 / seen.sample.mass)
             on_edges = _SPREADS * math.sqrt(quanta / self._grid.cell_volume) / seen.peak
-            self.state.noise = (
-                max(self.state.noise[0], in_modes),
-                max(self.state.noise[1], on_edges),
-            )
+            so_far = self.state.noise
+            self.state.noise = max(so_far[0], in_modes), max(so_far[1], on_edges)
         for edge in self._edges:
             edge.see(seen)
         for layer in self._layers:

@@ -102,7 +102,7 @@ class Evolution(Phase):
 
     def advance(self) -> None:
         if self._schedule.is_over:  # there is no step to take, and a resumed run has no sample
-            self._last = self._measured(self._integration.sample(), self.t)
+            self._last = replace(self._integration.sample(), measures=self._meter.measure(self.t))
         else:
             try:
                 self._try_step()
@@ -219,9 +219,6 @@ class Evolution(Phase):
         self._recorder.add_snapshot(t, psi.reshape(*dimensions_of(self._spec).values()))
 
     def _store_sample(self, sample: Sample, t: float) -> None:
-        self._last = self._measured(sample, t)
+        self._last = replace(sample, sample_time=t, measures=self._meter.measure(t))
         self._recorder.add_sample(self._last)
         self._schedule.samples_taken += 1
-
-    def _measured(self, sample: Sample, t: float) -> Sample:
-        return replace(sample, sample_time=t, measures=self._meter.measure(t))
