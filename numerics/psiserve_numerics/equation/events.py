@@ -18,7 +18,7 @@ from psiserve_numerics.formula.bounds import Interval, bounds, bounds_of_parts
 from psiserve_numerics.formula.cells import ULPS
 from psiserve_numerics.formula.expression import NONLOCAL, Expr, nodes, total, variable
 from psiserve_numerics.formula.plain import on_grid
-from psiserve_numerics.formula.signals import bounded_parts, branch_of
+from psiserve_numerics.formula.signals import CORNERS, bounded_parts, branch_of
 from psiserve_numerics.formula.variation import MOST_SCALES, variations
 
 # The share of the tolerance that an event may cost unseen.
@@ -63,7 +63,7 @@ class Events:
             own = variations(formula, ranges, moving, {formula: peak})[formula]
             unseen = 1.0 * (own.scales > MOST_SCALES)
             if branch := branch_of(formula):
-                share = _OF_KINK if node.head in ("abs", "min", "max") else 1.0
+                share = _OF_KINK if node.head in CORNERS else 1.0
                 unseen = np.maximum(unseen, share * np.not_equal(*bounds(branch, ranges)))
             # H may be the same at both extremes, as 1 − tanh² is, so a value between is tried too.
             for share in (0.4, 1) if np.any(unseen) else ():
@@ -106,5 +106,5 @@ class Events:
         within = bounds_of_parts(node.operands, scope.ranges)
         inside = nodes(node.operands, self._is_reading)
         moving = (within[each] for each in inside if each.variables - scope.box.keys())
-        jumps = bool(branch_of(node)) and node.head not in ("abs", "min", "max")
+        jumps = bool(branch_of(node)) and node.head not in CORNERS
         return jumps or any(low < 0 < high for low, high in moving)
