@@ -124,7 +124,7 @@ class Drift:
             lost = call("min", over.of(rate), _MOST_DECAY * over.share)
             left = Evaluator(self._registers, work).block(call("exp", -sign * lost))
             for block in (block for block, its in zip(psi.each, rates, strict=True) if its is rate):
-                work.call(products.multiply, block, left, self._fourier.band_size, 1.0)
+                work.multiply(self._fourier.band_size, block, left, is_complex=False)
 
     def _exponential(self, over: Integrals, factor: Argument, sign: float) -> Complex:
         count = len(self._diagonal)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psiserve_numerics.field.blocks import Address, HybridField
-from psiserve_numerics.field.kernels import clock, flows, products
+from psiserve_numerics.field.kernels import clock, flows
 from psiserve_numerics.field.keys import key_of
 from psiserve_numerics.field.passes import Pass, Routine
 from psiserve_numerics.formula.algebra import parts
@@ -91,7 +91,7 @@ class NoiseFlow:
                 draws = self._keys, self._weights
                 work.call(flows.add_noise, psi, sigma, size, first, *draws, scratch)
             if left:
-                work.call(products.multiply, psi, left, size, 1.0)
+                work.multiply(size, psi, left, is_complex=False)
             work.call(flows.kick, psi, shaking, size, 0.0, self._wiener, fourier.slab_scale)
             fourier.from_real(work, psi, field)
         return work
